@@ -1,0 +1,1 @@
+"""Built-in scenarios, lessons and sweeps, as TOML files."""

@@ -1,0 +1,41 @@
+"""Sensor-network localization with a proven error circle for every sensor.
+
+The names below are the whole public interface; submodules are not part of it.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from snl.advice import advise as advise
+    from snl.errors import InputError as InputError
+    from snl.generators import generate as generate
+    from snl.io import load as load
+    from snl.io import load_result as load_result
+    from snl.localize import locate as locate
+    from snl.network import Network as Network
+    from snl.result import Result as Result
+
+# Each name loads on first use, so that workers and `snl --help` start quickly.
+_HOMES = {
+    "InputError": "snl.errors",
+    "Network": "snl.network",
+    "Result": "snl.result",
+    "advise": "snl.advice",
+    "generate": "snl.generators",
+    "load": "snl.io",
+    "load_result": "snl.io",
+    "locate": "snl.localize",
+}
+__all__ = sorted(_HOMES)
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'snl' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

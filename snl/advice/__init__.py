@@ -1,0 +1,1 @@
+"""Why a sensor is loose, and what to measure next."""

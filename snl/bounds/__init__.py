@@ -1,0 +1,1 @@
+"""Proven circles: rigid bodies, the Biswas-Ye relaxation, and what tightens it."""

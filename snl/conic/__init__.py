@@ -1,0 +1,1 @@
+"""Conic sets, chordal cliques, solver adapters and certificates. Knows nothing of sensors."""

@@ -1,0 +1,1 @@
+"""Enclosing ellipsoids of quadratic and polynomial sets."""

@@ -1,0 +1,1 @@
+"""Estimates: starting points, robust refinement and covariance."""

@@ -1,0 +1,1 @@
+"""Witnesses: real layouts that fit every range."""
