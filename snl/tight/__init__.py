@@ -1,0 +1,1 @@
+"""The tight method: propagation, linearisation and support cuts, feeding each other."""
