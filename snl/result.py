@@ -44,7 +44,8 @@ class Result:
     In every layout that meets `assumptions`, sensor i lies within `radii[i]` of `centers[i]`. A radius is
     infinite for an unbounded sensor, and NaN for one that is only estimated. No valid radius can be below
     `floors`. `sdp_estimates` is the relaxation's point before refinement, `covariances` are statistical,
-    and `alternatives[i]` holds the sensor's places in other layouts that fit.
+    and `alternatives[i]` holds the sensor's places in other layouts that fit. For a small network,
+    `layouts` holds a few clearly different ones whole.
     """
 
     network: Network
@@ -61,6 +62,7 @@ class Result:
     suspect_ranges: tuple[RangeResidual, ...] = ()
     conflict: Conflict | None = None
     joint: Joint | None = None
+    layouts: tuple[Floats, ...] = ()
 
     @property
     def ids(self) -> tuple[str, ...]:
