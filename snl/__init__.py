@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from snl.localize import locate as locate
     from snl.network import Network as Network
     from snl.result import Result as Result
+    from snl.scenario import list_scenarios as list_scenarios
+    from snl.scenario import load_scenario as load_scenario
 
 # Each name loads on first use, so that workers and `snl --help` start quickly.
 _HOMES = {
@@ -23,8 +25,10 @@ _HOMES = {
     "Result": "snl.result",
     "advise": "snl.advice",
     "generate": "snl.generators",
+    "list_scenarios": "snl.scenario",
     "load": "snl.io",
     "load_result": "snl.io",
+    "load_scenario": "snl.scenario",
     "locate": "snl.localize",
 }
 __all__ = sorted(_HOMES)

@@ -1,0 +1,222 @@
+"""Scenarios: the checked keys that describe a generated network, and the TOML files that hold them."""
+
+import inspect
+import math
+import os
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from importlib.resources import files
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from snl.errors import InputError, did_you_mean
+
+FORMAT = 1
+MOST_NODES = 2_000_000
+
+DEFAULTS: dict[str, Any] = {
+    "sensors": 100,
+    "anchors": 10,
+    "radio_range": 0.25,
+    "dimension": 2,
+    "seed": 0,
+    "size": 1.0,
+    "layout": "uniform",
+    "jitter": 0.25,
+    "clusters": 5,
+    "anchor_layout": "random",
+    "noise": 0.0,
+    "rel_noise": 0.0,
+    "noise_kind": "bounded",
+    "blocked_share": 0.2,
+    "blocked_length": 0.05,
+}
+CHOICES = {
+    "layout": ("uniform", "grid", "clusters", "corridor", "c-shape"),
+    "anchor_layout": ("random", "grid", "perimeter"),
+    "noise_kind": ("exact", "bounded", "limits", "gaussian", "blocked"),
+}
+_WHOLE = {
+    "sensors": (1, MOST_NODES),
+    "dimension": (2, 3),
+    "seed": (0, 2**63 - 1),
+    "clusters": (1, MOST_NODES),
+}
+_REAL = {
+    "radio_range": (0, math.inf),
+    "size": (1e-12, 1e12),
+    "jitter": (0, 0.5),
+    "noise": (0, 1e12),
+    "rel_noise": (0, 0.5),
+    "blocked_share": (0, 1),
+    "blocked_length": (0, 1e12),
+}
+# These arguments of `locate` say where it runs, not what it computes.
+_NOT_OPTIONS = ("network", "workers", "scheduler", "progress")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`snl.locate(snl.generate(**scenario.keys), **scenario.options)` runs it.
+
+    `keys` holds every key. `options` holds the limits that the noise obeys, and the file's `[locate]` table.
+    """
+
+    description: str
+    keys: dict[str, Any]
+    options: dict[str, Any]
+
+
+def list_scenarios() -> dict[str, Scenario]:
+    """The built-in scenarios, by name."""
+    return {name: load_scenario(name) for name in built_in()}
+
+
+def load_scenario(scenario: str | os.PathLike[str] | None = None, **keys: Any) -> Scenario:
+    """A built-in scenario or a TOML file, or the defaults, with `keys` in place of its own.
+
+    >>> load_scenario("figure2", noise=0.001).options
+    {'error': 0.001}
+    """
+    if scenario is None:
+        return make_scenario(keys, {})
+    path = find_toml(scenario, built_in(), "scenario")
+    document = read_toml(path, ("scenario", "locate"))
+    if "scenario" not in document:
+        raise InputError(f"{path}: a scenario file needs a [scenario] table")
+    try:
+        for key, value in document["scenario"].items():
+            check_key(key, value)
+        check_options(document.get("locate", {}))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    description = str(document.get("description", ""))
+    return make_scenario(document["scenario"] | keys, document.get("locate", {}), description)
+
+
+def make_scenario(keys: Mapping[str, Any], options: Mapping[str, Any], description: str = "") -> Scenario:
+    """Check the keys, and fill in the rest and the options that they imply."""
+    full = DEFAULTS | {key: check_key(key, value) for key, value in keys.items()}
+    if isinstance(full["anchors"], list) and len(full["anchors"][0]) != full["dimension"]:
+        raise InputError(f"listed anchors need {full['dimension']} coordinates each, to match dimension")
+    return Scenario(description, full, _noise_limits(full) | dict(options))
+
+
+def built_in(folder: str = "") -> dict[str, Path]:
+    """The TOML files that ship in a folder of scenarios/, by name."""
+    return {path.stem: path for path in sorted(Path(str(files("snl.scenarios")), folder).glob("*.toml"))}
+
+
+def find_toml(source: str | os.PathLike[str], names: Mapping[str, Path], kind: str) -> Path:
+    """The file that a built-in name or a path stands for."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a {kind} is a built-in name or a TOML file, not {source!r}")
+    if source in names:
+        return names[str(source)]
+    path = Path(source)
+    if not os.path.isfile(path):
+        if path.suffix == ".toml" or len(path.parts) > 1:
+            raise InputError(f"{path}: no such file")
+        raise InputError(f"unknown {kind} {str(source)!r}: {did_you_mean(str(source), names)}")
+    return path
+
+
+def read_toml(path: Path, tables: Collection[str]) -> dict[str, Any]:
+    """A TOML file that may hold these tables, a `description` and a `format`."""
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    version = document.get("format", FORMAT)
+    if version != FORMAT:
+        raise InputError(f"{path}: this release of snl reads format {FORMAT}, not {version!r}")
+    for name, value in document.items():
+        if name in tables and not isinstance(value, dict):
+            raise InputError(f"{path}: {name} must be a table, [{name}]")
+        if name in DEFAULTS:
+            raise InputError(f"{path}: {name} belongs under [scenario]")
+        if name == "sweep" and name not in tables:
+            raise InputError(f"{path}: this is a sweep, so run it with `snl sweep`")
+        if name not in (known := (*tables, "description", "format")):
+            raise InputError(f"{path}: unknown entry {name!r}: {did_you_mean(name, known)}")
+    return document
+
+
+def check_key(key: str, value: Any) -> Any:
+    """A scenario key's value in its plain form."""
+    if key not in DEFAULTS:
+        raise InputError(f"unknown scenario key {key!r}: {did_you_mean(key, DEFAULTS)}")
+    if key in CHOICES:
+        return _choice(key, value, CHOICES[key])
+    if key in _WHOLE:
+        return _whole(key, value, *_WHOLE[key])
+    if key == "anchors":
+        return _anchors(value)
+    low, high = _REAL[key]
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= _as_float(value) <= high:
+        raise InputError(f"{key} must be a number from {low:g} to {high:g}, not {value!r}")
+    return _as_float(value)
+
+
+def option_names() -> list[str]:
+    """The options of `locate` that a file may set."""
+    from snl.localize import locate
+
+    return [name for name in inspect.signature(locate).parameters if name not in _NOT_OPTIONS]
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse a name that is no option of `locate`, which checks the values itself."""
+    for name, value in options.items():
+        if name not in (names := option_names()):
+            raise InputError(f"unknown locate option {name!r}: {did_you_mean(name, names)}")
+        if name in ("joint", "estimate_only") and not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be true or false, not {value!r}")
+
+
+def _noise_limits(keys: Mapping[str, Any]) -> dict[str, float]:
+    if keys["noise_kind"] in ("exact", "gaussian"):
+        return {}
+    blocked = keys["blocked_length"] if keys["noise_kind"] == "blocked" else 0.0
+    limits = {"error": keys["noise"], "rel_error": keys["rel_noise"], "nlos": blocked}
+    return {name: limit for name, limit in limits.items() if limit}
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
+
+
+def _choice(key: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"unknown {key} {value!r}: {did_you_mean(str(value), choices)}")
+    return str(value)
+
+
+def _whole(key: str, value: Any, low: int, high: int) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or not low <= int(value) <= high:
+        raise InputError(f"{key} must be a whole number from {low:,} to {high:,}, not {value!r}")
+    return int(value)
+
+
+def _anchors(value: Any) -> Any:
+    if isinstance(value, str):
+        return _choice("anchors", value, ("corners", "grid"))
+    if not isinstance(value, list | tuple | np.ndarray):
+        return _whole("anchors", value, 0, MOST_NODES)
+    try:
+        places = np.array(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        places = np.empty(0)
+    if places.ndim != 2 or places.shape[1] not in (2, 3) or not (np.abs(places) <= 1e12).all():
+        raise InputError("listed anchors must be points of 2 or 3 numbers, such as [[0, 0], [1, 0], [0, 1]]")
+    return places.tolist()
