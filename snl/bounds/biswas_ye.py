@@ -8,8 +8,9 @@ from scipy import linalg, sparse
 
 from snl.arrays import EPS, Floats, Ints, norms
 from snl.bounds.substitution import Substitution
-from snl.conic.chordal import chordal_cliques
+from snl.conic.chordal import TooLarge, chordal_cliques
 from snl.conic.sets import Cones, ConicSet, triangle
+from snl.conic.solvers import LARGEST_BLOCK, fits_in_memory
 from snl.enclosure.theorem import Lifting
 from snl.instance import Instance
 
@@ -24,6 +25,15 @@ class Relaxation:
     lifting: Lifting
     substitution: Substitution
     sources: Ints
+
+    def moments(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each node's place at the point x, and its variance W_pp − |V_p|², the ζ of problem (4)."""
+        lifting, weights = self.lifting, self.substitution.weights
+        v = x[lifting.v]
+        rows, columns = np.divmod(lifting.keys, len(v))
+        spread = (x[lifting.w] - np.einsum("ij,ij->i", v[rows], v[columns])) * np.where(rows < columns, 2, 1)
+        covariance = sparse.csr_array((spread, (rows, columns)), shape=(len(v), len(v)))
+        return self.substitution.positions(v), np.maximum(((weights @ covariance) * weights).sum(axis=1), 0)
 
     def blame(self, ray: Floats) -> Ints:
         """The ranges that a proof of infeasibility leans on, the most first."""
@@ -49,19 +59,21 @@ def relax(
     """The relaxation of these ranges, which must all hold, and of the nodes' boxes.
 
     A range gives two inequalities, or one equality if `exact`. With `cuts`, each unknown's unit ball
-    enters in lifted form, W_jj ≤ 1.
+    enters in lifted form, W_jj ≤ 1. Raises `TooLarge` if a solve would not fit in memory.
     """
     dimension, unknowns = instance.dimension, substitution.weights.shape[1]
-    near, far = substitution.rows(instance.pairs[ranges].T)
-    differences = sparse.csr_array(substitution.weights[near] - substitution.weights[far])
-    cliques = chordal_cliques(unknowns, _supports(differences) | _supports(substitution.weights))
+    gaps, differences, give = substitution.between(instance.pairs[ranges])
+    cliques = chordal_cliques(
+        unknowns, _supports(differences) | _supports(substitution.weights), LARGEST_BLOCK
+    )
+    orders = tuple(dimension + len(clique) for clique in cliques)
+    if not fits_in_memory(Cones(semidefinite=orders)):
+        raise TooLarge
     keys = np.unique(np.concatenate([_keys(clique, unknowns) for clique in cliques]))
     v = np.arange(unknowns * dimension).reshape(unknowns, dimension)
     size = v.size + len(keys)
 
-    gaps = substitution.offsets[near] - substitution.offsets[far]
     squares = _squared_lengths(differences, gaps, keys)
-    give = substitution.slack[near] + substitution.slack[far]
     limits = np.maximum(instance.lower[ranges] - give, 0), instance.upper[ranges] + give
     reach = norms(gaps) + abs(differences).sum(axis=1)
     blocks = [
@@ -75,7 +87,7 @@ def relax(
     cones = Cones(
         zero=zero,
         nonnegative=sum(len(block.b) for block in blocks) - zero,
-        semidefinite=tuple(dimension + len(clique) for clique in cliques),
+        semidefinite=orders,
     )
     blocks.append(_clique_rows(cliques, v, keys))
     region = ConicSet(
@@ -158,10 +170,11 @@ def _range_rows(
 
 def _independent(a: sparse.csr_array, slack: Floats) -> Ints:
     """Rows that span the rest, by pivoted QR, which favours those with little slack."""
-    if not 0 < a.shape[0] <= 1500:
+    columns = np.unique(a.indices)
+    if not 0 < a.shape[0] * len(columns) * min(a.shape[0], len(columns)) <= 3e9:
         return np.arange(a.shape[0])
     favour = np.clip(slack.min() / slack, 1e-2, 1)
-    triangular, order = linalg.qr(a[:, np.unique(a.indices)].toarray().T * favour, mode="r", pivoting=True)
+    triangular, order = linalg.qr(a[:, columns].toarray().T * favour, mode="r", pivoting=True)
     pivots = np.abs(np.diagonal(triangular))
     order = order[: len(pivots)]
     return np.sort(order[pivots / favour[order] > np.maximum(REDUNDANT, 10 * slack[order])])

@@ -12,8 +12,9 @@ from snl.enclosure.theorem import enclosing_ellipsoid
 from snl.errors import Contradiction
 
 
-def sensor_circle(relaxation: Relaxation, node: int, solver: Solver) -> tuple[Floats, float]:
+def sensor_circle(relaxation: Relaxation, node: int, solver: Solver) -> tuple[Floats, float, bool]:
     """The centre and certified radius of Theorem 2.3; the radius is infinite if the solve failed.
+    The flag says whether the certificate lost no more than the solver's accuracy.
 
     The node is offset + vᵀY, so its shape is v vᵀ in the unknowns Y.
     """
@@ -22,6 +23,8 @@ def sensor_circle(relaxation: Relaxation, node: int, solver: Solver) -> tuple[Fl
     span = slice(weights.indptr[row], weights.indptr[row + 1])
     support, v = weights.indices[span], weights.data[span]
     size = float(np.abs(v).sum())
+    if not size:
+        return substitution.offsets[row], float(substitution.slack[row]), True
     places = np.repeat(support, len(support)), np.tile(support, len(support))
     shape = sparse.coo_array((np.outer(v / size, v / size).ravel(), places), shape=(weights.shape[1],) * 2)
     found = enclosing_ellipsoid(relaxation.lifting, shape, solver)
@@ -30,4 +33,5 @@ def sensor_circle(relaxation: Relaxation, node: int, solver: Solver) -> tuple[Fl
     center = substitution.offsets[row] + v @ found.center[support]
     magnitude = float(np.abs(v) @ norms(found.center[support]) + norms(center))
     radius = size * math.sqrt(found.gamma) + substitution.slack[row]
-    return center, radius + (len(v) + 4) * EPS * (magnitude + radius)
+    sharp = abs(found.gamma - found.value) <= 1e-4 * found.value + 1e-7
+    return center, radius + (len(v) + 4) * EPS * (magnitude + radius), sharp

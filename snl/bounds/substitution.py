@@ -23,6 +23,12 @@ class Substitution:
     def rows(self, nodes: Ints | int) -> Ints:
         return np.asarray(np.searchsorted(self.nodes, nodes))
 
+    def between(self, pairs: Ints) -> tuple[Floats, sparse.csr_array, Floats]:
+        """(g, D, give): the vector between each pair is within `give` of g + D Y."""
+        near, far = self.rows(pairs.T)
+        differences = sparse.csr_array(self.weights[near] - self.weights[far])
+        return self.offsets[near] - self.offsets[far], differences, self.slack[near] + self.slack[far]
+
     def positions(self, unknowns: Floats) -> Floats:
         return self.offsets + self.weights @ unknowns
 

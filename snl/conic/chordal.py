@@ -8,12 +8,17 @@ import numpy as np
 from snl.arrays import Ints
 
 
-def chordal_cliques(size: int, groups: Iterable[Iterable[int]]) -> list[Ints]:
+class TooLarge(Exception):
+    """The relaxation would not fit in memory."""
+
+
+def chordal_cliques(size: int, groups: Iterable[Iterable[int]], largest: int | None = None) -> list[Ints]:
     """Cliques, each sorted, of a chordal graph on `size` nodes in which every group is complete.
 
     Eliminating nodes by minimum degree gives a perfect elimination ordering of the filled graph
     (Fulkerson and Gross). By Grone's theorem, a partial matrix on that graph has a positive semidefinite
-    completion exactly when each clique's block is positive semidefinite.
+    completion exactly when each clique's block is positive semidefinite. Gives up, with `TooLarge`, at the
+    first clique of more than `largest` nodes.
     """
     neighbours: list[set[int]] = [set() for _ in range(size)]
     for group in groups:
@@ -32,6 +37,8 @@ def chordal_cliques(size: int, groups: Iterable[Iterable[int]]) -> list[Ints]:
         degree, node = heapq.heappop(heap)
         if eliminated[node] or degree != len(neighbours[node]):
             continue
+        if largest is not None and degree >= largest:
+            raise TooLarge
         eliminated[node] = True
         later = neighbours[node]
         clique = later | {node}

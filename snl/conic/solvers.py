@@ -10,6 +10,7 @@ from snl.conic.sets import Cones, ConicSet, Solution, Solver
 BYTES_PER_ENTRY = 64
 # Problems beyond this are not tried. It is fixed, so that results do not depend on the number of workers.
 MEMORY_LIMIT = 4e9
+LARGEST_BLOCK = int((4 * MEMORY_LIMIT / BYTES_PER_ENTRY) ** 0.25)
 
 
 def choose_solver(name: str) -> Solver:
@@ -25,6 +26,12 @@ def choose_solver(name: str) -> Solver:
 def memory_needed(cones: Cones) -> float:
     """The bytes that an interior-point solve will take, roughly."""
     return BYTES_PER_ENTRY * sum((order * (order + 1) / 2) ** 2 for order in cones.semidefinite)
+
+
+def seconds_needed(cones: Cones) -> float:
+    """The time of one solve, roughly. It decides what is affordable without looking at a clock."""
+    rows = np.array([order * (order + 1) / 2 for order in cones.semidefinite])
+    return float(1e-3 + 3e-6 * np.sum(rows**2) + 1e-8 * np.sum(rows**3))
 
 
 def fits_in_memory(cones: Cones) -> bool:

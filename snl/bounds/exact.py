@@ -1,0 +1,104 @@
+"""Exact ranges: pin what can be pinned, and pose the few small problems that remain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snl.arrays import Floats, Ints
+from snl.bounds.bodies import Bodies
+from snl.bounds.paper import Problem, central_point, circle_of, pose, timed
+from snl.bounds.paths import path_circles
+from snl.bounds.pinning import polish
+from snl.bounds.reduction import Part, narrowed, split
+from snl.conic.sets import Solver
+from snl.instance import Circles, Instance
+from snl.parallel import Pool
+
+# A standard deviation below this, at the relaxation's central point, is the solver's way to say 0.
+SOLVER_ZERO = 3e-4
+# Problems whose one solve takes longer than this many seconds are not solved just to look for pinned sensors.
+QUICK = 3.0
+ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """Circles for all nodes, the problems of those not pinned, and the relaxation's point (NaN if none).
+
+    `redundant` says that some ranges were checked against others and agreed.
+    """
+
+    circles: Circles
+    problems: tuple[Problem, ...]
+    points: Floats
+    variances: Floats
+    redundant: bool
+
+
+def is_exact(instance: Instance) -> bool:
+    """Whether all limits are about as narrow as rounding, so that bodies can be found and substituted."""
+    narrow = instance.upper - instance.lower <= 1e-12 * np.maximum(instance.readings, 1)
+    return bool(not instance.outliers and narrow.all() and instance.anchor_errors.max() <= 1e-5)
+
+
+def reduce_exact(instance: Instance, reachable: Ints, pool: Pool, solver: Solver) -> Reduced:
+    """Raises `Contradiction` if the ranges of these sensors are not exact after all."""
+    bodies = Bodies(instance)
+    bodies.find(reachable)
+    redundant = bool(bodies.floating) or bool(np.isfinite(bodies.ground.radii[reachable]).any())
+    points, variances = np.full(bodies.ground.centers.shape, np.nan), np.zeros(instance.nodes)
+    examined: dict[tuple[bytes, int], Problem] = {}
+    for rounds_left in reversed(range(ROUNDS)):
+        circles = path_circles(instance, bodies.ground)
+        bodies.pin(reachable, circles.centers[reachable], circles.radii[reachable])
+        loose = reachable[np.isinf(bodies.ground.radii[reachable])]
+        circles = circles.best(bodies.ground)
+        parts = split(instance, circles, loose, bodies.floating.values())
+        new = [part for part in parts if _key(part) not in examined]
+        answers = pool.map(_examine, (instance, circles, timed(solver, pool)), new, "relaxations")
+        progress = False
+        for part, answer in zip(new, answers, strict=True):
+            problem, center, pinned = answer or (Problem(part, ()), None, None)
+            examined[_key(part)] = problem
+            if center:
+                points[part.sensors], variances[part.sensors] = center
+            if pinned and rounds_left:
+                progress |= bodies.pin(*pinned)
+        if not progress:
+            break
+        bodies.complete()
+    problems = tuple(examined[_key(part)] for part in parts)
+    grounded = np.isfinite(bodies.ground.radii)
+    points[grounded], variances[grounded] = bodies.ground.centers[grounded], 0
+    return Reduced(circles, problems, points, variances, redundant)
+
+
+def _key(part: Part) -> tuple[bytes, int]:
+    return part.sensors.tobytes(), len(part.owners)
+
+
+def _examine(
+    shared: tuple[Instance, Circles, Solver], part: Part
+) -> tuple[Problem, tuple[Floats, Floats] | None, tuple[Ints, Floats, Floats] | None]:
+    """The part's problem, its central point, and circles for the sensors that the relaxation pins."""
+    instance, circles, solver = shared
+    if not len(part.owners):
+        rows = part.substitution.rows(part.sensors)
+        return (
+            Problem(part, ()),
+            None,
+            (part.sensors, part.substitution.offsets[rows], part.substitution.slack[rows]),
+        )
+    problem = pose(instance, part, exact=True)
+    center = central_point(problem, solver) if problem.seconds <= QUICK else None
+    if center is None or center[1].min() > SOLVER_ZERO**2:
+        return problem, center, None
+    still = narrowed(instance, circles, part, part.sensors[center[1] <= SOLVER_ZERO**2])
+    if len(still.owners) * problem.seconds > 30 * QUICK:
+        return problem, center, None
+    small = Circles(circles.centers[still.owners], circles.radii[still.owners])
+    for row, owner in enumerate(still.owners.tolist()):
+        place, radius = circle_of(problem, owner, solver)
+        if radius < small.radii[row]:
+            small.centers[row], small.radii[row] = place, radius
+    return problem, center, (still.sensors, *polish(instance, still, circles, small))

@@ -1,0 +1,55 @@
+"""What every route through `locate` is given, and what it gives back."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from snl.arrays import Floats, Ints
+from snl.conic.sets import Solver
+from snl.estimate import Fit
+from snl.instance import Circles, Instance
+from snl.parallel import Pool
+
+# Whole layouts are kept for networks up to this size, and this many of them.
+SMALL_NETWORK = 200
+MOST_LAYOUTS = 8
+
+
+@dataclass(frozen=True)
+class Job:
+    """`stated` is false if the ranges are only presumed exact. Lengths up to `tolerance` count as 0."""
+
+    instance: Instance
+    reachable: Ints
+    stated: bool
+    tolerance: float
+    method: str
+    joint: bool
+    estimate_only: bool
+    pool: Pool
+    solver: Solver
+
+
+@dataclass
+class Findings:
+    """In the instance's coordinates, a row for each node. With no `circles`, nothing is promised."""
+
+    estimates: Floats
+    sdp_estimates: Floats
+    fit: Fit | None = None
+    circles: Circles | None = None
+    floors: Floats | None = None
+    alternatives: dict[int, Floats] = field(default_factory=dict)
+    layouts: list[Floats] = field(default_factory=list)
+    joint: tuple[Floats, float] | None = None
+    # Whether the estimates meet the limits; None if nobody asked.
+    fits: bool | None = None
+    conflict: tuple[int, ...] | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def reachable_sensors(instance: Instance) -> Ints:
+    """The sensors that a chain of ranges joins to an anchor."""
+    labels = csgraph.connected_components(instance.graph, directed=False)[1]
+    return np.flatnonzero(np.isin(labels[: instance.sensors], labels[instance.sensors :]))
