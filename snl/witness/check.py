@@ -1,0 +1,57 @@
+"""Whether a layout meets an instance's assumptions."""
+
+import numpy as np
+
+from snl.arrays import Bools, Floats, Ints, lengths, norms
+from snl.instance import Instance
+
+
+def fits(instance: Instance, layout: Floats) -> bool:
+    """The strict check, with no slack. Only sensors cut off from the anchors may have rows of NaN."""
+    placed = np.isfinite(layout).all(axis=1)
+    ends = placed[instance.pairs]
+    if not placed[instance.sensors :].all() or (ends[:, 0] != ends[:, 1]).any():
+        return False
+    broken = np.bincount(instance.pairs[excess(instance, layout) > 0].ravel(), minlength=1)
+    return bool(
+        broken.max() <= instance.outliers
+        and ((instance.box_lower <= layout) & (layout <= instance.box_upper))[placed].all()
+        and (norms(layout[instance.sensors :] - instance.anchors) <= instance.anchor_errors).all()
+    )
+
+
+def excess(instance: Instance, layout: Floats) -> Floats:
+    """How far each range lies outside its limits; 0 where it holds, or its ends have no place."""
+    distances = lengths(layout, instance.pairs)
+    return np.fmax(np.fmax(instance.lower - distances, distances - instance.upper), 0)
+
+
+def excuse(pairs: Ints, claims: Floats, allowances: Ints) -> Bools:
+    """Pick outliers: the ranges with a claim above 0, largest first, while both ends have allowance left."""
+    chosen, left = np.zeros(len(pairs), dtype=bool), allowances.tolist()
+    order = np.flatnonzero(claims > 0) if allowances.any() else np.empty(0, dtype=np.intp)
+    order = order[np.argsort(-claims[order], kind="stable")]
+    for index, (a, b) in zip(order.tolist(), pairs[order].tolist(), strict=True):
+        if left[a] > 0 and left[b] > 0:
+            chosen[index] = True
+            left[a] -= 1
+            left[b] -= 1
+    return chosen
+
+
+def outliers_of(instance: Instance, layout: Floats) -> Bools:
+    """The ranges that this layout had best call outliers."""
+    return excuse(instance.pairs, excess(instance, layout), np.full(instance.nodes, instance.outliers))
+
+
+def range_errors(instance: Instance) -> Floats:
+    """Half the width of each range's limits, or its reading where there is no upper limit."""
+    return np.where(np.isfinite(instance.upper), (instance.upper - instance.lower) / 2, instance.readings)
+
+
+def node_errors(instance: Instance) -> Floats:
+    """The mean error of each node's ranges, with that of the anchors at their ends."""
+    doubt = np.concatenate([np.zeros(instance.sensors), instance.anchor_errors])
+    errors = np.repeat(range_errors(instance) + doubt[instance.pairs].sum(axis=1), 2)
+    ends = instance.pairs.ravel()
+    return np.bincount(ends, errors, instance.nodes) / np.bincount(ends, minlength=instance.nodes).clip(1)
