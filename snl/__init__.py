@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from snl.io import load_result as load_result
     from snl.localize import locate as locate
     from snl.network import Network as Network
+    from snl.plot.interactive import map_figure as map_figure
     from snl.result import Result as Result
     from snl.scenario import list_scenarios as list_scenarios
     from snl.scenario import load_scenario as load_scenario
@@ -30,6 +31,7 @@ _HOMES = {
     "load_result": "snl.io",
     "load_scenario": "snl.scenario",
     "locate": "snl.localize",
+    "map_figure": "snl.plot.interactive",
 }
 __all__ = sorted(_HOMES)
 __version__ = "0.1.0"
