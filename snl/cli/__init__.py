@@ -1,1 +1,64 @@
-"""The command line."""
+"""The command line. Commands import what they need when they run, so that the others start quickly."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import snl
+from snl.cli.app import app
+from snl.cli.demo import demo
+from snl.cli.generate import generate
+from snl.cli.locate import locate
+from snl.cli.reproduce import reproduce
+from snl.cli.terminal import complain
+from snl.errors import InputError
+
+commands = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo, generate, locate, app, reproduce):
+    commands.command()(command)
+
+
+@commands.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Sensor-network localization with a proven error circle for every sensor. Start with `snl demo`."""
+    if version:
+        print(f"snl {snl.__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    # Solving uses one BLAS thread in each process, so it would be a waste to start more.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return commands(arguments, prog_name="snl", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except InputError as error:
+        complain("error", str(error))
+    except MemoryError:
+        complain("error", "out of memory")
+    except OSError as error:
+        complain("error", str(error))
+    except Exception as error:
+        # Usage errors. Their class is Click's in some releases of Typer, and private in others.
+        if not hasattr(error, "format_message"):
+            raise
+        complain("error", error.format_message())
+    return 2

@@ -1,0 +1,47 @@
+"""`snl generate`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import snl
+from snl.cli.options import Seed, Settings, option, scenario_keys
+from snl.cli.terminal import print_table, printable
+from snl.errors import InputError
+
+
+def generate(
+    scenario: Annotated[
+        str | None, typer.Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        option("--out", "DIR", None, "A folder for nodes.csv and ranges.csv, or a .json or .mat file."),
+    ] = None,
+    listing: Annotated[bool, option("--list", None, None, "List the built-in scenarios.")] = False,
+    seed: Seed = None,
+    settings: Settings = None,
+) -> None:
+    """Write a scenario's network as nodes.csv and ranges.csv."""
+    from snl.cli.summary import describe
+
+    if listing:
+        print_table([[name, each.description] for name, each in snl.list_scenarios().items()], words=2)
+        return
+    chosen = snl.load_scenario(scenario, **scenario_keys(seed, settings))
+    if out is None:
+        raise InputError("say where to write with --out DIR, or see the scenarios with --list")
+    network = snl.generate(**chosen.keys)
+    network.save(out)
+    print(printable(f"Wrote {out}: {describe(network)}"))
+    flags = [word for name, value in chosen.options.items() for word in _flag(name, value)]
+    print(printable("Next: " + shlex.join(["snl", "locate", str(out), *flags])))
+
+
+def _flag(name: str, value: Any) -> list[str]:
+    flag = "--" + name.replace("_", "-")
+    if isinstance(value, bool):
+        return [flag] * value
+    return [flag, ",".join(map(str, value)) if isinstance(value, list) else str(value)]

@@ -1,0 +1,50 @@
+"""`snl locate`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from snl.cli.options import check_output, option
+from snl.cli.request import Request, solve, takes_request
+from snl.errors import InputError
+from snl.plot import SUFFIXES
+
+OUTPUT = "Output"
+
+
+@takes_request
+def locate(
+    request: Request,
+    out: Annotated[
+        Path | None, option("--out", "FILE", OUTPUT, "The result: .json, .csv or .geojson.")
+    ] = None,
+    plot: Annotated[
+        Path | None, option("--plot", "FILE", OUTPUT, "A picture: .png, .svg, .pdf or .html.")
+    ] = None,
+    as_json: Annotated[
+        bool, option("--json", None, OUTPUT, "Print the result as JSON, and nothing else.")
+    ] = False,
+) -> None:
+    """Estimate every sensor's position, and prove a circle that holds it."""
+    if out is not None:
+        check_output(out, (".json", ".csv", ".geojson"), request.inputs)
+    if plot is not None:
+        check_output(plot, SUFFIXES, request.inputs)
+    network, options = request.load()
+    if out is not None and out.suffix.lower() == ".geojson" and network.geo is None:
+        raise InputError(f"{out}: GeoJSON needs anchors in latitude and longitude")
+    result = solve(network, options)
+    if out is not None:
+        result.save(out)
+    if plot is not None:
+        result.plot(plot)
+    if as_json:
+        print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
+    else:
+        from snl.cli.summary import print_summary
+
+        print_summary(result, [path for path in (out, plot) if path is not None])
+    if result.conflict is not None:
+        raise typer.Exit(3)

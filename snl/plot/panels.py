@@ -1,0 +1,173 @@
+"""The paper's Figure 2 for any result: the range graph, the SDP's estimates, and the error circles."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from snl.arrays import Floats
+from snl.plot import style
+from snl.plot.canvas import Canvas
+from snl.plot.figures import Figure
+from snl.result import Result
+
+# Every node is named in a network up to this size, and only the loosest sensors in a larger one.
+NAMED_NODES = 40
+NAMED_LOOSEST = 5
+INK = "#222222"
+
+
+def three_panels(result: Result) -> Figure:
+    """The figure's axes are the three panels, in the paper's order."""
+    network = result.network
+    known = np.where(np.isfinite(result.estimates), result.estimates, result.centers)
+    positions = np.vstack([known, network.anchors])
+    limits = _limits(result, positions)
+    figure, panels = _lay_out(limits)
+    size = float(np.clip(17 / len(positions) ** 0.24, 0.8, 7))
+    unit = " (m)" if network.geo else ""
+    _graph(result, panels[0], limits, unit, positions, size)
+    _estimates(result, panels[1], limits, unit, size)
+    _circles(result, panels[2], limits, unit, positions, size)
+    _legend(figure)
+    return figure
+
+
+def _limits(result: Result, positions: Floats) -> Floats:
+    """A row for each axis. It holds the circles, unless the nodes would get lost in them."""
+    points = np.vstack([positions, result.network.truth, result.sdp_estimates, *result.alternatives])
+    points = points[np.isfinite(points).all(axis=1)]
+    if not len(points):
+        points = np.zeros((1, positions.shape[1]))
+    low, high = points.min(axis=0), points.max(axis=0)
+    width = float((high - low).max()) or 1.0
+    drawn = np.isfinite(result.radii)
+    centers, radii = result.centers[drawn], result.radii[drawn, None]
+    spare = width * (2 if len(positions) <= 10 else 0.3)
+    low = np.maximum(np.vstack([low, centers - radii]).min(axis=0), low - spare)
+    high = np.minimum(np.vstack([high, centers + radii]).max(axis=0), high + spare)
+    margin = np.maximum(0.04 * width, (0.15 * width - (high - low)) / 2)
+    return np.column_stack([low - margin, high + margin])
+
+
+def _lay_out(limits: Floats) -> tuple[Figure, list[Any]]:
+    """The circles get the largest panel, but long, thin sites are stacked."""
+    sides = np.ptp(limits, axis=1)
+    ratio = float(sides[1] / sides[0]) if len(limits) == 2 else 1.0
+    if ratio < 0.4:
+        mosaic, inches = "A;B;C", (12.0, 3 * (11.5 * ratio + 0.6) + 1)
+    elif ratio > 1.8:
+        mosaic, inches = "ABC", (max(3 * (8 / ratio + 0.7), 12.0), 9.5)
+    else:
+        mosaic, inches = "ACC;BCC", (13.0, min(8 * ratio, 11) + 1.5)
+    figure = Figure(figsize=inches, layout="constrained", facecolor="white")
+    panels = figure.subplot_mosaic(mosaic, subplot_kw={"projection": "3d" if len(limits) == 3 else None})
+    return figure, [panels[name] for name in "ABC"]
+
+
+def _anchors(canvas: Canvas, result: Result, size: float) -> None:
+    anchors = result.network.anchors
+    size = 9 if len(anchors) < 20 else 1.5 * size
+    canvas.dots(anchors, "anchor", style.ANCHOR.marker, style.ANCHOR.color, size, zorder=2.2)
+
+
+def _graph(result: Result, axes: Any, limits: Floats, unit: str, positions: Floats, size: float) -> None:
+    network, count = result.network, len(result.ids)
+    places = positions.copy()
+    if np.isfinite(network.truth).all():
+        places[:count] = network.truth
+    canvas = Canvas(axes, f"Range graph: {count:,} sensors, {len(network.pairs):,} ranges", limits, unit)
+    canvas.lines(places[network.pairs], "range", style.RANGE, min(size / 7, 1))
+    marked = result.suspect_ranges + (result.conflict.ranges if result.conflict else ())
+    if marked:
+        number = {name: index for index, name in enumerate(network.ids)}
+        pairs = np.array([[number[each.a], number[each.b]] for each in marked])
+        width = 1.5 if len(pairs) < 30 else 0.6
+        canvas.lines(places[pairs], "suspect range", style.SUSPECT, width, linestyle="--")
+    canvas.dots(places[:count], "_sensor", "o", style.TRUTH.color, 0.6 * size)
+    _anchors(canvas, result, size)
+
+
+def _estimates(result: Result, axes: Any, limits: Floats, unit: str, size: float) -> None:
+    truth, relaxed = result.network.truth, np.isfinite(result.sdp_estimates).any()
+    points, name = (result.sdp_estimates, "SDP estimate") if relaxed else (result.estimates, "estimate")
+    if np.isfinite(truth).any():
+        title, other, other_name = f"True positions and {name}s", truth, "true position"
+    elif relaxed:
+        title, other, other_name = "SDP estimates, and refined", result.estimates, "refined estimate"
+    else:
+        title, other, other_name = "Estimates", truth, ""
+    canvas = Canvas(axes, title, limits, unit)
+    stroke = min(size / 6, 0.9)
+    canvas.dots(points, name, "o", style.STATUS["pinned"].color, size, mfc="none", markeredgewidth=stroke)
+    canvas.dots(other, other_name, style.TRUTH.marker, style.TRUTH.color, size, markeredgewidth=stroke)
+    canvas.lines(np.stack([other, points], axis=1), "deviation", INK, 2 * stroke)
+    _anchors(canvas, result, size)
+
+
+def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Floats, size: float) -> None:
+    dimension, radii = result.network.dimension, result.radii
+    shape = "circles" if dimension == 2 else "spheres"
+    proven = np.isfinite(radii)
+    title = f"Proven error {shape}, to scale" if proven.any() else f"Estimates, with no proven {shape}"
+    canvas = Canvas(axes, title, limits, unit)
+    statuses, places = np.array(result.statuses), positions[: len(radii)]
+    for status, look in style.STATUS.items():
+        members = statuses == status
+        if not members.any():
+            continue
+        drawn = members & proven
+        semiaxes = radii[drawn, None, None] * np.eye(dimension)
+        canvas.ellipses(result.centers[drawn], semiaxes, "_circle", look.color, fill=True)
+        label = f"{status}: {members.sum():,}"
+        if drawn.any():
+            label += f", radius up to {radii[drawn].max():.2g}"
+        # A marker keeps its size, so it shows where a tiny circle is, and rare ones stand out of a crowd.
+        grown = max(size, 4.5) if members.sum() < min(len(radii) / 4, 300) else size
+        canvas.dots(places[members], label, look.marker, look.color, grown, zorder=2.3)
+        if not np.isfinite(places[members]).all(axis=1).any():
+            axes.plot([], [], look.marker, color=look.color, markeredgewidth=0, label=f"{label}, not drawn")
+    _ellipses(canvas, result)
+    look, others = style.STATUS["ambiguous"], np.vstack(result.alternatives)
+    hollow = {"mfc": "none", "markeredgewidth": min(size / 6, 0.8)}
+    canvas.dots(others, "other possible position", look.marker, look.color, size, **hollow)
+    loose = (statuses != "pinned") | (len(radii) <= NAMED_NODES)
+    cross = {"markeredgewidth": min(size / 4, 0.9), "zorder": 2.4}
+    canvas.dots(result.network.truth[loose], "true position", style.TRUTH.marker, INK, 1.5 * size, **cross)
+    _anchors(canvas, result, size)
+    named = np.arange(len(positions)) if len(positions) <= NAMED_NODES else _loosest(result, canvas.width)
+    ids = result.network.ids
+    canvas.names(positions[named], [ids[index] for index in named])
+
+
+def _loosest(result: Result, width: float) -> list[int]:
+    """The sensors with the largest circles, passing over those whose names would collide."""
+    radii = np.where(np.isfinite(result.radii) & (np.array(result.statuses) != "pinned"), result.radii, 0)
+    chosen: list[int] = []
+    for index in np.argsort(-radii, kind="stable")[: min(np.count_nonzero(radii), 100)]:
+        gaps = np.abs(result.estimates[chosen] - result.estimates[index]).max(axis=1)
+        if len(chosen) < NAMED_LOOSEST and (gaps > 0.05 * width).all():
+            chosen.append(int(index))
+    return chosen
+
+
+def _ellipses(canvas: Canvas, result: Result) -> None:
+    """Under Gaussian errors the squared Mahalanobis distance is chi-squared, with ℓ degrees of freedom."""
+    known = np.isfinite(result.covariances).all(axis=(1, 2))
+    variances, directions = np.linalg.eigh(result.covariances[known])
+    quantile = 2 * gammaincinv(result.network.dimension / 2, 0.95)
+    semiaxes = directions * np.sqrt(quantile * np.maximum(variances, 0))[:, None, :]
+    label = "95% ellipse (statistical, not proven)"
+    canvas.ellipses(result.estimates[known], semiaxes, label, style.ELLIPSE, fill=False)
+
+
+def _legend(figure: Figure) -> None:
+    entries: dict[str, Any] = {}
+    for axes in reversed(figure.axes):
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    legend = figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=4, frameon=False, fontsize=10
+    )
+    for line in legend.get_lines():
+        line.set(markersize=7, linewidth=1.5, markeredgewidth=1, alpha=1)
