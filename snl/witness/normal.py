@@ -78,7 +78,10 @@ class NormalEquations:
         matrix = lower + lower.T + sparse.diags_array(shifts - (1 - 1e-14) * lower.diagonal())
         try:
             factor = splu(
-                sparse.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+                sparse.csc_array(matrix),
+                "MMD_AT_PLUS_A",
+                diag_pivot_thresh=0,
+                options={"SymmetricMode": True},
             )
         except RuntimeError:
             return np.zeros(self.size)

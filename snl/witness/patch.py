@@ -18,7 +18,7 @@ FAR = 1e3
 
 @dataclass(frozen=True)
 class Patch:
-    """Local nodes are the `free` ones, then those held, then fixed marks; `home` places them all.
+    """Local nodes are the `nodes`, of which the first are `free`, then fixed marks; `home` places them all.
 
     Each row limits a pair of them: first come `ranges`, then each free anchor's distance from its mark,
     then coordinates, along `axes`. `limits` is the lower and the upper one of each row, and `errors` half
@@ -26,6 +26,7 @@ class Patch:
     radius `bends`. `allowances` counts the outliers that each node may have among these rows.
     """
 
+    nodes: Ints
     free: Ints
     home: Floats
     pairs: Ints
@@ -39,6 +40,11 @@ class Patch:
     error: float
     length: float
     normal: NormalEquations
+
+    def rows(self, nodes: Ints) -> Ints:
+        """The local numbers of these free nodes."""
+        order = np.argsort(self.free)
+        return order[np.searchsorted(self.free[order], nodes)]
 
     def measure(self, points: Floats) -> tuple[Floats, Floats]:
         """Each row's value and gradient. Points are axis × node × batch."""
@@ -122,6 +128,7 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
         near, _, others = instance.around(members)
         allowances -= np.bincount(near[broken[others] & ~np.isin(others, ranges)], minlength=len(members))
     return Patch(
+        nodes=members,
         free=free,
         home=home,
         pairs=pairs,

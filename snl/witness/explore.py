@@ -1,0 +1,211 @@
+"""The search of one patch for layouts that put its sensors far from where they are."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from snl.arrays import Bools, Floats, Ints, norms
+from snl.instance import Circles, Instance
+from snl.witness.moves import kick_targets, kicks, reflections, reframed
+from snl.witness.patch import THIN, Patch, cut_patch
+from snl.witness.places import clearly_moved, enclosing_weights
+from snl.witness.separators import Group
+from snl.witness.solve import SIDES, interior, settle
+
+# Batches are cut to about this many rows in all, which the cache holds.
+BATCH_ROWS = 12_000
+PUSH_STEPS = 30
+# Limits narrower than this share of a range are widened to it while a mechanism swings.
+PLAY = 2e-3
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What all searches share. `leaning` holds a layout that leans along each of `bearings`."""
+
+    instance: Instance
+    layout: Floats
+    circles: Circles
+    broken: Bools
+    apart: Floats
+    leaning: Floats
+
+
+@dataclass(frozen=True)
+class Site:
+    """Free these `nodes`, push the `targets`, kick the `restless`, and reflect the `groups`."""
+
+    nodes: Ints
+    targets: Ints
+    restless: Ints
+    groups: list[Group]
+    thorough: bool = False
+
+
+@dataclass(frozen=True)
+class Finds:
+    """Layouts that fit, as the `places` of some `nodes`, and which places are clearly different.
+
+    `grounds` says where each layout has the other nodes: as in that leaning layout, or at home for −1.
+    """
+
+    nodes: Ints
+    places: Floats
+    clear: Bools
+    grounds: Ints
+
+
+def bearings(dimension: int) -> Floats:
+    return np.vstack([np.eye(dimension), -np.eye(dimension)])
+
+
+def explore(scene: Scene, site: Site, in_time: Callable[[], bool] = lambda: True) -> Finds:
+    """Jump first, so that alternatives are plain mirror images where there are such; then push."""
+    patch = cut_patch(scene.instance, scene.layout, site.nodes, scene.broken)
+    count, rng = len(patch.free), np.random.default_rng(int(site.nodes[0]))
+    found = _jump(scene, patch, site, scene.layout, rng, in_time)
+    if site.thorough:
+        # Flips combine: a sensor that hangs on a flipped one has places that no single jump reaches.
+        for local in _most_different(patch, found, scene.apart, 3):
+            layout = scene.layout.copy()
+            layout[patch.free] = local[:count]
+            moved = patch.free[norms(local - patch.home)[:count] > scene.apart[patch.free]]
+            near = np.intersect1d(site.restless, scene.instance.around(moved)[1])
+            again = replace(site, restless=rng.permutation(near)[:8])
+            found = np.concatenate([found, _jump(scene, patch, again, layout, rng, in_time)])
+
+    rows, directions = patch.rows(site.targets), bearings(scene.instance.dimension)
+    starts = np.repeat(patch.home[None], len(directions), axis=0)
+    starts[:, : len(patch.nodes)] = scene.leaning[:, patch.nodes]
+    starts = np.tile(starts, (len(rows), 1, 1))
+    pushes = np.repeat(rows, len(directions)), np.tile(directions, (len(rows), 1))
+    swing = patch.error < PLAY * patch.length and _has_mechanism(patch, rows)
+    found = np.concatenate([found, _push(patch, starts, *pushes, swing, in_time)])
+    if site.thorough or clearly_moved(patch, found, scene.apart)[:, rows].any():
+        for _ in range(1 + bool(site.thorough and scene.instance.outliers)):
+            found = np.concatenate([found, _push(patch, *_outwards(found, rows), swing, in_time)])
+    held = np.concatenate([scene.layout[None, patch.nodes[count:]], scene.leaning[:, patch.nodes[count:]]])
+    grounds = (found[:, None, count : len(patch.nodes)] == held).all(axis=(2, 3)).argmax(axis=1) - 1
+    return Finds(patch.free, found[:, :count], clearly_moved(patch, found, scene.apart), grounds)
+
+
+def _jump(
+    scene: Scene,
+    patch: Patch,
+    site: Site,
+    layout: Floats,
+    rng: np.random.Generator,
+    in_time: Callable[[], bool],
+) -> Floats:
+    """The layout itself, and those that fit after a reflection or a kick."""
+    instance, circles = scene.instance, scene.circles
+    found = [patch.starts(layout[None, patch.free])]
+    starts = reflections(patch, layout, site.groups)
+    found += [_settled(instance, patch, starts[batch]) for batch in _batches(patch, len(starts)) if in_time()]
+    if len(site.restless):
+        targets = [kick_targets(instance, layout, sensor, rng) for sensor in site.restless.tolist()]
+        sensors, places = np.repeat(site.restless, [len(some) for some in targets]), np.vstack(targets)
+        useful = norms(places - circles.centers[sensors]) <= 1.5 * circles.radii[sensors]
+        useful &= norms(places - layout[sensors]) > scene.apart[sensors] / 2
+        sensors = sensors[useful]
+        places = places[useful].clip(instance.box_lower[sensors], instance.box_upper[sensors])
+        for batch in _batches(patch, len(sensors)):
+            if in_time():
+                found.append(_settled(instance, patch, kicks(patch, layout, sensors[batch], places[batch])))
+    return np.concatenate(found)
+
+
+def _batches(patch: Patch, count: int) -> list[Ints]:
+    parts = -(-count * (len(patch.pairs) + patch.normal.size * patch.normal.width // 40) // BATCH_ROWS)
+    return np.array_split(np.arange(count), min(parts, count)) if count else []
+
+
+def _settled(instance: Instance, patch: Patch, starts: Floats) -> Floats:
+    starts = reframed(instance, patch, starts)
+    layouts, inside = settle(patch, starts, patch.binding(patch.excess(starts)))
+    return layouts[inside]
+
+
+def _push(
+    patch: Patch, starts: Floats, rows: Ints, directions: Floats, swing: bool, in_time: Callable[[], bool]
+) -> Floats:
+    """The layouts that fit after one node of each is pushed as far as it goes."""
+    found = [starts[:0]]
+    for batch in _batches(patch, len(rows)):
+        if not in_time():
+            break
+        layouts, forces = starts[batch], np.zeros((len(batch), *patch.movable.shape))
+        forces[np.arange(len(batch)), rows[batch]] = directions[batch]
+        limits = patch.binding(_claims(patch, layouts, forces))
+        found.append(pushed(patch, layouts, limits, forces, swing))
+    return np.concatenate(found)
+
+
+def pushed(patch: Patch, layouts: Floats, limits: Floats, forces: Floats, swing: bool) -> Floats:
+    """Those of the layouts that fit once the forces have done their work.
+
+    Narrow limits bend within a short step, and the interior-point method jams in them. So a mechanism
+    swings with some play first, which is then taken up again.
+    """
+    if swing:
+        play = np.where(np.arange(len(patch.pairs)) < len(patch.ranges), PLAY * patch.length, 0)
+        slack = replace(patch, errors=patch.errors + play, error=patch.error + PLAY * patch.length)
+        layouts = interior(slack, layouts, limits - SIDES * play[:, None], forces, PUSH_STEPS)
+        layouts, inside = settle(patch, layouts, limits)
+        swung, layouts, limits, forces = layouts[inside], layouts[inside], limits[..., inside], forces[inside]
+    else:
+        swung = layouts[:0]
+    if patch.errors.max() < THIN or not len(layouts):
+        return swung
+    layouts, inside = settle(patch, interior(patch, layouts, limits, forces, PUSH_STEPS), limits)
+    return np.concatenate([swung, layouts[inside]])
+
+
+def _has_mechanism(patch: Patch, rows: Ints) -> bool:
+    """Whether some of these nodes can move, to first order, with hardly any range changing."""
+    if not len(rows) or patch.allowances.any():
+        return bool(len(rows))
+    _, units = patch.measure(patch.home.T[:, :, None])
+    stiffness = (np.arange(len(patch.pairs)) < len(patch.pairs) - len(patch.axes))[:, None] * 1.0
+    forces = np.random.default_rng(0).normal(size=(len(units), len(patch.free), 1))
+    return bool(
+        np.abs(patch.step(units, stiffness, 0 * stiffness, np.array([1e-8]), forces)[:, rows]).max() > 1e4
+    )
+
+
+def _claims(patch: Patch, layouts: Floats, forces: Floats) -> Floats:
+    """Outliers stay outliers, and what allowance is left goes to the ranges most in the way of a push."""
+    excess = patch.excess(layouts)
+    if not patch.allowances.any():
+        return excess
+    nudged = layouts.copy()
+    nudged[:, : len(patch.free)] += 2 * patch.error * forces
+    return np.where(excess > 0, 1e6 + excess, np.minimum(patch.excess(nudged), 1e5))
+
+
+def _outwards(found: Floats, rows: Ints) -> tuple[Floats, Ints, Floats]:
+    """Pushes that go on from the places on each node's enclosing ball, away from its centre."""
+    places = (found[:, rows] - found[0, rows]).transpose(1, 0, 2)
+    weights = enclosing_weights(places)
+    away = places - weights[:, None] @ places
+    node, layout = np.nonzero((weights > 0.1) & (norms(away) > 1e-12))
+    directions = away[node, layout]
+    return found[layout], rows[node], directions / norms(directions)[:, None]
+
+
+def _most_different(patch: Patch, found: Floats, apart: Floats, count: int) -> Floats:
+    places = found[:, : len(patch.free)]
+    return found[distinct(places, clearly_moved(patch, found, apart), count)]
+
+
+def distinct(places: Floats, clear: Bools, count: int) -> list[int]:
+    """Up to `count` layouts with clear moves, each the most unlike layout 0 and those before it."""
+    moves = np.where(clear[:, :, None], places - places[0], 0)
+    sizes = nearest = norms(moves).sum(axis=1)
+    chosen: list[int] = []
+    while len(chosen) < count and (new := nearest > 0.2 * sizes).any():
+        # Of layouts that are nearly as unlike the others, the first is the least strained by pushes.
+        chosen.append(int((new & (nearest >= 0.6 * nearest[new].max())).argmax()))
+        nearest = np.minimum(nearest, norms(moves - moves[chosen[-1]]).sum(axis=1))
+    return chosen
