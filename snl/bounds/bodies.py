@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import combinations, islice
 
 import numpy as np
@@ -60,26 +60,27 @@ class Bodies:
     ℓ + 1 affinely independent members joins a body, so bodies that share that many nodes merge.
     """
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, limits: Limits) -> None:
         self.instance = instance
         self.ground = instance.anchor_circles()
         self.floating: dict[int, Body] = {}
         self._holders: dict[int, set[int]] = defaultdict(set)
         self._neighbours: dict[int, dict[int, int]] = {}
         self._made = 0
-        front = 1e-6 * max(float(np.median(instance.readings)), 1e-3)
-        self._limits = Limits(front, 30 * front)
+        self._limits = limits
         blur = float(instance.anchor_errors.max())
-        self._ground_limits = Limits(max(front, 30 * blur), max(30 * front, 1e3 * blur))
+        self._ground_limits = replace(
+            limits, front=max(limits.front, 30 * blur), member=max(limits.member, 1e3 * blur)
+        )
         # Anchors far from the origin are much less precise than ranges, and chains would amplify that.
         # Bodies then grow whole in their own frames before they are tied down.
-        self._eager = blur < 1e-4 * front or instance.nodes > 20_000
+        self._eager = blur < 1e-4 * limits.front or instance.nodes > 20_000
 
-    def find(self, reachable: Ints) -> None:
-        """Find the bodies of these sensors."""
+    def find(self, sensors: Ints) -> None:
+        """Find the bodies of these sensors, which chains of ranges join to anchors."""
         if self._eager:
             self._grow_ground(np.arange(self.instance.sensors, self.instance.nodes))
-        for node in reachable[np.isinf(self.ground.radii[reachable])].tolist():
+        for node in sensors[np.isinf(self.ground.radii[sensors])].tolist():
             for clique in islice(self._cliques(node), SEEDS_PER_NODE):
                 if self._grounded(node):
                     break
@@ -105,7 +106,7 @@ class Bodies:
             for key in sorted(self.floating, key=lambda key: -len(self.floating[key].nodes)):
                 if key in self.floating:
                     self._develop(self._remove(key), np.empty(0, dtype=np.intp))
-        settle(self.instance, self.ground, floating=False, precise=PRECISE)
+        settle(self.instance, self.ground, self._ground_limits, floating=False, precise=PRECISE)
 
     def _state(self) -> tuple[int, int]:
         return int(np.isfinite(self.ground.radii).sum()), sum(len(b.nodes) for b in self.floating.values())
@@ -198,7 +199,7 @@ class Bodies:
             members.append(fresh)
             grown = True
         if grown:
-            settle(instance, frame, floating=True, precise=PRECISE)
+            settle(instance, frame, self._limits, floating=True, precise=PRECISE)
         self._store(_part(frame, np.concatenate(members)))
 
     def _borrow(self, frame: Circles, members: Ints) -> Ints:

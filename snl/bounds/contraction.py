@@ -36,7 +36,7 @@ def linearise(instance: Instance, known: Circles, free: Ints, ranges: Ints) -> L
     length = norms(arms)
     give = np.where(ends < 0, known.radii[pairs], 0).sum(axis=1)
     lower, upper = np.maximum(instance.lower[ranges] - give, 0), instance.upper[ranges] + give
-    scales = 1 / np.maximum(length, max(np.median(length) / 2, 1e-100))
+    scales = 1 / np.maximum(length, max(float(np.median(length)) / 2, 1e-100))
     doubt = scales * ((upper**2 - lower**2) / 4 + 8 * EPS * np.maximum(upper, length) ** 2)
     row, side = np.nonzero(ends >= 0)
     values = (scales[row] * (1 - 2 * side))[:, None] * arms[row]
@@ -54,7 +54,7 @@ def ranges_among(instance: Instance, known: Circles, free: Ints) -> Ints:
     return np.unique(ranges[np.isfinite(known.radii[far]) & np.isfinite(instance.upper[ranges])])
 
 
-def contract(instance: Instance, known: Circles, free: Ints, *, floating: bool = False) -> bool:
+def contract(instance: Instance, known: Circles, free: Ints, floating: bool) -> bool:
     """Polish the free nodes' centres and shrink their radii, in place; false if that would not help.
 
     If σ is the rigidity matrix's least singular value, the errors obey σ‖e‖ ≤ η + C‖e‖², so a small ‖e‖ is
@@ -62,14 +62,12 @@ def contract(instance: Instance, known: Circles, free: Ints, *, floating: bool =
     The Procrustes one does not increase ‖e‖ and leaves e orthogonal to the rigid motions, so σ skips those.
     """
     ranges = ranges_among(instance, known, free)
-    motions = (
-        _rigid_motions(known.centers[free]) if floating else np.empty((free.size * instance.dimension, 0))
-    )
+    motions = np.linalg.qr(rigid_motions(known.centers[free]))[0][:, : None if floating else 0]
     if len(ranges) < motions.shape[0] - motions.shape[1]:
         return False
     system = linearise(instance, known, free, ranges)
     normal = sparse.csc_array(system.jacobian.T @ system.jacobian)
-    factor = _factor(normal, 1e-12)
+    factor = factorise(normal, 1e-12)
     if factor is None:
         return False
 
@@ -77,7 +75,7 @@ def contract(instance: Instance, known: Circles, free: Ints, *, floating: bool =
         answer = factor.solve(load - motions @ (motions.T @ load))
         return answer - motions @ (motions.T @ answer)
 
-    softest = np.random.default_rng(0).standard_normal(len(motions))
+    softest: Floats = np.random.default_rng(0).standard_normal(len(motions))
     for _ in range(5):
         softest = solve(softest / np.linalg.norm(softest))
     guess = float(1 / np.linalg.norm(softest))
@@ -114,7 +112,7 @@ def _eigenvalue_floor(jacobian: sparse.csr_array, shift: float, nullity: int) ->
     By Sylvester's law of inertia, L D Lᵀ has as many negative eigenvalues as D. By Weyl's inequality, those
     of JᵀJ − shift·I differ by at most the factorisation's backward error (Higham's theorem 9.3).
     """
-    factor = _factor(sparse.csc_array(jacobian.T @ jacobian), -shift)
+    factor = factorise(sparse.csc_array(jacobian.T @ jacobian), -shift)
     if factor is None or not np.array_equal(factor.perm_r, factor.perm_c):
         return 0.0
     lower, upper = sparse.csc_array(factor.L), sparse.csc_array(factor.U)
@@ -128,7 +126,7 @@ def _eigenvalue_floor(jacobian: sparse.csr_array, shift: float, nullity: int) ->
     return max(shift - 2 * float(error), 0.0) if np.isfinite(error) else 0.0
 
 
-def _factor(normal: sparse.csc_array, shift: float) -> Any:
+def factorise(normal: sparse.csc_array, shift: float) -> Any:
     """The LU factors of normal + shift·I with diagonal pivots, or None."""
     try:
         return splu(
@@ -141,11 +139,12 @@ def _factor(normal: sparse.csc_array, shift: float) -> Any:
         return None
 
 
-def _rigid_motions(points: Floats) -> Floats:
-    """An orthonormal basis of the translations and infinitesimal rotations."""
+def rigid_motions(points: Floats) -> Floats:
+    """Columns for the translations, then for the infinitesimal rotations about the points' mean."""
+    points = points - points.mean(axis=0)
     count, dimension = points.shape
     motions = [np.tile(axis, (count, 1)) for axis in np.eye(dimension)]
     for first, second in combinations(range(dimension), 2):
         motions.append(np.zeros_like(points))
         motions[-1][:, first], motions[-1][:, second] = -points[:, second], points[:, first]
-    return np.linalg.qr(np.stack([motion.ravel() for motion in motions], axis=1))[0]
+    return np.stack([motion.ravel() for motion in motions], axis=1)

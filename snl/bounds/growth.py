@@ -1,12 +1,11 @@
 """Growing one body by trilateration, a layer at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from snl.arrays import EPS, Floats, Ints, norms
-from snl.bounds.contraction import contract
 from snl.bounds.trilateration import Sightings, trilaterate
 from snl.errors import Contradiction
 from snl.instance import Circles, Instance
@@ -23,6 +22,7 @@ class Limits:
 
     front: float
     member: float
+    contraction: Callable[[Instance, Circles, Ints, bool], bool]
 
 
 def grow(instance: Instance, body: Circles, fresh: Ints, limits: Limits, floating: bool) -> Iterator[Ints]:
@@ -52,7 +52,7 @@ def grow(instance: Instance, body: Circles, fresh: Ints, limits: Limits, floatin
                 return
             if changed and (radii[gains <= GAIN_LIMITS[level]] < 1e3 * limits.member).any():
                 changed = False
-                settle(instance, body, floating)
+                settle(instance, body, limits, floating)
             elif level + 1 < len(GAIN_LIMITS):
                 level += 1
             elif limit < limits.member:
@@ -62,14 +62,13 @@ def grow(instance: Instance, body: Circles, fresh: Ints, limits: Limits, floatin
         candidates = waiting
 
 
-def settle(instance: Instance, body: Circles, floating: bool, precise: float = 0.0) -> None:
+def settle(instance: Instance, body: Circles, limits: Limits, floating: bool, precise: float = 0.0) -> None:
     """Contract the body, unless its radii are already below `precise`."""
     members = np.flatnonzero(np.isfinite(body.radii[: instance.nodes if floating else instance.sensors]))
     if not floating and len(members) > LARGE_GROUND:
         members = members[body.radii[members] > 1e3 * instance.anchor_errors.max()]
-    if len(members) and body.radii[members].max() > precise:
-        if contract(instance, body, members, floating=floating):
-            check(instance, body, members)
+    if np.any(body.radii[members] > precise) and limits.contraction(instance, body, members, floating):
+        check(instance, body, members)
 
 
 def admit(instance: Instance, body: Circles, nodes: Ints, centers: Floats, radii: Floats) -> None:

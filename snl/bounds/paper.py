@@ -22,6 +22,8 @@ from snl.parallel import Pool
 
 # Sensors in the stand-in for a problem that is too large.
 NEIGHBOURHOOD = 14
+# The tight method solves a part's problems only if they take about this many seconds on one core, in all.
+AFFORDABLE = 90.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class Problem:
         return (
             solvers.seconds_needed(self.relaxations[0].lifting.region.cones) if self.relaxations else math.inf
         )
+
+    @property
+    def affordable(self) -> bool:
+        return self.seconds * len(self.part.sensors) <= AFFORDABLE
 
 
 def pose(instance: Instance, part: Part, exact: bool) -> Problem:
@@ -92,7 +98,7 @@ def paper_circles(
     items = [(index, int(group[0])) for index, group in groups]
     answers = pool.map(_solve, (problems, timed(solver, pool)), items, "circles")
     found = Circles(circles.centers.copy(), circles.radii.copy())
-    missed = [np.empty(0, dtype=np.intp)]
+    missed: list[Ints] = [np.empty(0, dtype=np.intp)]
     for (index, group), answer in zip(groups, answers, strict=True):
         if answer is None or math.isinf(answer[1]):
             missed.append(group)

@@ -33,7 +33,7 @@ def path_circles(instance: Instance, known: Circles) -> Circles:
 
 
 def _box_circles(instance: Instance) -> Circles:
-    finite = np.isfinite(instance.box_upper - instance.box_lower).all(axis=1)
+    finite = np.isfinite((instance.box_upper - instance.box_lower).sum(axis=1))
     low, high = (np.where(finite[:, None], side, 0) for side in (instance.box_lower, instance.box_upper))
     centers = (low + high) / 2
     radii = norms(high - low) / 2 * (1 + 8 * EPS) + 2 * EPS * norms(centers)

@@ -141,11 +141,10 @@ class _Elimination:
     def _equate(self, row: int, value: _Affine) -> None:
         point = self.points[row]
         own = next(iter(point.weights), None)
-        if len(point.weights) == 1 and own is not None and self.users[own] == {row}:
+        if own is not None and len(point.weights) == 1 and self.users[own] == {row}:
             # Nothing else rests on this node's own unknown, which can simply go.
-            if value.weights and own not in value.weights:
-                self._set(row, value)
-                return
+            self._set(row, value)
+            return
         zero = _combine([(1.0, point), (-1.0, value)], 0.0)
         largest = max(map(abs, zero.weights.values()), default=0.0)
         if largest < max(WEAKEST_PIVOT * sum(map(abs, point.weights.values())), 1e4 * zero.slack):

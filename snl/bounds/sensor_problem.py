@@ -33,5 +33,5 @@ def sensor_circle(relaxation: Relaxation, node: int, solver: Solver) -> tuple[Fl
     center = substitution.offsets[row] + v @ found.center[support]
     magnitude = float(np.abs(v) @ norms(found.center[support]) + norms(center))
     radius = size * math.sqrt(found.gamma) + substitution.slack[row]
-    sharp = abs(found.gamma - found.value) <= 1e-4 * found.value + 1e-7
+    sharp = abs(math.sqrt(found.gamma) - math.sqrt(abs(found.value))) <= 1e-4
     return center, radius + (len(v) + 4) * EPS * (magnitude + radius), sharp

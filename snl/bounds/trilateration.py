@@ -37,7 +37,7 @@ def trilaterate(sightings: Sightings, count: int) -> tuple[Floats, Floats, Float
     lower, upper = sightings.lower[slots], sightings.upper[slots]
     square = (upper**2 + lower**2) / 2
     width = (upper**2 - lower**2) / 2 + 16 * EPS * square
-    doubt = width + radii * (2 * upper + radii)
+    doubt: Floats = width + radii * (2 * upper + radii)
     # Very unequal weights would only spoil the conditioning.
     least = np.maximum(np.where(used, doubt, 0).max(axis=1, keepdims=True) * 1e-4, 1e-100)
     weights = used * (least / np.maximum(doubt, least)) ** 2
@@ -52,14 +52,14 @@ def trilaterate(sightings: Sightings, count: int) -> tuple[Floats, Floats, Float
         spread = points - mean[:, None]
         cancel = -_left_inverse(spread, weights)
         cancel -= weights[:, None] * (cancel.sum(axis=2) / weights.sum(axis=1, keepdims=True))[..., None]
-        first = mean + np.einsum("ndk,nk->nd", cancel, square - norms(spread) ** 2) / 2
+        first: Floats = mean + np.einsum("ndk,nk->nd", cancel, square - norms(spread) ** 2) / 2
         arms, residual, doubt = misfit(first)
         reach = np.where(used, norms(arms) + upper + radii, np.inf).min(axis=1)
         sizes = norms(cancel.transpose(0, 2, 1))
         leak = (norms(cancel.sum(axis=2)) + 16 * EPS * sizes.sum(axis=1)) * reach / 2
         rough = _radius(cancel, arms, residual, doubt, leak + np.sum(sizes * radii, axis=1))
 
-        second = first + np.einsum("ndk,nk->nd", _left_inverse(arms, weights), residual) / 2
+        second: Floats = first + np.einsum("ndk,nk->nd", _left_inverse(arms, weights), residual) / 2
         moved = (rough + norms(second - first)) * (1 + 4 * EPS)
         arms, residual, doubt = misfit(second)
         solve = _left_inverse(arms, weights)

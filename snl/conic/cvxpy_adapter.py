@@ -3,13 +3,15 @@
 import warnings
 from typing import Any
 
-import cvxpy as cp
+import cvxpy
 import numpy as np
 from scipy import sparse
 
 from snl.arrays import Floats
 from snl.conic.sets import Cones, ConicSet, Solution, Solver, Status, triangle
 from snl.errors import InputError, did_you_mean
+
+cp: Any = cvxpy  # Its type stubs leave out most functions.
 
 STATUSES: dict[str, Status] = {
     cp.OPTIMAL: "solved",

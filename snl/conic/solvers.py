@@ -1,5 +1,7 @@
 """One call for every solver: minimise ½ xᵀP x + cost·x over a conic set."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -59,6 +61,9 @@ def solve(
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # A Rust panic is not an Exception.
+        # Breakdowns come in the last iterations, so a less demanding solve may end before one.
+        if solver.tolerance < 1e-6:
+            return solve(region, cost, replace(solver, tolerance=1e-6), quadratic)
         return Solution("failed", x, y)
     if np.all(np.abs(found.x) < 1e100) and np.all(np.abs(found.y) < 1e100):
         return found

@@ -56,7 +56,7 @@ def enclosing_ellipsoid(lifting: Lifting, shape: sparse.coo_array, solver: Solve
     """
     region, size = lifting.region, len(lifting.region.bound)
     rows, columns = shape.coords
-    trace = np.bincount(lifting.entries(rows, columns), shape.data, size)
+    trace = np.bincount(lifting.entries(rows, columns), shape.data, size).astype(float)
     places = lifting.v[rows].ravel(), lifting.v[columns].ravel()
     hessian = sparse.csc_array((np.repeat(2 * shape.data, lifting.v.shape[1]), places), shape=(size, size))
     solution = solvers.solve(region, -trace, solver, hessian)
@@ -80,7 +80,7 @@ def certified_gamma(lifting: Lifting, shape: sparse.coo_array, center: Floats, m
     terms = np.concatenate([-shape.data, 2 * pulls.ravel()])
     constants = (pulls * center[rows]).ravel()
     gamma = math.fsum(constants) - lower_bound(
-        region, np.bincount(variables, terms, len(region.bound)), multipliers
+        region, np.bincount(variables, terms, len(region.bound)).astype(float), multipliers
     )
     used = terms != 0
     magnitude = np.abs(terms[used]) @ region.bound[variables[used]] + np.abs(constants).sum() + abs(gamma)

@@ -6,7 +6,7 @@ import numpy as np
 
 from snl.arrays import norms
 from snl.assumptions import amount, assume
-from snl.bounds.exact import is_exact
+from snl.bounds.rigid import is_exact
 from snl.conic.solvers import choose_solver
 from snl.errors import Contradiction, InputError, did_you_mean
 from snl.estimate import estimate

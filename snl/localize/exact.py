@@ -5,12 +5,12 @@ from itertools import islice, product
 import numpy as np
 
 from snl.arrays import Floats, Ints, norms
-from snl.bounds.exact import Reduced, reduce_exact
 from snl.bounds.layouts import MOST_UNKNOWNS, part_layouts
 from snl.bounds.paper import Problem
+from snl.bounds.rigid import Reduced, reduce_exact
 from snl.instance import Circles, Instance
 from snl.localize.job import MOST_LAYOUTS, SMALL_NETWORK, Findings, Job
-from snl.localize.relaxed import affordable, joint_total, solve_each, solve_jointly
+from snl.localize.relaxed import joint_total, solve_each, solve_jointly
 
 # A second place counts as clearly different at this many times the tolerance of "pinned".
 CLEARLY = 100
@@ -24,7 +24,7 @@ def locate_exact(job: Job) -> Findings | None:
     findings = Findings(reduced.points.copy(), reduced.points, fits=True)
     circles = reduced.circles
     if not job.estimate_only:
-        problems = [p for p in reduced.problems if job.method == "paper" or affordable(p)]
+        problems = [p for p in reduced.problems if job.method == "paper" or p.affordable]
         circles = solve_each(job, problems, np.ones(instance.nodes, dtype=bool), circles, findings.warnings)
 
     _add_layouts(job, reduced, circles, findings)
@@ -97,7 +97,8 @@ def _layouts(
 
 def _distinct(spreads: Floats, apart: float) -> list[int]:
     """A few of a sensor's places, each the farthest from the estimate (place 0) and the earlier ones."""
-    chosen, nearest = [], spreads[0]
+    chosen: list[int] = []
+    nearest = spreads[0]
     while len(chosen) < MOST_ALTERNATIVES and nearest.max() > max(apart, spreads.max() / 20 * bool(chosen)):
         chosen.append(int(nearest.argmax()))
         nearest = np.minimum(nearest, spreads[chosen[-1]])

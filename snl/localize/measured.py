@@ -10,7 +10,7 @@ from snl.errors import Contradiction
 from snl.estimate import estimate
 from snl.instance import Circles
 from snl.localize.job import SMALL_NETWORK, Findings, Job
-from snl.localize.relaxed import affordable, joint_total, solve_each, solve_jointly
+from snl.localize.relaxed import joint_total, solve_each, solve_jointly
 
 # Beyond this many sensors, the tight method does not even pose the whole relaxation.
 POSED_AT_MOST = 400
@@ -70,13 +70,13 @@ def _add_circles(job: Job, findings: Findings) -> None:
         bounds = solve_jointly(job, problems) if job.joint else []
     else:
         circles = _tight_circles(job, circles, findings)
-        problems = [problem for problem in problems if job.joint or affordable(problem)]
+        problems = [problem for problem in problems if job.joint or problem.affordable]
         bounds = solve_jointly(job, problems)
         # The paper's radius is at least the deviation at any point of the relaxation, so few are left to try.
         for problem, bound in zip(problems, bounds, strict=True):
             sensors = problem.part.sensors
             wanted[sensors] = bound is None or circles.radii[sensors] ** 2 > 0.99 * bound.variances
-        circles = solve_each(job, [p for p in problems if affordable(p)], wanted, circles, findings.warnings)
+        circles = solve_each(job, [p for p in problems if p.affordable], wanted, circles, findings.warnings)
 
     _add_sdp_estimates(job, problems, findings)
     if job.joint:
@@ -95,7 +95,7 @@ def _tight_circles(job: Job, circles: Circles, findings: Findings) -> Circles:
     from snl.bounds.narrow import narrow_circles
     from snl.tight import tighten
 
-    circles = narrow_circles(job.instance, circles, job.pool)
+    circles = narrow_circles(job.instance, job.reachable, circles, job.pool, job.solver)
     floors_first = job.instance.sensors <= SMALL_NETWORK and np.isinf(job.pool.remaining)
     if floors_first:
         _add_witnesses(job, circles, findings)

@@ -9,13 +9,6 @@ from snl.bounds.paper import JointBound, Problem, joint_bound, neighbourhood_cir
 from snl.instance import Circles
 from snl.localize.job import Job
 
-# The tight method solves a part's problems only if all of them take about this many seconds on one core.
-AFFORDABLE = 90.0
-
-
-def affordable(problem: Problem) -> bool:
-    return problem.seconds * len(problem.part.sensors) <= AFFORDABLE
-
 
 def solve_each(
     job: Job, problems: Sequence[Problem], wanted: Bools, circles: Circles, warnings: list[str]

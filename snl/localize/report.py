@@ -58,9 +58,8 @@ def report(
     ids = network.ids
 
     def named(ranges: Sequence[int]) -> tuple[RangeResidual, ...]:
-        return tuple(
-            RangeResidual(*(ids[end] for end in network.pairs[i]), float(residuals[i])) for i in ranges
-        )
+        ends = network.pairs
+        return tuple(RangeResidual(ids[ends[i, 0]], ids[ends[i, 1]], float(residuals[i])) for i in ranges)
 
     smallest = None
     if findings.fits is False and assumptions.stated:
@@ -113,7 +112,7 @@ def _smallest_error(network: Network, assumptions: Assumptions, findings: Findin
 
 
 def _described(network: Network, assumptions: Assumptions, job: Job, findings: Findings) -> dict[str, Any]:
-    """The assumptions as stored. `error` is None where none was stated and the ranges were not taken as exact."""
+    """The assumptions as stored. `error` is None if none was stated and the ranges are not exact."""
     described = {name: list(v) if isinstance(v, tuple) else v for name, v in asdict(assumptions).items()}
     if not described.pop("stated") and findings.circles is None:
         described["error"] = None

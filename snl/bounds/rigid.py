@@ -1,4 +1,4 @@
-"""Exact ranges: pin what can be pinned, and pose the few small problems that remain."""
+"""Exact or nearly exact ranges: pin what can be pinned, and pose the few small problems that remain."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from snl.arrays import Floats, Ints
 from snl.bounds.bodies import Bodies
+from snl.bounds.contraction import contract
+from snl.bounds.growth import Limits
 from snl.bounds.paper import Problem, central_point, circle_of, pose, timed
 from snl.bounds.paths import path_circles
 from snl.bounds.pinning import polish
@@ -19,6 +21,8 @@ SOLVER_ZERO = 3e-4
 # Problems whose one solve takes longer than this many seconds are not solved just to look for pinned sensors.
 QUICK = 3.0
 ROUNDS = 6
+# Contraction converges from radii up to about this share of a typical range.
+FRONT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,15 @@ def is_exact(instance: Instance) -> bool:
 
 def reduce_exact(instance: Instance, reachable: Ints, pool: Pool, solver: Solver) -> Reduced:
     """Raises `Contradiction` if the ranges of these sensors are not exact after all."""
-    bodies = Bodies(instance)
+    front = FRONT * max(float(np.median(instance.readings)), 1e-3)
+    bodies = Bodies(instance, Limits(front, 30 * front, contract))
     bodies.find(reachable)
+    return reduce_bodies(bodies, reachable, SOLVER_ZERO, pool, solver)
+
+
+def reduce_bodies(bodies: Bodies, reachable: Ints, still: float, pool: Pool, solver: Solver) -> Reduced:
+    """Solve each part once, and try to pin the sensors that deviate by less than `still`; repeat."""
+    instance = bodies.instance
     redundant = bool(bodies.floating) or bool(np.isfinite(bodies.ground.radii[reachable]).any())
     points, variances = np.full(bodies.ground.centers.shape, np.nan), np.zeros(instance.nodes)
     examined: dict[tuple[bytes, int], Problem] = {}
@@ -55,7 +66,7 @@ def reduce_exact(instance: Instance, reachable: Ints, pool: Pool, solver: Solver
         circles = circles.best(bodies.ground)
         parts = split(instance, circles, loose, bodies.floating.values())
         new = [part for part in parts if _key(part) not in examined]
-        answers = pool.map(_examine, (instance, circles, timed(solver, pool)), new, "relaxations")
+        answers = pool.map(_examine, (instance, circles, still, timed(solver, pool)), new, "relaxations")
         progress = False
         for part, answer in zip(new, answers, strict=True):
             problem, center, pinned = answer or (Problem(part, ()), None, None)
@@ -78,10 +89,10 @@ def _key(part: Part) -> tuple[bytes, int]:
 
 
 def _examine(
-    shared: tuple[Instance, Circles, Solver], part: Part
+    shared: tuple[Instance, Circles, float, Solver], part: Part
 ) -> tuple[Problem, tuple[Floats, Floats] | None, tuple[Ints, Floats, Floats] | None]:
     """The part's problem, its central point, and circles for the sensors that the relaxation pins."""
-    instance, circles, solver = shared
+    instance, circles, deviation, solver = shared
     if not len(part.owners):
         rows = part.substitution.rows(part.sensors)
         return (
@@ -89,11 +100,11 @@ def _examine(
             None,
             (part.sensors, part.substitution.offsets[rows], part.substitution.slack[rows]),
         )
-    problem = pose(instance, part, exact=True)
+    problem = pose(instance, part, exact=deviation == SOLVER_ZERO)
     center = central_point(problem, solver) if problem.seconds <= QUICK else None
-    if center is None or center[1].min() > SOLVER_ZERO**2:
+    if center is None or center[1].min() > deviation**2:
         return problem, center, None
-    still = narrowed(instance, circles, part, part.sensors[center[1] <= SOLVER_ZERO**2])
+    still = narrowed(instance, circles, part, part.sensors[center[1] <= deviation**2])
     if len(still.owners) * problem.seconds > 30 * QUICK:
         return problem, center, None
     small = Circles(circles.centers[still.owners], circles.radii[still.owners])
