@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from snl.result import Result as Result
     from snl.scenario import list_scenarios as list_scenarios
     from snl.scenario import load_scenario as load_scenario
+    from snl.sweeps import load_sweep as load_sweep
+    from snl.sweeps import sweep as sweep
 
 # Each name loads on first use, so that workers and `snl --help` start quickly.
 _HOMES = {
@@ -30,7 +32,9 @@ _HOMES = {
     "load": "snl.io",
     "load_result": "snl.io",
     "load_scenario": "snl.scenario",
+    "load_sweep": "snl.sweeps",
     "locate": "snl.localize",
+    "sweep": "snl.sweeps",
     "map_figure": "snl.plot.interactive",
 }
 __all__ = sorted(_HOMES)

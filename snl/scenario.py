@@ -5,7 +5,9 @@ import math
 import os
 import tomllib
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from numbers import Integral, Real
 from pathlib import Path
@@ -85,17 +87,18 @@ def load_scenario(scenario: str | os.PathLike[str] | None = None, **keys: Any) -
     if scenario is None:
         return make_scenario(keys, {})
     path = find_toml(scenario, built_in(), "scenario")
-    document = read_toml(path, ("scenario", "locate"))
-    if "scenario" not in document:
-        raise InputError(f"{path}: a scenario file needs a [scenario] table")
+    document = read_toml(path)
     try:
-        for key, value in document["scenario"].items():
-            check_key(key, value)
-        check_options(document.get("locate", {}))
+        if "sweep" in document:
+            raise InputError("this is a sweep, so run it with `snl sweep`")
+        check_document(document, ("scenario", "locate"))
+        if "scenario" not in document:
+            raise InputError("a scenario file needs a [scenario] table")
+        own = {key: check_key(key, value) for key, value in document["scenario"].items()}
+        options = {name: check_option(name, value) for name, value in document.get("locate", {}).items()}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    description = str(document.get("description", ""))
-    return make_scenario(document["scenario"] | keys, document.get("locate", {}), description)
+    return make_scenario(own | keys, options, str(document.get("description", "")))
 
 
 def make_scenario(keys: Mapping[str, Any], options: Mapping[str, Any], description: str = "") -> Scenario:
@@ -103,7 +106,7 @@ def make_scenario(keys: Mapping[str, Any], options: Mapping[str, Any], descripti
     full = DEFAULTS | {key: check_key(key, value) for key, value in keys.items()}
     if isinstance(full["anchors"], list) and len(full["anchors"][0]) != full["dimension"]:
         raise InputError(f"listed anchors need {full['dimension']} coordinates each, to match dimension")
-    return Scenario(description, full, _noise_limits(full) | dict(options))
+    return Scenario(description, full, noise_limits(full) | dict(options))
 
 
 def built_in(folder: str = "") -> dict[str, Path]:
@@ -125,62 +128,80 @@ def find_toml(source: str | os.PathLike[str], names: Mapping[str, Path], kind: s
     return path
 
 
-def read_toml(path: Path, tables: Collection[str]) -> dict[str, Any]:
-    """A TOML file that may hold these tables, a `description` and a `format`."""
+def read_toml(path: Path) -> dict[str, Any]:
     try:
-        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    version = document.get("format", FORMAT)
-    if version != FORMAT:
-        raise InputError(f"{path}: this release of snl reads format {FORMAT}, not {version!r}")
+
+
+def check_document(document: Mapping[str, Any], tables: Collection[str], more: Collection[str] = ()) -> None:
+    """Refuse all but these tables, a `description`, a `format` and the entries in `more`."""
+    if (version := document.get("format", FORMAT)) != FORMAT:
+        raise InputError(f"this release of snl reads format {FORMAT}, not {version!r}")
     for name, value in document.items():
-        if name in tables and not isinstance(value, dict):
-            raise InputError(f"{path}: {name} must be a table, [{name}]")
+        if name in tables and not isinstance(value, Mapping):
+            raise InputError(f"{name} must be a table, [{name}]")
         if name in DEFAULTS:
-            raise InputError(f"{path}: {name} belongs under [scenario]")
-        if name == "sweep" and name not in tables:
-            raise InputError(f"{path}: this is a sweep, so run it with `snl sweep`")
-        if name not in (known := (*tables, "description", "format")):
-            raise InputError(f"{path}: unknown entry {name!r}: {did_you_mean(name, known)}")
-    return document
+            raise InputError(f"{name} belongs under [scenario]")
+        if name not in (known := (*tables, *more, "description", "format")):
+            raise InputError(f"unknown entry {name!r}: {did_you_mean(str(name), known)}")
 
 
 def check_key(key: str, value: Any) -> Any:
     """A scenario key's value in its plain form."""
     if key not in DEFAULTS:
-        raise InputError(f"unknown scenario key {key!r}: {did_you_mean(key, DEFAULTS)}")
+        if key in option_names():
+            raise InputError(f"{key} is not a scenario key but an option of locate")
+        raise InputError(f"unknown scenario key {key!r}: {did_you_mean(str(key), DEFAULTS)}")
     if key in CHOICES:
         return _choice(key, value, CHOICES[key])
     if key in _WHOLE:
         return _whole(key, value, *_WHOLE[key])
     if key == "anchors":
         return _anchors(value)
-    low, high = _REAL[key]
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= _as_float(value) <= high:
-        raise InputError(f"{key} must be a number from {low:g} to {high:g}, not {value!r}")
-    return _as_float(value)
+    return _real(key, value, *_REAL[key])
 
 
-def option_names() -> list[str]:
+@cache
+def option_names() -> tuple[str, ...]:
     """The options of `locate` that a file may set."""
     from snl.localize import locate
 
-    return [name for name in inspect.signature(locate).parameters if name not in _NOT_OPTIONS]
+    return tuple(name for name in inspect.signature(locate).parameters if name not in _NOT_OPTIONS)
 
 
-def check_options(options: Mapping[str, Any]) -> None:
-    """Refuse a name that is no option of `locate`, which checks the values itself."""
-    for name, value in options.items():
-        if name not in (names := option_names()):
-            raise InputError(f"unknown locate option {name!r}: {did_you_mean(name, names)}")
-        if name in ("joint", "estimate_only") and not isinstance(value, bool | np.bool_):
+def check_option(name: str, value: Any) -> Any:
+    """An option's value in its plain form. Whether it suits the network is for `locate` to say."""
+    from snl.localize import METHODS
+
+    if name not in (names := option_names()):
+        raise InputError(f"unknown locate option {name!r}: {did_you_mean(str(name), names)}")
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if name in ("error", "rel_error", "nlos", "time_limit"):
+        return _real(name, value, 0, math.inf if name in ("nlos", "time_limit") else 1e30)
+    if name == "outliers":
+        return _whole(name, value, 0, MOST_NODES)
+    if name == "method":
+        return _choice(name, value, METHODS)
+    if name in ("joint", "estimate_only"):
+        if not isinstance(value, bool):
             raise InputError(f"{name} must be true or false, not {value!r}")
+        return value
+    if name == "region" and isinstance(value, list | tuple):
+        return [_real("each limit of region", limit, -math.inf, math.inf) for limit in value]
+    if name == "frame" and isinstance(value, list | tuple):
+        return [str(node) for node in value]
+    if not isinstance(value, str) or not value.isprintable():
+        raise InputError(f"{name} must be {'text' if name == 'solver' else 'a list'}, not {value!r}")
+    return value
 
 
-def _noise_limits(keys: Mapping[str, Any]) -> dict[str, float]:
+def noise_limits(keys: Mapping[str, Any]) -> dict[str, float]:
+    """The options of `locate` that a scenario's noise is sure to obey."""
     if keys["noise_kind"] in ("exact", "gaussian"):
         return {}
     blocked = keys["blocked_length"] if keys["noise_kind"] == "blocked" else 0.0
@@ -188,11 +209,12 @@ def _noise_limits(keys: Mapping[str, Any]) -> dict[str, float]:
     return {name: limit for name, limit in limits.items() if limit}
 
 
-def _as_float(value: Any) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.nan
+def _real(key: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            if low <= float(value) <= high:
+                return float(value)
+    raise InputError(f"{key} must be a number from {low:g} to {high:g}, not {value!r}")
 
 
 def _choice(key: str, value: Any, choices: Collection[str]) -> str:

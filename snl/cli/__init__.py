@@ -14,6 +14,7 @@ from snl.cli.demo import demo
 from snl.cli.generate import generate
 from snl.cli.locate import locate
 from snl.cli.reproduce import reproduce
+from snl.cli.sweep import sweep
 from snl.cli.terminal import complain
 from snl.errors import InputError
 
@@ -22,7 +23,7 @@ commands = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, generate, locate, app, reproduce):
+for command in (demo, generate, locate, app, sweep, reproduce):
     commands.command()(command)
 
 

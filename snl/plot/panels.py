@@ -59,8 +59,9 @@ def _lay_out(limits: Floats) -> tuple[Figure, list[Any]]:
     elif ratio > 1.8:
         mosaic, inches = "ABC", (max(3 * (8 / ratio + 0.7), 12.0), 9.5)
     else:
-        mosaic, inches = "ACC;BCC", (13.0, min(8 * ratio, 11) + 1.5)
-    figure = Figure(figsize=inches, layout="constrained", facecolor="white")
+        mosaic, inches = "ACC;BCC", (13.0, min(8 * ratio, 11) + 1.9)
+    figure = Figure(figsize=inches, facecolor="white")
+    figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.1)
     panels = figure.subplot_mosaic(mosaic, subplot_kw={"projection": "3d" if len(limits) == 3 else None})
     return figure, [panels[name] for name in "ABC"]
 
@@ -121,7 +122,7 @@ def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Fl
         canvas.ellipses(result.centers[drawn], semiaxes, "_circle", look.color, fill=True)
         label = f"{status}: {members.sum():,}"
         if drawn.any():
-            label += f", radius up to {radii[drawn].max():.2g}"
+            label += f", largest radius {radii[drawn].max():.2g}"
         # A marker keeps its size, so it shows where a tiny circle is, and rare ones stand out of a crowd.
         grown = max(size, 4.5) if members.sum() < min(len(radii) / 4, 300) else size
         canvas.dots(places[members], label, look.marker, look.color, grown, zorder=2.3)
@@ -166,8 +167,14 @@ def _legend(figure: Figure) -> None:
     for axes in reversed(figure.axes):
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
+    labels = sorted(entries, key=lambda label: not label.startswith(tuple(style.STATUS)))
     legend = figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=4, frameon=False, fontsize=10
+        [entries[label] for label in labels],
+        labels,
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+        fontsize=10,
     )
     for line in legend.get_lines():
         line.set(markersize=7, linewidth=1.5, markeredgewidth=1, alpha=1)

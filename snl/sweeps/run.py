@@ -1,0 +1,85 @@
+"""One run of a sweep, and the numbers that score it."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+import snl
+from snl.arrays import EPS, Floats, norms
+from snl.errors import InputError
+from snl.result import STATUSES, Result
+from snl.scenario import Scenario
+
+QUANTILES = {"radius_min": 0.0, "radius_q10": 0.1, "radius_median": 0.5, "radius_q90": 0.9, "radius_max": 1.0}
+COUNTS = ("ranges", *STATUSES, "outside")
+# Each numeric column, and its name on a plot.
+SCORES = {
+    "ranges": "ranges",
+    **{status: f"{status} sensors" for status in STATUSES},
+    "outside": "true positions outside their circles",
+    "rmsd": "rmsd of the estimates",
+    "rmsd_bound": "proven bound on that rmsd",
+    "sdp_rmsd": "rmsd of the SDP's point",
+    "joint_rmsd": "rmsd of the joint centres",
+    "joint_bound": "joint bound (M = I)",
+    "radius_min": "smallest radius",
+    "radius_q10": "radius, 10% quantile",
+    "radius_median": "median radius",
+    "radius_q90": "radius, 90% quantile",
+    "radius_max": "largest radius",
+    "floor_median": "median floor under the radii",
+    "seconds": "seconds",
+}
+# Imported before a worker's first run, so that neither its seconds nor its timeout count them.
+PRELOAD = (__name__, "snl.generators", "snl.localize")
+
+
+def run_scenario(scenario: Scenario) -> dict[str, Any]:
+    """The scores, the `outcome` and the `failure`. Whatever goes wrong becomes the last two."""
+    start = time.perf_counter()
+    try:
+        result = snl.locate(snl.generate(**scenario.keys), workers=1, **scenario.options)
+        seconds = time.perf_counter() - start
+        row = scores(result) | _verdict(result, seconds, scenario.options.get("time_limit"))
+    except Exception as error:
+        seconds = time.perf_counter() - start
+        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        row = {"outcome": "failed", "failure": reason}
+    return row | {"seconds": round(seconds, 4)}
+
+
+def scores(result: Result) -> dict[str, Any]:
+    """The numeric columns that a result has. Sensors cut off from the anchors are only counted."""
+    truth, proven = result.network.truth, np.isfinite(result.radii)
+    row: dict[str, Any] = {"ranges": len(result.network.pairs), **result.counts, "rmsd": result.rmsd}
+    row["sdp_rmsd"] = _rms(norms(result.sdp_estimates - truth))
+    if not proven.any():
+        return row
+    row["outside"] = len(result.outside)
+    row |= zip(QUANTILES, np.quantile(result.radii[proven], [*QUANTILES.values()]).tolist(), strict=True)
+    floors = result.floors[np.isfinite(result.floors)]
+    row["floor_median"] = float(np.median(floors)) if len(floors) else None
+    # Circles are not centred on the estimates, so the triangle inequality carries their bounds over.
+    bounds = [_rms(norms(result.estimates - result.centers) + result.radii)]
+    if result.joint is not None:
+        row["joint_rmsd"] = _rms(norms(result.joint.centers - truth))
+        row["joint_bound"] = result.joint.rmsd_bound
+        if (apart := _rms(norms(result.estimates - result.joint.centers))) is not None:
+            bounds.append(apart + result.joint.rmsd_bound)
+    if np.array_equal(proven, np.isfinite(result.errors)):
+        row["rmsd_bound"] = min(bound for bound in bounds if bound is not None) * (1 + 64 * EPS)
+    return row
+
+
+def _rms(values: Floats) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else None
+
+
+def _verdict(result: Result, seconds: float, time_limit: float | None) -> dict[str, str]:
+    if result.conflict is not None:
+        return {"outcome": "conflict", "failure": "the ranges contradict the stated errors"}
+    if time_limit is not None and seconds >= time_limit:
+        return {"outcome": "time_limit", "failure": "passed its time limit: circles hold, but may be wider"}
+    return {"outcome": "done"}
