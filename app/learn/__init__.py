@@ -1,0 +1,1 @@
+"""The Learn page: lessons on small networks that a student changes."""
