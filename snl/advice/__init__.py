@@ -1,1 +1,62 @@
-"""Why a sensor is loose, and what to measure next."""
+"""`advise`: why sensors are loose, and what to measure next."""
+
+from typing import Any
+
+import numpy as np
+
+from snl.advice.causes import diagnose
+from snl.advice.model import Advice, LooseSensor, Suggestion
+from snl.advice.remedies import Remedies
+from snl.advice.situation import situation_of
+from snl.advice.wording import loose_sensor, suggestion
+from snl.errors import InputError
+from snl.network import Network
+from snl.result import Result
+
+__all__ = ["Advice", "LooseSensor", "Suggestion", "advise"]
+
+
+def advise(source: Network | Result, **options: Any) -> Advice:
+    """Explain each loose sensor, and rank the new ranges and anchors that would help most.
+
+    A network is located first, with the keywords of `locate`. A result is used as it is.
+
+    >>> network = Network(anchors=[[0, 0], [6, 0], [3, 8]], pairs=[[0, 1], [0, 2]], distances=[5, 5])
+    >>> advice = advise(network)
+    >>> advice.loose[0].text
+    's1 has ranges to only 2 nodes and needs 3, so it can flip over a1 and a2.'
+    >>> advice.loose[0].best.b
+    'a3'
+    """
+    if isinstance(source, Network):
+        from snl.localize import locate
+
+        result = locate(source, **options)
+    elif not isinstance(source, Result):
+        raise InputError(f"advise needs a Network or a Result, not a {type(source).__name__}")
+    elif options:
+        raise InputError(f"a result is already solved: give {', '.join(options)} to locate, not to advise")
+    else:
+        result = source
+
+    situation = situation_of(result)
+    diagnosis = diagnose(situation)
+    remedies = Remedies(situation, diagnosis)
+    loosest = sorted(diagnosis.kinds, key=lambda sensor: -diagnosis.sizes[sensor])
+    return Advice(
+        tuple(
+            loose_sensor(situation, diagnosis, sensor, suggestion(situation, remedies.own[sensor]))
+            for sensor in loosest
+        ),
+        tuple(suggestion(situation, remedy) for remedy in remedies.ranked()),
+        (*result.warnings, *_cautions(result)),
+    )
+
+
+def _cautions(result: Result) -> list[str]:
+    if result.conflict is not None:
+        ranges = ", ".join(f"{item.a} to {item.b}" for item in result.conflict.ranges[:8])
+        return [f"no new range mends a contradiction: first measure again {ranges or 'the suspect ranges'}"]
+    if "estimated" in result.statuses and not np.isfinite(result.radii).any():
+        return ["there are no circles, so this advice rests on the estimates and the graph of ranges alone"]
+    return []

@@ -1,0 +1,88 @@
+"""A result, back in an instance's coordinates, with a size for every sensor's doubt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snl.advice.stiffness import Stiffness
+from snl.arrays import Bools, Floats, lengths, norms
+from snl.assumptions import assume
+from snl.instance import Instance, prepare
+from snl.result import Result
+from snl.witness.check import node_errors, range_errors
+from snl.witness.places import LEAST_APART
+
+# Errors at their limits move a sensor about this many times its rms move.
+WORST_CASE = 2.5
+
+
+@dataclass(frozen=True)
+class Situation:
+    """A row for each node. `radii` and `floors` are NaN where the result has none.
+
+    `errors` is the error of a node's ranges, `noise` how far that alone may move it, and `span` the
+    size of the network, which stands in for an infinite radius.
+    """
+
+    instance: Instance
+    ids: list[str]
+    scale: float
+    layout: Floats
+    radii: Floats
+    floors: Floats
+    pinned: Bools
+    alternatives: dict[int, Floats]
+    errors: Floats
+    noise: Floats
+    span: float
+    stiffness: Stiffness
+
+
+def situation_of(result: Result) -> Situation:
+    network, stated = result.network, result.assumptions
+    options = {name: stated.get(name) for name in ("rel_error", "nlos", "region", "frame")}
+    assumptions = assume(
+        network, error=stated.get("error") or 0, outliers=stated.get("outliers", 0), **options
+    )
+    instance, placement = prepare(network, assumptions)
+    rows, scale = placement.nodes[: len(result.ids)], placement.scale
+
+    def by_node(values: Floats) -> Floats:
+        spread = np.zeros(instance.nodes)
+        spread[rows] = values
+        spread[instance.sensors :] = instance.anchor_errors * scale
+        return spread / scale
+
+    layout = np.empty((instance.nodes, instance.dimension))
+    layout[rows] = (result.estimates - placement.origin) / scale
+    layout[instance.sensors :] = instance.anchors
+    pinned = np.arange(instance.nodes) >= instance.sensors
+    pinned[rows] |= np.array(result.statuses) == "pinned"
+
+    # Where no error is stated, or the stated one is contradicted, the residuals have to tell.
+    residuals = np.abs(instance.readings - lengths(layout, instance.pairs))
+    residuals = residuals[np.isfinite(residuals)]
+    least = 1e-15
+    if len(residuals) and not np.isfinite(result.radii).any():
+        least += 3 * float(np.median(residuals))
+    doubts = np.append(np.zeros(instance.sensors), instance.anchor_errors)[instance.pairs].sum(axis=1)
+    stiffness = Stiffness(instance, layout, np.maximum(range_errors(instance) + doubts, least))
+    span = max(float(norms(np.nanmax(layout, axis=0) - np.nanmin(layout, axis=0))), 1.0)
+    return Situation(
+        instance=instance,
+        ids=np.array(network.ids, dtype=object)[placement.nodes].tolist(),
+        scale=scale,
+        layout=layout,
+        radii=by_node(result.radii),
+        floors=by_node(result.floors),
+        pinned=pinned,
+        alternatives={
+            row: (places - placement.origin) / scale
+            for row, places in zip(rows.tolist(), result.alternatives, strict=True)
+            if len(places)
+        },
+        errors=np.maximum(node_errors(instance), max(least, LEAST_APART / 100)),
+        noise=np.minimum(WORST_CASE * stiffness.unit * stiffness.dilutions, span),
+        span=span,
+        stiffness=stiffness,
+    )
