@@ -1,15 +1,159 @@
-"""The local metric frame of a network whose anchors came in degrees."""
+"""The local metric frame of a network whose anchors came in degrees (WGS 84)."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from snl.arrays import Floats, norms
+from snl.errors import InputError
+
+if TYPE_CHECKING:
+    from snl.network import Network
+
+# The ellipsoid's Gaussian curvature is at most 1 / POLAR_RADIUS², and its radii of curvature lie in CURVATURE.
+POLAR_RADIUS = 6_356_752.0
+CURVATURE = (6_335_439.0, 6_399_594.0)
+MEAN_RADIUS = 6_371_000.0
+# Metres by which one conversion may move a point. Karney's geodesics are good to 15 nm.
+CONVERSION_ROUNDING = 5e-8
+# Beyond this many metres from the origin, the discs on which the distortion is bounded may not be convex.
+FARTHEST = 5e6
 
 
 @dataclass(frozen=True)
 class LocalFrame:
-    """Metres east and north of an origin.
+    """Metres east, north and, in 3-D, up from an origin.
 
-    A length in this frame is within a factor 1 ± `distortion` of the length on the ground.
+    In 2-D this is the azimuthal equidistant projection, scaled to the site's `height`. In 3-D it is the
+    Cartesian frame that touches the ellipsoid at the origin, which distorts nothing. A length in the frame
+    is within a factor 1 ± `distortion` of the length on the ground, and the other way round.
     """
 
     latitude: float
     longitude: float
     distortion: float
+    height: float = 0.0
+
+    def __post_init__(self) -> None:
+        angles = abs(self.latitude) <= 90 and abs(self.longitude) <= 360
+        if not (angles and 0 <= self.distortion < 1 and abs(self.height) <= 1e5):
+            raise InputError("a local frame's latitude, longitude, distortion or height is out of range")
+
+    def to_metres(self, degrees: ArrayLike) -> Floats:
+        """Points of the frame, from rows of latitude, longitude and, in 3-D, height."""
+        latitude, longitude, *height = _components(degrees)
+        if height:
+            return _points(self._topocentric().transform(longitude, latitude, *height), degrees)
+        azimuth, _, length = _ellipsoid().inv(*self._origins(latitude), longitude, latitude)
+        angle, length = np.radians(azimuth), self._lift * np.asarray(length)
+        return _points([length * np.sin(angle), length * np.cos(angle)], degrees)
+
+    def to_degrees(self, points: ArrayLike) -> Floats:
+        """Rows of latitude, longitude and, in 3-D, height, from points of the frame."""
+        east, north, *up = given = _components(points)
+        if up:
+            convert = self._topocentric().transform
+            # PROJ's inverse is a close approximation, which one correction takes to rounding level.
+            missed = np.array(convert(*convert(*given, direction="INVERSE"))) - given
+            longitude, latitude, height = convert(*(given - missed), direction="INVERSE")
+            return _points([latitude, longitude, height], points)
+        azimuth, length = np.degrees(np.arctan2(east, north)), np.hypot(east, north) / self._lift
+        longitude, latitude, _ = _ellipsoid().fwd(*self._origins(east), azimuth, length)
+        return _points([latitude, longitude], points)
+
+    @property
+    def _lift(self) -> float:
+        return 1 + self.height / MEAN_RADIUS
+
+    def _origins(self, like: Floats) -> tuple[Floats, Floats]:
+        return np.full(len(like), self.longitude), np.full(len(like), self.latitude)
+
+    def _topocentric(self) -> Any:
+        from pyproj import Transformer
+
+        return Transformer.from_pipeline(
+            "+proj=pipeline +step +proj=cart +ellps=WGS84 +step +proj=topocentric +ellps=WGS84 "
+            f"+lat_0={float(self.latitude)!r} +lon_0={float(self.longitude)!r} +h_0=0"
+        )
+
+
+def frame_around(degrees: Floats, height: float = 0.0) -> LocalFrame:
+    """The frame at the middle of these places, also across the 180th meridian. Its distortion is not set."""
+    latitude, longitude = np.radians(degrees[:, :2].T)
+    x, y = (float(np.mean(np.cos(latitude) * part(longitude))) for part in (np.cos, np.sin))
+    middle = math.atan2(np.mean(np.sin(latitude)), math.hypot(x, y)), math.atan2(y, x)
+    return LocalFrame(round(math.degrees(middle[0]), 7), round(math.degrees(middle[1]), 7), 0.0, height)
+
+
+def with_distortion(frame: LocalFrame, network: "Network", longest: Floats, outliers: int = 0) -> LocalFrame:
+    """The frame, with a distortion that holds wherever a sensor can be if no range exceeds `longest`.
+
+    Within D of the origin, Rauch's comparison theorem puts the projection's scale between 1 and θ / sin θ,
+    where θ = D / POLAR_RADIUS. A chord is shorter than its arc by at most that factor again, so a range
+    may be either.
+    """
+    if network.dimension == 3:
+        return frame
+    least, most = (1 + frame.height / radius for radius in CURVATURE)
+    lift = max(least / most, most / least)
+    anchors = norms(network.anchors) + network.anchor_errors
+    reach = _reach(network, anchors, longest, outliers) / min(least, most)
+    if not reach <= FARTHEST:
+        raise InputError(
+            f"the network may reach {reach / 1000:.3g} km from its middle, too far for a flat map: "
+            "check the units and errors, or give heights to work in 3-D"
+        )
+    stretch = float(np.sinc(reach / CURVATURE[0] / math.pi)) ** -2
+    return replace(frame, distortion=stretch * lift - 1 + 1e-15)
+
+
+def _reach(network: "Network", anchors: Floats, longest: Floats, outliers: int) -> float:
+    """How far from the origin a chain of ranges can lead, given how far the anchors are."""
+    sensors, finite = len(network.sensor_ids), np.isfinite(longest)
+    pairs, longest = network.pairs[finite], longest[finite]
+    if outliers:
+        # Any chain may be the one that holds, but it enters no sensor twice.
+        steps = np.zeros(len(network.ids))
+        np.maximum.at(steps, pairs.ravel(), np.repeat(longest, 2))
+        chain = steps[:sensors].sum()
+    else:
+        chains, _ = nearest_anchors(network, pairs, longest)
+        chain = chains[np.isfinite(chains)].max(initial=0)
+    # The factor covers arcs over chords, and `_lift` over the true one.
+    return 1.05 * float(anchors.max(initial=0) + chain)
+
+
+def nearest_anchors(network: "Network", pairs: Any, lengths: Floats) -> tuple[Floats, Any]:
+    """For each node, the shortest chain of these lengths to an anchor, and that anchor's node number."""
+    from scipy import sparse
+    from scipy.sparse import csgraph
+
+    count = len(network.ids)
+    # Building from rows keeps repeated pairs apart, where building from pairs would add them up.
+    order = np.argsort(pairs[:, 0], kind="stable")
+    starts = np.searchsorted(pairs[order, 0], np.arange(count + 1))
+    graph = sparse.csr_array((np.maximum(lengths[order], 1e-300), pairs[order, 1], starts), (count, count))
+    anchors = np.arange(len(network.sensor_ids), count)
+    chains, _, sources = csgraph.dijkstra(graph, False, anchors, return_predecessors=True, min_only=True)
+    return chains, sources
+
+
+def _ellipsoid() -> Any:
+    from pyproj import Geod
+
+    return Geod(ellps="WGS84")
+
+
+def _components(points: ArrayLike) -> Floats:
+    array = np.asarray(points, dtype=float)
+    if array.ndim == 0 or array.shape[-1] not in (2, 3):
+        raise InputError("points must have 2 or 3 coordinates each")
+    return np.ascontiguousarray(array.reshape(-1, array.shape[-1]).T)
+
+
+def _points(components: Any, like: ArrayLike) -> Floats:
+    points = np.array(components, dtype=float).T.reshape(np.shape(like))
+    return np.where(np.isfinite(points).all(axis=-1, keepdims=True), points, np.nan)

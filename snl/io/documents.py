@@ -76,12 +76,16 @@ def parse_json(text: str, name: str) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         raise InputError(f"{name}, line {error.lineno}: not valid JSON: {error.msg}") from None
     except (ValueError, RecursionError):
-        raise InputError(f"{name}: not valid JSON: it is nested too deeply, or a number is too long") from None
+        raise InputError(
+            f"{name}: not valid JSON: it is nested too deeply, or a number is too long"
+        ) from None
     if not isinstance(document, dict):
         raise InputError(f'{name}: expected a JSON object, such as {{"nodes": [...], "ranges": [...]}}')
     version = document.get("format", FORMAT)
     if version != FORMAT:
-        raise InputError(f"{name}: this release of snl reads format {FORMAT}, not {version!r:.40}; upgrade snl")
+        raise InputError(
+            f"{name}: this release of snl reads format {FORMAT}, not {version!r:.40}; upgrade snl"
+        )
     return document
 
 

@@ -12,13 +12,14 @@ import numpy as np
 
 from snl.errors import InputError
 from snl.files import replacing
+from snl.io.cells import GUARDED
 from snl.io.documents import AXES, network_to_dict, strict, write_json
 from snl.io.results import degree_columns, entries, result_to_dict
 from snl.network import Network
 from snl.result import Result
 
-# What a spreadsheet would run as a formula, also behind apostrophes, so that the reader can undo the guard.
-FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# What a spreadsheet would run as a formula.
+FORMULA = re.compile(r"[=+\-@\t\r]")
 
 
 def save_network(network: Network, path: str | os.PathLike[str]) -> None:
@@ -60,7 +61,7 @@ def as_text(cell: str) -> str:
 def _network_tables(network: Network) -> tuple[dict[str, Any], dict[str, Any]]:
     document = network_to_dict(network)
     nodes, ranges = document["nodes"], document["ranges"]
-    ids = np.array([as_text(name) for name in network.ids], dtype=object)
+    ids = np.array(["'" + name if GUARDED.match(name) else name for name in network.ids], dtype=object)
     nodes["id"] = ids
     ranges["a"], ranges["b"] = ids[network.pairs.T]
     if network.geo:

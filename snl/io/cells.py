@@ -1,0 +1,175 @@
+"""Numbers and ids from text cells."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from snl.arrays import Floats, Ints
+from snl.errors import InputError
+from snl.io.options import Reading, quote
+from snl.io.table import Table, Texts
+from snl.io.units import UNITS, Unit
+
+MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", "−", "?", "nan", "-nan", "na", "n/a", "n.a.", "<na>", "#n/a", "null"}
+    | {"none", "nil", "\\n", "#value!", "#div/0!", "#num!", "timeout", "fail", "failed", "invalid"}
+    | {"0xffff", "0xffffffff"}
+)
+# The apostrophe that keeps a spreadsheet from running an id, or a reader from taking it for a comment.
+GUARDED = re.compile(r"'*(?:[=+\-@\t\r#%]|//)")
+
+_NUMBER = re.compile(r"[-+−]?(?:\d[\d.,'’ \xa0\u202f\u2009]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_SPACED = re.compile(r"(?<=\d)['’ \xa0\u202f\u2009](?=\d{3}(?!\d))")
+_WITH_UNIT = re.compile(r"(.*\d)\s*([A-Za-z]+)")
+# By decimal mark: a number whose thousands are set off by the other mark.
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
+}
+_OTHER = {".": ",", ",": "."}
+_ANGLE = re.compile(
+    r"""([NSEW]?)\s*(-?)([\d.]+)(?:\s*[°º:]\s*(?:([\d.]+)(?:\s*['′’:]\s*(?:([\d.]+)\s*(?:["″”]|'')?)?)?)?)?"""
+    r"\s*([NSEW]?)"
+)
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell that is not blank could be a reading, good or failed."""
+    suffixed = _WITH_UNIT.fullmatch(cell[:60])
+    if suffixed and suffixed[2] in UNITS:
+        cell = suffixed[1]
+    return bool(cell) and (is_number(cell) or cell.lower() in MISSING)
+
+
+def parse_numbers(
+    table: Table, cells: Texts, rows: Ints, what: str, reading: Reading
+) -> tuple[Floats, Unit | None]:
+    """The numbers in these cells, NaN where one is missing, and the unit if every cell names it."""
+    texts = cells.tolist()
+    joined = "".join(texts)
+    # Python reads "1_0" as 10.
+    if "_" not in joined and not (reading.decimal == "," and "." in joined):
+        with suppress(ValueError):
+            return np.array([float(text) if text else math.nan for text in texts]), None
+
+    def refuse(text: str, problem: str) -> InputError:
+        return table.error(rows[texts.index(text)], f"{what} {quote(text)} {problem}")
+
+    plain, unit = _plain([text for text in dict.fromkeys(texts) if text.lower() not in MISSING], refuse)
+    mark = reading.decimal or _decimal_mark(plain, table, reading, refuse)
+    values = {}
+    for text, digits in plain.items():
+        if mark and _GROUPED[mark].fullmatch(digits):
+            digits = digits.replace(_OTHER[mark], "")
+        elif mark and _OTHER[mark] in digits and is_number(digits):
+            raise refuse(text, f"is not a number with the decimal mark {mark!r}: check --decimal")
+        try:
+            values[text] = float(digits.replace(",", ".").replace("_", "?"))
+        except ValueError:
+            raise refuse(text, "is not a number") from None
+    return np.array([values.get(text, math.nan) for text in texts]), unit
+
+
+def _plain(texts: list[str], refuse: Callable[[str, str], InputError]) -> tuple[dict[str, str], Unit | None]:
+    """Each text without its unit, its comment and the spaces between its thousands."""
+    plain, units = {}, {}
+    for text in texts:
+        digits, unit = text, None
+        if not text.replace(",", "").replace(".", "").isdigit():
+            digits = _SPACED.sub("", text[:400].partition(" #")[0].strip().lstrip("'").replace("−", "-"))
+            if (suffixed := _WITH_UNIT.fullmatch(digits)) and (unit := UNITS.get(suffixed[2].lower())):
+                digits = suffixed[1]
+        plain[text] = digits
+        # Failed readings are often written bare.
+        if unit or digits not in ("0", "-1", "65535", "4294967295"):
+            units[unit] = text
+            if len(units) > 1:
+                raise refuse(text, "does not have the unit of the cells before it: use one unit in a column")
+    return plain, next(iter(units), None)
+
+
+def _decimal_mark(
+    plain: dict[str, str], table: Table, reading: Reading, refuse: Callable[[str, str], InputError]
+) -> str | None:
+    """The decimal mark, or None if either one is decimal wherever it stands. Only 1,234 can mean two things."""
+    decimal, doubtful = set(), {}
+    for text, digits in plain.items():
+        marks = digits.count(",") + digits.count(".")
+        if marks > 1:
+            # Only a number with grouped thousands has two marks.
+            for mark, grouped in _GROUPED.items():
+                if grouped.fullmatch(digits):
+                    return mark
+        elif marks:
+            mark = "," if "," in digits else "."
+            if _GROUPED[_OTHER[mark]].fullmatch(digits):
+                doubtful[mark] = text
+            else:
+                decimal.add(mark)
+    used = decimal | set(doubtful)
+    advice = "may have a decimal mark or a thousands separator: give --decimal point or --decimal comma"
+    if len(used) == 2 and doubtful:
+        raise refuse(
+            next((doubtful[m] for m in doubtful if m not in decimal), [*doubtful.values()][0]), advice
+        )
+    if decimal == {","}:
+        reading.seen_decimal = ","
+    elif "," in doubtful and reading.seen_decimal is None:
+        if table.delimiter == ",":
+            raise refuse(doubtful[","], advice)
+        reading.note(
+            table.name,
+            f"read the comma in {quote(doubtful[','])} as a decimal mark; "
+            "if it separates thousands, give --decimal point",
+        )
+    return None
+
+
+def parse_angles(table: Table, column: int, hemispheres: str) -> Floats:
+    """Degrees, as decimals or as in 46°57'04"N. `hemispheres` is "NS" or "EW"."""
+    angles = np.full(len(table), np.nan)
+    for row, text in enumerate(table.column(column).tolist()):
+        if text.lower() in MISSING:
+            continue
+        digits = text[:100].replace(",", ".").replace("−", "-").replace("_", "?")
+        with suppress(ValueError):
+            angles[row] = float(digits)
+            continue
+        with suppress(ValueError):
+            if parts := _ANGLE.fullmatch(digits.upper()):
+                side = parts[1] + parts[6]
+                degrees, minutes, seconds = (float(part or 0) for part in parts.group(3, 4, 5))
+                if side in ("", *hemispheres) and not (side and parts[2]) and max(minutes, seconds) < 60:
+                    sign = -1 if parts[2] or side == hemispheres[1] else 1
+                    angles[row] = sign * (degrees + minutes / 60 + seconds / 3600)
+                    continue
+        raise table.error(row, f"{quote(text)} in {table.title(column)} is not a number of degrees")
+    return angles
+
+
+def clean_id(text: str) -> str:
+    """An id without what spreadsheets and editors add around it."""
+    if text[:1] == "'" and GUARDED.match(text):
+        text = text[1:]
+    elif text[:2] == '="' and text[-1] == '"':
+        text = text[2:-1]
+    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\u200b", "").strip())
+
+
+def whole_id(text: str) -> str:
+    """The id `10` for `10.0`, `10,00`, or `1.000000000000000000e+01` as numpy.savetxt writes it."""
+    if "." not in text and "," not in text:
+        return text
+    if match := re.fullmatch(r"(-?\d+)[.,]0+", text):
+        return match[1]
+    if re.fullmatch(r"\d\.\d{6,18}e\+0\d", text) and float(text).is_integer():
+        return str(int(float(text)))
+    return text

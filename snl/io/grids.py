@@ -1,0 +1,242 @@
+"""Ranges with one end on the row and the other on the column: matrices and wide logs."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from snl.arrays import Floats, Ints
+from snl.errors import InputError
+from snl.io.cells import clean_id, is_number, is_value, parse_numbers, whole_id
+from snl.io.columns import chosen_columns, headings, note_unused, one_unit
+from snl.io.headers import BOOKKEEPING, ENDS, NAMES, heading, kind_of
+from snl.io.layout import check_widths, promote
+from snl.io.limits import check_limit
+from snl.io.options import Reading, quote
+from snl.io.readings import Readings, in_matrix, succeeded
+from snl.io.table import Table, Texts
+from snl.io.units import METRE, UNITS, Unit
+from snl.network import LARGEST
+
+# The id of the one sensor of a log that names none.
+LONE_SENSOR = "tag"
+_UNIT = re.compile(rf"(.+?)[\s_]*[\s_(\[]({'|'.join(UNITS)})[)\]]?", re.IGNORECASE)
+_PREFIX = re.compile(r"(?:(?:distance|range|dist|[dr])(?:[\s_-]+to)?|to|anchor)[\s_-]*(.+)", re.IGNORECASE)
+_SUFFIX = re.compile(r"(.+?)[\s_.-]+(?:distance|range|dist)", re.IGNORECASE)
+_ROW_NAMES = ENDS.union(*NAMES["id"])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`labels` gives the node and the unit of each column of readings; `ids` is the column of the rows' nodes."""
+
+    table: Table
+    ids: int | None
+    labels: dict[int, tuple[str, Unit | None]]
+    is_matrix: bool
+
+
+def as_grid(table: Table, known: Collection[str], reading: Reading) -> Grid | None:
+    """The table as a matrix or a wide log, if it is one."""
+    labelled = table.header is not None
+    if not labelled:
+        # With numbers for ids, the header looks like data. Only its corner tells it from a row of three.
+        corner = heading(table.row(0)[0])
+        named = corner.key in _ROW_NAMES | BOOKKEEPING | {""} or corner.unit or table.width > 3
+        if len(table) < 2 or not (
+            reading.shape or (named and table.row(0)[0] not in known) or table.width > 3
+        ):
+            return None
+        table = promote(table)
+    if reading.shape != "wide" and (matrix := _as_matrix(table, reading)):
+        return matrix
+    wide = _as_wide(table, {whole_id(name): name for name in known}, labelled, reading)
+    if reading.shape and not wide:
+        raise InputError(
+            f"{table.name}: no column is named for a listed node; --shape matrix takes every header for an id"
+        )
+    return wide
+
+
+def _as_matrix(table: Table, reading: Reading) -> Grid | None:
+    header = table.header or ()
+    firsts = [_key(cell) for cell in table.take(slice(table.width + 2)).column(0)]
+    if _key(header[0]) == firsts[0] and table.widths.max() + (table.widths[0] < 3) > len(header):
+        header = ("", *header)
+    keys = [_key(name) for name in header[1:]]
+    shared = len(set(firsts) & set(keys))
+    square = len(set(firsts)) == len(table) and len(set(keys)) == len(keys) and 2 * shared > len(table)
+    # The nodes a and b also stand under the header a,b,distance.
+    if not reading.shape and not (square and (shared > 1 or len(keys) == 2 == len(table) + 1)):
+        return None
+    if not reading.shape and kind_of(list(header)) == "ranges" and not _all_values(table, [1]):
+        return None
+    table = check_widths(replace(table, header=header))
+    for column, name in enumerate(header[1:], 1):
+        if not name:
+            raise InputError(f"{table.name}: column {column + 1} of the matrix has no id")
+    unit = heading(header[0]).unit
+    return Grid(table, 0, {column: (name, unit) for column, name in enumerate(header) if column}, True)
+
+
+def _as_wide(table: Table, known: dict[str, str], labelled: bool, reading: Reading) -> Grid | None:
+    header, keys = table.header or (), [name.key for name in headings(table)]
+    ids = chosen_columns(table, ["a"], reading).get("a")
+    folded = {name.casefold(): name for name in known.values()}
+    found = ((column, _label(name, known, folded)) for column, name in enumerate(header) if column != ids)
+    labels = {column: label for column, label in found if label}
+    others = [column for column in range(len(header)) if column not in labels]
+    if not labels:
+        return None
+    if not reading.shape:
+        if (
+            any(keys[column] in NAMES["distance"][0] for column in others)
+            and kind_of(list(header)) == "ranges"
+        ):
+            return None
+        if not _all_values(table, list(labels)):
+            return None
+        # A row of readings may name two nodes too, but it holds a distance as well.
+        if not labelled and (
+            len(labels) < 2 or any(is_number(header[column]) for column in others) or not others
+        ):
+            return None
+    if "a" not in reading.columns:
+        named = [column for column in others if keys[column] in _ROW_NAMES]
+        named.sort(key=lambda column: keys[column] == "id")
+        ids = next(iter(named or [column for column in others[:1] if keys[column] not in BOOKKEEPING]), None)
+        if ids is None:
+            reading.note(
+                table.name,
+                f"no column names the sensor, so took all rows for one fixed sensor, {LONE_SENSOR!r}; "
+                "if it moved, give each row an id with --columns a=COLUMN",
+            )
+        elif not named and keys[ids]:
+            reading.note(
+                table.name, f"took {table.title(ids)} for the sensors' ids; --columns a=... changes that"
+            )
+    unit = None if ids is None else heading(header[ids]).unit
+    return Grid(
+        check_widths(table), ids, {c: (name, own or unit) for c, (name, own) in labels.items()}, False
+    )
+
+
+def _key(cell: str) -> str:
+    return whole_id(clean_id(cell))
+
+
+def _all_values(table: Table, columns: list[int]) -> bool:
+    """Whether these columns hold readings, judged by most of their first cells."""
+    sample = table.take(slice(50))
+    cells = [cell for column in columns[:50] for cell in sample.column(column) if cell]
+    return sum(map(is_value, cells)) >= 0.8 * len(cells)
+
+
+def _label(name: str, known: dict[str, str], folded: dict[str, str]) -> tuple[str, Unit | None] | None:
+    """The listed node that a header such as `A1`, `A1 (mm)` or `range_A1_cm` is about, and its unit."""
+    forms: list[tuple[str, Unit | None]] = [(clean_id(name), None)]
+    if suffixed := _UNIT.fullmatch(name[:200]):
+        forms.append((suffixed[1], UNITS.get(suffixed[2].lower())))
+    for pattern in (_PREFIX, _PREFIX, _SUFFIX):
+        forms += [(match[1], unit) for text, unit in forms if (match := pattern.fullmatch(text[:200]))]
+    for text, unit in forms:
+        if node := known.get(whole_id(text)) or folded.get(text.casefold()):
+            return node, unit
+    return None
+
+
+def read_grid(grid: Grid, reading: Reading) -> Readings:
+    table, labels = grid.table, grid.labels
+    rows, columns = table.places()
+    cells = table.cells[table.starts[rows] + columns]
+    if table.delimiter == " " and (table.widths < table.width).any():
+        columns = np.where(columns > 0, columns + _missing_on_the_left(grid)[rows], 0)
+    used = np.isin(columns, list(labels))
+    rows, columns, cells = rows[used], columns[used], cells[used]
+    values, in_cells = parse_numbers(table, cells, rows, "the distance", reading)
+
+    firsts = np.full(len(table), LONE_SENSOR, object) if grid.ids is None else table.column(grid.ids)
+    ids, id_lines, row_nodes = number_ids(table, firsts[:, None])
+    place = {whole_id(name): number for number, name in enumerate(ids)}
+    column_nodes, factors = np.zeros(table.width, dtype=int), np.ones((2, table.width))
+    units = []
+    for column, (name, named) in labels.items():
+        column_nodes[column] = place.setdefault(_key(name), len(ids))
+        if column_nodes[column] == len(ids):
+            ids.append(clean_id(name))
+        named = one_unit(table, column, named, in_cells, "its cells say")
+        units.append(one_unit(table, column, named, reading.unit, "--unit says"))
+    unit = next(filter(None, units), None)
+    for column, own in zip(labels, units, strict=True):
+        factors[:, column] = (own or unit or METRE).metres, (own or unit or METRE).per
+    id_lines = np.append(id_lines, np.full(len(ids) - len(id_lines), max(table.lines[0] - 1, 1)))
+    pairs = np.column_stack([row_nodes[rows, 0], column_nodes[columns]])
+
+    apart = pairs[:, 0] != pairs[:, 1]
+    if grid.is_matrix:
+        # Blanks in a matrix are pairs that were never ranged.
+        good = succeeded(
+            table.name, values, table.lines[rows], reading, in_matrix(*pairs.T, values) & (cells != "")
+        )
+        for cell in np.flatnonzero(good & ~apart & (values > 0))[:1]:
+            node = quote(ids[pairs[cell, 0]])
+            raise table.error(
+                rows[cell], f"{node} is {cells[cell]} from itself: the matrix's labels do not line up"
+            )
+    else:
+        # Blanks at the ends of rows were never stored.
+        cut = len(labels) - np.searchsorted(list(labels), table.widths)
+        lines = np.concatenate([table.lines[rows], np.repeat(table.lines, cut)])
+        padded = np.append(values, np.full(cut.sum(), np.nan))
+        good = succeeded(table.name, padded, lines, reading, np.append(apart, np.ones(cut.sum(), bool)))[
+            : len(values)
+        ]
+        unlisted = any(
+            heading(name).key not in BOOKKEEPING | {""}
+            for c, name in enumerate(table.header or ())
+            if c not in labels and c != grid.ids
+        )
+        advice = "; a column of ranges must be named for a listed node" if unlisted else ""
+        note_unused(table, {*labels, -1 if grid.ids is None else grid.ids}, reading, advice)
+    good &= apart | (values > 0)
+    distances = (values * factors[0, columns] / factors[1, columns])[good]
+    check_distances(table, rows[good], distances)
+    unstated = np.full(len(distances), np.nan)
+    return Readings(
+        table.name, ids, id_lines, pairs[good], distances, unstated, unstated, unit, grid.is_matrix
+    )
+
+
+def _missing_on_the_left(grid: Grid) -> Ints:
+    """Spaces do not show where a blank is, so only the two kinds of triangle can be read."""
+    table = grid.table
+    steps = set(np.diff(table.widths).tolist())
+    if grid.is_matrix and steps <= {-1}:
+        return table.width - table.widths
+    if grid.is_matrix and steps == {1}:
+        return np.zeros(len(table), dtype=int)
+    raise table.error(
+        (table.widths < table.width).argmax(),
+        "a cell is missing, and spaces do not show which: write NaN for it, or use commas or tabs",
+    )
+
+
+def number_ids(table: Table, cells: Texts) -> tuple[list[str], Ints, Ints]:
+    """The ids in these cells, which have a row for each of the table's; their first lines; their numbers."""
+    flat = cells.ravel().tolist()
+    spellings = dict.fromkeys(flat)
+    check_limit(table.name, "nodes", len(spellings))
+    ids: dict[str, int] = {}
+    place = {text: ids.setdefault(clean_id(text), len(ids)) for text in spellings}
+    numbers = np.fromiter(map(place.__getitem__, flat), dtype=np.intp, count=len(flat))
+    # Ids are numbered as they first appear.
+    first_rows = np.searchsorted(np.maximum.accumulate(numbers), np.arange(len(ids))) // cells.shape[1]
+    if "" in ids:
+        raise table.error(first_rows[ids[""]], "unknown node: an id is blank")
+    return list(ids), table.lines[first_rows], numbers.reshape(cells.shape)
+
+
+def check_distances(table: Table, rows: Ints, distances: Floats) -> None:
+    for cell in np.flatnonzero(distances >= LARGEST)[:1]:
+        raise table.error(rows[cell], f"a distance must be below {LARGEST:g}")

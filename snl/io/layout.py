@@ -1,0 +1,207 @@
+"""Find the header and the data among titles, comments and footers."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from snl.errors import InputError
+from snl.io.cells import is_number, is_value
+from snl.io.headers import kind_of
+from snl.io.options import Reading, count, quote
+from snl.io.table import COMMENT_MARKS, Table
+from snl.io.units import DEGREES, find_unit
+
+_SAMPLE = 100
+
+
+def table_kind(table: Table) -> str | None:
+    """ "nodes" or "ranges", if a header near the top says so."""
+    if table.header:
+        return kind_of(list(table.header))
+    rows = (_joined(table.row(index), table) for index in range(min(len(table), _SAMPLE)))
+    return next(filter(None, map(_named, rows)), None)
+
+
+def find_header(table: Table, reading: Reading, known: Collection[str] = ()) -> Table:
+    """The data rows, with their header if it is text. A header of numeric ids stays as the first row."""
+    if table.header:
+        return table
+    data, comments = _without_comments(table, reading, known)
+    if not len(data):
+        raise InputError(f"{table.name}: there are no rows")
+    rows = [data.row(index) for index in range(min(len(data), _SAMPLE))]
+    header, start = _locate(rows, data)
+    skipped = [row for row in rows[: start - (header is not None)] if sum(map(bool, row)) > 1]
+    if skipped and data.delimiter != " " and (header is None or any(map(is_number, skipped[-1]))):
+        reading.note(data.name, f"took {count(len(skipped), 'row')} above the table for a title")
+    for row in rows[: start - (header is not None)]:
+        words = " ".join(row).split()
+        if unit := next(
+            (find_unit(word) for word in words if word.lower() != "in" and find_unit(word)), None
+        ):
+            reading.note(
+                data.name, f"its title mentions {unit.name}, but only a header or an option sets a unit"
+            )
+    data = data.take(slice(start, None))
+    if header is None and len(data):
+        header = _commented_header(comments.take(comments.lines < data.lines[0]), data)
+    return _without_footer(_trimmed(replace(data, header=header and tuple(header)), reading), reading)
+
+
+def promote(table: Table) -> Table:
+    """The table with its first row as the header."""
+    return replace(table.take(slice(1, None)), header=tuple(table.row(0)))
+
+
+def check_widths(table: Table) -> Table:
+    """Refuse a cell that no header covers, since the others in its row may have slipped."""
+    if not table.header:
+        return table
+    if len(table) > 1 and table.widths.max() == table.width + 1 and table.delimiter != ",":
+        # R writes row numbers without a header.
+        numbered = table.column(0).tolist() == [str(row + 1) for row in range(len(table))]
+        if numbered and table.widths.min() > table.width:
+            return replace(table, header=("", *table.header))
+    for row in np.flatnonzero(table.widths > table.width):
+        if not table.row(row)[table.width].startswith(COMMENT_MARKS):
+            hint = "quote decimal commas" if table.delimiter == "," else "check --delimiter"
+            raise table.error(
+                row,
+                f"{table.widths[row]} cells under a header of {table.width}: "
+                f"name every column, keep to one dimension, or {hint}",
+            )
+    return replace(table, widths=np.minimum(table.widths, table.width))
+
+
+def _named(row: list[str]) -> str | None:
+    return None if len(row) > 500 or any(map(is_number, row)) else kind_of(row)
+
+
+def _is_data(row: list[str]) -> bool:
+    return any(map(is_value, row[1:])) or (len(row) == 2 and row[1].lower() == "sensor")
+
+
+def _locate(rows: list[list[str]], table: Table) -> tuple[list[str] | None, int]:
+    """The header, if any, and the number of the first data row."""
+    spaced = table.delimiter == " "
+    widths = Counter(len(row) for row in rows if _is_data(row))
+    usual, share = widths.most_common(1)[0] if widths else (0, 0)
+    widest = max(widths, default=0)
+    # Between spaces a title falls into cells too, and only its width tells it from the table.
+    regular = spaced and share > widths.total() / 2
+    named = [(index, row) for index, row in enumerate(_joined(row, table) for row in rows) if _named(row)]
+    for index, row in named:
+        if not spaced or not widths or len(row) in (usual, widest) or index == named[-1][0]:
+            return row, index + 1
+    fitting = (
+        index
+        for index, row in enumerate(rows)
+        if _is_data(row)
+        and (len(row) in (usual, usual - 1, widest) if regular else len(row) >= min(3, widest))
+        if not regular or len(row) == usual or _is_data(row[:2]) or row[1].lower() == "anchor"
+    )
+    first = next(fitting, None)
+    if first is None:
+        first = next((index for index, row in enumerate(rows) if len(row) > 1), 0)
+        return rows[first], first + 1
+    for index in reversed(range(first)):
+        row = _joined(rows[index], table)
+        if not _is_data(row) and max(2, widest - 1) <= len(row) <= (widest + 1 if spaced else len(row)):
+            # Under three columns, two names are a row whose reading is blank.
+            if (len(row) > 2 or widest != 3 or row[0] == rows[index + 1][0]) and sum(map(bool, row)) > 1:
+                return row, index + 1
+    while first and sum(map(bool, rows[first - 1])) > 1 and (not spaced or _is_data(rows[first - 1][:2])):
+        first -= 1
+    return None, first
+
+
+def _joined(row: list[str], table: Table) -> list[str]:
+    """Between spaces, "Distance (mm)" is still one name."""
+    if table.delimiter != " ":
+        return row
+    names: list[str] = []
+    for cell in row:
+        if names and cell.startswith(("(", "[")):
+            names[-1] += " " + cell
+        else:
+            names.append(cell)
+    return names
+
+
+def _without_comments(table: Table, reading: Reading, known: Collection[str]) -> tuple[Table, Table]:
+    """The other rows, and the comments. `#7` is an id, though, if it is also used as one."""
+    firsts = table.column(0).tolist()
+    marked = np.array([cell.startswith(COMMENT_MARKS) for cell in firsts], dtype=bool)
+    if marked.any():
+        full = max(3, np.median(table.widths[~marked]) - 1 if not marked.all() else 0)
+        like_data = [
+            row
+            for row in np.flatnonzero(marked & (table.widths >= full))
+            if firsts[row].lstrip("#/%")[:1].strip() and is_number(table.row(row)[-1])
+        ]
+        if like_data:
+            ids = {*known, *table.column(1).tolist()}
+            if (~marked).sum() <= 1 or any(firsts[row] in ids for row in like_data):
+                marked[like_data] = False
+            else:
+                reading.note(
+                    table.name,
+                    f"skipped {count(len(like_data), 'commented row')} of data, first row "
+                    f"{table.lines[like_data[0]]}; if {quote(firsts[like_data[0]])} is an id, put ' before it",
+                )
+    return table.take(~marked), table.take(marked)
+
+
+def _commented_header(comments: Table, data: Table) -> list[str] | None:
+    """numpy.savetxt and many loggers put the header in a comment."""
+    for index in reversed(range(max(0, len(comments) - _SAMPLE), len(comments))):
+        row = _joined(comments.row(index), comments)
+        row[0] = row[0].lstrip("#/% ")
+        if not row[0] and (data.delimiter == " " or len(row) > data.width):
+            del row[0]
+        if len(row) >= data.width and (data.delimiter != " " or len(row) == data.width) and _named(row):
+            return row
+    return None
+
+
+def _trimmed(table: Table, reading: Reading) -> Table:
+    """Without blank columns on the left, a row of units, and the header's repeats in joined logs."""
+    header, blank = table.header, 0
+    while (
+        len(table) and not (header and header[blank]) and not (table.cells[table.starts + blank] != "").any()
+    ):
+        blank += 1
+    header = header and header[blank:]
+    table = replace(table, starts=table.starts + blank, widths=table.widths - blank, header=header)
+    if not header or not len(table):
+        return table
+    units = table.row(0)
+    if len(units) <= len(header) and any(map(find_unit, units)):
+        if all(cell in ("", "-") or find_unit(cell) or cell.strip("[]()") in DEGREES for cell in units):
+            named = [
+                f"{name} ({unit.strip('[]()')})" if find_unit(unit) else name
+                for name, unit in zip(header, units, strict=False)
+            ]
+            table = replace(table.take(slice(1, None)), header=(*named, *header[len(units) :]))
+    again = [
+        row
+        for row in np.flatnonzero(table.column(0) == header[0])
+        if _joined(table.row(row), table) == [*header]
+    ]
+    if again:
+        reading.note(table.name, f"skipped {count(len(again), 'repeat')} of the header")
+    return table.take(np.delete(np.arange(len(table)), again))
+
+
+def _without_footer(table: Table, reading: Reading) -> Table:
+    """Lone cells of prose under the table, such as "End of log"."""
+    end = len(table)
+    while end > 1 and table.widths[end - 1] == 1 and " " in (cell := table.row(end - 1)[0]):
+        if cell in (table.header or table.row(0)):
+            break
+        end -= 1
+    if end < len(table):
+        reading.note(table.name, f"took row {table.lines[end]} and what follows it for a footer")
+    return table.take(slice(end))

@@ -1,0 +1,209 @@
+"""The table of nodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snl.arrays import Bools, Floats
+from snl.errors import InputError
+from snl.io.cells import clean_id, is_value, parse_angles
+from snl.io.columns import (
+    add_named,
+    chosen_columns,
+    headings,
+    note_positions,
+    note_unused,
+    one_unit,
+    read_lengths,
+)
+from snl.io.headers import is_known
+from snl.io.layout import check_widths, find_header
+from snl.io.limits import check_limit
+from snl.io.options import NODE_ROLES, Reading, quote
+from snl.io.table import Table
+from snl.io.units import DEGREES, METRE, Unit
+from snl.network import LARGEST
+
+_ANCHOR = "anchor anchors a fixed fix known beacon base reference ref control true yes y 1 1.0"
+_SENSOR = "sensor sensors s tag t unknown free mobile node target new false no n 0 0.0"
+_IS_ANCHOR = dict.fromkeys(_ANCHOR.split(), True) | dict.fromkeys(_SENSOR.split(), False)
+_FLAT, _ROUND = ("x", "y", "z"), ("latitude", "longitude", "height")
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """The listed nodes. `points` has NaN for unknown positions, and is None if no column holds any.
+
+    If `in_degrees`, a point is a latitude, a longitude and perhaps a height. `unit` is what lengths were
+    converted from, if the file or an option named it.
+    """
+
+    name: str
+    ids: list[str]
+    is_anchor: Bools
+    points: Floats | None
+    errors: Floats
+    unit: Unit | None = None
+    in_degrees: bool = False
+
+
+def read_nodes(table: Table, reading: Reading) -> Nodes:
+    table = check_widths(find_header(table, reading))
+    if not len(table):
+        raise InputError(f"{table.name}: there are no nodes under the header")
+    check_limit(table.name, "nodes", len(table))
+    columns = _find_columns(table, reading)
+    ids = _ids(table, columns["id"])
+    is_anchor = _roles(table, columns.get("role"))
+    points, unit = _points(table, columns, reading)
+    _check_points(table, ids, is_anchor, points, "role" in columns)
+    errors = np.zeros(len(table))
+    if "node_error" in columns:
+        (errors,), (own,) = read_lengths(table, [columns["node_error"]], "the error", reading)
+        errors = (own or unit or METRE).to_metres(np.where(np.isnan(errors) | ~is_anchor, 0, errors))
+        for row in np.flatnonzero((errors < 0) | (errors >= LARGEST))[:1]:
+            raise table.error(
+                row,
+                "an anchor's error is a radius, finite and 0 or more; --columns node_error=none ignores it",
+            )
+    note_unused(table, columns.values(), reading)
+    known = None if np.isnan(points).all() else points
+    return Nodes(table.name, ids, is_anchor, known, errors, unit, "latitude" in columns and known is not None)
+
+
+def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
+    found = chosen_columns(table, NODE_ROLES, reading)
+    if "latitude" not in found and "longitude" not in found:
+        add_named(table, _FLAT[:2], found, reading)
+    if "x" not in found and "y" not in found:
+        add_named(table, _ROUND[:2], found, reading)
+    add_named(table, ["id", "role", "node_error"], found, reading)
+    if "z" not in reading.columns and "height" not in reading.columns:
+        add_named(table, ["z"], found, reading)
+        add_named(table, [] if "z" in found else ["height"], found, reading)
+    keys = [name.key for name in headings(table)]
+    if "role" not in found and "role" not in reading.columns:
+        # Under another name, or none, the words themselves give the column away.
+        for index in set(range(min(table.width, 50))) - set(found.values()):
+            words = {cell.lower() for cell in table.take(slice(100)).column(index)}
+            if words & {"anchor", "sensor"} and words <= set(_IS_ANCHOR):
+                found["role"] = index
+    open_columns = [index for index in range(table.width) if index not in found.values()]
+    guessed = {}
+    if "id" not in found and open_columns and not keys[open_columns[0]] and table.header:
+        # A data frame's index has no name; it is the id unless a column of text is.
+        texts = [index for index in open_columns[1:2] if not is_value(table.column(index)[0])]
+        found["id"] = (texts or open_columns)[0]
+        guessed = {"id": texts[0]} if texts else {}
+    elif "id" not in found and open_columns:
+        guessed["id"] = open_columns[0]
+    rest = [index for index in open_columns if index not in (found | guessed).values()]
+    rest = [index for index in rest if keys[index] or not table.header]
+    if not found.keys() & {*_FLAT, *_ROUND} and len(rest) in (2, 3):
+        if not any(is_known(keys[index]) for index in rest):
+            guessed |= zip(_FLAT, rest, strict=False)
+    found |= guessed
+    pairs = [pair for pair in (_FLAT[:2], _ROUND[:2]) if found.keys() & set(pair)]
+    if (
+        "id" not in found
+        or len(pairs) > 1
+        or not (found.keys() >= set(pairs[0]) if pairs else "role" in found)
+    ):
+        raise InputError(
+            f"{table.name}: cannot tell the nodes' columns: give a header such as id,role,x,y, or --columns "
+            "with id and either x and y or latitude and longitude, as in id=1,x=2,y=3"
+        )
+    if guessed:
+        note_positions(table, guessed, reading)
+    return found
+
+
+def _ids(table: Table, column: int) -> list[str]:
+    ids = [clean_id(cell) for cell in table.column(column).tolist()]
+    rows: dict[str, int] = {}
+    for row, name in enumerate(ids):
+        if not name:
+            raise table.error(row, "the node has no id")
+        if rows.setdefault(name, row) != row:
+            raise table.error(row, f"the id {quote(name)} is repeated from row {table.lines[rows[name]]}")
+    return ids
+
+
+def _roles(table: Table, column: int | None) -> Bools:
+    if column is None:
+        return np.ones(len(table), dtype=bool)
+    words = [cell.lower() for cell in table.column(column).tolist()]
+    # A bare number or letter says which is which only under a name such as is_anchor.
+    yes_or_no = headings(table)[column].key in ("isanchor", "anchor", "fixed", "known")
+    for row, word in enumerate(words):
+        if not (word in _IS_ANCHOR and (yes_or_no or word[0] not in "01")) and not (yes_or_no and not word):
+            raise table.error(
+                row,
+                f"the role {quote(word)} in {table.title(column)} must be anchor or sensor; "
+                "--columns role=none makes every listed node an anchor",
+            )
+    return np.array([_IS_ANCHOR.get(word, False) for word in words], dtype=bool)
+
+
+def _points(table: Table, columns: dict[str, int], reading: Reading) -> tuple[Floats, Unit | None]:
+    """Lengths in metres where a unit is named. A third column that is blank throughout is left out."""
+    third = columns.get("z", columns.get("height"))
+    lengths = [columns[role] for role in _FLAT[:2] if role in columns] + ([] if third is None else [third])
+    if "x" not in columns and "latitude" not in columns:
+        return np.full((len(table), 2), np.nan), None
+    for column in lengths:
+        if headings(table)[column].remark in DEGREES:
+            raise InputError(
+                f"{table.name}: {table.title(column)} is in degrees: say which column is which, "
+                "as in --columns latitude=y,longitude=x"
+            )
+    axes, unit = [], None
+    if lengths:
+        values, named = read_lengths(table, lengths, "the coordinate", reading)
+        units = [
+            one_unit(table, column, own, reading.coordinate_unit, "--coordinate-unit says")
+            for column, own in zip(lengths, named, strict=True)
+        ]
+        unit = next(filter(None, units), None)
+        with np.errstate(over="ignore"):
+            axes = [(own or unit or METRE).to_metres(axis) for axis, own in zip(values, units, strict=True)]
+    if "latitude" in columns:
+        axes[:0] = [
+            _angles(table, columns, "latitude", "NS", 90),
+            _angles(table, columns, "longitude", "EW", 360),
+        ]
+    if third is not None and np.isnan(axes[2]).all():
+        del axes[2]
+    elif third is not None and "height" in columns and "height" not in reading.columns:
+        reading.note(
+            table.name, f"{table.title(third)} makes the network 3-D; --columns height=none keeps it 2-D"
+        )
+    return np.column_stack(axes), unit
+
+
+def _angles(table: Table, columns: dict[str, int], role: str, hemispheres: str, most: int) -> Floats:
+    angles = parse_angles(table, columns[role], hemispheres)
+    for row in np.flatnonzero(np.abs(angles) > most)[:1]:
+        raise table.error(
+            row, f"the {role} {angles[row]:g} is beyond ±{most}°: check the order with --columns"
+        )
+    return angles
+
+
+def _check_points(table: Table, ids: list[str], is_anchor: Bools, points: Floats, has_roles: bool) -> None:
+    missing = np.isnan(points)
+    hint = "" if has_roles else "; without a role column every listed node is an anchor"
+    for bad, problem in (
+        (
+            missing[:, 2:].any(axis=1) & ~missing[:, :2].any(axis=1),
+            "has 2 coordinates where others have 3: mixed dimensions",
+        ),
+        (missing.any(axis=1) & is_anchor, f"is an anchor, but a coordinate is blank or NaN{hint}"),
+        (
+            missing.any(axis=1) & ~missing.all(axis=1),
+            "has a coordinate that is blank or NaN: give all or none",
+        ),
+        ((np.abs(points) >= LARGEST).any(axis=1), f"needs finite coordinates below {LARGEST:g}"),
+    ):
+        if bad.any():
+            raise table.error(bad.argmax(), f"{quote(ids[bad.argmax()])} {problem}")

@@ -1,0 +1,99 @@
+"""Rows of text cells: what text files, sheets and data frames all become."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from snl.arrays import Ints
+from snl.errors import InputError
+from snl.io.limits import LIMITS, check_limit
+from snl.io.options import quote
+
+Texts = NDArray[np.object_]
+COMMENT_MARKS = ("#", "//", "%")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Row i is `cells[starts[i]:][:widths[i]]`, without blanks at its end, and stood in row `lines[i]`.
+
+    One flat array keeps time and memory linear however ragged the rows are. `delimiter` is None unless
+    the table came from text.
+    """
+
+    name: str
+    cells: Texts
+    starts: Ints
+    widths: Ints
+    lines: Ints
+    delimiter: str | None = None
+    header: tuple[str, ...] | None = None
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @cached_property
+    def width(self) -> int:
+        return len(self.header) if self.header else int(self.widths.max(initial=0))
+
+    def row(self, index: int) -> list[str]:
+        return self.cells[self.starts[index] : self.starts[index] + self.widths[index]].tolist()
+
+    def column(self, index: int) -> Texts:
+        present = index < self.widths
+        return np.where(present, self.cells[np.where(present, self.starts + index, 0)], "")
+
+    def places(self) -> tuple[Ints, Ints]:
+        """The row and the column of every cell."""
+        rows = np.repeat(np.arange(len(self)), self.widths)
+        return rows, np.arange(len(rows)) - (np.cumsum(self.widths) - self.widths)[rows]
+
+    def take(self, rows: Any) -> "Table":
+        return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
+
+    def title(self, column: int) -> str:
+        """What a message calls a column."""
+        return quote(self.header[column]) if self.header and self.header[column] else f"column {column + 1}"
+
+    def error(self, row: int | np.integer[Any], problem: str) -> InputError:
+        return InputError(f"{self.name}, row {self.lines[row]}: {problem}")
+
+
+def make_table(name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None) -> Table:
+    """The table of these numbered rows, with cells trimmed and blank rows left out."""
+    cells: list[str] = []
+    ends, lines = [0], []
+    seen, most = 0, LIMITS["cells"]
+    for line, row in rows:
+        seen += len(row)
+        if seen > most:
+            check_limit(name, "cells", seen)
+        cells += map(str.strip, row)
+        start = ends[-1]
+        while len(cells) > start and not cells[-1]:
+            cells.pop()
+        if len(cells) > start:
+            ends.append(len(cells))
+            lines.append(line)
+    bounds = np.array(ends)
+    table = Table(name, as_texts(cells), bounds[:-1], np.diff(bounds), np.array(lines, dtype=int), delimiter)
+    check_limit(name, "rows", len(table))
+    check_limit(name, "columns", table.width)
+    return table
+
+
+def as_texts(cells: Sequence[str]) -> Texts:
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def cell_text(value: Any) -> str:
+    """A value of a sheet, frame or JSON file as text, from which a number comes back exactly."""
+    if isinstance(value, float | np.floating):
+        return "" if value != value else repr(float(value)).removesuffix(".0")
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value)

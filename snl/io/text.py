@@ -1,0 +1,92 @@
+"""Split text into cells, finding the delimiter."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from snl.errors import InputError
+from snl.io.cells import is_number, is_value
+from snl.io.headers import is_known
+from snl.io.limits import check_limit
+from snl.io.options import Reading
+from snl.io.table import COMMENT_MARKS, Table, make_table
+
+_SAMPLE = 200
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_END = "\0"
+
+
+def read_text(name: str, text: str, reading: Reading) -> Table:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_limit(name, "rows", text.count("\n"))
+    lines = text.split("\n")
+    # Excel states the delimiter so.
+    if stated := re.fullmatch(r'"?sep=([^\w"])"?[,;\s]*', lines[0], re.IGNORECASE):
+        lines[0] = ""
+    delimiter = reading.delimiter or (stated[1] if stated else _find_delimiter(lines))
+    if delimiter != " ":
+        check_limit(name, "cells", text.count(delimiter))
+    return make_table(name, _rows(name, lines, delimiter, reading), delimiter)
+
+
+def _rows(name: str, lines: list[str], delimiter: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:
+    rest, number = chain(lines, [_END]), 0
+    for line in rest:
+        number += 1
+        if line is _END:
+            return
+        if '"' not in line:
+            yield number, line.split(None if delimiter == " " else delimiter)
+        elif delimiter == " " or line.lstrip().startswith(COMMENT_MARKS):
+            yield number, _split(line, delimiter)
+        else:
+            # A quoted cell may run over several lines.
+            reader = csv.reader(chain([line], rest), delimiter=delimiter, skipinitialspace=True)
+            try:
+                cells = next(reader)
+            except csv.Error:
+                cells = [_END]
+            if cells[-1].endswith(_END):
+                raise InputError(f"{name}, row {number}: a quotation mark is never closed")
+            first, number = number, number + reader.line_num - 1
+            if number > first and min(part.count(delimiter) for part in lines[first - 1 : number]) >= 2:
+                reading.note(name, f"quotation marks join rows {first} to {number} into one")
+            yield first, cells
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """A header of known names decides. Otherwise take the most telling sign that cuts numbers out of rows."""
+    filled = (line[:2000] for line in lines if line.strip(" \t,;"))
+    sample = list(islice((line for line in filled if not line.lstrip().startswith(COMMENT_MARKS)), _SAMPLE))
+    sample = sample or [line[:2000] for line in lines[:_SAMPLE] if line]
+    split = {sign: [_split(line, sign) for line in sample] for sign in "\t;|, " if sign in "".join(sample)}
+    data = {
+        sign: [row for row in rows if len(row) > 2 and any(map(is_value, row))]
+        for sign, rows in split.items()
+    }
+    for sign, rows in split.items():
+        for row in rows[:30] if sign != " " and (data[sign] or len(sample) == 1) else ():
+            if sum(map(is_known, row)) > 2 and not any(cell.endswith(",") for cell in row):
+                return sign
+    most = max(map(len, data.values()), default=0)
+    if not most:
+        return next(iter(split), ",")
+    fitting = [sign for sign, rows in data.items() if 2 * len(rows) >= most]
+    for sign in sorted(fitting, key="\t;| ,".index):
+        if sign == " " and "," in fitting:
+            torn = [any("," in cell and not is_number(cell) for cell in row) for row in data[sign]]
+        else:
+            torn = [row[0].count(",") > 1 or row[0].endswith(",") for row in data[sign]]
+        if "," not in fitting or sign == "," or 2 * sum(torn) < len(torn):
+            break
+    return sign

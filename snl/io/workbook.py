@@ -1,0 +1,108 @@
+"""The sheets of an .xlsx workbook."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from snl.errors import InputError
+from snl.io.layout import table_kind
+from snl.io.limits import check_limit
+from snl.io.options import Reading, some
+from snl.io.sources import File
+from snl.io.table import Table, cell_text, make_table
+
+# What sheets and files of each kind are called.
+STEMS = {
+    "nodes": ("node", "anchor", "point", "station", "coord", "position"),
+    "ranges": ("range", "ranging", "distance", "measurement", "reading", "matrix", "edge", "link"),
+}
+
+
+def read_sheets(file: File) -> dict[str, Table]:
+    """The sheets that hold anything, by name. Formulas give the values that were last saved."""
+    from openpyxl import load_workbook
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+            # zipfile never gives more than an entry's stated size.
+            check_limit(
+                file.name, "bytes when unpacked", sum(entry.file_size for entry in archive.infolist())
+            )
+            if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
+                raise InputError(f"{file.name}: this archive is no .xlsx workbook: save it as one, or as CSV")
+        with warnings.catch_warnings(action="ignore"):
+            book = load_workbook(io.BytesIO(file.data), read_only=True, data_only=True, keep_links=False)
+            tables, cells = {}, 0
+            for sheet in book.worksheets:
+                tables[sheet.title] = make_table(
+                    f"{file.name}, sheet {sheet.title!r}", _rows(file.name, sheet)
+                )
+                check_limit(file.name, "cells", cells := cells + len(tables[sheet.title].cells))
+    except InputError:
+        raise
+    except Exception as error:
+        # A damaged archive can fail in zipfile, zlib, the XML parser or openpyxl, each in its own way.
+        raise InputError(f"{file.name}: this workbook is damaged ({type(error).__name__})") from None
+    if not any(tables.values()):
+        raise InputError(f"{file.name}: the workbook is empty")
+    return {title: table for title, table in tables.items() if table}
+
+
+def _rows(name: str, sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    # Some programs state the wrong size, which would cut rows off.
+    sheet.reset_dimensions()
+    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        check_limit(name, "rows", line)
+        if row:
+            yield line, [cell_text(value) for value in row]
+
+
+def pick_sheets(name: str, sheets: dict[str, Table], kinds: list[str], reading: Reading) -> dict[str, Table]:
+    """The sheet for each kind of table: by `--sheets`, by header, by name, or as the only one left."""
+    picked: dict[str, str] = {}
+    if reading.sheets:
+        folded = {str(place + 1): title for place, title in enumerate(sheets)}
+        folded |= {title.casefold(): title for title in sheets}
+        for kind, wanted in zip(("ranges", "nodes"), reversed(reading.sheets), strict=False):
+            if kind in kinds and wanted.casefold() not in folded:
+                raise InputError(
+                    f"{name}: --sheets names {wanted!r}, but its sheets are {some(list(sheets), 10)}"
+                )
+            if kind in kinds:
+                picked[kind] = folded[wanted.casefold()]
+        if len(reading.sheets) == 2 or "ranges" in kinds:
+            return {kind: sheets[title] for kind, title in picked.items()}
+    if len(sheets) == 1:
+        return {kinds[-1]: next(iter(sheets.values()))}
+    headed = {title: table_kind(table) for title, table in sheets.items()}
+    for kind in kinds:
+        by_header = [title for title in sheets if headed[title] == kind]
+        by_name = [title for title in sheets if kind_of_name(title) == kind and headed[title] in (None, kind)]
+        fitting = [title for title in by_name if title.strip().lower() == kind] or by_header or by_name
+        if len(fitting) == 1:
+            picked[kind] = fitting[0]
+    left = [title for title in sheets if title not in picked.values() and sheets[title].width > 1]
+    missing = [kind for kind in kinds if kind not in picked]
+    if len(left) == len(missing) and all(
+        headed[title] in (None, kind) for title, kind in zip(left, missing, strict=True)
+    ):
+        picked |= zip(missing, left, strict=True)
+    elif missing and (left or "ranges" in missing):
+        raise InputError(
+            f"{name}: cannot tell which of the sheets {some(list(sheets), 10)} holds the {missing[0]}: "
+            "give --sheets NODES,RANGES"
+        )
+    if ignored := [title for title in sheets if title not in picked.values()]:
+        reading.note(
+            name, f"ignored the sheet{'s' * (len(ignored) > 1)} {some(ignored)}; --sheets chooses others"
+        )
+    return {kind: sheets[title] for kind, title in picked.items()}
+
+
+def kind_of_name(name: str) -> str | None:
+    """ "nodes" or "ranges", if the name of a sheet or a file says so."""
+    return next(
+        (kind for kind in ("ranges", "nodes") if any(stem in name.lower() for stem in STEMS[kind])), None
+    )
