@@ -8,6 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from snl.advice import advise as advise
+    from snl.enclosure.entry import enclose as enclose
+    from snl.enclosure.expressions import second_order as second_order
+    from snl.enclosure.expressions import semidefinite as semidefinite
+    from snl.enclosure.expressions import variables as variables
+    from snl.enclosure.gams import read_gams as read_gams
+    from snl.enclosure.problem import Problem as Problem
+    from snl.enclosure.problem import QuadraticProblem as QuadraticProblem
+    from snl.enclosure.problem import quadratic as quadratic
+    from snl.enclosure.result import Enclosure as Enclosure
     from snl.errors import InputError as InputError
     from snl.generators import generate as generate
     from snl.io import load as load
@@ -23,10 +32,14 @@ if TYPE_CHECKING:
 
 # Each name loads on first use, so that workers and `snl --help` start quickly.
 _HOMES = {
+    "Enclosure": "snl.enclosure.result",
     "InputError": "snl.errors",
     "Network": "snl.network",
+    "Problem": "snl.enclosure.problem",
+    "QuadraticProblem": "snl.enclosure.problem",
     "Result": "snl.result",
     "advise": "snl.advice",
+    "enclose": "snl.enclosure.entry",
     "generate": "snl.generators",
     "list_scenarios": "snl.scenario",
     "load": "snl.io",
@@ -34,8 +47,13 @@ _HOMES = {
     "load_scenario": "snl.scenario",
     "load_sweep": "snl.sweeps",
     "locate": "snl.localize",
-    "sweep": "snl.sweeps",
     "map_figure": "snl.plot.interactive",
+    "quadratic": "snl.enclosure.problem",
+    "read_gams": "snl.enclosure.gams",
+    "second_order": "snl.enclosure.expressions",
+    "semidefinite": "snl.enclosure.expressions",
+    "sweep": "snl.sweeps",
+    "variables": "snl.enclosure.expressions",
 }
 __all__ = sorted(_HOMES)
 __version__ = "0.1.0"

@@ -1,0 +1,74 @@
+"""The best point found so far, and the level that it justifies."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from snl.arrays import Floats
+from snl.enclosure import limits
+from snl.enclosure.local import refine
+from snl.enclosure.model import Model
+from snl.enclosure.propagation import Box
+from snl.enclosure.terms import evaluate, float_above
+from snl.enclosure.verify import Point, verify
+
+# Where a minimum on the boundary cannot be verified, the search is repeated this far inside.
+MARGINS = (1e-10, 1e-8, 1e-6)
+# What is added to the objective of a point that could not be verified, relative to its size.
+UNVERIFIED = Fraction(1, 10**7)
+# The search ends once the objective is this close to its lower bound, relatively.
+GAP = 1e-9
+
+
+@dataclass
+class Incumbent:
+    """If `verified`, the optimum is proven to be at most `value`. `stated` is a level that the user gave."""
+
+    model: Model
+    stated: float | None = None
+    point: Point | None = None
+    value: float = math.inf
+    verified: bool = False
+
+    @property
+    def level(self) -> float:
+        return self.value if self.stated is None else self.stated
+
+    def optimal(self, box: Box) -> bool:
+        """Whether a better point is not worth looking for."""
+        gap = self.value - float(box.ranges[box.objective][0])
+        return self.model.objective is None or (self.verified and gap <= GAP * abs(self.value) + 1e-20)
+
+    def search(self, box: Box, starts: Iterable[Floats]) -> bool:
+        """Refine each start, put the level into the box, and say whether the level fell."""
+        before, doubtful = self.level, []
+        for start in starts:
+            if self.optimal(box):
+                break
+            point = refine(self.model, box, start)
+            if point is not None and (value := self._objective(point)) < min(self.value, limits.NUMBER):
+                if abs(value) < limits.NUMBER and not self._verify(box, point):
+                    doubtful.append((float_above(value + UNVERIFIED * max(1, abs(value))), point))
+        if doubtful and not self.verified and min(doubtful)[0] < self.value:
+            self.value, self.point = min(doubtful)
+        if self.level < before:
+            box.limit(box.objective, None, self.level)
+            box.propagate()
+        return self.level < before
+
+    def _objective(self, point: Point) -> Fraction:
+        assert self.model.objective is not None
+        return evaluate(self.model.objective.terms, point)
+
+    def _verify(self, box: Box, point: Point) -> bool:
+        found = verify(self.model, point)
+        for margin in MARGINS if self.model.inequalities or self.model.cones else ():
+            if found is None and (inside := refine(self.model, box, np.array(point, dtype=float), margin)):
+                found = verify(self.model, inside)
+        # The box holds only the points below the level so far, so the level may never rise.
+        if found and found.value <= self.value:
+            self.point, self.value, self.verified = found.point, float_above(found.value), True
+        return found is not None
