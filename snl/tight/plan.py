@@ -1,0 +1,80 @@
+"""The stages of the tight method: where each is of use, and how much work it may do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snl.arrays import Bools, Floats
+from snl.instance import Instance
+from snl.tight.schedule import Stage
+from snl.tight.steps import Context, JointStep, ring_step, sweep_step
+
+NEAR = 64
+WIDE = 600
+
+
+@dataclass(frozen=True)
+class Scales:
+    """For each node, the median `length` of its ranges and the median `width` of their limits."""
+
+    length: Floats
+    width: Floats
+
+    @staticmethod
+    def of(instance: Instance) -> "Scales":
+        starts, _, ranges = instance.incidence
+        owners = np.repeat(np.arange(instance.nodes), np.diff(starts))
+        middle = np.minimum((starts[:-1] + starts[1:] - 1) // 2, len(ranges) - 1)
+        widths = np.minimum(instance.upper - instance.lower, 2 * instance.readings)
+        length, width = (
+            v[ranges][np.lexsort((v[ranges], owners))][middle] for v in (instance.readings, widths)
+        )
+        return Scales(length, width)
+
+    def sure(self, context: Context) -> Bools:
+        """Nodes with a range that is known to hold."""
+        regions = context.regions
+        if not regions.instance.outliers:
+            return context.movable
+        return np.bincount(regions.instance.pairs[regions.holds].ravel(), minlength=len(self.length)) > 0
+
+    def curved(self, context: Context) -> Bools:
+        """Nodes over whose regions the rings bend markedly, or whose ranges may fail."""
+        radii = context.regions.radii
+        bends = (radii > 0.05 * self.length) | (radii**2 > 0.5 * self.length * self.width)
+        return bends | (context.regions.spare > 0)
+
+    def adrift(self, context: Context) -> Bools:
+        """Nodes much looser than their ranges, as they are far from anchors."""
+        return self.sure(context) & (context.regions.radii > 2 * self.width)
+
+    def stalled(self, context: Context) -> Bools:
+        """Nodes too loose for linearisation."""
+        return self.adrift(context) & (context.regions.radii > 0.5 * self.length)
+
+
+def cheap_stages(scales: Scales, count: int, share: float = 1.0) -> list[Stage]:
+    """For `count` loose nodes."""
+    near = JointStep("splitting", NEAR, core=24, share=32)
+    stages = [
+        Stage(sweep_step, scales.sure, 0.02, share * (2 + 0.012 * count)),
+        Stage(ring_step, scales.curved, 0.06, share * min(12 + 0.025 * count, 600)),
+        Stage(near, scales.sure, 0.02, share * min(8 + 0.004 * count, 100)),
+    ]
+    if count > NEAR:
+        wide = JointStep("splitting", WIDE, core=300, share=40, stride=2, iterations=30)
+        stages.insert(2, Stage(wide, scales.adrift, 0.1, share * min(20 + 0.004 * count, 100)))
+    return stages
+
+
+def all_stages(scales: Scales, count: int) -> list[Stage]:
+    return [
+        *cheap_stages(scales, count),
+        Stage(JointStep("simplex", 40, core=12, share=8), scales.sure, 0.05, 4),
+        Stage(
+            JointStep("relaxation", 28, core=8, share=1, stride=4),
+            scales.stalled,
+            0.2,
+            min(0.02 * count**2, 12),
+        ),
+    ]
