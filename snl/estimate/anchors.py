@@ -1,0 +1,99 @@
+"""Warnings about anchors: in a line or a plane, or not where they are said to be."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from snl.arrays import norms
+from snl.estimate.alignment import best_plane
+from snl.estimate.fit import Fit
+from snl.instance import Instance
+
+# Anchors thinner than this share of their width are nearly flat, whatever the noise.
+THIN = 0.02
+# With a fit, so are those up to this share, if noise would hide the difference from the mirror image.
+THIN_IN_NOISE = 0.2
+MOST_NAMES = 8
+
+
+def anchor_warnings(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> list[str]:
+    """`ids[i]` names node i. Without a fit, only the anchors' own geometry is checked."""
+    if instance.frame:
+        return []
+    return [*_flat(instance, fit, ids), *(_off(instance, fit, ids) if fit else ())]
+
+
+def _flat(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> list[str]:
+    to_sensors = instance.pairs[instance.pairs.min(axis=1) < instance.sensors]
+    nodes = np.flatnonzero(np.bincount(to_sensors.ravel(), minlength=instance.nodes)[instance.sensors :])
+    if not len(nodes):
+        return []
+    names = _names(ids[node] for node in nodes + instance.sensors)
+    center, normal, spreads = best_plane(instance.anchors[nodes])
+    rounding = instance.anchor_errors[nodes].min() + 1e-12
+    if len(nodes) == 1:
+        return [
+            f"only the anchor {names} has ranges to sensors, so the layout can turn about it: add anchors"
+        ]
+    if instance.dimension == 3 and spreads[1] <= max(rounding, THIN * spreads[0]):
+        return [
+            f"the anchors {names} are in a line, so the layout can turn about it: add an anchor off that line"
+        ]
+    noise = fit.noise.scale if fit and fit.noise else 0.0
+    if spreads[-1] > max(rounding, THIN * spreads[-2], min(noise, THIN_IN_NOISE * spreads[-2])):
+        return []
+    shape = "line" if instance.dimension == 2 else "plane"
+    how, fits = ("", "fits") if spreads[-1] <= min(rounding, 1e-6) else ("nearly ", "may fit")
+    # The least and greatest height over the plane that the first sensor's box allows.
+    used = np.abs(normal) > THIN
+    ends = (np.array([instance.box_lower[0], instance.box_upper[0]]) - center)[:, used] * normal[used]
+    slack = 3 * spreads[-1] + rounding
+    if ends.min(axis=0).sum() >= -slack or ends.max(axis=0).sum() <= slack:
+        return [
+            f"the anchors {names} are {how}in a {shape}: only --region tells the layout from its mirror image"
+        ]
+    return [
+        f"the anchors {names} are {how}in a {shape}, so the layout's mirror image {fits} as well: "
+        f"add an anchor off that {shape}, or choose the side with --region"
+    ]
+
+
+def _off(instance: Instance, fit: Fit, ids: Sequence[str]) -> list[str]:
+    warnings = []
+    homes = instance.anchor_circles().centers
+    for node, place in fit.misplaced.items():
+        partners = [
+            other
+            for other, there in fit.misplaced.items()
+            if norms(place - homes[other]) + norms(there - homes[node])
+            < 0.5 * norms(homes[node] - homes[other])
+        ]
+        if not partners:
+            warnings.append(
+                f"the ranges of anchor {ids[node]} are off, but agree on another place: check its id and "
+                "coordinates. The estimates do not use its stated position"
+            )
+        elif node < partners[0]:
+            warnings.append(
+                f"the ranges of anchors {ids[node]} and {ids[partners[0]]} put each at the other's place: their "
+                "ids may be swapped. The estimates do not use their stated positions"
+            )
+    degrees = np.diff(instance.incidence[0])
+    counts = np.bincount(instance.pairs[fit.suspects].ravel(), minlength=instance.nodes)
+    # Chance alone must be unlikely to give one of the anchors so many suspects.
+    rate = (len(fit.suspects) - counts + 1) / (len(instance.pairs) - degrees + 2)
+    off = (counts >= 0.8 * degrees) & (counts >= 3) & (rate**counts * len(instance.anchors) < 1e-3)
+    off[: instance.sensors] = off[list(fit.misplaced)] = False
+    for node in np.flatnonzero(off):
+        warnings.append(
+            f"{counts[node]} of the {degrees[node]} ranges of anchor {ids[node]} are off: "
+            "check its id, its coordinates and its line of sight"
+        )
+    return warnings
+
+
+def _names(ids: Iterable[str]) -> str:
+    names = list(ids)
+    if len(names) > MOST_NAMES:
+        return f"{', '.join(names[:MOST_NAMES])} and {len(names) - MOST_NAMES} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

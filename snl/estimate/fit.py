@@ -1,0 +1,95 @@
+"""`estimate`: from an instance to positions, covariances and suspect ranges."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from snl.arrays import Floats, Ints, lengths, norms
+from snl.conic.sets import Solver
+from snl.estimate.alignment import best_plane
+from snl.estimate.growth import grow
+from snl.estimate.misplaced import release_misplaced
+from snl.estimate.noise import Noise
+from snl.estimate.problem import Problem, pose
+from snl.estimate.relaxation import relaxed_point
+from snl.estimate.search import Optimum, search
+from snl.estimate.statistics import covariances, suspects
+from snl.instance import Instance
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The statistical answer, in the instance's numbering and unit. NaN stands for unknown.
+
+    `residuals` are reading − distance. `suspects` indexes ranges, the worst first. `misplaced` holds, for each
+    anchor that its ranges disown, where they put it. Such an anchor did not hold the sensors; in `positions`
+    and `residuals` it stands where it was said to be.
+    """
+
+    positions: Floats
+    sdp_positions: Floats
+    residuals: Floats
+    covariances: Floats
+    suspects: Ints
+    noise: Noise | None = None
+    misplaced: dict[int, Floats] = field(default_factory=dict)
+
+
+def estimate(instance: Instance, solver: Solver, start: Floats | None = None) -> Fit:
+    """The likeliest layout under a noise model that is learned with it. `start` may have rows of NaN."""
+    count, dimension = instance.nodes, instance.dimension
+    stated = np.vstack([np.full((instance.sensors, dimension), np.nan), instance.anchors])
+    problem = pose(instance)
+    if problem is None:
+        residuals = instance.readings - lengths(stated, instance.pairs)
+        unknown = np.full((count, dimension, dimension), np.nan)
+        return Fit(stated, unknown[:, 0], residuals, unknown, np.empty(0, dtype=np.intp))
+
+    relaxed = relaxed_point(problem, solver)
+    given = [] if start is None else [_completed(problem, start[problem.nodes])]
+    optimum = search(problem, given if relaxed is None else [*given, relaxed])
+    optimum, released = release_misplaced(instance, optimum)
+    if start is None and not len(released) and not instance.frame:
+        optimum = _upright(optimum)
+
+    positions = optimum.problem.spread(optimum.positions, count)
+    misplaced = {int(node): positions[node].copy() for node in released}
+    unmoved = np.isnan(positions[:, 0])
+    unmoved[released] = True
+    positions[unmoved] = stated[unmoved]
+    # The springs of uncertain anchors are soft, but their stated errors are not.
+    shifts = positions[instance.sensors :] - instance.anchors
+    positions[instance.sensors :] -= (
+        shifts * np.maximum(1 - instance.anchor_errors / (norms(shifts) + 1e-100), 0)[:, None]
+    )
+    residuals = instance.readings - lengths(positions, instance.pairs)
+    return Fit(
+        positions=positions,
+        sdp_positions=np.full_like(positions, np.nan) if relaxed is None else problem.spread(relaxed, count),
+        residuals=residuals,
+        covariances=optimum.problem.spread(covariances(optimum), count),
+        suspects=suspects(optimum, residuals, np.isin(instance.pairs, released).any(axis=1)),
+        noise=optimum.noise,
+        misplaced=misplaced,
+    )
+
+
+def _completed(problem: Problem, start: Floats) -> Floats:
+    start = np.where(problem.sensors[:, None], start, problem.homes)
+    known = np.isfinite(start).all(axis=1)
+    return start if known.all() else grow(problem, np.where(known[:, None], start, 0), known)
+
+
+def _upright(optimum: Optimum) -> Optimum:
+    """Of mirror images in the anchors' line or plane, which no reading tells apart, the upper one."""
+    problem, positions = optimum.problem, optimum.positions
+    instance, count = problem.instance, problem.instance.sensors
+    center, normal, spreads = best_plane(instance.anchors)
+    if spreads[-1] > problem.least_noise or problem.free[count:].any():
+        return optimum
+    heights = (positions[:count] - center) @ normal
+    mirrored = positions[:count] - 2 * heights[:, None] * normal
+    outside = ((mirrored < instance.box_lower[:count]) | (mirrored > instance.box_upper[:count])).any(axis=1)
+    if outside.any() or heights.sum() >= 0:
+        return optimum
+    return Optimum(problem, np.vstack([mirrored, positions[count:]]), optimum.noise)

@@ -1,0 +1,102 @@
+"""Grow a layout outwards from placed nodes, in waves, the surest nodes first."""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from snl.arrays import Bools, Floats, Ints, norms
+from snl.estimate.lateration import laterate
+from snl.estimate.noise import Huber
+from snl.estimate.problem import Problem
+from snl.estimate.refine import descend
+
+# A node waits unless its best place beats its second by this log-likelihood.
+SURE = 3.0
+# Small networks need no refinement while they grow.
+REFINED_FROM = 20
+
+
+def grow(problem: Problem, positions: Floats, placed: Bools, *, anchored: bool = True) -> Floats:
+    """Place every node that ranges join to a placed one; the rest become NaN.
+
+    Unless `anchored`, the layout has a frame of its own, and anchors are nodes like any other.
+    """
+    instance = problem.instance
+    positions, placed, given = positions.copy(), placed.copy(), placed & anchored
+    support = (instance.graph @ placed.astype(float)).astype(int)
+    misfit, waves, refined = 0.02 * problem.unit, [], REFINED_FROM
+    fresh = np.ones(instance.nodes, dtype=bool)
+    places, margins = np.zeros_like(positions), np.zeros(instance.nodes)
+    while len(front := np.flatnonzero(~placed & (support > 0))):
+        best = front[support[front] >= 0.6 * _neighbourhood_best(problem, front, support * ~placed)]
+        rigid = best[support[best] >= instance.dimension]
+        nodes = rigid if len(rigid) else front
+        tolerances = np.broadcast_to(max(2.5 * misfit, 1e-4 * problem.unit), instance.readings.shape)
+        if len(stale := nodes[fresh[nodes]]):
+            found = laterate(problem, positions, placed, stale, instance.readings, tolerances, anchored)
+            costs = found.costs[:, :2] + _crowds(problem, positions, placed, stale, found.places)
+            places[stale] = found.places[np.arange(len(stale)), costs.argmin(axis=1)]
+            alike = norms(found.places[:, 0] - found.places[:, 1]) < np.minimum(
+                tolerances[0], 0.2 * problem.unit
+            )
+            margins[stale] = np.where(alike, 2 * SURE, np.abs(costs[:, 0] - costs[:, 1]))
+            margins[stale] *= np.where(support[stale] < instance.dimension, 1e-3, 1)
+            fresh[stale] = False
+            if len(seen := found.misfit[~np.isnan(found.misfit)]):
+                misfit += (np.median(seen) - misfit) * len(seen) / (len(seen) + 10)
+        sure = nodes[margins[nodes] >= SURE]
+        if not len(sure):
+            sure = _guesses(problem, placed, nodes, margins[nodes] + support[nodes])
+        positions[sure], placed[sure] = places[sure], True
+        far = instance.around(sure)[1]
+        np.add.at(support, far, 1)
+        fresh[far] = True
+
+        # Errors pile up from wave to wave unless the last few waves, and now and then all, are refitted.
+        waves.append(sure)
+        grown = placed & ~given
+        if grown.sum() >= REFINED_FROM and len(waves) % 2 == 0:
+            if grown.sum() >= 2 * refined:
+                refined = grown.sum()
+            else:
+                grown = np.zeros_like(placed)
+                grown[np.concatenate(waves[-5:])] = True
+            ranges = np.unique(instance.around(np.flatnonzero(grown))[2])
+            ranges = ranges[placed[instance.pairs[ranges]].all(axis=1)]
+            loss = Huber(instance.readings[ranges], tolerances[ranges])
+            site = problem.site if anchored else None
+            positions = descend(positions, instance.pairs[ranges], loss, grown, site, iterations=2)
+            fresh[instance.around(np.flatnonzero(grown))[1]] = True
+    positions[~placed] = np.nan
+    return positions
+
+
+def _neighbourhood_best(problem: Problem, nodes: Ints, values: Ints) -> Ints:
+    near, far, _ = problem.instance.around(nodes)
+    best = values[nodes]
+    np.maximum.at(best, near, values[far])
+    return best
+
+
+def _crowds(problem: Problem, positions: Floats, placed: Bools, nodes: Ints, places: Floats) -> Floats:
+    """The crowding of both places of each node, by placed nodes up to two ranges away."""
+    others = nodes
+    for _ in range(2):
+        reached = np.zeros_like(placed)
+        reached[others] = reached[problem.instance.around(others)[1]] = True
+        others = np.flatnonzero(reached & placed)
+    return problem.crowding.costs(
+        nodes.repeat(2), places.reshape(-1, places.shape[2]), others, positions
+    ).reshape(-1, 2)
+
+
+def _guesses(problem: Problem, placed: Bools, nodes: Ints, merits: Floats) -> Ints:
+    """The best node of each unplaced piece, since two guesses may clash; a few more in a large piece."""
+    if len(nodes) == 1:
+        return nodes
+    rest = np.flatnonzero(~placed)
+    labels = csgraph.connected_components(problem.instance.graph[rest][:, rest])[1]
+    pieces = labels[np.searchsorted(rest, nodes)]
+    order = np.lexsort((-merits.round(4), pieces))
+    pieces = pieces[order]
+    ranks = np.arange(len(order)) - np.searchsorted(pieces, pieces)
+    return nodes[order[ranks <= np.bincount(pieces)[pieces] // 40]]

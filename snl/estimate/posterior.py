@@ -1,0 +1,111 @@
+"""The fit linearised about a layout: what the other ranges predict for each, a common bias, covariances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snl.arrays import Floats, norms
+from snl.estimate.normal import DIRECT, Normal, directions
+from snl.estimate.problem import Problem
+from snl.estimate.refine import Loss, restraints
+
+# Added to the diagonal, as a share of each node's stiffness, so that a singular matrix has a factor too.
+RIDGE = 1e-11
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Each reading's miss of what the other ranges predict, and the variance of that prediction.
+
+    `freedom` is the range's redundancy number: 0 if no other range checks it, 1 if the fit ignores it.
+    """
+
+    misses: Floats
+    variances: Floats
+    freedom: Floats
+
+
+class Posterior:
+    """Laplace's approximation. Unless `exact`, a large network's nodes see their neighbours as fixed.
+
+    `factors` multiplies the ranges' weights.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        positions: Floats,
+        loss: Loss,
+        *,
+        exact: bool = False,
+        factors: Floats | float = 1.0,
+    ) -> None:
+        instance = problem.instance
+        self.normal = normal = Normal(positions, instance.pairs, problem.free)
+        self.distances, self.units = directions(positions, instance.pairs)
+        _, self.slopes, weights = loss(self.distances)
+        self.weights = weights * factors
+        site = problem.site.of(problem.free) if problem.site else None
+        self.held = (
+            np.zeros(normal.points.shape, dtype=bool) if site is None else site.lower >= site.upper - 1e-12
+        )
+        self.ridge = restraints(normal, self.weights, RIDGE, None, None)
+        self.diagonal = restraints(normal, self.weights, RIDGE, site, self.held)
+        self.factor = None
+        if (exact or normal.count <= DIRECT) and normal.affordable:
+            self.factor = normal.factor(self.units, self.weights, self.diagonal)
+            self.blocks = self.factor.inverse_blocks()
+        else:
+            self.blocks = np.linalg.inv(normal.node_blocks(self.units, self.weights, self.diagonal))
+        # How the nodes and their distances would take up one unit of bias, and what is left to show it.
+        self.drift = self.solve(normal.forces(self.units, self.weights))
+        self.leftover = 1 - normal.stretches(self.units, self.drift)
+        self.bias_precision = float(self.weights @ self.leftover)
+
+    def solve(self, right: Floats) -> Floats:
+        if self.factor:
+            return self.factor.solve(right)
+        return self.normal.solve(self.units, self.weights, self.diagonal, right, 1e-4)
+
+    def bias_step(self) -> float:
+        """Newton's step for a common bias, with the nodes free to follow."""
+        return -float(self.slopes @ self.leftover) / self.bias_precision
+
+    def predictions(self, targets: Floats, shift: float, biased: bool) -> Predictions:
+        """After the bias has grown by `shift`, and with its uncertainty if the model is `biased`."""
+        normal, weights = self.normal, self.weights
+        blocks = np.concatenate([self.blocks[: normal.count], np.zeros_like(self.blocks[:1])])
+        ends = [_along(self.units, blocks[end]) for end in (normal.first, normal.second)]
+        if self.factor:
+            fitted = ends[0] + ends[1]
+            fitted[normal.inner] -= 2 * _along(self.units[normal.inner], self.blocks[normal.count :])
+        else:
+            unseen = sum(end / np.maximum(1 - weights * end, 1e-9) for end in ends)
+            fitted = unseen / (1 + weights * unseen)
+        if biased:
+            fitted += self.leftover**2 / self.bias_precision
+        freedom = np.clip(1 - weights * fitted, 1e-9, 1)
+        variances = np.maximum(fitted, 0) / freedom
+        change = shift * self.leftover
+        misses = targets - self.distances - change - variances * (self.slopes + weights * change)
+        return Predictions(misses, variances, freedom)
+
+    def covariances(self, biased: bool) -> Floats:
+        """The free nodes' covariances; NaN for those that can move without stretching any range."""
+        count, dimension = self.drift.shape
+        if not self.factor:
+            return np.full((count, dimension, dimension), np.nan)
+        blocks = self.blocks[:count].copy()
+        if biased:
+            blocks += self.drift[:, :, None] * self.drift[:, None] / self.bias_precision
+        blocks *= ~self.held[:, :, None] & ~self.held[:, None]
+        # Inverse iteration: only the motions that nothing but the ridge resists survive.
+        probes = np.random.default_rng(0).normal(size=(count, dimension, 3))
+        for _ in range(3):
+            probes = self.factor.solve(self.ridge[:, :, None] * probes)
+        blocks[norms(probes.reshape(count, -1)) > 1e-4] = np.nan
+        return (blocks + blocks.transpose(0, 2, 1)) / 2
+
+
+def _along(units: Floats, blocks: Floats) -> Floats:
+    return np.einsum("ij,ij->i", np.einsum("ijk,ik->ij", blocks, units), units)

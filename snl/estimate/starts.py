@@ -1,0 +1,114 @@
+"""Layouts to start from. Each kind fails on some networks, and seldom on the same ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
+
+from snl.arrays import Bools, Floats, Ints, lengths
+from snl.estimate.alignment import alignments
+from snl.estimate.growth import grow
+from snl.estimate.noise import Huber
+from snl.estimate.problem import Problem
+from snl.estimate.refine import Site, descend
+
+LANDMARKS = 30
+
+
+def starts(problem: Problem) -> Iterator[Floats]:
+    """The likeliest to succeed first. Each is made only when it is asked for."""
+    instance = problem.instance
+    anchors_heard = np.bincount(
+        instance.pairs[instance.pairs[:, 1] >= instance.sensors, 0], minlength=instance.nodes
+    )
+    well_anchored = np.mean(anchors_heard[: instance.sensors] > instance.dimension)
+    if well_anchored > 0.02:
+        yield grow(problem, problem.homes, ~problem.sensors)
+    yield from _aligned(problem, _scaled(problem))
+    yield from _aligned(problem, unanchored(problem))
+    if well_anchored <= 0.02 and len(instance.anchors) > 2 * instance.dimension:
+        yield grow(problem, problem.homes, ~problem.sensors)
+
+
+def roughly_fit(
+    positions: Floats, pairs: Ints, readings: Floats, free: Bools, site: Site | None, least: float
+) -> tuple[Floats, float]:
+    """A fit under Huber's loss, whose scale follows the residuals down; and that scale."""
+    # So many residuals can be made zero, whatever the noise.
+    spent = min(free.sum() * positions.shape[1] / len(pairs), 0.8)
+    scale = np.inf
+    for _ in range(12):
+        misses = np.abs(readings - lengths(positions, pairs))
+        rank = int(len(misses) * (0.5 + 0.4 * spent))
+        previous, scale = scale, max(float(np.partition(misses, rank)[rank]), least)
+        if scale > 0.8 * previous:
+            break
+        loss = Huber(readings, np.full(len(pairs), scale))
+        positions = descend(
+            positions, pairs, loss, free, site, iterations=8, tolerance=0.1 + 1e-3 * len(pairs)
+        )
+    return positions, scale
+
+
+def _aligned(problem: Problem, layout: Floats) -> Iterator[Floats]:
+    for positions in alignments(problem, layout):
+        positions[~problem.sensors] = problem.instance.anchors
+        placed = ~np.isnan(positions[:, 0])
+        yield positions if placed.all() else grow(problem, np.nan_to_num(positions), placed)
+
+
+def _scaled(problem: Problem) -> Floats:
+    """Landmark scaling (de Silva and Tenenbaum) of the shortest paths, refitted in its own frame."""
+    instance = problem.instance
+    count, dimension = instance.nodes, instance.dimension
+    ties = _anchor_pairs(problem)
+    pairs = np.vstack([instance.pairs, ties])
+    readings = np.concatenate([instance.readings, lengths(problem.homes, ties)])
+    first = np.unique(pairs @ [count, 1], return_index=True)[1]
+    graph = sparse.csr_array(
+        (readings[first] + 1e-9 * problem.unit, tuple(pairs[first].T)), shape=(count, count)
+    )
+    graph = graph + graph.T
+    if count <= LANDMARKS:
+        landmarks, paths = list(range(count)), csgraph.dijkstra(graph)
+    else:
+        landmarks, paths, nearest = [], np.empty((LANDMARKS, count)), np.full(count, np.inf)
+        for row in range(LANDMARKS):
+            landmarks.append(int(nearest.argmax()))
+            paths[row] = csgraph.dijkstra(graph, indices=landmarks[-1])
+            nearest = np.minimum(nearest, paths[row])
+    squares = paths**2 - (paths[:, landmarks] ** 2).mean(axis=1, keepdims=True)
+    squares -= squares.mean(axis=0)
+    values, vectors = np.linalg.eigh(-squares[:, landmarks] / 2)
+    values, vectors = values[::-1][:dimension], vectors[:, ::-1][:, :dimension]
+    vectors = vectors * np.where(np.arange(len(vectors)) ** 2 @ vectors < 0, -1, 1)
+    # A flat layout is a saddle that descent cannot leave, so none is quite flat.
+    layout = 1e-3 * problem.unit * np.random.default_rng(0).normal(size=(count, dimension))
+    layout[:, : len(values)] -= (
+        squares.T @ vectors / (2 * np.sqrt(np.maximum(values, 1e-6 * values[0] + 1e-100)))
+    )
+    return roughly_fit(layout, pairs, readings, np.ones(count, dtype=bool), None, 1e-2 * problem.unit)[0]
+
+
+def _anchor_pairs(problem: Problem) -> Ints:
+    """Pairs whose known distances stand in for the anchors: near ones, and enough to join them all."""
+    anchors = problem.instance.anchors
+    count, dimension = anchors.shape
+    near = KDTree(anchors).query(anchors, np.arange(min(count, 2 * dimension + 2)) + 1)[1]
+    pairs = np.column_stack([np.arange(count).repeat(near.shape[1]), near.ravel()])
+    labels = csgraph.connected_components(sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T))))[1]
+    heads = np.unique(labels, return_index=True)[1]
+    pairs = np.unique(np.sort(np.vstack([pairs, np.column_stack([0 * heads, heads])]), axis=1), axis=0)
+    return problem.instance.sensors + pairs[pairs[:, 0] != pairs[:, 1]]
+
+
+def unanchored(problem: Problem) -> Floats:
+    """Growth from the best-connected node, blind to where the anchors are."""
+    seed = np.arange(problem.instance.nodes) == np.diff(problem.instance.incidence[0]).argmax()
+    layout = grow(problem, np.zeros_like(problem.homes), seed, anchored=False)
+    placed = ~np.isnan(layout[:, 0])
+    inside = placed[problem.instance.pairs[:, 0]]
+    pairs, readings = problem.instance.pairs[inside], problem.instance.readings[inside]
+    return roughly_fit(layout, pairs, readings, placed, None, 1e-2 * problem.unit)[0]
