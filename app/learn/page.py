@@ -1,0 +1,131 @@
+"""The Learn page. Dash shows a lesson's words; assets/board.js draws its board and posts each change."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, unquote
+
+import flask
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html
+from dash.exceptions import PreventUpdate
+
+import snl
+
+from .. import limits
+from ..jobs import Job, Queue
+from ..widgets import attributes, sentence
+from .board import solve_board
+from .lessons import Lesson, find_lessons
+
+BOARD_BYTES = 100_000
+
+
+def page() -> html.Div:
+    return html.Div(
+        [
+            html.Nav(id="contents", className="contents", **attributes(aria_label="Lessons")),
+            html.Article(id="lesson-text", className="card prose"),
+            html.Section(id="board", className="card board", **attributes(aria_label="Board")),
+            dcc.Store(id="lesson"),
+        ],
+        className="learn",
+    )
+
+
+def register(app: Dash, queue: Queue, folders: Sequence[Path]) -> None:
+    lessons = find_lessons(folders)
+
+    @app.callback(
+        Output("contents", "children"),
+        Output("lesson-text", "children"),
+        Output("lesson", "data"),
+        Input("url", "pathname"),
+    )
+    def open_lesson(path: Any) -> tuple[Any, ...]:
+        nonlocal lessons
+        section, _, name = str(path).strip("/").partition("/")
+        if section != "learn":
+            raise PreventUpdate
+        # Read afresh, so that a teacher sees an edit by reloading the page.
+        lessons = found = find_lessons(folders)
+        name = unquote(name) or next(iter(found))
+        lesson = found.get(name, snl.InputError("there is no such lesson: choose one from the list"))
+        if isinstance(lesson, snl.InputError):
+            return (
+                _contents(found, name),
+                html.P(sentence(str(lesson)), className="problem", role="alert"),
+                None,
+            )
+        return _contents(found, name), _words(lesson, list(found), name), _for_script(lesson, name)
+
+    @app.server.post("/_board")
+    def solve() -> Any:
+        if (flask.request.content_length or 0) > BOARD_BYTES:
+            flask.abort(413)
+        body = flask.request.get_json()
+        try:
+            lesson = lessons.get(str(body.get("lesson"))) if isinstance(body, dict) else None
+            if not isinstance(lesson, Lesson):
+                raise snl.InputError("there is no such lesson")
+            job = queue.submit(Job(solve_board, lesson, lesson.board.changed(body.get("change"))))
+        except snl.InputError as error:
+            return {"problem": sentence(str(error))}
+        job.wait(limits.LESSON_SECONDS)
+        job.cancel()
+        return job.outputs.get("answer") or {
+            "problem": sentence(job.message or "the server is busy: try again")
+        }
+
+    app.clientside_callback(ClientsideFunction("board", "open"), Input("lesson", "data"))
+
+
+def _link(name: str, label: Any, style: str = "") -> dcc.Link:
+    return dcc.Link(label, href=f"/learn/{quote(name)}", className=style)
+
+
+def _contents(lessons: dict[str, Any], current: str) -> list[Any]:
+    items = [
+        html.Li(_link(name, getattr(lesson, "title", name), "current" if name == current else ""))
+        for name, lesson in lessons.items()
+    ]
+    return [html.H2("Lessons"), html.Ol(items)]
+
+
+def _words(lesson: Lesson, names: list[str], name: str) -> list[Any]:
+    place = names.index(name)
+    steps = [
+        html.Li([html.Span(step.text), _show_me(index) if step.change else None])
+        for index, step in enumerate(lesson.steps)
+    ]
+    return [
+        html.P(f"Lesson {place + 1} of {len(names)}", className="eyebrow"),
+        html.H1(lesson.title),
+        dcc.Markdown(lesson.text),
+        *([html.H2("Try it"), html.Ol(steps, className="steps")] if steps else []),
+        _link(names[place + 1], "Next lesson →", "next") if place + 1 < len(names) else None,
+    ]
+
+
+def _show_me(index: int) -> html.Button:
+    return html.Button("Show me", **attributes(data_step=index, aria_label=f"Show me step {index + 1}"))
+
+
+def _for_script(lesson: Lesson, name: str) -> dict[str, Any]:
+    board = lesson.board
+    return {
+        "name": name,
+        "anchors": lesson.anchors,
+        "sensors": lesson.sensors,
+        "opening": {
+            "move": board.positions,
+            "add": sorted(board.add),
+            "remove": [],
+            "error": board.error,
+            "radio_range": board.radio_range,
+            "draw": 0,
+        },
+        "steps": [step.change for step in lesson.steps],
+        "show": lesson.show,
+        "view": lesson.view,
+        "slider": lesson.slider,
+    }

@@ -1,0 +1,36 @@
+"""What the server accepts, whatever a page sends."""
+
+import os
+import threading
+
+MEGABYTE = 2**20
+
+UPLOAD_BYTES = 25 * MEGABYTE
+# Files arrive in base64, a third larger, inside a little JSON.
+REQUEST_BYTES = UPLOAD_BYTES * 4 // 3 + MEGABYTE
+FIELD_CHARACTERS = 2_000
+
+NODES = 25_000
+RANGES = 500_000
+LESSON_NODES = 60
+LESSON_RANGES = 600
+
+SOLVE_SECONDS = 1_800.0
+LESSON_SECONDS = 30.0
+WORKER_BYTES = 2_048 * MEGABYTE
+
+# The tabs used longest ago are forgotten first.
+TABS = 200
+KEPT_BYTES = 1_024 * MEGABYTE
+# A page asks after its solve all the time, so one that is silent this long has been closed.
+UNWATCHED_SECONDS = 30.0
+
+# This bounds the memory for pictures and downloads; and Matplotlib is not safe in threads.
+ONE_FILE_AT_A_TIME = threading.Lock()
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
