@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snl.arrays import Floats, norms
+from snl.arrays import Bools, Floats, norms
 from snl.bounds.paper import Problem
 from snl.instance import Circles, Instance
 
 # The dense search is for parts with at most this many unknown points.
 MOST_UNKNOWNS = 150
 SPARE_DIMENSIONS = 2
+RESTARTS = 6
+MENDS = 60
 
 
 @dataclass(frozen=True)
@@ -22,71 +24,110 @@ class _Bars:
     lengths: Floats
 
 
-def part_layouts(
-    instance: Instance, problem: Problem, points: Floats, circles: Circles, apart: float, most: int
-) -> list[Floats]:
-    """Places of the part's sensors in up to `most` layouts that fit; each moves a sensor by over `apart`.
+class Search:
+    """Looks for places of a part's sensors. They count only if they meet the very limits that certificates assume."""
 
-    The first starts from the relaxation's `points`. For the others, a sensor is pulled to the far side of
-    its circle. A layout counts only if it meets the very limits that the certificates assume.
-    """
-    part, dimension = problem.part, instance.dimension
-    substitution = part.substitution
-    rows = substitution.rows(part.sensors)
-    weights, offsets = substitution.weights[rows].toarray(), substitution.offsets[rows]
-    centers, radii = circles.centers[part.sensors], circles.radii[part.sensors]
-    gaps, differences, give = substitution.between(instance.pairs[part.ranges])
-    every = _Bars(gaps, differences.toarray(), instance.readings[part.ranges])
-    lower, upper = instance.lower[part.ranges] - give, instance.upper[part.ranges] + give
-    # The independent equalities imply the rest, in any dimension.
-    sources = problem.relaxations[0].sources if problem.relaxations else part.ranges
-    few = np.searchsorted(part.ranges, sources[sources >= 0])
-    bars = _Bars(every.gaps[few], every.moves[few], every.lengths[few])
-    units = np.abs(weights).max(axis=0)[:, None]
-    size = float(np.median(every.lengths))
-    rng = np.random.default_rng(0)
+    def __init__(self, instance: Instance, problem: Problem, circles: Circles) -> None:
+        part, substitution = problem.part, problem.part.substitution
+        rows = substitution.rows(part.sensors)
+        self.weights, self.offsets = substitution.weights[rows].toarray(), substitution.offsets[rows]
+        self.centers, self.radii = circles.centers[part.sensors], circles.radii[part.sensors]
+        self.box = instance.box_lower[part.sensors], instance.box_upper[part.sensors]
+        gaps, differences, give = substitution.between(instance.pairs[part.ranges])
+        self.every = _Bars(gaps, differences.toarray(), instance.readings[part.ranges])
+        self.limits = instance.lower[part.ranges] - give, instance.upper[part.ranges] + give
+        self.near_enough = 1e-6 + give.max()
+        # The independent equalities imply the rest, in any dimension.
+        sources = problem.relaxations[0].sources if problem.relaxations else part.ranges
+        few = np.searchsorted(part.ranges, sources[sources >= 0])
+        self.bars = _Bars(gaps[few], self.every.moves[few], self.every.lengths[few])
+        self.units = np.abs(self.weights).max(axis=0)[:, None]
+        self.step = float(np.median(self.every.lengths)) / self.units
+        self.rng = np.random.default_rng(0)
 
-    def attempt(start: Floats, noise: float, pull: _Bars | None, lift: bool) -> Floats | None:
-        spare = SPARE_DIMENSIONS if lift else 0
-        y = np.pad(start, ((0, 0), (0, spare)))
-        y += noise * size / units * rng.standard_normal(y.shape)
-        for squeeze, pulled in ((0.01, pull), (0.1, pull), (0.3, None), (1.0, None)) if lift else ():
-            y = _descend(bars, y, units, 12, squeeze, pulled)
-        y = _descend(bars, y[:, :dimension], units, 60)
-        if np.abs(norms(bars.gaps + bars.moves @ y) - bars.lengths).max(initial=0) > 1e-6 + give.max():
-            return None
-        y = _descend(every, y, units, 5)
-        lengths, places = norms(every.gaps + every.moves @ y), offsets + weights @ y
-        inside = (instance.box_lower[part.sensors] <= places) & (places <= instance.box_upper[part.sensors])
-        return y if inside.all() and np.all((lower <= lengths) & (lengths <= upper)) else None
+    def first(self, points: Floats) -> Floats | None:
+        """A layout near the relaxation's points."""
+        start = self._unknowns(np.where(np.isnan(points), self.centers, points))
+        y = self._flat(start + 0.01 * self.step * self.rng.standard_normal(start.shape))
+        for _ in range(RESTARTS):
+            if (layout := self._mended(y, MENDS)) is not None:
+                return layout
+            y = self._unfolded(start, 0.3)
+        return None
 
-    start = np.linalg.lstsq(weights, np.where(np.isnan(points), centers, points) - offsets)[0]
-    found: list[Floats] = []
-    for trial in range(30):
-        if (y := attempt(start, 0.01 if trial < 2 else 0.3, None, lift=trial > 0)) is not None:
-            found.append(y)
-            break
-    layouts = [offsets + weights @ y for y in found]
-    reached, failures = np.zeros(len(rows)), np.zeros(len(rows))
-    for _ in range(min(6 + 3 * len(start), 60) if layouts else 0):
-        # Sensors with no second place come first, then those whose circle looks too wide.
-        need = np.where(reached > apart, 0.2, 1) * (radii - reached / 2) / (1 + failures) ** 2
-        need[(radii <= apart) | (reached >= 1.9 * radii) | (failures >= 3)] = 0
-        if len(layouts) >= most or not need.any():
-            break
-        sensor, base = int(need.argmax()), int(failures[need.argmax()]) % len(found)
-        target = 2 * centers[sensor] - layouts[base][sensor]
-        pull = _Bars((offsets[sensor] - target)[None], weights[None, sensor], np.zeros(1))
-        y = attempt(found[base], 0.05 * (1 + 2 * failures[sensor]), pull, lift=True)
-        failures[sensor] += 1
-        if y is not None:
-            layout = offsets + weights @ y
-            distances = norms(np.array(layouts) - layout)
-            if distances.max(axis=1).min() > apart:
-                found.append(y)
-                layouts.append(layout)
+    def others(self, layout: Floats, apart: float) -> list[Floats]:
+        """This layout and more, each `apart` from the rest: a sensor is pulled to the far side of its circle."""
+        layouts, radii = [layout], self.radii
+        reached, tries = np.zeros(len(radii)), np.zeros(len(radii))
+        for _ in range(min(6 + 3 * len(self.units), 40)):
+            # Sensors with no second place come first, then those whose circle looks too wide.
+            need = np.where(reached > apart, 0.2, 1) * (radii - reached / 2) / (1 + tries) ** 2
+            need[(radii <= apart) | (reached >= 1.9 * radii) | (tries >= 3)] = 0
+            if not need.any():
+                break
+            sensor = int(need.argmax())
+            base = layouts[int(tries[sensor]) % len(layouts)]
+            target = 2 * self.centers[sensor] - base[sensor]
+            pull = _Bars((self.offsets[sensor] - target)[None], self.weights[None, sensor], np.zeros(1))
+            noise = (
+                0.05 * (1 + 4 * tries[sensor]) * self._around(self.weights[sensor] != 0, int(tries[sensor]))
+            )
+            found = self._mended(self._unfolded(self._unknowns(base), noise, pull), 0)
+            tries[sensor] += 1
+            if (
+                found is not None
+                and (distances := norms(np.array(layouts) - found)).max(axis=1).min() > apart
+            ):
+                layouts.append(found)
                 reached = np.maximum(reached, distances.max(axis=0))
-    return layouts
+        return layouts
+
+    def _unknowns(self, places: Floats) -> Floats:
+        return np.linalg.lstsq(self.weights, places - self.offsets)[0]
+
+    def _misfit(self, y: Floats) -> Floats:
+        return norms(self.bars.gaps + self.bars.moves @ y) - self.bars.lengths
+
+    def _around(self, unknowns: Bools, hops: int) -> Floats:
+        """A column with 1 for the unknowns within some hops of these."""
+        ties = self.bars.moves != 0
+        for _ in range(hops):
+            unknowns = unknowns | ties[ties[:, unknowns].any(axis=1)].any(axis=0)
+        return unknowns[:, None].astype(float)
+
+    def _flat(self, y: Floats) -> Floats:
+        return _descend(self.bars, y, self.units, 60)
+
+    def _unfolded(self, start: Floats, noise: Floats | float, pull: _Bars | None = None) -> Floats:
+        """Shake the unknowns into spare dimensions, and press them flat again."""
+        y = np.pad(start, ((0, 0), (0, SPARE_DIMENSIONS)))
+        y += noise * self.step * self.rng.standard_normal(y.shape)
+        for squeeze, pulled in ((0.01, pull), (0.1, pull), (0.3, None)):
+            y = _descend(self.bars, y, self.units, 10, squeeze, pulled)
+        return self._flat(y[:, : start.shape[1]])
+
+    def _mended(self, y: Floats, mends: int) -> Floats | None:
+        """The layout, after basin hopping around the ranges that do not fit; None if some still do not."""
+        misfit = self._misfit(y)
+        for _ in range(mends):
+            if not np.any(np.abs(misfit) > self.near_enough):
+                break
+            worst = self.rng.choice(len(misfit), p=misfit**2 / (misfit @ misfit))
+            noise = self.rng.uniform(0.3, 1.5) * self._around(
+                self.bars.moves[worst] != 0, self.rng.integers(3)
+            )
+            shaken = y + noise * self.step * self.rng.standard_normal(y.shape)
+            trial = self._flat(shaken) if self.rng.random() < 0.7 else self._unfolded(y, noise)
+            if np.linalg.norm(left := self._misfit(trial)) < 1.2 * np.linalg.norm(misfit):
+                y, misfit = trial, left
+        if np.any(np.abs(misfit) > self.near_enough):
+            return None
+        y = _descend(self.every, y, self.units, 5)
+        lengths, places = norms(self.every.gaps + self.every.moves @ y), self.offsets + self.weights @ y
+        inside = np.all((self.box[0] <= places) & (places <= self.box[1]))
+        return (
+            places if inside and np.all((self.limits[0] <= lengths) & (lengths <= self.limits[1])) else None
+        )
 
 
 def _descend(
@@ -124,7 +165,7 @@ def _descend(
         moved = y - step.reshape(y.shape)
         trial = evaluate(moved)
         if trial[0] < cost:
-            stalled = not squeeze and trial[0] > 0.9999 * cost
+            stalled = not squeeze and trial[0] > 0.999 * cost
             y, (cost, misfit, directions), damping = moved, trial, max(damping / 5, 1e-12)
             if stalled:
                 break

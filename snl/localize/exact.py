@@ -5,7 +5,7 @@ from itertools import islice, product
 import numpy as np
 
 from snl.arrays import Floats, Ints, norms
-from snl.bounds.layouts import MOST_UNKNOWNS, part_layouts
+from snl.bounds.layouts import MOST_UNKNOWNS, Search
 from snl.bounds.paper import Problem
 from snl.bounds.rigid import Reduced, reduce_exact
 from snl.instance import Circles, Instance
@@ -43,22 +43,22 @@ def locate_exact(job: Job) -> Findings | None:
     if job.joint:
         bounds = solve_jointly(job, reduced.problems)
         findings.joint = joint_total(job, reduced.problems, bounds, circles, findings.warnings)
-    findings.circles = circles
+    findings.promise(circles)
     return findings
 
 
 def _add_layouts(job: Job, reduced: Reduced, circles: Circles, findings: Findings) -> None:
     """Estimates, alternatives and floors. Parts are independent, so their layouts combine freely."""
     instance, apart = job.instance, CLEARLY * job.tolerance
-    shared = (instance, reduced.points, circles, apart)
-    firsts = [_first_layout(shared, problem) for problem in reduced.problems]
+    shared = (instance, circles, apart)
+    firsts = [_first_layout(instance, problem, circles, reduced.points) for problem in reduced.problems]
     others: list[list[Floats] | None] = [None] * len(firsts)
     if not job.estimate_only:
         others = job.pool.map(_layouts, shared, list(zip(reduced.problems, firsts, strict=True)), "layouts")
     findings.floors = np.where(np.isfinite(circles.radii), 0.0, np.nan)
     choices: list[tuple[Ints, list[Floats]]] = []
     for problem, first, more in zip(reduced.problems, firsts, others, strict=True):
-        sensors, layouts = problem.part.sensors, more or first
+        sensors, layouts = problem.part.sensors, more or ([] if first is None else [first])
         if not layouts:
             findings.fits, findings.floors[sensors] = False, np.nan
             points = reduced.points[sensors]
@@ -81,18 +81,15 @@ def _add_layouts(job: Job, reduced: Reduced, circles: Circles, findings: Finding
                 findings.layouts[-1][sensors] = layout
 
 
-def _first_layout(shared: tuple[Instance, Floats, Circles, float], problem: Problem) -> list[Floats]:
-    instance, points, circles, apart = shared
+def _first_layout(instance: Instance, problem: Problem, circles: Circles, points: Floats) -> Floats | None:
     if not 0 < len(problem.part.owners) <= MOST_UNKNOWNS:
-        return []
-    return part_layouts(instance, problem, points[problem.part.sensors], circles, apart, 1)
+        return None
+    return Search(instance, problem, circles).first(points[problem.part.sensors])
 
 
-def _layouts(
-    shared: tuple[Instance, Floats, Circles, float], item: tuple[Problem, list[Floats]]
-) -> list[Floats]:
-    (instance, _, circles, apart), (problem, first) = shared, item
-    return part_layouts(instance, problem, first[0], circles, apart, 24) if first else []
+def _layouts(shared: tuple[Instance, Circles, float], item: tuple[Problem, Floats | None]) -> list[Floats]:
+    (instance, circles, apart), (problem, first) = shared, item
+    return [] if first is None else Search(instance, problem, circles).others(first, apart)
 
 
 def _distinct(spreads: Floats, apart: float) -> list[int]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.sparse import csgraph
 
-from snl.arrays import Floats, Ints
+from snl.arrays import Floats, Ints, norms
 from snl.conic.sets import Solver
 from snl.estimate import Fit
 from snl.instance import Circles, Instance
@@ -47,6 +47,16 @@ class Findings:
     fits: bool | None = None
     conflict: tuple[int, ...] | None = None
     warnings: list[str] = field(default_factory=list)
+
+    def promise(self, circles: Circles) -> None:
+        """Set the circles. An estimate outside its circle moves onto it, which is nearer to all of it."""
+        self.circles = circles
+        if not self.fits:
+            away = self.estimates - circles.centers
+            outside = norms(away) > circles.radii
+            shrink = 0.999 * circles.radii[outside] / norms(away[outside])
+            self.estimates = self.estimates.copy()
+            self.estimates[outside] = circles.centers[outside] + shrink[:, None] * away[outside]
 
 
 def reachable_sensors(instance: Instance) -> Ints:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from snl.arrays import norms
 from snl.bounds.paper import JointBound, Problem, central_point, pose, timed
 from snl.bounds.paths import path_circles
 from snl.bounds.reduction import split
@@ -81,13 +80,7 @@ def _add_circles(job: Job, findings: Findings) -> None:
     _add_sdp_estimates(job, problems, findings)
     if job.joint:
         findings.joint = joint_total(job, problems, bounds, circles, findings.warnings)
-    findings.circles = circles
-    if not findings.fits:
-        # The nearest point of a circle is nearer to all of it.
-        away = findings.estimates - circles.centers
-        with np.errstate(all="ignore"):
-            shrink = np.fmin(0.999 * circles.radii / norms(away), 1)
-        findings.estimates = circles.centers + shrink[:, None] * away
+    findings.promise(circles)
 
 
 def _tight_circles(job: Job, circles: Circles, findings: Findings) -> Circles:

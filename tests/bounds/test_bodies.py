@@ -55,7 +55,7 @@ def test_a_simplex_is_placed_in_its_frame_unless_it_is_flat():
 @pytest.mark.parametrize("floating", [False, True])
 def test_contraction_shrinks_circles_and_keeps_the_truth(contraction, error, floating):
     instance, truth = instance_of(scattered(0, 60, 5, 0.35, error=error, at_limits=True), error=error)
-    free, start = np.arange(instance.nodes if floating else instance.sensors), 200 * error
+    free, start = np.arange(instance.nodes if floating else instance.sensors), max(200 * error, 1e-6)
     known = Circles(truth.copy(), instance.anchor_circles().radii)
     known.centers[free] += 0.999 * start * directions(np.random.default_rng(0), len(free), 2)
     known.radii[free] = start
