@@ -6,6 +6,7 @@ import numpy as np
 
 from snl.advice.causes import diagnose
 from snl.advice.model import Advice, LooseSensor, Suggestion
+from snl.advice.ranking import ranked
 from snl.advice.remedies import Remedies
 from snl.advice.situation import situation_of
 from snl.advice.wording import loose_sensor, suggestion
@@ -48,7 +49,7 @@ def advise(source: Network | Result, **options: Any) -> Advice:
             loose_sensor(situation, diagnosis, sensor, suggestion(situation, remedies.own[sensor]))
             for sensor in loosest
         ),
-        tuple(suggestion(situation, remedy) for remedy in remedies.ranked()),
+        tuple(suggestion(situation, remedy) for remedy in ranked(remedies.offers, diagnosis.sizes)),
         (*result.warnings, *_cautions(result)),
     )
 

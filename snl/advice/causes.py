@@ -23,7 +23,8 @@ FLAT = 2.0
 class Motion:
     """A group's flip or swing, as its members' other `places` (place × member × axis).
 
-    It takes `missing` more ranges to stop it, and it gives each member a radius of `reaches`.
+    It takes `missing` more ranges to stop it, and it gives each member a radius of `reaches`. One with no
+    places stands for doubt that no flip or swing explains.
     """
 
     group: Group
@@ -34,13 +35,15 @@ class Motion:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """For each node: its radius or a stand-in, how much of that is real doubt, and how much of that comes
-    from jumps and swings. Each loose sensor has a kind, and the index of its widest motion, or −1.
+    """For each node, `sizes` is its radius or a stand-in, `doubts` how much of that could be shown to be
+    real, `jumps` how much comes from flips and swings, and `squares` the sum of the squares of all causes.
+    Each loose sensor has a kind; `widest` indexes its widest flip or swing, or is −1.
     """
 
     sizes: Floats
     doubts: Floats
     jumps: Floats
+    squares: Floats
     kinds: dict[int, str]
     widest: Ints
     motions: list[Motion]
@@ -48,57 +51,60 @@ class Diagnosis:
 
 
 def diagnose(situation: Situation) -> Diagnosis:
-    instance, radii = situation.instance, situation.radii
+    instance, radii, count = situation.instance, situation.radii, situation.instance.nodes
     cut_off = np.isnan(situation.layout).any(axis=1)
     motions = _motions(situation, ~cut_off & ~situation.pinned)
-    jumps, widest = np.zeros(instance.nodes), np.full(instance.nodes, -1)
+    reaches, explained, widest = np.zeros(count), np.zeros(count), np.full(count, -1)
     for index, motion in enumerate(motions):
         members = motion.group.members
-        wider = motion.reaches > 1.001 * jumps[members]
-        jumps[members[wider]], widest[members[wider]] = motion.reaches[wider], index
-    ambiguous = np.zeros(instance.nodes, dtype=bool)
+        wider = motion.reaches > 1.001 * reaches[members]
+        reaches[members[wider]], widest[members[wider]] = motion.reaches[wider], index
+        explained[members] += motion.reaches**2
+    witnessed = np.zeros(count)
     for node, places in situation.alternatives.items():
-        ambiguous[node] = True
-        jumps[node] = max(jumps[node], norms(places - situation.layout[node]).max() / 2)
+        witnessed[node] = norms(places - situation.layout[node]).max() / 2
+    jumps = np.maximum(reaches, witnessed)
 
-    degrees = np.diff(instance.graph.indptr)
-    flexible = situation.stiffness.dilutions > SLACK / 100
-    unsure = (instance.outliers > 0) & (degrees <= instance.dimension + 2 * instance.outliers)
+    degrees, dimension = np.diff(instance.graph.indptr), instance.dimension
+    flexible = situation.stiffness.dilutions > SLACK / 1e3
+    # With K wrong ranges it takes ℓ + 1 + 2K to be sure which they are.
+    unsure = (instance.outliers > 0) & ((degrees <= dimension + 2 * instance.outliers) | (witnessed > 0))
     doubts = np.fmax(np.maximum(jumps, situation.noise), situation.floors)
-    # To first order a mechanism knows no bounds; its ranges' lengths are a fair guess at them.
-    doubts = np.where(flexible, np.maximum(doubts, np.median(instance.readings)), doubts)
-    doubts = np.where(
-        cut_off | (unsure & np.isnan(radii) & np.isfinite(radii[: instance.sensors]).any()),
-        situation.span,
-        doubts,
-    )
+    # First order says nothing of how far a mechanism goes; the length of a range is a fair guess.
+    doubts = np.maximum(doubts, flexible * np.median(instance.readings))
+    doubts[cut_off | (unsure & (degrees <= instance.outliers))] = situation.span
     sizes = np.where(np.isfinite(radii), radii, doubts)
     doubts = np.minimum(doubts, sizes)
 
-    loose = ~situation.pinned & (cut_off | ambiguous | (widest >= 0) | (sizes > LOOSE * situation.errors))
     swings = np.array([motion.missing > 1 for motion in motions] + [False])[widest]
     alone = np.array([len(motion.group.members) == 1 for motion in motions] + [True])[widest]
-    kinds = np.select(
-        [
-            cut_off,
-            (degrees <= instance.dimension)
-            & (alone | (widest >= 0) & (degrees == 1))
-            & (flexible | (widest >= 0)),
-            swings,
-            flexible & (doubts > GAP * jumps),
-            widest >= 0,
-            flexible,
-            unsure | (ambiguous & (instance.outliers > 0)),
-            ambiguous,
-            sizes > GAP * doubts,
-        ],
-        ["cut_off", "few_ranges", "hinge", "flex", "flip", "flex", "outliers", "flip", "gap"],
-        "geometry",
+    causes = {
+        "cut_off": cut_off,
+        "few_ranges": (degrees <= dimension) & ((widest >= 0) | flexible) & (alone | (degrees == 1)),
+        "hinge": swings,
+        "flex": flexible,
+        "flip": (widest >= 0) | ((witnessed > 0) & ~unsure),
+        "outliers": unsure,
+        "gap": sizes > GAP * doubts,
+    }
+    kinds = np.select(list(causes.values()), list(causes), "geometry")
+    loose = ~situation.pinned & (cut_off | (jumps > 0) | (sizes > LOOSE * situation.errors))
+
+    # With noise, a circle's slack shrinks with the noise, and first order forecasts that better.
+    beyond = sizes if situation.exact else np.where(kinds == "outliers", sizes, witnessed)
+    rest = np.sqrt(np.maximum(beyond**2 - explained, 0))
+    for part in parts_of(instance, np.flatnonzero(loose & ~cut_off & ~flexible & (rest > sizes / 2))):
+        motions.append(Motion(part, np.empty((0, len(part.members), dimension)), 1, rest[part.members]))
+    return Diagnosis(
+        sizes=sizes,
+        doubts=doubts,
+        jumps=np.minimum(jumps, sizes),
+        squares=np.maximum(np.maximum(explained + situation.noise**2 * ~flexible, sizes**2), 1e-300),
+        kinds={node: str(kinds[node]) for node in np.flatnonzero(loose).tolist()},
+        widest=widest,
+        motions=motions,
+        islands=parts_of(instance, np.flatnonzero(cut_off)),
     )
-    nodes = np.flatnonzero(loose)
-    named = dict(zip(nodes.tolist(), kinds[nodes].tolist(), strict=True))
-    islands = parts_of(instance, np.flatnonzero(cut_off))
-    return Diagnosis(sizes, doubts, np.minimum(jumps, sizes), named, widest, motions, islands)
 
 
 def _motions(situation: Situation, unsettled: Bools) -> list[Motion]:
@@ -113,7 +119,7 @@ def _motions(situation: Situation, unsettled: Bools) -> list[Motion]:
         groups += parts_of(instance, np.flatnonzero(unsettled))
     degrees = np.diff(instance.graph.indptr)
     for node in np.union1d(ambiguous, placed[degrees[placed] <= instance.dimension + 1]):
-        groups.append(Group(np.array([node]), np.unique(instance.around(np.array([node]))[1])))
+        groups.append(Group(np.array([node]), situation.neighbours(node).astype(np.intp)))
     unique = {(group.joints.tobytes(), int(group.members[0])): group for group in groups}
     motions = (_motion(situation, group) for group in unique.values() if unsettled[group.members].any())
     return [motion for motion in motions if motion is not None]

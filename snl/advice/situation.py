@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snl.advice.stiffness import Stiffness
-from snl.arrays import Bools, Floats, lengths, norms
+from snl.arrays import Bools, Floats, Ints, lengths, norms
 from snl.assumptions import assume
 from snl.instance import Instance, prepare
 from snl.result import Result
@@ -21,7 +21,7 @@ class Situation:
     """A row for each node. `radii` and `floors` are NaN where the result has none.
 
     `errors` is the error of a node's ranges, `noise` how far that alone may move it, and `span` the
-    size of the network, which stands in for an infinite radius.
+    size of the network, which stands in for an infinite radius. `longest` is the longest range.
     """
 
     instance: Instance
@@ -35,7 +35,16 @@ class Situation:
     errors: Floats
     noise: Floats
     span: float
+    longest: float
     stiffness: Stiffness
+
+    @property
+    def exact(self) -> bool:
+        return self.stiffness.unit < 1e-9
+
+    def neighbours(self, node: int) -> Ints:
+        graph = self.instance.graph
+        return graph.indices[graph.indptr[node] : graph.indptr[node + 1]]
 
 
 def situation_of(result: Result) -> Situation:
@@ -84,5 +93,6 @@ def situation_of(result: Result) -> Situation:
         errors=np.maximum(node_errors(instance), max(least, LEAST_APART / 100)),
         noise=np.minimum(WORST_CASE * stiffness.unit * stiffness.dilutions, span),
         span=span,
+        longest=float(np.quantile(instance.readings, 0.99 if instance.outliers else 1.0)) or 1.0,
         stiffness=stiffness,
     )

@@ -7,7 +7,7 @@ from snl.estimate.normal import Normal, directions
 from snl.instance import Instance
 
 # A weak spring holds every sensor, so that a mechanism amplifies errors this much and no more.
-SLACK = 1e4
+SLACK = 1e6
 # Up to this many ranges and coordinates the covariance is exact; beyond, it is sampled this often.
 EXACT = 600
 SAMPLES = 48

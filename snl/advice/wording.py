@@ -15,11 +15,11 @@ MOST_NAMED = 5
 
 def suggestion(situation: Situation, remedy: Remedy) -> Suggestion:
     ids, scale = situation.ids, situation.scale
-    count, gain = np.count_nonzero(remedy.gains), scale * float(remedy.gains.sum())
-    helped = remedy.helped[np.argsort(-remedy.gains, kind="stable")[: min(count, MOST_HELPED)]]
+    count, gain = len(remedy.stakes.sensors), scale * remedy.share * remedy.stakes.total
+    helped = remedy.stakes.sensors[:MOST_HELPED]
     helps, a = tuple(ids[node] for node in helped.tolist()), ids[remedy.sensor]
     whose = f"the radius of {helps[0]}" if count == 1 else f"the radii of {count} sensors"
-    effect = f"should take about {gain:.2g} off {whose}" + (" in all" if count != 1 else "")
+    effect = f"should take about {_round(gain)} off {whose}" + (" in all" if count != 1 else "")
     if np.isnan(situation.layout[remedy.sensor]).any():
         effect = f"would bound {_counted(count, 'sensor')}, as would a range from it to any located node"
     if remedy.partner == SURVEY:
@@ -28,14 +28,14 @@ def suggestion(situation: Situation, remedy: Remedy) -> Suggestion:
         )
     b = ids[remedy.partner]
     distance = scale * float(norms(situation.layout[remedy.sensor] - situation.layout[remedy.partner]))
-    length = f"about {distance:.3g}" + (", longer than any measured" if remedy.ease < 1 else "")
+    longest = scale * situation.longest
+    length = f"about {_round(distance, 3)}" + ", longer than any measured" * (distance > longest)
     return Suggestion("range", a, b, distance, gain, helps, f"Measure {a} to {b} ({length}): that {effect}.")
 
 
 def loose_sensor(situation: Situation, diagnosis: Diagnosis, sensor: int, best: Suggestion) -> LooseSensor:
     instance, kind, name = situation.instance, diagnosis.kinds[sensor], situation.ids[sensor]
-    graph, dimension, scale = instance.graph, instance.dimension, situation.scale
-    neighbours = graph.indices[graph.indptr[sensor] : graph.indptr[sensor + 1]]
+    dimension, scale, neighbours = instance.dimension, situation.scale, situation.neighbours(sensor)
     motion = diagnosis.motions[diagnosis.widest[sensor]] if diagnosis.widest[sensor] >= 0 else None
     nodes = neighbours if kind in ("few_ranges", "flip", "flex", "outliers") else neighbours[:0]
     subject = name
@@ -68,15 +68,19 @@ def loose_sensor(situation: Situation, diagnosis: Diagnosis, sensor: int, best: 
         case "gap":
             text = (
                 f"The circle of {name} is wider than the data seem to need: errors move it by about "
-                f"{scale * diagnosis.doubts[sensor]:.2g}, but no radius below {size:.2g} could be proven."
+                f"{_round(scale * diagnosis.doubts[sensor])}, but no radius below {_round(size)} could be proven."
             )
         case _:
             text = (
                 f"No flip or hinge was found for {name}, but the geometry turns errors of "
-                f"{scale * situation.errors[sensor]:.2g} in the ranges into {size:.2g} in its position."
+                f"{_round(scale * situation.errors[sensor])} in the ranges into {_round(size)} in its position."
             )
     radius = scale * float(situation.radii[sensor])
     return LooseSensor(name, radius if np.isfinite(radius) else None, kind, names, text, best)
+
+
+def _round(value: float, digits: int = 2) -> str:
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def _counted(count: int, noun: str) -> str:
