@@ -9,12 +9,8 @@ from typing import Annotated
 import typer
 
 import snl
-from snl.cli.app import app
-from snl.cli.demo import demo
-from snl.cli.generate import generate
-from snl.cli.locate import locate
-from snl.cli.reproduce import reproduce
-from snl.cli.sweep import sweep
+from snl.cli import advise, app, demo, enclose, generate, locate, reproduce, sweep
+from snl.cli.interrupt import prompt_interrupts
 from snl.cli.terminal import complain
 from snl.errors import InputError
 
@@ -23,7 +19,16 @@ commands = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, generate, locate, app, sweep, reproduce):
+for command in (
+    demo.demo,
+    generate.generate,
+    locate.locate,
+    advise.advise,
+    app.app,
+    sweep.sweep,
+    enclose.enclose,
+    reproduce.reproduce,
+):
     commands.command()(command)
 
 
@@ -48,7 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return commands(arguments, prog_name="snl", standalone_mode=False) or 0
+        with prompt_interrupts():
+            return commands(arguments, prog_name="snl", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except InputError as error:

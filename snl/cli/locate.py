@@ -12,6 +12,7 @@ from snl.errors import InputError
 from snl.plot import SUFFIXES
 
 OUTPUT = "Output"
+Plot = Annotated[Path | None, option("--plot", "FILE", OUTPUT, "A picture: .png, .svg, .pdf or .html.")]
 
 
 @takes_request
@@ -20,9 +21,7 @@ def locate(
     out: Annotated[
         Path | None, option("--out", "FILE", OUTPUT, "The result: .json, .csv or .geojson.")
     ] = None,
-    plot: Annotated[
-        Path | None, option("--plot", "FILE", OUTPUT, "A picture: .png, .svg, .pdf or .html.")
-    ] = None,
+    plot: Plot = None,
     as_json: Annotated[
         bool, option("--json", None, OUTPUT, "Print the result as JSON, and nothing else.")
     ] = False,

@@ -8,13 +8,14 @@ from typing import Annotated
 import typer
 
 import snl
+from snl.cli.enclose import reproduce_table
 from snl.cli.options import Workers, option
 from snl.cli.terminal import number, print_table, progress_bar
 from snl.errors import InputError, did_you_mean
 
 POLYNOMIAL = ("table1", "table2", "table3", "table4")
 # For each scenario, the paper's seconds, rmsd and bound. Figure 2 took about 5 s for each of 500 sensors.
-PAPER = {
+PAPER: dict[str, dict[str, tuple[float, float, float]]] = {
     "figure2": {"figure2": (2500, math.nan, math.nan)},
     "table5": {
         "table5-05": (5.0, 2.50e-2, 3.36e-2),
@@ -52,8 +53,6 @@ def reproduce(
 ) -> None:
     """Compute a figure or table of the paper, and print ours beside it."""
     if name in POLYNOMIAL:
-        from snl.cli.enclose import reproduce_table
-
         reproduce_table(name, data)
         return
     if name not in PAPER:

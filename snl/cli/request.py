@@ -110,6 +110,19 @@ class Reading:
     sheets: Annotated[
         str | None, option("--sheets", "NODES,RANGES", READING, "The sheets of a workbook to read.")
     ] = None
+    zeros: Annotated[
+        str | None,
+        option("--zeros", "RULE", READING, "A reading of 0: skip it as failed (default), or keep."),
+    ] = None
+    unlisted: Annotated[
+        str | None,
+        option(
+            "--unlisted", "RULE", READING, "An id that the nodes file lacks: sensor (default), or refuse."
+        ),
+    ] = None
+    dimension: Annotated[
+        int | None, option("--dimension", "N", READING, "2 or 3, where no file has coordinates.")
+    ] = None
     height: Annotated[
         float | None,
         option("--height", "H", READING, "With latitude and longitude in 2-D: metres above sea level."),
@@ -152,7 +165,14 @@ class Request:
                 )
             scenario = snl.load_scenario(source.nodes, **keys)
             return snl.generate(**scenario.keys), scenario.options | _given(self.solving)
+        frame = self.solving.frame
+        if frame is not None and frame.count(",") == 3:
+            reading.setdefault("dimension", 3)
         network = snl.load(source.nodes, source.ranges, **reading)
+        if not network.anchor_ids and frame is None:
+            raise InputError(f"{source.nodes}: no anchors: mark some, or fix the axes with --frame A,B,C")
+        if not network.sensor_ids:
+            raise InputError(f"{source.nodes}: no sensors: every node is an anchor")
         if keys:
             raise InputError(f"--seed and --set are for a scenario, and {source.nodes} is not one")
         return network, _given(self.solving)

@@ -42,7 +42,9 @@ def print_summary(result: Result, written: Sequence[Path] = ()) -> None:
             )
     print()
     if result.joint is not None:
-        print(f"Joint bound: the rmsd from the joint centres is at most {_up(result.joint.rmsd_bound)}.")
+        print(
+            f"Joint bound: the rmsd from the joint centres is at most {rounded_up(result.joint.rmsd_bound)}."
+        )
     _scores(result)
     print(f"Assumed: {printable('; '.join(_assumed(result)))}.")
     if written:
@@ -50,7 +52,7 @@ def print_summary(result: Result, written: Sequence[Path] = ()) -> None:
     print(end="", flush=True)
 
 
-def _up(radius: float) -> str:
+def rounded_up(radius: float) -> str:
     """A bound in three digits, rounded up so that it still holds."""
     text = number(radius)
     if np.isfinite(radius) and float(text) < radius:
@@ -65,7 +67,11 @@ def _statuses(result: Result) -> None:
     for status, count in result.counts.items():
         if count:
             radii = result.radii[(statuses == status) & np.isfinite(result.radii)]
-            sizes = [_up(float(np.median(radii))), _up(float(radii.max()))] if len(radii) else ["-", "-"]
+            sizes = (
+                [rounded_up(float(np.median(radii))), rounded_up(float(radii.max()))]
+                if len(radii)
+                else ["-", "-"]
+            )
             rows.append([status, MEANINGS[status], f"{count:,}", *sizes])
     print_table(rows, words=2)
 
@@ -78,7 +84,13 @@ def _loosest(result: Result) -> None:
         for i in loose[np.argsort(-result.radii[loose], kind="stable")[:LISTED]]:
             place = _point(result.estimates[i], result.radii[i])
             rows.append(
-                [result.ids[i], result.statuses[i], place, _up(result.radii[i]), number(result.floors[i])]
+                [
+                    result.ids[i],
+                    result.statuses[i],
+                    place,
+                    rounded_up(result.radii[i]),
+                    number(result.floors[i]),
+                ]
             )
         print_table(rows, words=3)
         return

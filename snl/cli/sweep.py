@@ -36,10 +36,20 @@ def sweep(
         if planned.rows:
             print(f"{len(planned.rows):,} are already done")
         return
-    with progress_bar() as progress:
-        results = snl.sweep(
-            file, out, workers=workers, scheduler=scheduler, timeout=timeout, retry=retry, progress=progress
-        )
+    try:
+        with progress_bar() as progress:
+            results = snl.sweep(
+                file,
+                out,
+                workers=workers,
+                scheduler=scheduler,
+                timeout=timeout,
+                retry=retry,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        complain("stopped", "finished runs are saved, and the same command will resume")
+        raise
     for warning in results.warnings:
         complain("warning", warning)
     outside = sum(row["outside"] or 0 for row in results.rows)

@@ -1,5 +1,6 @@
 """Writing to the terminal. Results go to standard output; progress, warnings and errors to standard error."""
 
+import os
 import sys
 import time
 import unicodedata
@@ -52,7 +53,11 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = (SpinnerColumn("line"), TimeElapsedColumn(), BarColumn(), TextColumn("{task.description}"))
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    # The bar has its own copy of standard error, which is turned off during each solve.
+    with (
+        open(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding) as screen,
+        Progress(*columns, console=Console(file=screen), transient=True, redirect_stdout=False) as bar,
+    ):
         task = bar.add_task("working", total=None)
 
         def show(stage: str, done: int, total: int) -> None:

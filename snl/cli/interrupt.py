@@ -1,0 +1,53 @@
+"""Ctrl-C that works in the middle of a long solve."""
+
+import os
+import signal
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+PATIENCE_SECONDS = 1.0
+_RESTORE_TERMINAL = b"\r\x1b[2K\x1b[?25h"
+
+
+@contextmanager
+def prompt_interrupts() -> Iterator[None]:
+    """Python raises KeyboardInterrupt only once a solver returns, which may be minutes later.
+
+    If that does not happen soon, a thread ends the process. No file is being written during a solve, and
+    workers end with their parent.
+    """
+    ours = threading.current_thread() is threading.main_thread()
+    if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    heard = threading.Event()
+    listener, alarm = socket.socketpair()
+    alarm.setblocking(False)
+    # A solve may have standard error turned off.
+    terminal = os.dup(2) if os.isatty(2) else None
+
+    def handle(*_: object) -> None:
+        heard.set()
+        raise KeyboardInterrupt
+
+    def watch() -> None:
+        with listener:
+            while signals := listener.recv(64):
+                if signal.SIGINT in signals and not heard.wait(PATIENCE_SECONDS):
+                    if terminal is not None:
+                        os.write(terminal, _RESTORE_TERMINAL)
+                    os._exit(130)
+        if terminal is not None:
+            os.close(terminal)
+
+    threading.Thread(target=watch, daemon=True).start()
+    earlier = signal.set_wakeup_fd(alarm.fileno())
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.set_wakeup_fd(earlier)
+        alarm.close()
