@@ -8,8 +8,6 @@ import sys
 import time
 from pathlib import Path
 
-import psutil
-
 
 def scale(factor, item):
     return factor * item
@@ -29,6 +27,14 @@ def die_at(fatal, item):
     if item in fatal:
         os._exit(9)
     return item
+
+
+def hang():
+    time.sleep(3600)
+
+
+def crash():
+    os._exit(9)
 
 
 def fail(error, item):
@@ -71,6 +77,8 @@ def until(condition, seconds=120):
 
 
 def gone(pid):
+    import psutil
+
     try:
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:

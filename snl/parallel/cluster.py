@@ -5,16 +5,18 @@ import time
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import CancelledError, Future
-from contextlib import suppress
+from contextlib import closing, suppress
+from functools import cached_property, partial
 from typing import Any
 
 import snl
 from snl.errors import InputError
 from snl.parallel.executors import Workers
-from snl.parallel.worker import WorkerDied, call_alone
+from snl.parallel.worker import Worker, WorkerDied
 
 CONNECT_SECONDS = 4.0
-# How long a running job waits for a cluster that has lost all its workers to get new ones.
+# How long to wait for a first worker, and for a new one when a running job has lost them all.
+WORKER_SECONDS = 10.0
 EMPTY_SECONDS = 60.0
 
 
@@ -31,7 +33,7 @@ class Cluster(Workers):
             raise InputError('--scheduler needs Dask: pip install "dask[distributed]"') from None
         self.address, self._limit, self._preload = address, limit, preload
         try:
-            self._client = Client(address.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
+            self._client: Any = Client(address.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             reason = "no answer" if isinstance(error, OSError) else " ".join(str(error).split())
             raise InputError(f"cannot reach the Dask scheduler at {address}: {reason}") from None
@@ -47,14 +49,12 @@ class Cluster(Workers):
         # As a task, not scattered: the scheduler can then restore it when the workers that hold it die.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(pickle.loads, pickle.dumps(value, pickle.HIGHEST_PROTOCOL), pure=False)
+            return self._client.submit(_Held, pickle.dumps(value, pickle.HIGHEST_PROTOCOL), pure=False)
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future[Any]:  # type: ignore[override]
         if self._client.status != "running":
             raise self._lost()
-        if self._limit is None:
-            return self._executor.submit(function, *arguments)
-        return self._executor.submit(call_alone, self._limit, tuple(self._preload), function, *arguments)
+        return self._executor.submit(partial(_call, self._limit, self._preload, function), *arguments)
 
     def finished(self, futures: Collection[Future[Any]], seconds: float = 0.5) -> set[Future[Any]]:
         done = super().finished(futures, seconds)
@@ -92,7 +92,7 @@ class Cluster(Workers):
         return len(threads)
 
     def _check_workers(self) -> None:
-        deadline = time.monotonic() + CONNECT_SECONDS
+        deadline = time.monotonic() + WORKER_SECONDS
         while not self._count():
             if time.monotonic() > deadline:
                 raise InputError(f"the Dask scheduler at {self.address} has no workers")
@@ -101,6 +101,29 @@ class Cluster(Workers):
             # A worker that has just died answers with a broken connection, and gets no tasks.
             if version != snl.__version__ and not isinstance(version, OSError):
                 raise InputError(f"the Dask worker {worker} needs snl {snl.__version__}, and has: {version}")
+
+
+class _Held:
+    """A shared value on a worker. It travels as plain bytes, so tasks see just what they do locally."""
+
+    def __init__(self, content: bytes) -> None:
+        self.content = content
+
+    def __reduce__(self) -> tuple[type["_Held"], tuple[bytes]]:
+        return _Held, (self.content,)
+
+    @cached_property
+    def value(self) -> Any:
+        return pickle.loads(self.content)
+
+
+def _call(limit: float | None, preload: Sequence[str], function: Callable[..., Any], *arguments: Any) -> Any:
+    """On a worker. A thread cannot be stopped, so a task with a limit gets a process."""
+    values = [each.value if isinstance(each, _Held) else each for each in arguments]
+    if limit is None:
+        return function(*values)
+    with closing(Worker(preload)) as worker:
+        return worker.call(function, *values, limit=limit)
 
 
 def _version() -> str:

@@ -118,12 +118,6 @@ class Worker:
         self.kill()
 
 
-def call_alone(limit: float, preload: Sequence[str], function: Callable[..., Any], *arguments: Any) -> Any:
-    """One call in a worker of its own, for a place where a task cannot otherwise be stopped."""
-    with contextlib.closing(Worker(preload)) as worker:
-        return worker.call(function, *arguments, limit=limit)
-
-
 def serve() -> None:
     """The worker's end: answer calls until the parent has gone."""
     if sys.platform == "linux":

@@ -26,7 +26,9 @@ class Canvas:
         for name, (low, high) in zip("xyz", limits, strict=False):
             axes.set(**{f"{name}lim": (low, high)})
             axis = getattr(axes, f"{name}axis")
-            axis.set_major_locator(MaxNLocator(max(round(5 * (high - low) / self.width), 2)))
+            axis.set_major_locator(
+                MaxNLocator(max(round(6 * (high - low) / self.width), 2), steps=[1, 2, 2.5, 5, 10])
+            )
             if unit or not self.flat:
                 axis.set_label_text(name + unit, fontsize=9)
         axes.ticklabel_format(useOffset=False, scilimits=(-4, 9))

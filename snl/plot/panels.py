@@ -54,16 +54,19 @@ def _lay_out(limits: Floats) -> tuple[Figure, list[Any]]:
     """The circles get the largest panel, but long, thin sites are stacked."""
     sides = np.ptp(limits, axis=1)
     ratio = float(sides[1] / sides[0]) if len(limits) == 2 else 1.0
+    cells: list[Any] = [0, 1, 2]
     if ratio < 0.4:
-        mosaic, inches = "A;B;C", (12.0, 3 * (11.5 * ratio + 0.6) + 1)
+        shape, inches = (3, 1), (12.0, 3 * (11.5 * ratio + 0.7) + 1)
     elif ratio > 1.8:
-        mosaic, inches = "ABC", (max(3 * (8 / ratio + 0.7), 12.0), 9.5)
+        shape, inches = (1, 3), (max(3 * (8 / ratio + 0.7), 12.0), 9.5)
     else:
-        mosaic, inches = "ACC;BCC", (13.0, min(8 * ratio, 11) + 1.9)
+        shape, inches = (2, 3), (13.0, min(7.7 * ratio, 11) + 2)
+        cells = [np.s_[0, 0], np.s_[1, 0], np.s_[:, 1:]]
     figure = Figure(figsize=inches, facecolor="white")
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.1)
-    panels = figure.subplot_mosaic(mosaic, subplot_kw={"projection": "3d" if len(limits) == 3 else None})
-    return figure, [panels[name] for name in "ABC"]
+    grid = figure.add_gridspec(*shape)
+    projection = "3d" if len(limits) == 3 else None
+    return figure, [figure.add_subplot(grid[cell], projection=projection) for cell in cells]
 
 
 def _anchors(canvas: Canvas, result: Result, size: float) -> None:

@@ -51,7 +51,7 @@ class Sweep:
         return warnings
 
     def scenario(self, run: int | Mapping[str, Any]) -> Scenario:
-        """The keys for `generate` and the options for `locate` that repeat a row, or the run of that number."""
+        """The keys for `generate` and the options for `locate` that repeat a run, by row or by number."""
         number = run.get("run") if isinstance(run, Mapping) else run
         if number is None or number not in range(self.total):
             raise InputError(f"this sweep has runs 0 to {self.total - 1}, and no run {number!r}")

@@ -148,7 +148,7 @@ def _plot(table: Mapping[str, Any], sweep: Mapping[str, list[Any]]) -> dict[str,
             raise InputError(f"unknown key {name!r} in [plot]: choose from x, y")
     varied = [name for name, values in sweep.items() if len(values) > 1 and name != "seed"]
     numeric = [name for name in varied if all(type(value) in (int, float) for value in sweep[name])]
-    x = table.get("x", [*numeric, *varied, *reversed(sweep)][0])
+    x = table.get("x", [*numeric, *varied, *(sweep.keys() & {"seed"}), *sweep][0])
     if x not in list(sweep):
         raise InputError(f"x in [plot] must be a swept key, not {x!r}: {did_you_mean(str(x), sweep)}")
     y = table.get("y", [])

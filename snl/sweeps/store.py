@@ -131,6 +131,10 @@ def open_table(folder: Path, specification: Specification, retry: bool) -> Itera
     earlier_versions(folder, specification)
     with _locked(folder):
         versions = earlier_versions(folder, specification)
+        if not versions:
+            # A sweep that never got a row may have left its header.
+            with suppress(OSError):
+                (folder / TABLE).unlink()
         _write_record(folder, specification, versions or [_versions()])
         table = Table(folder, specification, retry)
         if versions and _versions() not in versions and not all(table.done):
