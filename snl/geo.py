@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from snl.arrays import Floats, norms
+from snl.arrays import Floats, Ints, norms
 from snl.errors import InputError
 
 if TYPE_CHECKING:
     from snl.network import Network
 
-# The ellipsoid's Gaussian curvature is at most 1 / POLAR_RADIUS², and its radii of curvature lie in CURVATURE.
-POLAR_RADIUS = 6_356_752.0
+# The least and the greatest radius of curvature of the ellipsoid.
 CURVATURE = (6_335_439.0, 6_399_594.0)
 MEAN_RADIUS = 6_371_000.0
 # Metres by which one conversion may move a point. Karney's geodesics are good to 15 nm.
@@ -92,8 +91,8 @@ def with_distortion(frame: LocalFrame, network: "Network", longest: Floats, outl
     """The frame, with a distortion that holds wherever a sensor can be if no range exceeds `longest`.
 
     Within D of the origin, Rauch's comparison theorem puts the projection's scale between 1 and θ / sin θ,
-    where θ = D / POLAR_RADIUS. A chord is shorter than its arc by at most that factor again, so a range
-    may be either.
+    where θ is D over the least radius of curvature. A chord is shorter than its arc by at most that factor
+    again, so a range may be either.
     """
     if network.dimension == 3:
         return frame
@@ -126,7 +125,7 @@ def _reach(network: "Network", anchors: Floats, longest: Floats, outliers: int) 
     return 1.05 * float(anchors.max(initial=0) + chain)
 
 
-def nearest_anchors(network: "Network", pairs: Any, lengths: Floats) -> tuple[Floats, Any]:
+def nearest_anchors(network: "Network", pairs: Ints, lengths: Floats) -> tuple[Floats, Ints]:
     """For each node, the shortest chain of these lengths to an anchor, and that anchor's node number."""
     from scipy import sparse
     from scipy.sparse import csgraph

@@ -140,6 +140,8 @@ def _check_nodes(network: Network) -> None:
         raise InputError(f"{len(network.anchor_ids)} anchor_ids for {len(network.anchors)} anchors")
     if len(set(network.ids)) != len(network.ids):
         raise InputError(f"the id {Counter(network.ids).most_common(1)[0][0]!r} is repeated")
+    if (bad := (np.abs(network.truth) >= LARGEST).any(axis=1)).any():
+        raise InputError(f"sensor {network.sensor_ids[bad.argmax()]!r}: its true position is too large")
     for bad, problem in (
         (~(np.abs(network.anchors) < LARGEST).all(axis=1), f"coordinates must be numbers below {LARGEST:g}"),
         (~((network.anchor_errors >= 0) & (network.anchor_errors < LARGEST)), "error must be 0 or more"),

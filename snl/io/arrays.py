@@ -23,7 +23,7 @@ def as_numbers(source: Any) -> Any:
     if sparse.issparse(source):
         return source
     if isinstance(source, np.ma.MaskedArray) and source.dtype.kind in "fiu":
-        source = source.astype(float).filled(np.nan)
+        source = np.ma.filled(source.astype(float), np.nan)
     try:
         array = np.asarray(source) if isinstance(source, np.ndarray | list | tuple) else None
     except ValueError:
@@ -103,15 +103,17 @@ def array_shape(array: Any, nodes: Nodes, reading: Reading) -> str:
     dense = not sparse.issparse(array)
     if width in (height, height + anchors) and not (array.diagonal() > 0).any():
         return "matrix"
-    if dense and 3 <= width <= 5 and (array[:, :2] == np.round(array[:, :2])).all():
-        # Whole distances to three anchors would seldom count up from 0 without gaps.
-        if width != anchors or (array[:, :2].min() == 0 and array[:, :2].max() < 2 * height + anchors):
+    if dense and 3 <= width <= 5:
+        ends = array[:, :2]
+        # Distances to as many anchors may be whole numbers too, but would seldom be as small as these.
+        counted = width != anchors or (ends.min() == 0 and ends.max() < 2 * height + anchors)
+        if counted and (ends == np.round(ends)).all():
             return "rows"
     if width == anchors:
         return "wide"
     raise InputError(
-        f"ranges: an array of shape {array.shape} beside {anchors} anchors is neither a distance matrix with 0 on "
-        "its diagonal, nor sensors × anchors, nor rows of two node numbers and a distance: check it, or give shape="
+        f"ranges: an array of shape {array.shape} beside {anchors} anchors is not a distance matrix "
+        "with 0 on its diagonal, sensors × anchors, or rows of two node numbers and a distance"
     )
 
 
@@ -119,6 +121,7 @@ def read_array(name: str, array: Any, shape: str, nodes: Nodes, reading: Reading
     """Nodes count from 0: in their table's order if it lists sensors, and otherwise with the anchors last."""
     anchors, extras = int(nodes.is_anchor.sum()), np.empty((0, 0))
     check_limit(name, "rows", array.shape[0])
+    lines: Ints
     if shape == "rows":
         array = array.toarray() if sparse.issparse(array) and array.shape[1] <= 5 else array
         if not 3 <= array.shape[1] <= 5:
@@ -141,7 +144,7 @@ def read_array(name: str, array: Any, shape: str, nodes: Nodes, reading: Reading
                 f"{name}: shape {array.shape} does not fit shape={shape!r} with {anchors} anchors"
             )
         pairs[:, 1] += total - array.shape[1]
-        expected = in_matrix(*pairs.T, values) & ~np.isnan(values)
+        expected = in_matrix(pairs, values) & ~np.isnan(values)
     check_limit(name, "nodes", total)
     ids = _ids(name, nodes, total, shape)
     good = succeeded(name, values, lines, reading, expected)

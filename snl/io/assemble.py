@@ -121,7 +121,7 @@ def _check_unlisted(nodes: Nodes, readings: Readings, reading: Reading) -> None:
     for name, twin in list(alike.items())[:3]:
         reading.note(
             readings.name,
-            f"took {quote(name)} in row {unlisted[name]} for a sensor of its own, though it looks like {quote(twin)}",
+            f"took {quote(name)} in row {unlisted[name]} for a new sensor, though it looks like {quote(twin)}",
         )
     if len(anchors) < len(listed):
         reading.note(
@@ -135,12 +135,8 @@ def _likeness(name: str) -> str:
     """What is left of an id after a typist or a spreadsheet has changed its case, zeros or punctuation."""
     if re.fullmatch(r"\d{1,15}(\.\d+)?[eE]\+?\d\d?", name):
         return f"{float(name):.0f}"
-    plain = re.sub(
-        r"(?<=\d)[\W_]+(?=\d)|[\W_]+",
-        lambda gap: "." * gap.string[gap.start() - 1 : gap.start()].isdigit(),
-        name.casefold().removeprefix("0x"),
-    )
-    return re.sub(r"(?<!\d)0+(?=\d)", "", plain) or name
+    words = re.findall(r"\d+|[^\W\d_]", name.casefold().removeprefix("0x"))
+    return " ".join(word.lstrip("0") or "0" for word in words) or name
 
 
 def _note_units(nodes: Nodes, readings: Readings, reading: Reading) -> None:

@@ -24,7 +24,8 @@ GUARDED = re.compile(r"'*(?:[=+\-@\t\r#%]|//)")
 
 _NUMBER = re.compile(r"[-+−]?(?:\d[\d.,'’ \xa0\u202f\u2009]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _SPACED = re.compile(r"(?<=\d)['’ \xa0\u202f\u2009](?=\d{3}(?!\d))")
-_WITH_UNIT = re.compile(r"(.*\d)\s*([A-Za-z]+)")
+_WITH_UNIT = re.compile(r"(.{0,60}\d)\s*([A-Za-z]+)")
+_SIGNS = str.maketrans("−－．，", "--.,")
 # By decimal mark: a number whose thousands are set off by the other mark.
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
@@ -43,7 +44,7 @@ def is_number(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether a cell that is not blank could be a reading, good or failed."""
-    suffixed = _WITH_UNIT.fullmatch(cell[:60])
+    suffixed = _WITH_UNIT.fullmatch(cell)
     if suffixed and suffixed[2] in UNITS:
         cell = suffixed[1]
     return bool(cell) and (is_number(cell) or cell.lower() in MISSING)
@@ -64,7 +65,7 @@ def parse_numbers(
         return table.error(rows[texts.index(text)], f"{what} {quote(text)} {problem}")
 
     plain, unit = _plain([text for text in dict.fromkeys(texts) if text.lower() not in MISSING], refuse)
-    mark = reading.decimal or _decimal_mark(plain, table, reading, refuse)
+    mark = _stated_mark(plain, reading) or _decimal_mark(plain, table, reading, refuse)
     values = {}
     for text, digits in plain.items():
         if mark and _GROUPED[mark].fullmatch(digits):
@@ -84,7 +85,8 @@ def _plain(texts: list[str], refuse: Callable[[str, str], InputError]) -> tuple[
     for text in texts:
         digits, unit = text, None
         if not text.replace(",", "").replace(".", "").isdigit():
-            digits = _SPACED.sub("", text[:400].partition(" #")[0].strip().lstrip("'").replace("−", "-"))
+            digits = text.translate(_SIGNS).partition(" #")[0].strip().lstrip("'")
+            digits = _SPACED.sub("", digits)
             if (suffixed := _WITH_UNIT.fullmatch(digits)) and (unit := UNITS.get(suffixed[2].lower())):
                 digits = suffixed[1]
         plain[text] = digits
@@ -96,10 +98,19 @@ def _plain(texts: list[str], refuse: Callable[[str, str], InputError]) -> tuple[
     return plain, next(iter(units), None)
 
 
+def _stated_mark(plain: dict[str, str], reading: Reading) -> str | None:
+    """The mark of `--decimal`, unless these numbers plainly use the other: it may be meant for the other file."""
+    if not (mark := reading.decimal) or any(mark in digits for digits in plain.values()):
+        return mark
+    other = _OTHER[mark]
+    plainly = any(other in digits and not _GROUPED[mark].fullmatch(digits) for digits in plain.values())
+    return other if plainly else mark
+
+
 def _decimal_mark(
     plain: dict[str, str], table: Table, reading: Reading, refuse: Callable[[str, str], InputError]
 ) -> str | None:
-    """The decimal mark, or None if either one is decimal wherever it stands. Only 1,234 can mean two things."""
+    """The decimal mark; None if either is one wherever it stands. Only the form 1,234 is in doubt."""
     decimal, doubtful = set(), {}
     for text, digits in plain.items():
         marks = digits.count(",") + digits.count(".")
@@ -117,9 +128,7 @@ def _decimal_mark(
     used = decimal | set(doubtful)
     advice = "may have a decimal mark or a thousands separator: give --decimal point or --decimal comma"
     if len(used) == 2 and doubtful:
-        raise refuse(
-            next((doubtful[m] for m in doubtful if m not in decimal), [*doubtful.values()][0]), advice
-        )
+        raise refuse(doubtful[min(doubtful, key=lambda mark: mark in decimal)], advice)
     if decimal == {","}:
         reading.seen_decimal = ","
     elif "," in doubtful and reading.seen_decimal is None:
@@ -139,12 +148,12 @@ def parse_angles(table: Table, column: int, hemispheres: str) -> Floats:
     for row, text in enumerate(table.column(column).tolist()):
         if text.lower() in MISSING:
             continue
-        digits = text[:100].replace(",", ".").replace("−", "-").replace("_", "?")
+        digits = text.translate(_SIGNS).replace(",", ".").replace("_", "?")
         with suppress(ValueError):
             angles[row] = float(digits)
             continue
         with suppress(ValueError):
-            if parts := _ANGLE.fullmatch(digits.upper()):
+            if len(digits) < 100 and (parts := _ANGLE.fullmatch(digits.upper())):
                 side = parts[1] + parts[6]
                 degrees, minutes, seconds = (float(part or 0) for part in parts.group(3, 4, 5))
                 if side in ("", *hemispheres) and not (side and parts[2]) and max(minutes, seconds) < 60:

@@ -31,8 +31,9 @@ def chosen_columns(table: Table, roles: Sequence[str], reading: Reading) -> dict
         )
         if len(matches) != 1:
             offer = f"{some(header, 12)}, or " if header else ""
+            fits = "several columns" if matches else "no column"
             raise InputError(
-                f"{table.name}: --columns {role}={quote(wanted)} fits {'several columns' if matches else 'none'}: "
+                f"{table.name}: --columns {role}={quote(wanted)} fits {fits}: "
                 f"choose from {offer}the numbers 1 to {table.width}"
             )
         if matches[0] in found.values():

@@ -83,9 +83,7 @@ def parse_json(text: str, name: str) -> dict[str, Any]:
         raise InputError(f'{name}: expected a JSON object, such as {{"nodes": [...], "ranges": [...]}}')
     version = document.get("format", FORMAT)
     if version != FORMAT:
-        raise InputError(
-            f"{name}: this release of snl reads format {FORMAT}, not {version!r:.40}; upgrade snl"
-        )
+        raise InputError(f"{name}: this release of snl reads format {FORMAT}, not {version!r:.40}")
     return document
 
 

@@ -10,7 +10,7 @@ from snl.arrays import Floats, Ints
 from snl.errors import InputError
 from snl.io.cells import clean_id, is_number, is_value, parse_numbers, whole_id
 from snl.io.columns import chosen_columns, headings, note_unused, one_unit
-from snl.io.headers import BOOKKEEPING, ENDS, NAMES, heading, kind_of
+from snl.io.headers import BOOKKEEPING, END_PAIRS, ENDS, NAMES, heading, kind_of, names_role
 from snl.io.layout import check_widths, promote
 from snl.io.limits import check_limit
 from snl.io.options import Reading, quote
@@ -21,6 +21,10 @@ from snl.network import LARGEST
 
 # The id of the one sensor of a log that names none.
 LONE_SENSOR = "tag"
+LONE_NOTICE = (
+    f"no column names the sensor, so took all rows for one fixed sensor, {LONE_SENSOR!r}; "
+    "if it moved, name a column that tells its positions apart, as in --columns a=time"
+)
 _UNIT = re.compile(rf"(.+?)[\s_]*[\s_(\[]({'|'.join(UNITS)})[)\]]?", re.IGNORECASE)
 _PREFIX = re.compile(r"(?:(?:distance|range|dist|[dr])(?:[\s_-]+to)?|to|anchor)[\s_-]*(.+)", re.IGNORECASE)
 _SUFFIX = re.compile(r"(.+?)[\s_.-]+(?:distance|range|dist)", re.IGNORECASE)
@@ -29,7 +33,7 @@ _ROW_NAMES = ENDS.union(*NAMES["id"])
 
 @dataclass(frozen=True)
 class Grid:
-    """`labels` gives the node and the unit of each column of readings; `ids` is the column of the rows' nodes."""
+    """`labels` has the node and unit of each column of readings. Column `ids` names the rows' nodes."""
 
     table: Table
     ids: int | None
@@ -89,29 +93,31 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, reading: Readi
     others = [column for column in range(len(header)) if column not in labels]
     if not labels:
         return None
+    check_limit(table.name, "cells", len(table) * len(labels))
     if not reading.shape:
-        if (
-            any(keys[column] in NAMES["distance"][0] for column in others)
-            and kind_of(list(header)) == "ranges"
-        ):
+        rest = {keys[column] for column in others}
+        # In tag,A,B,D the D is a node if A and B are, but not in anchor1,anchor2,d.
+        exact = all(header[column] == node for column, (node, _) in labels.items())
+        distance = rest & NAMES["distance"][0] if exact else names_role(rest, "distance")
+        if distance and kind_of(list(header)) == "ranges":
+            return None
+        if any(rest.issuperset(pair) for pair in END_PAIRS):
             return None
         if not _all_values(table, list(labels)):
             return None
         # A row of readings may name two nodes too, but it holds a distance as well.
         if not labelled and (
-            len(labels) < 2 or any(is_number(header[column]) for column in others) or not others
+            not rest & (_ROW_NAMES | BOOKKEEPING | {""})
+            or any(is_number(header[column]) for column in others)
         ):
             return None
     if "a" not in reading.columns:
         named = [column for column in others if keys[column] in _ROW_NAMES]
         named.sort(key=lambda column: keys[column] == "id")
-        ids = next(iter(named or [column for column in others[:1] if keys[column] not in BOOKKEEPING]), None)
+        unnamed = [column for column in others if column < min(labels) and keys[column] not in BOOKKEEPING]
+        ids = next(iter(named or unnamed), None)
         if ids is None:
-            reading.note(
-                table.name,
-                f"no column names the sensor, so took all rows for one fixed sensor, {LONE_SENSOR!r}; "
-                "if it moved, give each row an id with --columns a=COLUMN",
-            )
+            reading.note(table.name, LONE_NOTICE)
         elif not named and keys[ids]:
             reading.note(
                 table.name, f"took {table.title(ids)} for the sensors' ids; --columns a=... changes that"
@@ -177,7 +183,7 @@ def read_grid(grid: Grid, reading: Reading) -> Readings:
     if grid.is_matrix:
         # Blanks in a matrix are pairs that were never ranged.
         good = succeeded(
-            table.name, values, table.lines[rows], reading, in_matrix(*pairs.T, values) & (cells != "")
+            table.name, values, table.lines[rows], reading, in_matrix(pairs, values) & (cells != "")
         )
         for cell in np.flatnonzero(good & ~apart & (values > 0))[:1]:
             node = quote(ids[pairs[cell, 0]])

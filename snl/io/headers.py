@@ -74,7 +74,7 @@ _BRACKET = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 
 @dataclass(frozen=True)
 class Heading:
-    """`key` is the name in lower case, without punctuation and unit. `remark` is a bracket that is no unit."""
+    """`key` is the name in lower case, without punctuation and unit. `remark` is any other bracket."""
 
     key: str
     unit: Unit | None = None
@@ -125,12 +125,11 @@ def names_role(keys: set[str], role: str) -> bool:
 
 
 def kind_of(row: list[str]) -> str | None:
-    """ "ranges" or "nodes", if the row names all the columns that such a table needs."""
+    """Whether the row names all the columns that a table of "ranges" or of "nodes" needs."""
     keys = {heading(cell).key for cell in row}
     if len(keys & (ENDS | {"id"})) > 1 and names_role(keys, "distance"):
         return "ranges"
-    for pair in (("x", "y"), ("latitude", "longitude"), ("id", "role")):
-        # A reading between the nodes X and Y is no header, nor is "anchor" both an id and a role.
-        if all(names_role(keys, role) for role in pair) and (pair[0] != "id" or "role" in keys):
-            return "nodes"
-    return None
+    placed = any(
+        names_role(keys, x) and names_role(keys, y) for x, y in (("x", "y"), ("latitude", "longitude"))
+    )
+    return "nodes" if placed or ("role" in keys and names_role(keys, "id")) else None

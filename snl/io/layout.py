@@ -17,7 +17,7 @@ _SAMPLE = 100
 
 
 def table_kind(table: Table) -> str | None:
-    """ "nodes" or "ranges", if a header near the top says so."""
+    """Whether a header near the top is that of "nodes" or of "ranges"."""
     if table.header:
         return kind_of(list(table.header))
     rows = (_joined(table.row(index), table) for index in range(min(len(table), _SAMPLE)))
@@ -47,7 +47,9 @@ def find_header(table: Table, reading: Reading, known: Collection[str] = ()) -> 
     data = data.take(slice(start, None))
     if header is None and len(data):
         header = _commented_header(comments.take(comments.lines < data.lines[0]), data)
-    return _without_footer(_trimmed(replace(data, header=header and tuple(header)), reading), reading)
+    return _without_footer(
+        _trimmed(replace(data, header=tuple(header) if header else None), reading), reading
+    )
 
 
 def promote(table: Table) -> Table:
@@ -80,7 +82,7 @@ def _named(row: list[str]) -> str | None:
 
 
 def _is_data(row: list[str]) -> bool:
-    return any(map(is_value, row[1:])) or (len(row) == 2 and row[1].lower() == "sensor")
+    return any(map(is_value, row[1:])) or [cell.lower() for cell in row[1:]] == ["sensor"]
 
 
 def _locate(rows: list[list[str]], table: Table) -> tuple[list[str] | None, int]:
@@ -95,23 +97,29 @@ def _locate(rows: list[list[str]], table: Table) -> tuple[list[str] | None, int]
     for index, row in named:
         if not spaced or not widths or len(row) in (usual, widest) or index == named[-1][0]:
             return row, index + 1
-    fitting = (
-        index
-        for index, row in enumerate(rows)
-        if _is_data(row)
-        and (len(row) in (usual, usual - 1, widest) if regular else len(row) >= min(3, widest))
-        if not regular or len(row) == usual or _is_data(row[:2]) or row[1].lower() == "anchor"
+
+    def starts_table(row: list[str], below: list[str]) -> bool:
+        if not regular:
+            return len(row) >= min(3, widest)
+        # A matrix's header may lack its corner, and a triangle's first row is its longest.
+        return len(row) == usual or (
+            len(row) in (usual - 1, widest) and (row[0] in below[:1] or _is_data(row[:2]))
+        )
+
+    neighbours = enumerate(zip(rows, [*rows[1:], []], strict=True))
+    first = next(
+        (index for index, (row, below) in neighbours if _is_data(row) and starts_table(row, below)), None
     )
-    first = next(fitting, None)
     if first is None:
         first = next((index for index, row in enumerate(rows) if len(row) > 1), 0)
         return rows[first], first + 1
     for index in reversed(range(first)):
         row = _joined(rows[index], table)
-        if not _is_data(row) and max(2, widest - 1) <= len(row) <= (widest + 1 if spaced else len(row)):
-            # Under three columns, two names are a row whose reading is blank.
-            if (len(row) > 2 or widest != 3 or row[0] == rows[index + 1][0]) and sum(map(bool, row)) > 1:
-                return row, index + 1
+        wide_enough = max(2, widest - 1) <= len(row) <= (widest + 1 if spaced else len(row))
+        # Above three columns, two names are a row whose reading is blank.
+        blank_reading = len(row) == 2 and widest == 3 and row[0] != rows[index + 1][0]
+        if wide_enough and not blank_reading and not _is_data(row) and sum(map(bool, row)) > 1:
+            return row, index + 1
     while first and sum(map(bool, rows[first - 1])) > 1 and (not spaced or _is_data(rows[first - 1][:2])):
         first -= 1
     return None, first
@@ -149,7 +157,7 @@ def _without_comments(table: Table, reading: Reading, known: Collection[str]) ->
                 reading.note(
                     table.name,
                     f"skipped {count(len(like_data), 'commented row')} of data, first row "
-                    f"{table.lines[like_data[0]]}; if {quote(firsts[like_data[0]])} is an id, put ' before it",
+                    f"{table.lines[like_data[0]]}; if {quote(firsts[like_data[0]])} is an id, put ' first",
                 )
     return table.take(~marked), table.take(marked)
 
@@ -177,14 +185,13 @@ def _trimmed(table: Table, reading: Reading) -> Table:
     table = replace(table, starts=table.starts + blank, widths=table.widths - blank, header=header)
     if not header or not len(table):
         return table
-    units = table.row(0)
-    if len(units) <= len(header) and any(map(find_unit, units)):
-        if all(cell in ("", "-") or find_unit(cell) or cell.strip("[]()") in DEGREES for cell in units):
-            named = [
-                f"{name} ({unit.strip('[]()')})" if find_unit(unit) else name
-                for name, unit in zip(header, units, strict=False)
-            ]
-            table = replace(table.take(slice(1, None)), header=(*named, *header[len(units) :]))
+    units = [cell.strip("[]()") for cell in table.row(0)]
+    only_units = all(cell in ("", "-", *DEGREES) or find_unit(cell) for cell in units)
+    if only_units and len(units) <= len(header) and len(table) > 1 and (units[0] == "" or len(units) > 2):
+        named = list(header)
+        for column, unit in enumerate(units):
+            named[column] += f" ({unit})" if find_unit(unit) else ""
+        table = replace(table.take(slice(1, None)), header=tuple(named))
     again = [
         row
         for row in np.flatnonzero(table.column(0) == header[0])

@@ -10,6 +10,7 @@ import numpy as np
 from snl.errors import InputError
 from snl.io.arrays import array_shape, as_numbers, as_table, read_array, read_points
 from snl.io.assemble import NO_NODES, assemble
+from snl.io.decoding import decode
 from snl.io.documents import network_from_dict, parse_json, stored
 from snl.io.layout import table_kind
 from snl.io.limits import check_limit
@@ -17,7 +18,7 @@ from snl.io.nodes import read_nodes
 from snl.io.options import Reading, check_options, some
 from snl.io.ranges import read_ranges
 from snl.io.results import result_from_dict
-from snl.io.sources import File, decode, is_path, read_file
+from snl.io.sources import File, is_path, read_file
 from snl.io.table import Table
 from snl.io.text import read_text
 from snl.io.workbook import kind_of_name, pick_sheets, read_sheets

@@ -46,7 +46,7 @@ def read_mat(file: File, reading: Reading) -> Network:
         sensors = total - (placed if placed < total else _count(found["noOfAnchors"]))
     if dimension not in (2, 3) or not 0 < sensors <= total or placed not in (total, total - sensors):
         raise InputError(
-            f"{file.name}: {POINTS} is {dimension} × {placed} and {DISTANCES} is {matrix.shape[0]} × {total}; "
+            f"{file.name}: {POINTS} has shape {found[POINTS].shape} and {DISTANCES} {matrix.shape}; "
             "expected dimension × nodes (or × anchors), and sensors × nodes"
         )
     points = np.full((total, dimension), np.nan)

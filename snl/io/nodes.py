@@ -57,7 +57,7 @@ def read_nodes(table: Table, reading: Reading) -> Nodes:
     is_anchor = _roles(table, columns.get("role"))
     points, unit = _points(table, columns, reading)
     _check_points(table, ids, is_anchor, points, "role" in columns)
-    errors = np.zeros(len(table))
+    errors: Floats = np.zeros(len(table))
     if "node_error" in columns:
         (errors,), (own,) = read_lengths(table, [columns["node_error"]], "the error", reading)
         errors = (own or unit or METRE).to_metres(np.where(np.isnan(errors) | ~is_anchor, 0, errors))
@@ -99,9 +99,9 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
         guessed["id"] = open_columns[0]
     rest = [index for index in open_columns if index not in (found | guessed).values()]
     rest = [index for index in rest if keys[index] or not table.header]
-    if not found.keys() & {*_FLAT, *_ROUND} and len(rest) in (2, 3):
-        if not any(is_known(keys[index]) for index in rest):
-            guessed |= zip(_FLAT, rest, strict=False)
+    unnamed = len(rest) in (2, 3) and not any(is_known(keys[index]) for index in rest)
+    if unnamed and not found.keys() & {*_FLAT, *_ROUND}:
+        guessed |= zip(_FLAT, rest, strict=False)
     found |= guessed
     pairs = [pair for pair in (_FLAT[:2], _ROUND[:2]) if found.keys() & set(pair)]
     if (

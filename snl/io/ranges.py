@@ -1,6 +1,7 @@
 """The table of ranges: its shape, and the shape with one reading in a row."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from snl.io.columns import (
     one_unit,
     read_lengths,
 )
-from snl.io.grids import LONE_SENSOR, as_grid, check_distances, number_ids, read_grid
+from snl.io.grids import LONE_NOTICE, LONE_SENSOR, as_grid, check_distances, number_ids, read_grid
 from snl.io.headers import BOOKKEEPING, END_PAIRS, ENDS, TRUE_DISTANCES
 from snl.io.layout import check_widths, find_header, table_kind
 from snl.io.options import RANGE_ROLES, Reading, count, quote, some
@@ -82,20 +83,16 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
     named = _named_ends(keys, len(wanted))
     if len(named) == len(wanted):
         found |= zip(wanted, named, strict=True)
-    elif len(named) == 1 and "distance" in found:
-        if all(key in BOOKKEEPING for index, key in keys.items() if index != named[0]):
-            found["b"], wanted = named[0], []
-            reading.note(
-                table.name,
-                f"no column names the other end, so took one fixed sensor, {LONE_SENSOR!r}; --columns a=... changes that",
-            )
+    elif len(named) == 1 and "distance" in found and set(keys.values()) - {keys[named[0]]} <= BOOKKEEPING:
+        found["b"], wanted = named[0], []
+        reading.note(table.name, LONE_NOTICE)
     missing = [role for role in (*wanted, "distance") if role not in found]
     rest = [index for index in keys if index not in found.values()]
-    if missing and len(rest) == len(missing) and not any(keys[index] in BOOKKEEPING for index in rest):
-        if table_kind(table) != "nodes" and not (reading.columns.keys() & set(missing)):
-            guessed = dict(zip(missing, rest, strict=True))
-            note_positions(table, guessed, reading)
-            return found | guessed
+    unknown = table_kind(table) != "nodes" and not any(keys[index] in BOOKKEEPING for index in rest)
+    if unknown and len(rest) == len(missing) > 0 and reading.columns.keys().isdisjoint(missing):
+        guessed = dict(zip(missing, rest, strict=True))
+        note_positions(table, guessed, reading)
+        return found | guessed
     if missing or not found.keys() & {"a", "b"}:
         if table_kind(table) == "nodes":
             raise InputError(
@@ -124,7 +121,7 @@ def _named_ends(keys: dict[int, str], wanted: int) -> list[int]:
     )
 
 
-def _row_units(table: Table, columns: dict[str, int], unit: Unit | None) -> dict[Unit | None, object]:
+def _row_units(table: Table, columns: dict[str, int], unit: Unit | None) -> dict[Unit | None, Any]:
     """The rows that are in each unit."""
     if "unit" not in columns:
         return {unit: slice(None)}
@@ -138,10 +135,10 @@ def _row_units(table: Table, columns: dict[str, int], unit: Unit | None) -> dict
     return dict(rows)
 
 
-def _to_metres(values: Floats, units: dict[Unit | None, object]) -> Floats:
+def _to_metres(values: Floats, units: dict[Unit | None, Any]) -> Floats:
     metres = values.copy()
     for unit, rows in units.items():
-        metres[rows] = (unit or METRE).to_metres(values[rows])  # type: ignore[call-overload]
+        metres[rows] = (unit or METRE).to_metres(values[rows])
     return metres
 
 

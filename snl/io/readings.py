@@ -41,7 +41,7 @@ class Readings:
 def succeeded(
     name: str, values: Floats, lines: Ints, reading: Reading, expected: Bools | None = None
 ) -> Bools:
-    """Which values are readings, before any change of unit. Failures are reported where one was `expected`."""
+    """Which values are readings, before any change of unit. Failures count where one was `expected`."""
     kinds = {
         "blank or not a number": ~np.isfinite(values),
         "negative": np.isfinite(values) & (values < 0),
@@ -57,10 +57,10 @@ def succeeded(
     return ~failed
 
 
-def in_matrix(rows: Ints, columns: Ints, values: Floats) -> Bools:
+def in_matrix(pairs: Ints, values: Floats) -> Bools:
     """Where a matrix should hold a reading: off its diagonal, and not in a triangle that is left empty."""
     filled = np.nan_to_num(values) > 0
-    above, below = rows < columns, rows > columns
+    above, below = pairs[:, 0] < pairs[:, 1], pairs[:, 0] > pairs[:, 1]
     return (above & (filled & above).any()) | (below & (filled & below).any())
 
 
@@ -92,11 +92,12 @@ def combine(readings: Readings, reading: Reading) -> Readings:
     spreads = most - least
     if spreads.any() or not readings.mirrored:
         sizes = np.bincount(groups)
+        sizes = sizes[sizes > 1]
         a, b = (quote(readings.ids[end]) for end in merged.pairs[spreads.argmax()])
         differ = f"they differ by up to {spreads.max():.3g} ({a} to {b})" if spreads.any() else "they agree"
         reading.note(
             readings.name,
-            f"combined {sizes[sizes > 1].sum():,} repeated readings of {count(int((sizes > 1).sum()), 'pair')} "
+            f"combined {sizes.sum():,} repeated readings of {count(len(sizes), 'pair')} "
             f"by their median; {differ}; --error refers to the median, and --repeats keep keeps them apart",
         )
     return merged.take(np.argsort(firsts))

@@ -97,7 +97,7 @@ def result_from_dict(document: dict[str, Any]) -> Result:
 
 def entries(array: Floats) -> list[Any]:
     """An entry for each row of the array: None, unless all its numbers are finite."""
-    known = np.isfinite(array).all(axis=tuple(range(1, array.ndim)))
+    known = np.asarray(np.isfinite(array).all(axis=tuple(range(1, array.ndim))))
     rows = iter(array[known].tolist())
     return [next(rows) if present else None for present in known.tolist()]
 

@@ -1,6 +1,5 @@
-"""From a path or a file object to bytes, and from bytes to text."""
+"""From a path or a file object to bytes."""
 
-import codecs
 import os
 import re
 from dataclasses import dataclass
@@ -8,15 +7,7 @@ from typing import Any
 
 from snl.errors import InputError
 from snl.io.limits import LIMITS, check_limit
-from snl.io.options import Reading
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook: save it as plain .xlsx or CSV",
     b"\x1f\x8b": "a gzip archive: unpack it first",
@@ -24,7 +15,6 @@ _FOREIGN = {
     b"\x93NUMPY": "a NumPy file: pass numpy.load(...) of it to snl.load",
     b"%PDF": "a PDF file, not a table",
 }
-_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)] + ["gbk"]
 
 
 @dataclass(frozen=True)
@@ -80,54 +70,3 @@ def _read(file: Any) -> bytes:
         chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
         size += len(chunks[-1])
     return b"".join(chunks)
-
-
-def decode(file: File, reading: Reading) -> str:
-    """The file's text. A byte-order mark outranks `--encoding`, which may be meant for the other file."""
-    marked = next((encoding for mark, encoding in _MARKS if file.data.startswith(mark)), None)
-    encoding = marked or reading.encoding or _unmarked(file, reading)
-    try:
-        text = file.data.decode(encoding)
-    except UnicodeError as error:
-        row = file.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"{file.name}, row {row}: not valid {encoding}: check --encoding") from None
-    # Loggers leave NULs at the end, DOS a Ctrl-Z, and joined files a mark in the middle.
-    text = text.rstrip("\0\x1a").replace("\ufeff", "")
-    if "\0" in text:
-        raise InputError(f"{file.name}: this is not text, a workbook or a .mat file; or give its --encoding")
-    return text
-
-
-def _unmarked(file: File, reading: Reading) -> str:
-    start = file.data[:4096].rstrip(b"\0")
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if _decodes(file.data, "utf-8"):
-        return "utf-8"
-    if not (reading.seen_code_page and _decodes(file.data, reading.seen_code_page)):
-        reading.seen_code_page = _code_page(file.data)
-    reading.note(
-        file.name, f"not UTF-8, so read as {reading.seen_code_page}; if ids look wrong, give --encoding"
-    )
-    return reading.seen_code_page
-
-
-def _code_page(data: bytes) -> str:
-    """Detection is unsure of a few lone accents among digits, and those are mostly Western European."""
-    western = "cp1252" if _decodes(data, "cp1252") else None
-    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data[:1_000_000])))
-    if western and not re.search(rb"[\x80-\xff]{3}", words):
-        return western
-    from charset_normalizer import from_bytes
-
-    guesses = [match.encoding for match in from_bytes(words, cp_isolation=_CODE_PAGES)]
-    return next((guess for guess in guesses if _decodes(data, guess)), western or "latin-1")
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeError:
-        return False
-    return True

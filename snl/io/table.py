@@ -40,7 +40,7 @@ class Table:
     def width(self) -> int:
         return len(self.header) if self.header else int(self.widths.max(initial=0))
 
-    def row(self, index: int) -> list[str]:
+    def row(self, index: int | np.integer[Any]) -> list[str]:
         return self.cells[self.starts[index] : self.starts[index] + self.widths[index]].tolist()
 
     def column(self, index: int) -> Texts:

@@ -20,6 +20,9 @@ _END = "\0"
 def read_text(name: str, text: str, reading: Reading) -> Table:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_limit(name, "rows", text.count("\n"))
+    if "\x1b" in text:
+        # A log that was captured from a terminal keeps its colour codes.
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)
     lines = text.split("\n")
     # Excel states the delimiter so.
     if stated := re.fullmatch(r'"?sep=([^\w"])"?[,;\s]*', lines[0], re.IGNORECASE):
@@ -31,7 +34,7 @@ def read_text(name: str, text: str, reading: Reading) -> Table:
 
 
 def _rows(name: str, lines: list[str], delimiter: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:
-    rest, number = chain(lines, [_END]), 0
+    rest, number, warned = chain(lines, [_END]), 0, False
     for line in rest:
         number += 1
         if line is _END:
@@ -42,15 +45,17 @@ def _rows(name: str, lines: list[str], delimiter: str, reading: Reading) -> Iter
             yield number, _split(line, delimiter)
         else:
             # A quoted cell may run over several lines.
-            reader = csv.reader(chain([line], rest), delimiter=delimiter, skipinitialspace=True)
+            parts = (part + "\n" for part in chain([line], rest))
+            reader = csv.reader(parts, delimiter=delimiter, skipinitialspace=True)
             try:
                 cells = next(reader)
             except csv.Error:
                 cells = [_END]
-            if cells[-1].endswith(_END):
+            if _END in cells[-1]:
                 raise InputError(f"{name}, row {number}: a quotation mark is never closed")
             first, number = number, number + reader.line_num - 1
-            if number > first and min(part.count(delimiter) for part in lines[first - 1 : number]) >= 2:
+            if number > first and not warned and lines[first].count(delimiter) >= 2:
+                warned = True
                 reading.note(name, f"quotation marks join rows {first} to {number} into one")
             yield first, cells
 
@@ -75,7 +80,7 @@ def _find_delimiter(lines: list[str]) -> str:
         for sign, rows in split.items()
     }
     for sign, rows in split.items():
-        for row in rows[:30] if sign != " " and (data[sign] or len(sample) == 1) else ():
+        for row in rows[:30] if sign != " " else ():
             if sum(map(is_known, row)) > 2 and not any(cell.endswith(",") for cell in row):
                 return sign
     most = max(map(len, data.values()), default=0)

@@ -102,7 +102,7 @@ def pick_sheets(name: str, sheets: dict[str, Table], kinds: list[str], reading: 
 
 
 def kind_of_name(name: str) -> str | None:
-    """ "nodes" or "ranges", if the name of a sheet or a file says so."""
+    """Whether the name of a sheet or a file speaks of "nodes" or of "ranges"."""
     return next(
         (kind for kind in ("ranges", "nodes") if any(stem in name.lower() for stem in STEMS[kind])), None
     )
