@@ -53,6 +53,8 @@ def procrustes(source: Floats, target: Floats, weights: Floats, hand: int) -> tu
 
 def in_frame(instance: Instance, layout: Floats) -> Floats:
     """The layout with the frame's nodes on their axes. Those that no range reaches are passed over."""
+    if not instance.frame:
+        return layout
     origin, *others = instance.frame
     layout = layout - layout[origin]
     spokes = np.array(

@@ -60,12 +60,12 @@ def grow(problem: Problem, positions: Floats, placed: Bools, *, anchored: bool =
             else:
                 grown = np.zeros_like(placed)
                 grown[np.concatenate(waves[-5:])] = True
-            ranges = np.unique(instance.around(np.flatnonzero(grown))[2])
-            ranges = ranges[placed[instance.pairs[ranges]].all(axis=1)]
+            _, far, ranges = instance.around(np.flatnonzero(grown))
+            ranges = ranges[placed[far] & (~grown[far] | (far == instance.pairs[ranges, 0]))]
             loss = Huber(instance.readings[ranges], tolerances[ranges])
             site = problem.site if anchored else None
             positions = descend(positions, instance.pairs[ranges], loss, grown, site, iterations=2)
-            fresh[instance.around(np.flatnonzero(grown))[1]] = True
+            fresh[far] = True
     positions[~placed] = np.nan
     return positions
 

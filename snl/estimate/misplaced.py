@@ -37,6 +37,13 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
                 continue
             rival = search(problem, [best.problem.spread(start, whole.nodes)[problem.nodes]])
             gain = _gain(best, rival) - EVIDENCE * len(anchors)
+            if gain > 0:
+                # The rival may owe its gain to leaving a local minimum, which works with the anchors too.
+                start = rival.problem.spread(rival.positions, whole.nodes)[best.problem.nodes]
+                start = np.where(best.problem.sensors[:, None], start, best.problem.homes)
+                again = search(best.problem, [start], others=False)
+                best = again if _gain(best, again) > 0 else best
+                gain = _gain(best, rival) - EVIDENCE * len(anchors)
             if gain > 0 and len(guilty := _disowned(whole, rival, nodes)):
                 if len(guilty) < len(nodes) and (problem := pose(whole, guilty)):
                     rival = search(
@@ -60,7 +67,7 @@ def _hypotheses(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:
     off = _shares(instance, np.abs(optimum.scores) > OFF)
     # Where blocked paths are common, a few long ranges at one anchor are no surprise.
     surprise = -off * degrees * np.log(np.mean(np.abs(optimum.scores) > OFF) + 1e-3)
-    torn = np.flatnonzero(askable & (off >= MOST) & (surprise > 3 + np.log(len(instance.anchors))))
+    torn = np.flatnonzero(askable & (off >= MOST) & (surprise > 5 + np.log(len(instance.anchors))))
     if len(torn):
         yield torn, positions
     if len(pulled := _pulled(optimum, np.flatnonzero(askable))):
@@ -88,7 +95,7 @@ def _pulled(optimum: Optimum, anchors: Ints) -> Ints:
     alone = np.einsum("ij,ij->i", pulls, np.linalg.solve(stiffness, pulls[..., None])[..., 0])
     spare = optimum.predictions.freedom.sum()
     scatter = max(np.sum(posterior.slopes**2 / weights), spare)
-    best, found = 0.7 * EVIDENCE, anchors[:0]
+    best, found = 0.6 * EVIDENCE + np.log(len(anchors)), anchors[:0]
     for index in np.argsort(-alone)[:FEW] if posterior.factor else ():
         anchor = anchors[index]
         if problem.free[anchor]:
@@ -108,13 +115,11 @@ def _mismatched(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:
     """The one anchor, or the swapped two, that keep a layout made without anchors from meeting them."""
     problem = optimum.problem
     instance = problem.instance
-    layout = unanchored(problem)
-    if np.isnan(layout).any():
+    now = np.abs(instance.readings - lengths(optimum.positions, instance.pairs))
+    if now.max() < 0.05 * problem.unit:
         return
-    now, blind = (
-        np.abs(instance.readings - lengths(each, instance.pairs)) for each in (optimum.positions, layout)
-    )
-    if now.sum() < 1.5 * blind.sum() + len(now) * problem.least_noise or now.max() < 0.02 * problem.unit:
+    layout = unanchored(problem)
+    if not now.sum() > 1.5 * np.abs(instance.readings - lengths(layout, instance.pairs)).sum():
         return
     count = len(instance.anchors)
     sets = [[anchor] for anchor in range(count)] + [list(pair) for pair in combinations(range(count), 2)]
@@ -136,9 +141,10 @@ def _mismatched(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:
 def _gain(old: Optimum, new: Optimum) -> float:
     """The gain in log-likelihood, counting only the share of the ranges that is spare."""
     before, after = (
-        np.sum(each.loss(each.posterior.distances)[0] + np.log(each.loss.deviations)) for each in (old, new)
+        np.sum(each.judge.range_costs(each.positions) + np.log(each.loss.deviations)) for each in (old, new)
     )
-    return float((before - after) * new.predictions.freedom.mean())
+    instance = new.problem.instance
+    return float(before - after) * max(1 - instance.dimension * instance.sensors / len(instance.pairs), 0.1)
 
 
 def _disowned(whole: Instance, optimum: Optimum, nodes: Ints) -> Ints:
@@ -151,6 +157,6 @@ def _disowned(whole: Instance, optimum: Optimum, nodes: Ints) -> Ints:
         _, far, ranges = instance.around(np.array([node]))
         home, error = homes.centers[problem.nodes[node]], homes.radii[problem.nodes[node]]
         misses = np.abs(optimum.loss.targets[ranges] - norms(optimum.positions[far] - home)) - error
-        if np.mean(misses > OFF * optimum.loss.deviations[ranges]) >= MOST / 2:
+        if np.mean(misses > OFF * optimum.loss.deviations[ranges]) >= MOST:
             guilty.append(problem.nodes[node])
     return np.sort(np.array(guilty, dtype=np.intp))

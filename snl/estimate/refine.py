@@ -58,6 +58,19 @@ class _Limits:
         return _Limits(self.lower[ranges], self.upper[ranges])
 
 
+@dataclass(frozen=True)
+class _State:
+    """The free nodes' points, and the ranges and their loss there."""
+
+    points: Floats
+    total: float
+    distances: Floats
+    units: Floats
+    costs: Floats
+    slopes: Floats
+    weights: Floats
+
+
 def rigidity_matrix(positions: Floats, pairs: Ints, free: Bools | None = None) -> sparse.csr_array:
     """The derivative of each pair's distance by the coordinates of the free nodes, node by node."""
     free = np.ones(len(positions), dtype=bool) if free is None else free
@@ -94,64 +107,76 @@ def descend(
         return positions
     pairs, loss, moving = pairs[ranges], loss.of(ranges), np.flatnonzero(free)
     normal = Normal(positions, pairs, free)
-    whole_site, site = site, site.of(moving) if site else None
+    springs = site.of(moving) if site else None
 
-    def evaluate(points: Floats) -> tuple[float, Floats, Floats, Floats, Floats]:
+    def evaluate(points: Floats) -> _State:
         positions[moving] = points
         distances, units = directions(positions, pairs)
         costs, slopes, weights = loss(distances)
-        return costs.sum() + (site.costs(points).sum() if site else 0), costs, units, slopes, weights
+        total = costs.sum() + (springs.costs(points).sum() if springs else 0)
+        return _State(points, float(total), distances, units, costs, slopes, weights)
 
-    points = site.confine(normal.points) if site else normal.points
-    cost, costs, units, slopes, weights = evaluate(points)
-    rounding = EPS * max(np.abs(points).max(), np.abs(positions[pairs[0]]).max())
+    now = evaluate(springs.confine(normal.points) if springs else normal.points)
+    rounding = EPS * max(np.abs(now.points).max(), now.distances.max())
     damping = np.full(len(moving), 1e-6)
     for _ in range(iterations):
-        gradient = normal.forces(units, slopes)
-        if site:
-            gradient += site.stiffness[:, None] * (points - site.homes)
-        if not gradient.any():
-            break
-        diagonal = restraints(normal, weights, damping, site, _blocked(site, points, gradient))
-        step = -normal.solve(units, weights, diagonal, gradient, 3e-2 if tolerance >= 1e-2 else 1e-3)
-        promised = -np.vdot(gradient, step) / 2
-        settled = promised <= tolerance + 1e-12 * abs(cost) or np.abs(step).max() <= 2 * rounding
-
+        step, promised = _step(normal, now, springs, damping, 3e-2 if tolerance >= 1e-2 else 3e-3)
+        settled = promised <= tolerance + 1e-12 * abs(now.total) or np.abs(step).max() <= 2 * rounding
         for length in (1, 0.4, 0.1):
-            trial = site.confine(points + length * step) if site else points + length * step
-            found = evaluate(trial)
+            points = now.points + length * step
+            trial = evaluate(springs.confine(points) if springs else points)
             if length == 1:
-                gain, reached = cost - found[0], found[1]
-            if found[0] < cost or settled:
+                full = trial
+            if trial.total < now.total or settled:
                 break
-        if gain > promised / 3:
+        before, now = now, trial if trial.total < now.total else now
+        stuck = promised <= 16 * rounding**2 * before.weights.sum() or damping.min() >= MOST_DAMPING
+        if settled or (stuck and now is before):
+            break
+
+        stretches = normal.stretches(before.units, step)
+        if before.total - full.total > promised / 3:
             damping = np.maximum(damping / 10, LEAST_DAMPING)
-        elif not settled:
-            stretches = normal.stretches(units, step)
-            surprises = reached - costs - stretches * (slopes + weights * stretches / 2)
+        else:
+            surprises = (
+                full.costs - before.costs - stretches * (before.slopes + before.weights * stretches / 2)
+            )
             blamed = _worst(normal.totals(np.maximum(surprises, 0)))
-            damping[blamed] = np.minimum(np.maximum(damping[blamed] * 5 / length, 1e-8), MOST_DAMPING)
-        if found[0] < cost:
-            points, (cost, costs, units, slopes, weights) = trial, found
-        elif promised <= 16 * rounding**2 * weights.sum() or damping.min() >= MOST_DAMPING:
-            break
-        if settled:
-            break
+            damping[blamed] = np.clip(damping[blamed] * 5 / length, 1e-8, MOST_DAMPING)
         if normal.count > DIRECT:
             # Where a few nodes hold most of what is left to gain, they go on by themselves.
             busy = np.zeros(len(free), dtype=bool)
-            busy[moving[_worst(normal.totals(weights * normal.stretches(units, step) ** 2))]] = True
-            if (
-                10 * busy.sum() < normal.count
-                and 3 * (busy := widen(busy, pairs) & free).sum() < normal.count
-            ):
-                positions[moving] = points
-                points = descend(positions, pairs, loss, busy, whole_site, iterations=8, tolerance=tolerance)[
-                    moving
-                ]
-                cost, costs, units, slopes, weights = evaluate(points)
-    positions[moving] = points
+            busy[moving[_worst(normal.totals(before.weights * stretches**2), 0.7)]] = True
+            if 20 * busy.sum() < normal.count:
+                around = widen(busy, pairs) & free
+                busy = around if 4 * around.sum() < normal.count else busy
+                positions[moving] = now.points
+                moved = descend(positions, pairs, loss, busy, site, iterations=8, tolerance=tolerance / 10)
+                now = evaluate(moved[moving])
+    positions[moving] = now.points
     return positions
+
+
+def _step(
+    normal: Normal, now: _State, site: Site | None, damping: Floats, accuracy: float
+) -> tuple[Floats, float]:
+    """The damped Gauss-Newton step, and the gain that it promises."""
+    gradient, blocked = normal.forces(now.units, now.slopes), None
+    if site:
+        gradient += site.stiffness[:, None] * (now.points - site.homes)
+        blocked = ((now.points <= site.lower) & (gradient >= 0)) | (
+            (now.points >= site.upper) & (gradient <= 0)
+        )
+    if not gradient.any():
+        return gradient, 0.0
+    diagonal = restraints(normal, now.weights, damping, site, blocked)
+    # A taut range also resists sideways moves. Gauss-Newton ignores that, and overshoots where it is large.
+    taut = normal.totals(
+        now.slopes / (now.distances + 1e-9 * now.distances.max() + 1e-100) - 0.1 * now.weights
+    )
+    diagonal += np.maximum(taut, 0)[:, None]
+    step = -normal.solve(now.units, now.weights, diagonal, gradient, accuracy)
+    return step, -float(np.vdot(gradient, step)) / 2
 
 
 def widen(chosen: Bools, pairs: Ints, hops: int = 1) -> Bools:
@@ -172,14 +197,7 @@ def restraints(
     return diagonal if held is None else diagonal + held * (1e16 * own[:, None])
 
 
-def _blocked(site: Site | None, points: Floats, gradient: Floats) -> Bools | None:
-    """The coordinates that are pressed against their box."""
-    if site is None:
-        return None
-    return ((points <= site.lower) & (gradient >= 0)) | ((points >= site.upper) & (gradient <= 0))
-
-
-def _worst(errors: Floats) -> Ints:
-    """The nodes that account for most of the errors."""
+def _worst(errors: Floats, share: float = 0.95) -> Ints:
+    """The nodes that account for this share of the errors."""
     order = np.argsort(-errors)
-    return order[: 1 + np.searchsorted(np.cumsum(errors[order]), 0.95 * errors.sum())]
+    return order[: 1 + np.searchsorted(np.cumsum(errors[order]), share * errors.sum())]

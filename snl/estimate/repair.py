@@ -19,6 +19,8 @@ NEARLY_FLAT = 0.1
 # A flip is tried even if it looks this much worse, since the neighbours have adapted to the present place.
 HOPE = 3.0
 FLIP_ROUNDS = 4
+# So many hops around the nodes with so much strain are regrown, in turn.
+REGROWTH = ((0, 1), (1, 1.2), (2, 1.6), (4, 2.5), (1, 1.6))
 
 
 @dataclass(frozen=True)
@@ -81,18 +83,20 @@ class Judge:
             return current, moved
         return self.settle(np.where(taken[:, None], proposal, current), moved), moved
 
-    def strained(self, positions: Floats) -> Bools:
-        """The sensors whose ranges fit far worse than the noise explains, or that sit among strangers."""
+    def strains(self, positions: Floats) -> Floats:
+        """Above 1 for a sensor whose ranges fit worse than the noise explains, or that sits among strangers."""
         instance = self.problem.instance
         costs = self.range_costs(positions)
         costs = np.minimum(costs - np.median(costs), 12)
-        usual = np.minimum(costs, np.quantile(costs, 0.9) + 1)
+        usual = np.minimum(costs, np.quantile(costs, 0.95) + 2)
         degrees = np.diff(instance.incidence[0])
-        totals = np.bincount(instance.pairs.ravel(), costs.repeat(2), instance.nodes)
-        strain = totals - degrees * usual.mean() > 3 + 3 * np.sqrt(degrees) * usual.std()
+        excess = np.bincount(instance.pairs.ravel(), costs.repeat(2), instance.nodes) - degrees * usual.mean()
+        chance = np.log(instance.nodes)
+        misfit = excess / (chance / 2 + np.sqrt(2 * chance * degrees) * usual.std())
         everyone = np.arange(instance.nodes)
         crowds = self.problem.crowding.costs(everyone, positions, everyone, positions)
-        return (strain | (crowds > 2 + 3 * np.median(crowds))) & self.problem.sensors
+        usual = np.quantile(crowds, [0.5, 0.8])
+        return np.maximum(misfit, (crowds - usual[0]) / (2 + 4 * (usual[1] - usual[0])))
 
 
 def _pieces(pairs: Ints, moved: Bools, touched: Bools) -> Ints:
@@ -108,6 +112,25 @@ def _pieces(pairs: Ints, moved: Bools, touched: Bools) -> Ints:
         graph(touched), False, np.flatnonzero(moved), return_predecessors=True, unweighted=True, min_only=True
     )[2]
     return np.where(nearest >= 0, labels[np.maximum(nearest, 0)], 0)
+
+
+def repair(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
+    """Flip these sensors, and regrow ever more around those that stay strained. Also says which moved."""
+    problem, pairs = judge.problem, judge.problem.instance.pairs
+    positions, changed = flip(judge, positions, nodes)
+    strains = judge.strains(positions)
+    for hops, limit in REGROWTH:
+        lifted = widen(nodes & (strains > limit), pairs, hops) & problem.sensors
+        if not lifted.any():
+            continue
+        positions, moved = regrow(judge, positions, lifted)
+        if moved.any():
+            positions, more = flip(judge, positions, widen(moved, pairs))
+            changed |= moved | more
+            strains = judge.strains(positions)
+        elif lifted[problem.sensors].all():
+            break
+    return positions, changed
 
 
 def flip(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
@@ -144,6 +167,5 @@ def flip(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
 
 def regrow(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
     """Lift these sensors out and grow them back in from around, which undoes a fold."""
-    nodes = nodes & judge.problem.sensors
     proposal = grow(judge.problem, positions, ~nodes)
     return judge.fuse(positions, judge.settle(proposal, nodes, rough=True))

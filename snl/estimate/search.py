@@ -7,15 +7,16 @@ from itertools import chain
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, lengths, norms
+from snl.arrays import Floats, lengths, norms
 from snl.estimate.alignment import in_frame
 from snl.estimate.learning import EVIDENCE, learn
 from snl.estimate.noise import Huber, Likelihood, Noise
 from snl.estimate.posterior import Posterior, Predictions
 from snl.estimate.problem import Problem
 from snl.estimate.refine import descend, widen
-from snl.estimate.repair import Judge, flip, regrow
+from snl.estimate.repair import Judge, repair
 from snl.estimate.starts import roughly_fit, starts
+from snl.instance import Instance
 
 # Up to this many sensors every start is tried; beyond it, only while part of the layout is strained.
 THOROUGH = 300
@@ -37,6 +38,10 @@ class Optimum:
         return _loss(self.problem, self.positions, self.noise)
 
     @cached_property
+    def judge(self) -> Judge:
+        return Judge(self.problem, self.loss)
+
+    @cached_property
     def posterior(self) -> Posterior:
         return Posterior(self.problem, self.positions, self.loss, exact=True)
 
@@ -50,69 +55,65 @@ class Optimum:
         return self.predictions.misses / np.sqrt(self.loss.deviations**2 + self.predictions.variances)
 
 
-def search(problem: Problem, given: Iterable[Floats]) -> Optimum:
-    """`given` holds starts to try before the usual ones."""
-    instance = problem.instance
+def search(problem: Problem, given: Iterable[Floats], *, others: bool = True) -> Optimum:
+    """`given` holds starts to try before the `others`."""
     # A frame would only hinder the search: it is applied to each layout found.
-    loose = problem.unconfined() if instance.frame else problem
+    loose = problem.unconfined() if problem.instance.frame else problem
+    instance = loose.instance
+    best: Optimum | None = None
     seen: list[Floats] = []
-    for start in chain(given, starts(loose)):
+    for start in chain(given, starts(loose) if others else ()):
         rough, scale = roughly_fit(
-            start, instance.pairs, instance.readings, loose.free, loose.site, problem.least_noise
+            start, instance.pairs, instance.readings, loose.free, loose.site, loose.least_noise
         )
-        rough = in_frame(instance, rough) if instance.frame else rough
-        if not seen:
-            huber = Huber(instance.readings, np.full(len(instance.pairs), scale))
-            positions, noise = calibrate(loose, rough, Noise(problem.unit, scale), huber)
-            changed = problem.sensors
-        elif any(norms(rough - other).max() < judge.resolution for other in seen):
+        rough = in_frame(instance, rough)
+        if best and any(norms(rough - other).max() < best.judge.resolution for other in seen):
             continue
-        else:
-            positions = in_frame(instance, positions) if instance.frame else positions
-            positions, changed = judge.fuse(positions, judge.settle(rough, problem.sensors))
-            if changed.any():
-                positions, noise = calibrate(loose, positions, noise)
         seen.append(rough)
-        judge = Judge(loose, _loss(problem, positions, noise))
-        if changed.any():
-            positions, changed = _repair(judge, positions, widen(changed, instance.pairs))
-        if changed.any():
-            positions, noise = calibrate(loose, positions, noise)
-            judge = Judge(loose, _loss(problem, positions, noise))
-        if instance.sensors > THOROUGH and judge.strained(positions).mean() < 2e-3:
+        best = _challenge(loose, best, rough, scale)
+        if instance.sensors > THOROUGH and np.mean(best.judge.strains(best.positions) > 1.5) < 2e-3:
             break
-    positions = in_frame(instance, positions) if instance.frame else positions
-    loss = _loss(problem, positions, noise)
-    positions = descend(
-        positions, instance.pairs, loss, problem.free, problem.site, tolerance=1e-9 * len(positions)
-    )
-    return Optimum(problem, positions, noise)
+    assert best is not None
+    best = _untwisted(best)
+    tolerance = 1e-10 if instance.sensors <= THOROUGH else 1e-5 * instance.sensors
+    positions = in_frame(instance, best.positions)
+    positions = descend(positions, instance.pairs, best.loss, problem.free, problem.site, tolerance=tolerance)
+    return Optimum(problem, positions, best.noise)
+
+
+def _challenge(problem: Problem, best: Optimum | None, rough: Floats, scale: float) -> Optimum:
+    """The better pieces of the best layout so far and a roughly fitted one, repaired."""
+    instance = problem.instance
+    changed = problem.sensors
+    if best is None or _misfit(instance, rough) < 0.2 * _misfit(instance, best.positions):
+        # Noise learned from a far worse layout would be too coarse to judge this one.
+        huber = Huber(instance.readings, np.full(len(instance.pairs), scale))
+        best = calibrate(problem, rough, Noise(problem.unit, scale), huber)
+    else:
+        settled = best.judge.settle(rough, problem.sensors)
+        positions, changed = best.judge.fuse(in_frame(instance, best.positions), in_frame(instance, settled))
+        if not changed.any():
+            return best
+        best = calibrate(problem, positions, best.noise)
+    positions, changed = repair(best.judge, best.positions, widen(changed, instance.pairs))
+    return calibrate(problem, positions, best.noise) if changed.any() else best
+
+
+def _untwisted(best: Optimum) -> Optimum:
+    return best
+
+
+def _misfit(instance: Instance, positions: Floats) -> float:
+    return float(np.abs(instance.readings - lengths(positions, instance.pairs)).sum())
 
 
 def _loss(problem: Problem, positions: Floats, noise: Noise) -> Likelihood:
     return noise.loss(problem.instance, lengths(positions, problem.instance.pairs))
 
 
-def _repair(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
-    pairs = judge.problem.instance.pairs
-    positions, changed = flip(judge, positions, nodes)
-    for hops in (0, 1, 2, 4, 1):
-        strained = judge.strained(positions) & nodes
-        if not strained.any():
-            break
-        lifted = widen(strained, pairs, hops)
-        positions, moved = regrow(judge, positions, lifted)
-        if moved.any():
-            positions, more = flip(judge, positions, widen(moved, pairs))
-            changed |= moved | more
-        elif lifted[judge.problem.sensors].all():
-            break
-    return positions, changed
-
-
 def calibrate(
     problem: Problem, positions: Floats, noise: Noise, loss: Huber | Likelihood | None = None
-) -> tuple[Floats, Noise]:
+) -> Optimum:
     """Learn the noise and refit the layout in turn, until they agree. `loss` is what the layout fits now."""
     instance = problem.instance
     loss = loss or _loss(problem, positions, noise)
@@ -124,22 +125,17 @@ def calibrate(
         positions[problem.free] -= (bias - noise.bias) * posterior.drift
         old, noise = loss, learn(problem, replace(noise, bias=bias), posterior.distances, predictions)
         loss = noise.loss(instance, posterior.distances)
+        tolerance = 1e-3 + 2e-5 * len(instance.pairs)
         positions = descend(
-            positions,
-            instance.pairs,
-            loss,
-            problem.free,
-            problem.site,
-            iterations=10,
-            tolerance=1e-2 + 1e-5 * len(instance.pairs),
+            positions, instance.pairs, loss, problem.free, problem.site, iterations=10, tolerance=tolerance
         )
-        change = (
-            np.abs(np.log(loss.deviations / old.deviations))
-            + np.abs(loss.targets - old.targets) / loss.deviations
+        moves = np.abs(loss.targets - old.targets) + np.abs(
+            lengths(positions, instance.pairs) - posterior.distances
         )
-        if change.mean() < 0.05 and isinstance(old, Likelihood):
+        change = np.abs(np.log(loss.deviations / old.deviations)) + moves / loss.deviations
+        if change.mean() < 0.08 and isinstance(old, Likelihood):
             break
-    return positions, noise
+    return Optimum(problem, positions, noise)
 
 
 def _bias(problem: Problem, posterior: Posterior, loss: Huber | Likelihood, old: float) -> float:
@@ -154,4 +150,6 @@ def _bias(problem: Problem, posterior: Posterior, loss: Huber | Likelihood, old:
     scatter = np.sum(np.minimum(slopes**2 / posterior.weights, (slopes * loss.deviations) ** 2 * 4))
     scatter = max(scatter, spare * np.mean((problem.least_noise / loss.deviations) ** 2))
     evidence = spare / 2 * np.log1p(bias**2 * posterior.bias_precision / scatter)
-    return bias if evidence > max(EVIDENCE, np.log(spare) / 2) and abs(bias) < problem.unit / 2 else 0.0
+    # The linearisation is itself biased by a few hundredths of σ, which a large network would detect.
+    plausible = 0.1 * np.sqrt(scatter / spare) * np.median(loss.deviations) < abs(bias) < problem.unit / 2
+    return bias if plausible and evidence > max(EVIDENCE, np.log(spare) / 2) else 0.0

@@ -47,7 +47,7 @@ def roughly_fit(
             break
         loss = Huber(readings, np.full(len(pairs), scale))
         positions = descend(
-            positions, pairs, loss, free, site, iterations=8, tolerance=0.1 + 1e-3 * len(pairs)
+            positions, pairs, loss, free, site, iterations=8, tolerance=0.01 + 1e-3 * len(pairs)
         )
     return positions, scale
 
