@@ -30,10 +30,15 @@ SOLVER_WORK = 8.0
 def find_conflict(instance: Instance, start: Floats, solver: Solver) -> tuple[int, ...] | None:
     """Ranges that provably cannot all hold, the worst at `start` first; None if no proof was found."""
     misses = excess(instance, start)
-    proof = _beyond_outliers(instance, misses) if instance.outliers else _by_distances(instance, misses)
+    proof = plain_conflict(instance, start)
     if proof is None and not instance.outliers:
         proof = _by_relaxation(instance, start, misses, solver)
     return None if proof is None else tuple(sorted(set(proof), key=lambda index: (-misses[index], index)))
+
+
+def plain_conflict(instance: Instance, start: Floats) -> list[int] | None:
+    """The quick proofs, which need no solver."""
+    return (_beyond_outliers if instance.outliers else _by_distances)(instance, excess(instance, start))
 
 
 def _by_distances(instance: Instance, misses: Floats) -> list[int] | None:

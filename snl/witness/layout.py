@@ -1,47 +1,83 @@
 """From an estimate to a layout that fits."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from snl.arrays import Floats, Ints, norms
 from snl.instance import Instance
 from snl.witness.check import excess, fits, outliers_of
+from snl.witness.conflict import plain_conflict
 from snl.witness.moves import kick_targets, kicks, reflections, reframed
 from snl.witness.patch import Patch, cut_patch, mobile_nodes, neighbourhood
 from snl.witness.separators import Group, hanging_groups, parts_of
 from snl.witness.solve import descend, settle
 
-ROUNDS = 8
-# A repair frees this many nodes round a broken range, kicks this many, and shakes them this often.
-REPAIR_PATCH = 48
+# Rounds of repair, of which this many may fail on a network of a hundred nodes, and fewer on larger ones.
+ROUNDS = 30
+PATIENCE = 12
+# A repair frees so many nodes round a broken range, by turns; it kicks this many, and shakes them this often.
+REPAIR_PATCHES = (48, 16, 96)
 KICKED = 6
 SHAKES = 12
+# Networks up to this size are also unfolded through one more dimension.
+UNFOLDED = 1500
 
 
 def find_layout(instance: Instance, start: Floats) -> Floats | None:
-    """A layout that fits, by small steps from `start` and jumps where those get stuck; None if none is found."""
-    layout = closest_fit(instance, start)
+    """A layout that fits, by small steps from `start` and by jumps where those get stuck; else None."""
+    layout = closest_fit(instance, start, 0)
+    if not fits(instance, layout) and not plain_conflict(instance, layout):
+        layout = _repaired(instance, layout, ROUNDS)
     return layout if fits(instance, layout) else None
 
 
-def closest_fit(instance: Instance, start: Floats, rounds: int = ROUNDS) -> Floats:
-    """A layout that fits, or else the one with the least squared excess that was found."""
+def closest_fit(instance: Instance, start: Floats, rounds: int) -> Floats:
+    """A layout that fits, or else the one with the least squared excess after these rounds of repair."""
     layout = _within_boxes(instance, start)
+    return _repaired(instance, layout if fits(instance, layout) else _settled(instance, layout), rounds)
+
+
+def _repaired(instance: Instance, layout: Floats, rounds: int) -> Floats:
     nodes = np.flatnonzero(mobile_nodes(instance, layout))
-    if not len(nodes) or fits(instance, layout):
+    if not rounds or not len(nodes) or fits(instance, layout):
         return layout
-    layout = _settled(instance, layout, nodes)
-    groups: list[Group] | None = None
+    groups = hanging_groups(instance) + parts_of(instance, nodes[nodes < instance.sensors])
+    patience = max(2, PATIENCE * min(1, 10 / len(nodes) ** 0.5))
     for attempt in range(rounds):
-        if fits(instance, layout):
-            break
-        if groups is None:
-            groups = hanging_groups(instance) + parts_of(instance, nodes[nodes < instance.sensors])
-        rng = np.random.default_rng(attempt)
-        if _repair(instance, layout, groups, rng):
-            layout = _settled(instance, layout, nodes)
-        elif attempt >= 2 or len(nodes) > REPAIR_PATCH:
+        rng, trial = np.random.default_rng(attempt), layout.copy()
+        if attempt % 2 and len(nodes) <= UNFOLDED:
+            trial = _settled(instance, _unfolded(instance, layout, nodes, rng))
+        elif _repair(instance, trial, groups, REPAIR_PATCHES[attempt % len(REPAIR_PATCHES)], rng):
+            trial = _settled(instance, trial)
+        if fits(instance, trial):
+            return trial
+        before, after = (float(norms(misfits(instance, some))) for some in (layout, trial))
+        layout = trial if after < before else layout
+        patience -= after > 0.95 * before
+        if patience <= 0:
             break
     return layout
+
+
+def _unfolded(instance: Instance, layout: Floats, nodes: Ints, rng: np.random.Generator) -> Floats:
+    """Let folds open in one more dimension, and then press the network flat again."""
+    length = float(np.median(instance.readings))
+    lifted = np.column_stack([layout, np.zeros(len(layout))])
+    lifted[nodes, -1] = 0.3 * length * rng.normal(size=len(nodes))
+    for height in length * np.array([3, 0.6, 0.3, 0.15, 0.05]):
+        room = np.full(instance.nodes, height)
+        roomy = replace(
+            instance,
+            anchors=np.column_stack([instance.anchors, np.zeros(len(instance.anchors))]),
+            box_lower=np.column_stack([instance.box_lower, -room]),
+            box_upper=np.column_stack([instance.box_upper, room]),
+        )
+        patch = cut_patch(roomy, lifted, nodes, outliers_of(instance, layout))
+        claims = np.zeros((len(patch.pairs), 1))
+        claims[: len(patch.ranges), 0] = excess(instance, layout)[patch.ranges]
+        lifted[patch.free] = descend(patch, patch.home[None], patch.binding(claims), 0.5, 15)[0, : len(nodes)]
+    return lifted[:, :-1]
 
 
 def _within_boxes(instance: Instance, start: Floats) -> Floats:
@@ -57,10 +93,10 @@ def misfits(instance: Instance, layout: Floats) -> Floats:
     return np.where(outliers_of(instance, layout), 0, excess(instance, layout))
 
 
-def _settled(instance: Instance, layout: Floats, nodes: Ints) -> Floats:
+def _settled(instance: Instance, layout: Floats) -> Floats:
     """All nodes at once. Which ranges are the outliers is chosen anew until the choice stands."""
-    broken = outliers_of(instance, layout)
-    for _ in range(5):
+    nodes, broken = np.flatnonzero(mobile_nodes(instance, layout)), outliers_of(instance, layout)
+    for _ in range(5 if len(nodes) else 0):
         patch = cut_patch(instance, layout, nodes, broken)
         limits = patch.binding(patch.excess(patch.home[None]))
         found, inside = settle(patch, patch.home[None], limits, effort=3)
@@ -76,7 +112,9 @@ def _settled(instance: Instance, layout: Floats, nodes: Ints) -> Floats:
     return layout
 
 
-def _repair(instance: Instance, layout: Floats, groups: list[Group], rng: np.random.Generator) -> bool:
+def _repair(
+    instance: Instance, layout: Floats, groups: list[Group], size: int, rng: np.random.Generator
+) -> bool:
     """Try jumps round the worst ranges, and keep in `layout` those that clearly help. True if any did."""
     mobile, misses = mobile_nodes(instance, layout), misfits(instance, layout)
     blame = np.bincount(instance.pairs.ravel(), np.repeat(misses**2, 2), instance.nodes) * mobile
@@ -85,14 +123,14 @@ def _repair(instance: Instance, layout: Floats, groups: list[Group], rng: np.ran
     for seed in np.argsort(-blame, kind="stable")[: np.count_nonzero(blame > 1e-3 * blame.max())]:
         if tried[seed]:
             continue
-        nodes = neighbourhood(instance, layout, np.array([seed]), mobile, REPAIR_PATCH)
+        nodes = neighbourhood(instance, layout, np.array([seed]), mobile, size)
         tried[nodes] = True
-        near = nodes[: max(KICKED, len(nodes) // 2) if len(nodes) == REPAIR_PATCH else None]
-        suspects = near[np.argsort(-blame[near], kind="stable")[:KICKED]]
+        near = nodes[: max(KICKED, len(nodes) // 2) if len(nodes) == size else None]
+        suspects = near[np.argsort(-(blame[near] + 0.1 * blame[seed]) * rng.random(len(near)))[:KICKED]]
         hit = [group for group in groups if np.isin(suspects, group.members).any()]
         hit = sorted(hit, key=lambda group: len(group.members))[:KICKED]
         # A large group is worth a trial at the worst place only.
-        hit = [group for group in hit if len(group.members) <= REPAIR_PATCH or seed == blame.argmax()]
+        hit = [group for group in hit if len(group.members) <= size or seed == blame.argmax()]
         nodes = np.unique(np.concatenate([nodes, *(group.members for group in hit)]))
         patch = cut_patch(instance, layout, nodes[mobile[nodes]], outliers_of(instance, layout))
         hit = [group for group in hit if mobile[group.members].all()]
@@ -117,7 +155,7 @@ def _best_jump(
     """The free nodes' places after the jump that lowers the misfit most, if by a fifth or more."""
     count = len(patch.free)
     starts = [patch.home[None], reflections(patch, layout, groups)]
-    if count <= 4 * REPAIR_PATCH:
+    if count <= 2 * max(REPAIR_PATCHES):
         targets = [kick_targets(instance, layout, node, rng) for node in suspects.tolist()]
         sensors = np.repeat(suspects, [len(some) for some in targets])
         starts.append(kicks(patch, layout, sensors, np.vstack(targets)))
