@@ -19,7 +19,7 @@ SCORES = {
     **{status: f"{status} sensors" for status in STATUSES},
     "outside": "true positions outside their circles",
     "rmsd": "rmsd of the estimates",
-    "rmsd_bound": "proven bound on that rmsd",
+    "rmsd_bound": "proven bound on the rmsd",
     "sdp_rmsd": "rmsd of the SDP's point",
     "joint_rmsd": "rmsd of the joint centres",
     "joint_bound": "joint bound (M = I)",
