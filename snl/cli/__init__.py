@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that the others start quickly."""
 
 import io
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -49,6 +50,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     # Solving uses one BLAS thread in each process, so it would be a waste to start more.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Dask logs a traceback when it loses its scheduler, which is reported here in a line.
+    logging.getLogger("distributed.client").disabled = True
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import CancelledError, Future
 from contextlib import closing, suppress
 from functools import cached_property, partial
+from importlib import import_module
 from typing import Any
 
 import snl
@@ -24,19 +25,8 @@ class Cluster(Workers):
     """Dask gives the tasks of a dead worker to others, and gives up on a task that kills several."""
 
     def __init__(self, address: str, limit: float | None = None, preload: Sequence[str] = ()) -> None:
-        # With no address Dask would start a cluster of its own.
-        if not isinstance(address, str) or not address.strip():
-            raise InputError(f"--scheduler needs an address such as tcp://127.0.0.1:8786, not {address!r}")
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError('--scheduler needs Dask: pip install "dask[distributed]"') from None
         self.address, self._limit, self._preload = address, limit, preload
-        try:
-            self._client: Any = Client(address.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
-        except Exception as error:
-            reason = "no answer" if isinstance(error, OSError) else " ".join(str(error).split())
-            raise InputError(f"cannot reach the Dask scheduler at {address}: {reason}") from None
+        self._client = _connect(address)
         try:
             self._check_workers()
         except BaseException:
@@ -103,6 +93,29 @@ class Cluster(Workers):
                 raise InputError(f"the Dask worker {worker} needs snl {snl.__version__}, and has: {version}")
 
 
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+        from distributed.comm import get_address_host_port
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]"') from None
+
+    class Connection(Client):
+        def __del__(self) -> None:
+            """`shutdown` closes it. After a failed start, Dask's own would hang and print a traceback."""
+
+    try:
+        # Given no address, Dask would start a cluster of its own.
+        get_address_host_port(address.strip())
+    except (ValueError, AttributeError, NotImplementedError):
+        raise InputError(f"--scheduler needs an address such as tcp://HOST:8786, not {address!r}") from None
+    try:
+        return Connection(address.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        reason = "no answer" if isinstance(error, OSError) else " ".join(str(error).split())
+        raise InputError(f"cannot reach the Dask scheduler at {address}: {reason}") from None
+
+
 class _Held:
     """A shared value on a worker. It travels as plain bytes, so tasks see just what they do locally."""
 
@@ -121,6 +134,8 @@ def _call(limit: float | None, preload: Sequence[str], function: Callable[..., A
     """On a worker. A thread cannot be stopped, so a task with a limit gets a process."""
     values = [each.value if isinstance(each, _Held) else each for each in arguments]
     if limit is None:
+        for module in preload:
+            import_module(module)
         return function(*values)
     with closing(Worker(preload)) as worker:
         return worker.call(function, *values, limit=limit)

@@ -104,6 +104,13 @@ def test_an_unreachable_scheduler_is_named_even_for_a_small_job(monkeypatch, tmp
     assert not (tmp_path / "out").exists()
 
 
+def test_a_malformed_address_is_refused():
+    with tasks.silent_address() as address:
+        for malformed in (address.replace("tcp", "ftp"), address + "x", "", 8786):
+            with pytest.raises(snl.InputError, match="needs an address such as"):
+                cluster.Cluster(malformed)
+
+
 def test_a_scheduler_without_workers_is_refused(monkeypatch):
     monkeypatch.setattr(cluster, "WORKER_SECONDS", 0)
     with scheduler() as local, pytest.raises(snl.InputError, match="has no workers"):

@@ -92,8 +92,7 @@ def test_tasks_run_here_when_no_worker_can_start(eager, monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     "arguments",
     [{"workers": value} for value in (0, -1, 1.5, "2", True, 10**6)]
-    + [{"time_limit": value} for value in (-1, float("nan"), "3")]
-    + [{"scheduler": " "}],
+    + [{"time_limit": value} for value in (-1, float("nan"), "3")],
 )
 def test_bad_values_are_refused(arguments):
     with pytest.raises(InputError, match=r"^--"), Pool(**arguments):
