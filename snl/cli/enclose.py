@@ -72,7 +72,7 @@ def enclose(
         _summarise(result)
 
 
-def _upwards(radius: float, digits: int = 6) -> str:
+def _upwards(radius: float, digits: int = 8) -> str:
     """A printed radius is never below the proven one."""
     return f"{float(Context(prec=digits, rounding=ROUND_CEILING).plus(Decimal(radius))):.{digits}g}"
 
@@ -125,9 +125,7 @@ def _table1() -> None:
         )
     print("table1: problem (11) at order 2, in a ball (23) and in x3 alone (24)\n")
     print_table(rows, words=2)
-    print(
-        "\nThe paper prints its level rounded to below the optimum; ours is that of a verified feasible point."
-    )
+    print("\nThe paper's printed level is below the optimum; ours is that of a verified feasible point.")
 
 
 def _coordinates(name: str) -> None:
@@ -148,16 +146,14 @@ def _table2(data: Path | None) -> None:
 
     cases = paper.table_2(data)
     with progress_bar() as progress:
-        rows = []
+        rows: list[list[str]] = []
         for case in cases:
             progress("problems", len(rows), len(cases))
             rows.append(list(_measured(case)))
     print("table2: a ball around the optimal solutions\n")
     header = ["problem", "n", "order", "objective", "paper's radius", "our radius", "certified", "seconds"]
     print_table([header, *rows])
-    print(
-        "\nThe order is the paper's, and the highest that we allow. Of two radii, the paper's is its dense one."
-    )
+    print("\nWe go no higher than the paper's order. Where it gives two radii, this is the dense one.")
     if data is None:
         print("The constrained problems are SparsePOP's .gms files: name their folder with --data.")
 

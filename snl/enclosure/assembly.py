@@ -45,7 +45,7 @@ class Relaxation:
         """A rough forecast of one solve's seconds. Budgets count these, so that results are repeatable."""
         region = self.lifting.region
         rows = np.array([order * (order + 1) / 2 for order in region.cones.semidefinite])
-        return float(0.002 + 3e-6 * region.a.nnz + 4e-6 * np.sum(rows**2) + 1e-9 * np.sum(rows**3))
+        return float(0.003 + 3e-6 * region.a.nnz + np.sum(6e-4 + 4e-6 * rows**2 + 1e-9 * rows**3))
 
     def point(self, u: Floats) -> Floats:
         """The model's variables at u, in floating point; 0 for those left out."""
@@ -114,7 +114,7 @@ class Assembly:
         slack[: len(scalars)] += [error for _, error in scalars]
         boxed = reduced.boxed
         bound = [(columns if len(m) > 1 else 1) if all(boxed[j] for j in m) else np.inf for m in moments]
-        b = np.bincount(places[~linear], values[~linear], len(rows))
+        b = np.bincount(places[~linear], values[~linear], len(rows)).astype(float)
         region = ConicSet(a, b, cones, np.array(bound, dtype=float), slack)
         lifting = Lifting(
             region,

@@ -83,7 +83,7 @@ def enclose(
             except Empty:
                 failure = failure or _emptiness(incumbent)
                 continue
-            note = f"the equalities conflict in their last digits, so they were loosened by {give:g} of their size"
+            note = f"the equalities conflict in their last digits, and were loosened by {give:g} relatively"
             return replace(result, warnings=(note, *result.warnings)) if give else result
     assert failure is not None
     raise failure
@@ -138,7 +138,7 @@ def _check_options(model: Model, order: Any, level: Any, rounds: Any) -> None:
         raise InputError("a QuadraticProblem is relaxed at order 1; state it as a Problem for higher orders")
     if level is not None and model.objective is None:
         raise InputError("a level needs an objective, and the problem has none")
-    if level is not None and not (isinstance(level, numbers.Real) and abs(level) <= limits.NUMBER):
+    if level is not None and not (isinstance(level, numbers.Real) and abs(float(level)) <= limits.NUMBER):
         raise InputError(f"the level must be a finite number, not {level!r}")
 
 

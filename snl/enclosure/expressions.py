@@ -204,7 +204,7 @@ def _compare(kind: Literal["zero", "nonnegative"], difference: Any) -> Any:
 class Polynomials(np.ndarray[Any, Any]):
     """An array of polynomials. Comparing it gives a list of constraints, where NumPy would want truths."""
 
-    __ge__, __le__, __eq__ = Polynomial.__ge__, Polynomial.__le__, Polynomial.__eq__  # type: ignore[assignment]
+    __ge__, __le__, __eq__ = Polynomial.__ge__, Polynomial.__le__, Polynomial.__eq__
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array.view(Polynomials) if array.ndim else array[()]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from snl.enclosure import limits
 from snl.enclosure.local import refine
 from snl.enclosure.model import Model
 from snl.enclosure.propagation import Box
-from snl.enclosure.terms import evaluate, float_above
+from snl.enclosure.terms import ONE, evaluate, float_above
 from snl.enclosure.verify import Point, verify
 
 # Where a minimum on the boundary cannot be verified, the search is repeated this far inside.
@@ -21,6 +22,8 @@ MARGINS = (1e-10, 1e-8, 1e-6)
 UNVERIFIED = Fraction(1, 10**7)
 # The search ends once the objective is this close to its lower bound, relatively.
 GAP = 1e-9
+# After this many starts in a row have found nothing better, a search tries only its first.
+PATIENCE = 25
 
 
 @dataclass
@@ -32,6 +35,7 @@ class Incumbent:
     point: Point | None = None
     value: float = math.inf
     verified: bool = False
+    fruitless: int = 0
 
     @property
     def level(self) -> float:
@@ -45,13 +49,16 @@ class Incumbent:
     def search(self, box: Box, starts: Iterable[Floats]) -> bool:
         """Refine each start, put the level into the box, and say whether the level fell."""
         before, doubtful = self.level, []
-        for start in starts:
+        for start in islice(starts, 1 if self.verified and self.fruitless > PATIENCE else None):
             if self.optimal(box):
                 break
+            self.fruitless += 1
             point = refine(self.model, box, start)
-            if point is not None and (value := self._objective(point)) < min(self.value, limits.NUMBER):
-                if abs(value) < limits.NUMBER and not self._verify(box, point):
-                    doubtful.append((float_above(value + UNVERIFIED * max(1, abs(value))), point))
+            if point is None:
+                continue
+            value = self._objective(point)
+            if value < self.value and abs(value) < limits.NUMBER and not self._verify(box, point):
+                doubtful.append((float_above(value + UNVERIFIED * max(ONE, abs(value))), point))
         if doubtful and not self.verified and min(doubtful)[0] < self.value:
             self.value, self.point = min(doubtful)
         if self.level < before:
@@ -70,5 +77,7 @@ class Incumbent:
                 found = verify(self.model, inside)
         # The box holds only the points below the level so far, so the level may never rise.
         if found and found.value <= self.value:
+            if found.value < self.value - GAP * abs(float(found.value)):
+                self.fruitless = 0
             self.point, self.value, self.verified = found.point, float_above(found.value), True
         return found is not None

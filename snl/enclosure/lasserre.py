@@ -64,7 +64,7 @@ class Builder:
         return [clique for clique in fewest if variables.issubset(clique)]
 
     def add_equalities(self, *, shrink: bool = True) -> None:
-        """h·x^α = 0 for each monomial of h's cliques. With `shrink`, later bases leave out what that fixes."""
+        """h·x^α = 0 for each monomial of h's cliques. With `shrink`, bases leave out what that fixes."""
         reduced = self.reduced
         narrow = [(q, float(width / magnitude(q)) * (1 + 2 * EPS)) for q, width in reduced.bands if shrink]
         rows = []
@@ -95,7 +95,7 @@ class Builder:
 
     def localize(self, row: Row, matrix: bool = True) -> None:
         most = self.order - (degree(row) + 1) // 2 if matrix else 0
-        basis = self.basis(self.holders(row)[0], most) if most else [()]
+        basis: list[Monomial] = self.basis(self.holders(row)[0], most) if most else [()]
         self.assembly.add_block([_shifted(row, monomial) for monomial in _products(basis)])
 
     def add_moment_matrices(self, *, prune: bool = True) -> list[Monomial]:

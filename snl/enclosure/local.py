@@ -33,7 +33,7 @@ def refine(model: Model, box: Box, start: Floats, margin: float = 0.0) -> list[F
         reduced = presolve(model, box, frames)
     except Empty:
         return None
-    u = np.zeros(0)
+    u: Floats = np.zeros(0)
     if reduced.size:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
@@ -68,7 +68,7 @@ def _choose(model: Model, box: Box, start: Floats) -> None:
         ranked = sorted(factors, key=lambda i: abs(start[i]))
         choices.append((abs(start[ranked[0]]) / (abs(start[ranked[-1]]) + 1e-300), [(i, 0) for i in ranked]))
     for _, options in sorted(choices):
-        if all(box.ranges[i] != (value, value) for i, value in options):
+        if not any(box.ranges[i][0] == value == box.ranges[i][1] for i, value in options):
             possible = [(i, value) for i, value in options if box.ranges[i][0] <= value <= box.ranges[i][1]]
             for i, value in possible[:1]:
                 box.limit(i, value, value)
@@ -88,9 +88,8 @@ class _System:
         self.rows = np.repeat(np.arange(len(rows)), np.array([len(row) for row in rows], dtype=np.intp))
 
     def values(self, u: Floats) -> Floats:
-        return np.bincount(
-            self.rows, self.coefficients * np.append(u, 1)[self.factors].prod(axis=1), self.count
-        )
+        terms = self.coefficients * np.append(u, 1)[self.factors].prod(axis=1)
+        return np.bincount(self.rows, terms, self.count).astype(float)
 
     def _partials(self, u: Floats) -> Floats:
         factors = np.append(u, 1)[self.factors]
@@ -125,8 +124,8 @@ class _Program:
         for cone in reduced.cones:
             entries = [rounded(entry, magnitude(*cone.entries)) for row in cone.matrix() for entry in row]
             self.cones.append((cone.order, _System(entries, self.size)))
-        self.low = np.array([-FAR if low is None else float(max(low, -FAR)) for low, _ in reduced.bounds])
-        self.high = np.array([FAR if high is None else float(min(high, FAR)) for _, high in reduced.bounds])
+        self.low = np.array([-FAR if low is None else max(float(low), -FAR) for low, _ in reduced.bounds])
+        self.high = np.array([FAR if high is None else min(float(high), FAR) for _, high in reduced.bounds])
 
     def slacks(self, u: Floats) -> Floats:
         spectra = (np.linalg.eigvalsh(cone.values(u).reshape(order, order)) for order, cone in self.cones)
@@ -164,7 +163,7 @@ class _Program:
         constraints = [
             {
                 "type": "eq",
-                "fun": lambda u: self.equalities.values(u)[kept].astype(float),
+                "fun": lambda u: self.equalities.values(u)[kept],
                 "jac": lambda u: self.equalities.jacobian(u).toarray()[kept],
             },
             {"type": "ineq", "fun": self.slacks, "jac": lambda u: self.slopes(u).toarray()},
@@ -181,7 +180,9 @@ class _Program:
 
     def _lagrangian(self, u: Floats, rounds: int = 15) -> Floats:
         """The method of multipliers (Hestenes, Powell, Rockafellar), with L-BFGS-B inside."""
-        prices, duties, weight = np.zeros(self.equalities.count), np.zeros(len(self.slacks(u))), 10.0
+        prices: Floats = np.zeros(self.equalities.count)
+        duties: Floats = np.zeros(len(self.slacks(u)))
+        weight = 10.0
 
         def updated(u: Floats) -> tuple[Floats, Floats]:
             return prices + weight * self.equalities.values(u), np.maximum(
@@ -190,7 +191,7 @@ class _Program:
 
         def merit(u: Floats) -> tuple[float, Floats]:
             (value, slope), (first, second) = self.value(u), updated(u)
-            value += (first @ first + second @ second) / (2 * weight)
+            value += float(first @ first + second @ second) / (2 * weight)
             slope += self.equalities.pull(u, first)
             return value, slope - self.slopes(u).T @ second if len(second) else slope
 

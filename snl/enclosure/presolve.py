@@ -131,7 +131,8 @@ def _reduce(model: Model, box: Box, frames: Sequence[Frame], cuts: list[Terms], 
     equalities = kept([*(form.terms for form in model.equalities), *_integrality(model, box)])
     equalities = elimination.solve_all(equalities)
 
-    origins, images, bounds = [], {}, []
+    origins: list[int] = []
+    images, bounds = {}, []
     for variable, frame in enumerate(frames):
         if frame and variable not in elimination.images:
             center, radius = frame

@@ -79,7 +79,7 @@ class QuadraticProblem(Problem):
 def quadratic(matrix: Any, Q: Any = None, A: Any = None, G: Any = 0) -> Polynomial:
     """The function (33) of an m × ℓ matrix X: Trace G + 2 Trace AᵀX + Trace Q X Xᵀ. G may be a number."""
     x = _as_matrix(matrix)
-    total = sum(map(exact, np.diagonal(G) if np.ndim(G) == 2 else np.ravel(G)), Polynomial.of(0))
+    total = Polynomial.of(sum(map(exact, np.diagonal(G) if np.ndim(G) == 2 else np.ravel(G))))
     for name, given, shape in (("Q", Q, (len(x), len(x))), ("A", A, x.shape)):
         if given is None:
             continue
@@ -161,7 +161,7 @@ class _Reader:
         symbols: list[Any] = []
         for item in _flattened(variables):
             terms = self.polynomial(item).form.terms
-            if [(len(monomial), value) for monomial, value in terms.items()] != [(1, 1)]:
+            if [(len(monomial), value) for monomial, value in terms.items()] != [(1, ONE)]:
                 raise InputError(f"{item!s:.60} is not a variable")
             symbols += support(terms)
         if missing := used - set(symbols):

@@ -22,7 +22,7 @@ def coordinates(state: Enclosing, pool: Pool) -> list[Ball]:
     widths = state.unsettled().reshape(-1, model.columns).max(axis=1)
     corners = np.array(state.box.ranges[: model.size], dtype=float).reshape(-1, model.columns, 2)
     balls = [around_corners(*row.T) for row in corners]
-    rows = np.flatnonzero((widths > 0) & np.isfinite(widths)).tolist()
+    rows = np.flatnonzero(((widths > 0) | state.plain) & np.isfinite(widths)).tolist()
     if rows:
         shared = state.relax(max(state.order, 1)), state.box, state.plan.solver
         for row, ball in zip(rows, pool.map(_coordinate, shared, rows, "coordinates"), strict=True):

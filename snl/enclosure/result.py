@@ -31,7 +31,7 @@ class Enclosure:
     """If `certified`, every feasible x as good as `level` has (x − center)ᵀ shape (x − center) ≤ radius².
 
     For a matrix variable that is the trace. `solution` is the best point found and `objective` its value.
-    The optimum is proven to lie from `lower_bound` to `upper_bound`. `order` is the highest that was needed,
+    The optimum is proven to lie from `lower_bound` to `upper_bound`. `order` is the highest that was solved,
     and `radii` holds the radius after each round. What is missing is None.
     """
 
@@ -104,7 +104,7 @@ class Enclosure:
             scratch.write_text(json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
     def plot(self, path: str | PathLike[str] | None = None) -> Any:
-        """Draw a set in two variables with its enclosure and return the figure; write a .png, .svg or .pdf."""
+        """Draw a set in two variables and its enclosure, return the figure; write a .png, .svg or .pdf."""
         from snl.enclosure.plot import plot_enclosure
 
         return plot_enclosure(self, path)

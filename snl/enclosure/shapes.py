@@ -94,7 +94,8 @@ class Shape:
         """The ellipsoid of Theorem 2.3, of infinite radius if the solve failed."""
         reduced, lifting = relaxation.reduced, relaxation.lifting
         form = self.pulled_back(reduced)
-        u, gamma = np.zeros(reduced.size), 0.0
+        u: Floats = np.zeros(reduced.size)
+        gamma = 0.0
         if form:
             halves = rounded(form, 2 * magnitude(form))
             upper = sparse.coo_array((list(halves.values()), np.array(list(halves)).T), (len(lifting.v),) * 2)

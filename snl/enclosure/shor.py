@@ -10,15 +10,22 @@ from snl.enclosure.assembly import Assembly, Relaxation, Row, rounded
 from snl.enclosure.model import is_matrix_quadratic
 from snl.enclosure.presolve import Frame, Reduced, box_frames, short_frame
 from snl.enclosure.propagation import Box
-from snl.enclosure.terms import ONE, Terms, accumulate, multiply, shifted
+from snl.enclosure.terms import ONE, ZERO, Terms, accumulate, multiply, shifted
 
 
-def row_frames(box: Box, columns: int) -> list[Frame]:
-    """Frames with one radius for each row of X, which keeps the form (33)."""
+def row_frames(box: Box, columns: int, plain: bool) -> list[Frame]:
+    """Frames with one radius for each row of X, which keeps the form (33).
+
+    A `plain` relaxation does not know the box, and may spread a narrow row as far as the rows lie apart.
+    """
     frames = box_frames(box)
+    least = ZERO
+    for k in range(columns) if plain and columns > 1 else ():
+        sides = [frame[0] + side * frame[1] for frame in frames[k::columns] if frame for side in (-1, 1)]
+        least = max(least, (max(sides) - min(sides)) / 8 if sides else ZERO)
     for first in range(0, box.size, columns):
         row = [frame for frame in frames[first : first + columns] if frame]
-        radius = short_frame(Fraction(0), max((frame[1] for frame in row), default=ONE))[1]
+        radius = short_frame(ZERO, max([least, *(frame[1] for frame in row)]))[1]
         frames[first : first + columns] = (
             [(center, radius) for center, _ in row] if len(row) == columns else [None] * columns
         )

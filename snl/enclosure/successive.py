@@ -30,6 +30,8 @@ STALL = 0.8
 # A variable is settled once its interval is this share of its first width or size, counted as 100 at most.
 # No radius is reported below that: the rounding in a problem's data can move a solution nearly as far.
 SETTLED = 1e-7
+# Within this factor of settled, a higher order is not worth its cost.
+NEARLY = 30
 # Efforts, in the units of `Relaxation.effort`: for one round's support bounds, for optional rounds, and for
 # a single solve at an order that the user did not ask for.
 SUPPORT_EFFORT, TOTAL_EFFORT, EXTRA_EFFORT = 8.0, 30.0, 3.0
@@ -80,7 +82,7 @@ class Enclosing:
         model, plan = self.model, self.plan
         cuts = [plan.shape.cut(self.ball)] if self.ball.radius < math.inf and not self.plain else []
         matrix = model.quadratic and frames is None
-        frames = frames or (row_frames(self.box, model.columns) if matrix else box_frames(self.box))
+        frames = frames or (row_frames(self.box, model.columns, self.plain) if matrix else box_frames(self.box))
         reduced = presolve(model, self.box, frames, cuts, eliminate=not matrix)
         pairs = [(i, j) for i, j in plan.shape.pulled_back(reduced)]
         if matrix:
@@ -93,7 +95,7 @@ class Enclosing:
         first = plan.order if plan.rounds else 1
         order, last = first, max(plan.order, 1 + plan.may_raise_order)
         while len(self.radii) < (plan.rounds or MOST_ROUNDS) and order <= last:
-            if self.finished():
+            if not self.plain and self.finished():
                 break
             if plan.rounds is None and (self.effort > TOTAL_EFFORT or len(self.radii) == MOST_ROUNDS - 1):
                 if self.order >= plan.order:
@@ -109,6 +111,8 @@ class Enclosing:
             if self.plain and plan.rounds is None and self.ball.radius < math.inf:
                 break
             self.plain = False
+            if not (progress or plan.rounds) and (self.widths() <= NEARLY * self.tolerances).all():
+                break
             order = first if progress or plan.rounds else order + 1
         if not self.plain or self.ball.radius == math.inf:
             self.keep(plan.shape.around_box(self.box))
@@ -124,9 +128,9 @@ class Enclosing:
     def give_up(self, relaxation: Relaxation, order: int) -> None:
         cones = relaxation.lifting.region.cones
         reason = (
-            f"the relaxation of order {order} has blocks of up to {max(cones.semidefinite)} rows and would take "
-            f"{solvers.memory_needed(cones) / 1e9:.1f} GB, past the limit of {solvers.MEMORY_LIMIT / 1e9:g} GB "
-            "or half of this machine's memory"
+            f"the relaxation of order {order} is too large: with blocks of {max(cones.semidefinite)} rows "
+            f"it would take {solvers.memory_needed(cones) / 1e9:.1f} GB, past the limit of "
+            f"{solvers.MEMORY_LIMIT / 1e9:g} GB or half of this machine's memory"
         )
         if self.order < self.model.least_order and self.unsettled().any():
             raise InputError(reason)
@@ -176,7 +180,8 @@ class Enclosing:
         """Solve (14) for a lower bound, and refine its point. True if the level fell."""
         if relaxation.cost is None or self.incumbent.optimal(self.box):
             return False
-        bound, moments = ZERO, np.zeros(0)
+        bound: Fraction | None = ZERO
+        moments = None
         if relaxation.reduced.size:
             # The level would leave this problem no interior, and does not change its minimum.
             region = relaxation.lifting.region
@@ -191,8 +196,9 @@ class Enclosing:
     def starts(self, relaxation: Relaxation, moments: Floats | None) -> Iterator[Floats]:
         """The relaxation's point, then points spread as its moments are: it lies between several minima."""
         lifting = relaxation.lifting
-        mean, spread = np.zeros(lifting.v.shape), np.full(len(lifting.v), 0.5)
-        if moments is not None and len(moments):
+        mean: Floats = np.zeros(lifting.v.shape)
+        spread = np.full(len(lifting.v), 0.5)
+        if moments is not None:
             rows = np.arange(len(lifting.v))
             mean = moments[lifting.v]
             spread = np.sqrt(np.maximum(moments[lifting.entries(rows, rows)] - np.sum(mean**2, axis=1), 0))

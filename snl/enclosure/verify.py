@@ -37,7 +37,7 @@ def verify(model: Model, point: Point) -> Verified | None:
     x = [float(value) for value in point]
     inequalities = [form.terms for form in model.inequalities]
     closeness = sorted((_relative(terms, x), index) for index, terms in enumerate(inequalities))
-    found = []
+    found: list[Verified] = []
     for count in sorted({sum(value <= limit for value, _ in closeness) for limit in ACTIVE}):
         active = [inequalities[index] for _, index in closeness[:count]]
         with contextlib.suppress(Empty, np.linalg.LinAlgError, OverflowError):
@@ -73,7 +73,7 @@ def _attempts(model: Model, point: Point, active: list[Terms]) -> Iterator[Verif
 
     simple = [value.limit_denominator(1000) for value in point]
     candidates = [_newton(equalities, curved, point)]
-    if all(abs(a - b) <= 1e-4 * max(1, abs(b)) for a, b in zip(simple, point, strict=True)):
+    if all(10_000 * abs(a - b) <= max(ONE, abs(b)) for a, b in zip(simple, point, strict=True)):
         candidates.append(simple)
     for u in candidates:
         radius = _existence(equalities, u)
@@ -147,7 +147,7 @@ def _existence(equalities: list[Terms], u: Point) -> Fraction | None:
     square = jacobian[:, pivots]
     inverse = np.linalg.inv(square)
     step = (np.abs(inverse) @ np.array(residual, dtype=float)).max()
-    if not step < 1e-18 * max(1, *(abs(u[i]) for i in variables)):
+    if not step < 1e-18 * max(ONE, *(abs(u[i]) for i in variables)):
         return None
     radius = Fraction(4 * step + 1e-100)
     drift = np.array([float(sum(_variation(terms, u, radius) for terms in row.values())) for row in partials])
