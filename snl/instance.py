@@ -8,6 +8,7 @@ from scipy import sparse
 
 from snl.arrays import EPS, Floats, Ints, norms
 from snl.assumptions import Assumptions
+from snl.geo import CONVERSION_ROUNDING, with_distortion
 from snl.network import Network
 
 # Allowances for rounding in the input; docs/guarantee.md explains them.
@@ -106,7 +107,9 @@ class Placement:
     origin: Floats
     scale: float
     nodes: Ints
+    # For anchors in degrees: the map's relative error in lengths, and what converting moves a point.
     distortion: float = 0.0
+    conversion: float = 0.0
 
     def points(self, positions: Floats) -> Floats:
         """Points in the network's coordinates."""
@@ -115,7 +118,7 @@ class Placement:
     def radii(self, centers: Floats, radii: Floats) -> Floats:
         """Radii in the network's unit, grown by what rounding moves the centres and the true positions."""
         reach = norms(self.origin) + self.scale * (norms(centers) + radii)
-        return self.scale * radii * (1 + self.distortion) + COORDINATE_ROUNDING * reach
+        return self.scale * radii * (1 + self.distortion) + COORDINATE_ROUNDING * reach + self.conversion
 
 
 def prepare(network: Network, assumptions: Assumptions) -> tuple[Instance, Placement]:
@@ -129,10 +132,18 @@ def prepare(network: Network, assumptions: Assumptions) -> tuple[Instance, Place
         anchors, anchor_errors = np.zeros((1, dimension)), np.zeros(1)
     origin = anchors.mean(axis=0)
     scale = float(max(2 * norms(anchors - origin).max(), np.median(network.distances))) or 1.0
-    placement = Placement(origin, scale, nodes, network.geo.distortion if network.geo else 0.0)
+    own = ~np.isnan(network.range_errors)
+    errors = np.where(
+        own, network.range_errors, assumptions.error + assumptions.rel_error * network.distances
+    )
+    placement = Placement(origin, scale, nodes)
+    if network.geo:
+        geo = with_distortion(network.geo, network, network.distances + errors, assumptions.outliers)
+        placement = Placement(origin, scale, nodes, geo.distortion, CONVERSION_ROUNDING)
+        anchor_errors = anchor_errors + CONVERSION_ROUNDING
     sensors = count - len(anchors)
 
-    lower, upper = _limits(network, assumptions, placement)
+    lower, upper = _limits(network.distances, errors, assumptions.nlos, placement)
     box_lower, box_upper = np.full((count, dimension), -np.inf), np.full((count, dimension), np.inf)
     if assumptions.region:
         low, high = np.reshape(assumptions.region, (dimension, 2)).T
@@ -160,10 +171,8 @@ def prepare(network: Network, assumptions: Assumptions) -> tuple[Instance, Place
     return instance, placement
 
 
-def _limits(network: Network, assumptions: Assumptions, placement: Placement) -> tuple[Floats, Floats]:
-    readings, own = network.distances, ~np.isnan(network.range_errors)
-    error = np.where(own, network.range_errors, assumptions.error + assumptions.rel_error * readings)
+def _limits(readings: Floats, error: Floats, nlos: float, placement: Placement) -> tuple[Floats, Floats]:
     rounding = RANGE_ROUNDING * np.maximum(readings + error, placement.scale)
-    lower = np.maximum(readings - error - assumptions.nlos - rounding, 0) * (1 - placement.distortion)
+    lower = np.maximum(readings - error - nlos - rounding, 0) * (1 - placement.distortion)
     upper = (readings + error + rounding) * (1 + placement.distortion)
     return lower / placement.scale, upper / placement.scale

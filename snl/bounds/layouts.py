@@ -13,6 +13,8 @@ MOST_UNKNOWNS = 150
 SPARE_DIMENSIONS = 2
 RESTARTS = 6
 MENDS = 60
+FLIPPED_LAYOUTS = 8
+FLIPS = 60
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class _Bars:
 
 
 class Search:
-    """Looks for places of a part's sensors. They count only if they meet the very limits that certificates assume."""
+    """Looks for places of a part's sensors that meet the very limits that the certificates assume."""
 
     def __init__(self, instance: Instance, problem: Problem, circles: Circles) -> None:
         part, substitution = problem.part, problem.part.substitution
@@ -56,31 +58,47 @@ class Search:
         return None
 
     def others(self, layout: Floats, apart: float) -> list[Floats]:
-        """This layout and more, each `apart` from the rest: a sensor is pulled to the far side of its circle."""
+        """This layout and more, each of which has some sensor `apart` from its place in each other one."""
         layouts, radii = [layout], self.radii
         reached, tries = np.zeros(len(radii)), np.zeros(len(radii))
+
+        def offer(y: Floats) -> None:
+            found = self._mended(y, 0)
+            if found is not None and (moves := norms(np.array(layouts) - found)).max(axis=1).min() > apart:
+                layouts.append(found)
+                np.maximum(reached, moves.max(axis=0), out=reached)
+
+        # Mirror one unknown point at a time, which lists the combinations of flips in a small part.
+        for index in range(FLIPPED_LAYOUTS):
+            for unknown in (
+                range(len(self.units)) if index < min(len(layouts), FLIPS // len(self.units)) else ()
+            ):
+                offer(self._mirrored(self._unknowns(layouts[index]), unknown))
+        # Then pull sensors to the far side of their circles: first those with no second place yet.
         for _ in range(min(6 + 3 * len(self.units), 40)):
-            # Sensors with no second place come first, then those whose circle looks too wide.
             need = np.where(reached > apart, 0.2, 1) * (radii - reached / 2) / (1 + tries) ** 2
-            need[(radii <= apart) | (reached >= 1.9 * radii) | (tries >= 3)] = 0
+            need[(radii <= apart) | (reached >= 1.99 * radii) | (tries >= 3)] = 0
             if not need.any():
                 break
             sensor = int(need.argmax())
-            base = layouts[int(tries[sensor]) % len(layouts)]
+            base = layouts[norms(np.array(layouts)[:, sensor] - self.centers[sensor]).argmax()]
             target = 2 * self.centers[sensor] - base[sensor]
             pull = _Bars((self.offsets[sensor] - target)[None], self.weights[None, sensor], np.zeros(1))
-            noise = (
-                0.05 * (1 + 4 * tries[sensor]) * self._around(self.weights[sensor] != 0, int(tries[sensor]))
-            )
-            found = self._mended(self._unfolded(self._unknowns(base), noise, pull), 0)
+            moving = self._around(self.weights[sensor] != 0, int(tries[sensor]))
+            offer(self._unfolded(self._unknowns(base), 0.05 * (1 + 4 * tries[sensor]) * moving, pull))
             tries[sensor] += 1
-            if (
-                found is not None
-                and (distances := norms(np.array(layouts) - found)).max(axis=1).min() > apart
-            ):
-                layouts.append(found)
-                reached = np.maximum(reached, distances.max(axis=0))
         return layouts
+
+    def _mirrored(self, y: Floats, unknown: int) -> Floats:
+        """Reflect an unknown in the flat that best fits the far ends of its bars, and let the rest follow."""
+        moves = self.bars.moves[:, unknown]
+        tied = np.abs(moves) > 1e-3 * self.units[unknown]
+        if tied.any():
+            ends = y[unknown] - (self.bars.gaps + self.bars.moves @ y)[tied] / moves[tied, None]
+            away = y[unknown] - ends.mean(axis=0)
+            normal = np.linalg.svd(ends - ends.mean(axis=0))[2][-1]
+            y[unknown] -= 2 * (away if len(ends) == 1 else (away @ normal) * normal)
+        return self._flat(y)
 
     def _unknowns(self, places: Floats) -> Floats:
         return np.linalg.lstsq(self.weights, places - self.offsets)[0]

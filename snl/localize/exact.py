@@ -8,9 +8,13 @@ from snl.arrays import Floats, Ints, norms
 from snl.bounds.layouts import MOST_UNKNOWNS, Search
 from snl.bounds.paper import Problem
 from snl.bounds.rigid import Reduced, reduce_exact
+from snl.estimate import estimate
 from snl.instance import Circles, Instance
 from snl.localize.job import MOST_LAYOUTS, SMALL_NETWORK, Findings, Job
 from snl.localize.relaxed import joint_total, solve_each, solve_jointly
+from snl.tight import tighten
+from snl.witness import find_layout
+from snl.witness.places import enclosing_radii
 
 # A second place counts as clearly different at this many times the tolerance of "pinned".
 CLEARLY = 100
@@ -35,8 +39,6 @@ def locate_exact(job: Job) -> Findings | None:
     assert findings.floors is not None
     room = circles.radii[job.reachable] - 1.01 * np.nan_to_num(findings.floors[job.reachable])
     if job.method == "tight" and np.any(room > job.tolerance):
-        from snl.tight import tighten
-
         circles = tighten(
             instance, circles, job.pool, job.solver, layout=findings.estimates, floors=findings.floors
         )
@@ -68,7 +70,7 @@ def _add_layouts(job: Job, reduced: Reduced, circles: Circles, findings: Finding
         choices.append((sensors, layouts))
         places = np.stack(layouts, axis=1)
         spreads = norms(places[:, :, None] - places[:, None])
-        findings.floors[sensors] = spreads.max(axis=(1, 2)) / 2
+        findings.floors[sensors] = enclosing_radii(places - places[:, :1])
         for row in np.flatnonzero(spreads[:, 0].max(axis=1) > apart):
             findings.alternatives[int(sensors[row])] = places[row, _distinct(spreads[row], apart)]
     if not findings.fits:
@@ -104,9 +106,6 @@ def _distinct(spreads: Floats, apart: float) -> list[int]:
 
 def _repair(job: Job, findings: Findings) -> None:
     """Give the parts that have no layout yet to the general estimator."""
-    from snl.estimate import estimate
-    from snl.witness import find_layout
-
     assert findings.floors is not None
     unfit = job.reachable[np.isnan(findings.floors[job.reachable])]
     start = findings.estimates.copy()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from snl.bounds.narrow import narrow_circles
 from snl.bounds.paper import JointBound, Problem, central_point, pose, timed
 from snl.bounds.paths import path_circles
 from snl.bounds.reduction import split
@@ -10,6 +11,8 @@ from snl.estimate import estimate
 from snl.instance import Circles
 from snl.localize.job import SMALL_NETWORK, Findings, Job
 from snl.localize.relaxed import joint_total, solve_each, solve_jointly
+from snl.tight import tighten
+from snl.witness import find_conflict, find_layout, find_witnesses
 
 # Beyond this many sensors, the tight method does not even pose the whole relaxation.
 POSED_AT_MOST = 400
@@ -21,8 +24,6 @@ def locate_measured(job: Job, conflict: tuple[int, ...] | None = None) -> Findin
     findings = Findings(fit.positions, fit.sdp_positions.copy(), fit)
     if job.estimate_only:
         return findings
-    from snl.witness import find_conflict, find_layout
-
     hopeless = conflict is not None or (not job.stated and _far_from_exact(job, findings))
     layout = None if hopeless else find_layout(job.instance, fit.positions)
     findings.fits = layout is not None
@@ -85,9 +86,6 @@ def _add_circles(job: Job, findings: Findings) -> None:
 
 def _tight_circles(job: Job, circles: Circles, findings: Findings) -> Circles:
     """Floors tell the tight method when to stop; on a large network, its circles tell whom to push."""
-    from snl.bounds.narrow import narrow_circles
-    from snl.tight import tighten
-
     circles = narrow_circles(job.instance, job.reachable, circles, job.pool, job.solver)
     floors_first = job.instance.sensors <= SMALL_NETWORK and np.isinf(job.pool.remaining)
     if floors_first:
@@ -101,8 +99,6 @@ def _tight_circles(job: Job, circles: Circles, findings: Findings) -> Circles:
 
 
 def _add_witnesses(job: Job, circles: Circles, findings: Findings) -> None:
-    from snl.witness import find_witnesses
-
     if findings.fits:
         witnesses = find_witnesses(job.instance, findings.estimates, circles, job.pool)
         findings.floors, findings.layouts = witnesses.floors, list(witnesses.layouts)

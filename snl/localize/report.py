@@ -13,6 +13,7 @@ from snl.instance import Placement, prepare
 from snl.localize.job import Findings, Job
 from snl.network import Network
 from snl.result import Conflict, Joint, RangeResidual, Result
+from snl.witness import smallest_error
 
 
 def report(
@@ -104,8 +105,6 @@ def report(
 
 
 def _smallest_error(network: Network, assumptions: Assumptions, findings: Findings) -> float | None:
-    from snl.witness import smallest_error
-
     return smallest_error(
         lambda error: prepare(network, replace(assumptions, error=error))[0], findings.estimates
     )

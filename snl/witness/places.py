@@ -56,6 +56,13 @@ def enclosing_weights(places: Floats, steps: int = 60) -> Floats:
     return weights
 
 
+def enclosing_radii(places: Floats) -> Floats:
+    """No circle round a node's places is smaller: a variance is at most the mean square from any centre."""
+    weights = enclosing_weights(places)
+    variances = (weights * norms(places - weights[:, None] @ places) ** 2).sum(axis=1)
+    return np.sqrt(variances) * (1 - 256 * EPS)
+
+
 class Places:
     """Each node's outermost places in the layouts seen so far, and those that are clearly different."""
 
@@ -85,9 +92,4 @@ class Places:
             kept.append(places[0].copy())
 
     def floors(self) -> Floats:
-        """No circle round a node's places is smaller, since a variance is at most the mean square
-        distance from any centre.
-        """
-        weights = enclosing_weights(self.moves)
-        variances = (weights * norms(self.moves - weights[:, None] @ self.moves) ** 2).sum(axis=1)
-        return np.sqrt(variances) * (1 - 256 * EPS)
+        return enclosing_radii(self.moves)
