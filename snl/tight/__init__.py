@@ -8,6 +8,7 @@ from snl.errors import Contradiction
 from snl.instance import Circles, Instance
 from snl.parallel import Pool
 from snl.tight.blame import blame
+from snl.tight.bodies import grow_bodies
 from snl.tight.cases import split_cases
 from snl.tight.plan import Scales, all_stages
 from snl.tight.reach import reach_out
@@ -23,6 +24,7 @@ NEGLIGIBLE = 0.005
 NEAR_FLOOR = 1.01
 # Cases are split for nodes this far above their floor.
 FAR_FROM_FLOOR = 1.3
+PROPAGATION = 2
 
 
 def tighten(
@@ -57,7 +59,14 @@ def _shrink(regions: Regions, floors: Floats, pool: Pool, solver: Solver) -> Non
     goals = np.fmax(small, NEAR_FLOOR * floors)
     goals[instance.sensors :] = np.inf
     context, count = Context(regions, movable, pool, solver), int(movable.sum())
-    schedule = Schedule(context, goals, all_stages(scales, count))
+    schedule = Schedule(context, goals, all_stages(scales, count, instance.dimension))
+    schedule.run(PROPAGATION)
+    stalled = schedule.wanted() & scales.stalled(context) & ~(regions.radii < FAR_FROM_FLOOR * floors)
+    if not instance.outliers and instance.nodes <= 1100 and stalled.sum() > max(count / 4, 10):
+        before = regions.sizes.copy()
+        grow_bodies(context, stalled)
+        schedule.spread(before)
+        schedule.news += 1
     schedule.run()
     doubtful = np.where(np.isnan(floors), scales.stalled(context), regions.radii > FAR_FROM_FLOOR * floors)
     nodes = np.flatnonzero(schedule.wanted() & doubtful)

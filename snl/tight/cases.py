@@ -21,7 +21,10 @@ def split_cases(context: Context, nodes: Ints, goals: Floats, scales: Scales, al
     """Split on these nodes, always the case with the loosest of them. Returns the work done."""
     regions, work = context.regions, 0.0
     cases = [regions]
-    while work < allowance and len(cases) < MOST_CASES and context.pool.remaining:
+    splits = 0
+    # Splitting pays when cases die or separate. Where all survive, the doubt is mostly real.
+    while work < allowance and len(cases) <= min(4 + splits // 2, MOST_CASES) and context.pool.remaining:
+        splits += 1
         looseness = np.array([case.radii[nodes] for case in cases])
         looseness[looseness < np.maximum(SMALL * regions.radii[nodes], goals[nodes] * SMALL)] = 0
         if not looseness.any():

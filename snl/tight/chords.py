@@ -89,6 +89,7 @@ def draw_chords(regions: Regions, spans: Spans) -> None:
     chords -= ROUNDING * (lower + np.maximum(spans.high, -spans.low).sum(axis=1))
     ahead = (squares.min(axis=1) > 0) & (spans.low[:, 0] > -heights.min(axis=1))
     _keep(regions, ranges, axes, np.where(ahead, chords, -np.inf))
+    _take_bearings(regions, spans.take(np.flatnonzero(ahead)))
 
     # |δ − g| ≤ ρ and |δ| ≥ lower put δ beyond the radical plane of the two spheres.
     gaps, reach = gaps_of(regions, ranges), regions.radii[regions.instance.pairs[ranges]].sum(axis=1)
@@ -96,6 +97,25 @@ def draw_chords(regions: Regions, spans: Spans) -> None:
     chords = ((lower**2 + length**2) * (1 - ROUNDING) - reach**2 * (1 + ROUNDING)) / (2 * length)
     chords -= ROUNDING * (length + reach)
     _keep(regions, ranges, gaps / length[:, None], np.where(length > 1e-3 * reach, chords, -np.inf))
+
+
+def _take_bearings(regions: Regions, spans: Spans) -> None:
+    """The direction of δ is (√(1 − |τ|²), τ) with τ = t/|δ|, which moves at most 1/√(1 − |τ|²) as fast as τ."""
+    lower, upper = (limit[spans.ranges, None] for limit in (regions.instance.lower, regions.instance.upper))
+    low = np.minimum(spans.low[:, 1:] / lower, spans.low[:, 1:] / upper)
+    high = np.maximum(spans.high[:, 1:] / lower, spans.high[:, 1:] / upper)
+    middle, room = (low + high) / 2, 1 - (np.maximum(high, -low) ** 2).sum(axis=1)
+    parts = np.column_stack([np.sqrt(np.maximum(1 - (middle**2).sum(axis=1), 0)), middle])
+    turns = np.where(room > 0.1, norms(high - low) / 2 / np.sqrt(np.maximum(room, 0.1)), np.inf)
+    adopt_bearings(regions, spans.ranges, (parts[:, None] @ spans.bases)[:, 0], turns + 16 * ROUNDING)
+
+
+def adopt_bearings(regions: Regions, ranges: Ints, bearings: Floats, turns: Floats) -> None:
+    """Keep those of these proven bearings that are sharper, and the chords that they give."""
+    better = turns < np.minimum(regions.turns[ranges], 1)
+    ranges, bearings, turns = ranges[better], bearings[better], turns[better]
+    regions.bearings[ranges], regions.turns[ranges] = bearings, turns
+    _keep(regions, ranges, bearings, regions.instance.lower[ranges] * (1 - turns**2 / 2 - ROUNDING))
 
 
 def _keep(regions: Regions, ranges: Ints, axes: Floats, chords: Floats) -> None:

@@ -9,8 +9,9 @@ from snl.instance import Instance
 from snl.tight.schedule import Stage
 from snl.tight.steps import Context, JointStep, ring_step, sweep_step
 
+SMALL = 36
 NEAR = 64
-WIDE = 600
+WIDE = 800
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,14 @@ class Scales:
 
     def curved(self, context: Context) -> Bools:
         """Nodes over whose regions the rings bend markedly, or whose ranges may fail."""
-        radii = context.regions.radii
-        bends = (radii > 0.05 * self.length) | (radii**2 > 0.5 * self.length * self.width)
-        return bends | (context.regions.spare > 0)
+        regions = context.regions
+        ends, squares = regions.instance.pairs.ravel(), np.repeat(np.minimum(regions.turns, 1) ** 2, 2)
+        bend = np.bincount(ends, squares, len(self.length)) / np.maximum(
+            np.diff(regions.instance.incidence[0]), 1
+        )
+        bends = (bend > 0.04) | (bend * self.length > self.width)
+        large = (regions.radii > 0.05 * self.length) | (regions.radii**2 > 0.5 * self.length * self.width)
+        return (bends & large) | (regions.spare > 0)
 
     def adrift(self, context: Context) -> Bools:
         """Nodes much looser than their ranges, as they are far from anchors."""
@@ -62,19 +68,15 @@ def cheap_stages(scales: Scales, count: int, share: float = 1.0) -> list[Stage]:
         Stage(near, scales.sure, 0.02, share * min(8 + 0.004 * count, 100)),
     ]
     if count > NEAR:
-        wide = JointStep("splitting", WIDE, core=300, share=40, stride=2, iterations=30)
+        wide = JointStep("splitting", WIDE, core=400, share=40, stride=2, iterations=30)
         stages.insert(2, Stage(wide, scales.adrift, 0.1, share * min(20 + 0.004 * count, 100)))
     return stages
 
 
-def all_stages(scales: Scales, count: int) -> list[Stage]:
-    return [
-        *cheap_stages(scales, count),
-        Stage(JointStep("simplex", 40, core=12, share=8), scales.sure, 0.05, 4),
-        Stage(
-            JointStep("relaxation", 28, core=8, share=1, stride=4),
-            scales.stalled,
-            0.2,
-            min(0.02 * count**2, 12),
-        ),
-    ]
+def all_stages(scales: Scales, count: int, dimension: int) -> list[Stage]:
+    stages = cheap_stages(scales, count)
+    # The simplex method sees tangents and polytopes that slabs leave out, which counts where rings bend.
+    if count * dimension**3 <= 8 * SMALL:
+        stages.append(Stage(JointStep("simplex", SMALL, core=SMALL, share=8), scales.sure, 0.05, 8))
+    cuts = JointStep("relaxation", 28, core=8, share=1, stride=4)
+    return [*stages, Stage(cuts, scales.stalled, 0.2, min(0.02 * count**2, 8))]

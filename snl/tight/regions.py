@@ -44,8 +44,9 @@ class Regions:
     - A node lies in its circle. Relative to the centre, it obeys normals_of(frame)·x ≤ `offsets`, and lies
       within MARGIN·radius of the hull of its `corners`. If it has a cover, rows of (centre, radius), it lies
       in one of those balls. Of a node whose radius is infinite, nothing is known.
-    - A range that `holds` is within its limits, and axis·(x_p − x_q) ≥ chord. One that `fails` is not. At
-      most `spare` of a node's other ranges fail.
+    - A range that `holds` is within its limits. Its vector x_p − x_q has a product with its axis of at least
+      its chord, and a direction within its turn of its bearing, a unit vector.
+    - A range that `fails` is not within its limits. At most `spare` of a node's other ranges fail.
 
     `sizes` measures progress, and proves nothing.
     """
@@ -60,6 +61,8 @@ class Regions:
     sizes: Floats
     axes: Floats
     chords: Floats
+    bearings: Floats
+    turns: Floats
     holds: Bools
     fails: Bools
     spare: Ints
@@ -87,6 +90,8 @@ class Regions:
             sizes=radii.copy(),
             axes=np.zeros((count, dimension)),
             chords=np.full(count, -np.inf),
+            bearings=np.zeros((count, dimension)),
+            turns=np.full(count, np.inf),
             holds=np.full(count, not instance.outliers),
             fails=np.zeros(count, dtype=bool),
             spare=np.full(instance.nodes, min(instance.outliers, count)),

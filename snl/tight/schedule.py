@@ -33,9 +33,10 @@ class Schedule:
     def wanted(self) -> Bools:
         return self.context.movable & (self.context.regions.radii > self.goals)
 
-    def run(self) -> None:
+    def run(self, first: int | None = None) -> None:
+        """Run all the stages, or only the first few."""
         regions = self.context.regions
-        while self.context.pool.remaining and (due := self._next()):
+        while self.context.pool.remaining and (due := self._next(first)):
             index, nodes = due
             stage, sizes, holds, covered = (
                 self.stages[index],
@@ -71,13 +72,13 @@ class Schedule:
         np.maximum.at(gains, far, gains[near] * weights)
         self.news += gains
 
-    def _next(self) -> tuple[int, Ints] | None:
+    def _next(self, first: int | None) -> tuple[int, Ints] | None:
         context = self.context
         # A circle at its goal may still hide a shape that helps the nodes around it.
         active = self.wanted()
         for _ in range(2):
             active |= (context.regions.instance.graph @ active > 0) & context.movable
-        for index, stage in enumerate(self.stages):
+        for index, stage in enumerate(self.stages[:first]):
             due = active & (self.news[index] > stage.threshold)
             if stage.allowance > 0 and due.any() and len(nodes := np.flatnonzero(due & stage.suits(context))):
                 return index, nodes
