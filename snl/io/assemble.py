@@ -121,7 +121,7 @@ def _check_unlisted(nodes: Nodes, readings: Readings, reading: Reading) -> None:
     for name, twin in list(alike.items())[:3]:
         reading.note(
             readings.name,
-            f"took {quote(name)} in row {unlisted[name]} for a new sensor, though it looks like {quote(twin)}",
+            f"took {quote(name)} in row {unlisted[name]} for a sensor, though it looks like {quote(twin)}",
         )
     if len(anchors) < len(listed):
         reading.note(

@@ -99,7 +99,7 @@ def _plain(texts: list[str], refuse: Callable[[str, str], InputError]) -> tuple[
 
 
 def _stated_mark(plain: dict[str, str], reading: Reading) -> str | None:
-    """The mark of `--decimal`, unless these numbers plainly use the other: it may be meant for the other file."""
+    """The mark of `--decimal`, which may be meant for the other file if these plainly use the other mark."""
     if not (mark := reading.decimal) or any(mark in digits for digits in plain.values()):
         return mark
     other = _OTHER[mark]

@@ -14,6 +14,7 @@ from snl.arrays import Floats
 from snl.errors import InputError
 from snl.files import replacing
 from snl.geo import LocalFrame
+from snl.io.limits import check_limit
 from snl.network import Network
 
 FORMAT = 1
@@ -69,6 +70,7 @@ def parse_json(text: str, name: str) -> dict[str, Any]:
                 raise InputError(f"{name}: the key {key!r} is repeated in one object")
         return found
 
+    check_limit(name, "cells", text.count(","))
     try:
         document = json.loads(text, object_pairs_hook=unique)
     except InputError:
@@ -81,6 +83,10 @@ def parse_json(text: str, name: str) -> dict[str, Any]:
         ) from None
     if not isinstance(document, dict):
         raise InputError(f'{name}: expected a JSON object, such as {{"nodes": [...], "ranges": [...]}}')
+    return known_format(document, name)
+
+
+def known_format(document: dict[str, Any], name: str) -> dict[str, Any]:
     version = document.get("format", FORMAT)
     if version != FORMAT:
         raise InputError(f"{name}: this release of snl reads format {FORMAT}, not {version!r:.40}")

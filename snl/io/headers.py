@@ -69,6 +69,8 @@ TRUE_DISTANCES = frozenset(
 )
 _FILLERS = _words("id name node point addr address no nr number pos position coord coordinate uwb gps wgs")
 _KNOWN = ENDS.union(*(names for ranks in NAMES.values() for names in ranks))
+# These mean a unit wherever they stand in a name.
+_PLAIN_UNITS = ("mm", "cm", "km", "ft")
 _BRACKET = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 
 
@@ -106,7 +108,14 @@ def heading(text: str) -> Heading:
             words.pop()
     elif len(words) > 1 and words[-1] in NOT_LENGTHS | DEGREES:
         remark = words.pop()
+    elif (
+        len(words) > 1 and not unit and (inner := next((word for word in words if word in _PLAIN_UNITS), ""))
+    ):
+        unit = UNITS[inner]
+        words.remove(inner)
     key = "".join(words)
+    if not unit and key[-2:] in _PLAIN_UNITS and key[:-2] in _KNOWN:
+        key, unit = key[:-2], UNITS[key[-2:]]
     if key not in _KNOWN:
         rest = "".join(word for word in words if word not in _FILLERS)
         shorter = [rest, key.removesuffix("id"), "id" if not rest and {"id", "name"} & set(words) else ""]

@@ -8,12 +8,13 @@ import numpy as np
 
 from snl.errors import InputError
 from snl.io.cells import is_number, is_value
-from snl.io.headers import kind_of
+from snl.io.headers import NAMES, heading, kind_of
 from snl.io.options import Reading, count, quote
 from snl.io.table import COMMENT_MARKS, Table
-from snl.io.units import DEGREES, find_unit
+from snl.io.units import DEGREES, METRE, UNITS, find_unit
 
 _SAMPLE = 100
+_LENGTHS = NAMES["distance"][0] | NAMES["error"][0] | NAMES["sigma"][0]
 
 
 def table_kind(table: Table) -> str | None:
@@ -33,23 +34,20 @@ def find_header(table: Table, reading: Reading, known: Collection[str] = ()) -> 
         raise InputError(f"{table.name}: there are no rows")
     rows = [data.row(index) for index in range(min(len(data), _SAMPLE))]
     header, start = _locate(rows, data)
-    skipped = [row for row in rows[: start - (header is not None)] if sum(map(bool, row)) > 1]
+    titles = rows[: start - (header is not None)]
+    skipped = [row for row in titles if sum(map(bool, row)) > 1]
     if skipped and data.delimiter != " " and (header is None or any(map(is_number, skipped[-1]))):
         reading.note(data.name, f"took {count(len(skipped), 'row')} above the table for a title")
-    for row in rows[: start - (header is not None)]:
-        words = " ".join(row).split()
-        if unit := next(
-            (find_unit(word) for word in words if word.lower() != "in" and find_unit(word)), None
-        ):
-            reading.note(
-                data.name, f"its title mentions {unit.name}, but only a header or an option sets a unit"
-            )
     data = data.take(slice(start, None))
-    if header is None and len(data):
-        header = _commented_header(comments.take(comments.lines < data.lines[0]), data)
-    return _without_footer(
+    if len(data):
+        comments = comments.take(comments.lines < data.lines[0])
+        header = header or _commented_header(comments, data)
+        titles += [comments.row(index) for index in range(min(len(comments), _SAMPLE))]
+    data = _without_footer(
         _trimmed(replace(data, header=tuple(header) if header else None), reading), reading
     )
+    _note_unit_in_title(titles, data, reading)
+    return data
 
 
 def promote(table: Table) -> Table:
@@ -117,7 +115,7 @@ def _locate(rows: list[list[str]], table: Table) -> tuple[list[str] | None, int]
         row = _joined(rows[index], table)
         wide_enough = max(2, widest - 1) <= len(row) <= (widest + 1 if spaced else len(row))
         # Above three columns, two names are a row whose reading is blank.
-        blank_reading = len(row) == 2 and widest == 3 and row[0] != rows[index + 1][0]
+        blank_reading = len(row) == 2 and widest == 3 and not _is_data(rows[index + 1][:2])
         if wide_enough and not blank_reading and not _is_data(row) and sum(map(bool, row)) > 1:
             return row, index + 1
     while first and sum(map(bool, rows[first - 1])) > 1 and (not spaced or _is_data(rows[first - 1][:2])):
@@ -131,7 +129,8 @@ def _joined(row: list[str], table: Table) -> list[str]:
         return row
     names: list[str] = []
     for cell in row:
-        if names and cell.startswith(("(", "[")):
+        is_unit = cell in UNITS and len(names) > 1 and heading(names[-1]).key in _LENGTHS
+        if names and (is_unit or cell.startswith(("(", "["))):
             names[-1] += " " + cell
         else:
             names.append(cell)
@@ -212,3 +211,13 @@ def _without_footer(table: Table, reading: Reading) -> Table:
     if end < len(table):
         reading.note(table.name, f"took row {table.lines[end]} and what follows it for a footer")
     return table.take(slice(end))
+
+
+def _note_unit_in_title(titles: list[list[str]], table: Table, reading: Reading) -> None:
+    if reading.unit or reading.coordinate_unit or any(heading(name).unit for name in table.header or ()):
+        return
+    words = (word for row in titles for cell in row for word in cell.split() if word.lower() != "in")
+    if unit := next((unit for unit in map(find_unit, words) if unit and unit != METRE), None):
+        reading.note(
+            table.name, f"its title mentions {unit.name}, but only a header or an option sets a unit"
+        )

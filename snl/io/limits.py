@@ -6,8 +6,8 @@ from snl.errors import InputError
 LIMITS = {
     "bytes": 500_000_000,
     "bytes when unpacked": 500_000_000,
-    "rows": 10_000_000,
-    "cells": 40_000_000,
+    "rows": 5_000_000,
+    "cells": 25_000_000,
     "columns": 20_000,
     "nodes": 2_000_000,
 }

@@ -11,7 +11,7 @@ from snl.errors import InputError
 from snl.io.arrays import array_shape, as_numbers, as_table, read_array, read_points
 from snl.io.assemble import NO_NODES, assemble
 from snl.io.decoding import decode
-from snl.io.documents import network_from_dict, parse_json, stored
+from snl.io.documents import known_format, network_from_dict, parse_json, stored
 from snl.io.layout import table_kind
 from snl.io.limits import check_limit
 from snl.io.nodes import read_nodes
@@ -77,6 +77,8 @@ def load_result(source: Any) -> Result:
         if file.kind != "json":
             raise InputError(f"{file.name}: only a result that was saved as .json loads again")
         name, document = file.name, parse_json(decode(file, Reading()), file.name)
+    elif isinstance(source, dict):
+        known_format(source, name)
     with stored(name, "result"):
         return result_from_dict(document)
 

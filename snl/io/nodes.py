@@ -21,7 +21,7 @@ from snl.io.layout import check_widths, find_header
 from snl.io.limits import check_limit
 from snl.io.options import NODE_ROLES, Reading, quote
 from snl.io.table import Table
-from snl.io.units import DEGREES, METRE, Unit
+from snl.io.units import DEGREES, METRE, Unit, find_unit
 from snl.network import LARGEST
 
 _ANCHOR = "anchor anchors a fixed fix known beacon base reference ref control true yes y 1 1.0"
@@ -77,7 +77,7 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
         add_named(table, _FLAT[:2], found, reading)
     if "x" not in found and "y" not in found:
         add_named(table, _ROUND[:2], found, reading)
-    add_named(table, ["id", "role", "node_error"], found, reading)
+    add_named(table, ["id", "role", "node_error", "unit"], found, reading)
     if "z" not in reading.columns and "height" not in reading.columns:
         add_named(table, ["z"], found, reading)
         add_named(table, [] if "z" in found else ["height"], found, reading)
@@ -160,6 +160,11 @@ def _points(table: Table, columns: dict[str, int], reading: Reading) -> tuple[Fl
     axes, unit = [], None
     if lengths:
         values, named = read_lengths(table, lengths, "the coordinate", reading)
+        if "unit" in columns:
+            stated = _column_unit(table, columns["unit"])
+            named = [
+                one_unit(table, c, own, stated, "its rows say") for c, own in zip(lengths, named, strict=True)
+            ]
         units = [
             one_unit(table, column, own, reading.coordinate_unit, "--coordinate-unit says")
             for column, own in zip(lengths, named, strict=True)
@@ -179,6 +184,17 @@ def _points(table: Table, columns: dict[str, int], reading: Reading) -> tuple[Fl
             table.name, f"{table.title(third)} makes the network 3-D; --columns height=none keeps it 2-D"
         )
     return np.column_stack(axes), unit
+
+
+def _column_unit(table: Table, column: int) -> Unit | None:
+    cells = table.column(column).tolist()
+    unit = find_unit(next(filter(None, cells), ""))
+    for row, cell in enumerate(cells):
+        if cell and (unit is None or find_unit(cell) != unit):
+            raise table.error(
+                row, f"{quote(cell)}: the nodes need one unit of length; or --columns unit=none"
+            )
+    return unit
 
 
 def _angles(table: Table, columns: dict[str, int], role: str, hemispheres: str, most: int) -> Floats:

@@ -12,6 +12,7 @@ from snl.io.units import NAMES, Unit, find_unit
 
 RANGE_ROLES = ("a", "b", "distance", "error", "sigma", "unit")
 NODE_ROLES = ("id", "role", "x", "y", "z", "latitude", "longitude", "height", "node_error")
+ROLE_ALIASES = {"from": "a", "to": "b", "range": "distance", "lat": "latitude", "lon": "longitude"}
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 DECIMALS = {"point": ".", "dot": ".", "comma": ",", ".": ".", ",": ","}
 CHOICES = {
@@ -117,7 +118,7 @@ def _columns(value: Any) -> dict[str, str | None]:
     columns: dict[str, str | None] = {}
     for key, column in entries:
         role = str(key).strip().lower()
-        role = {"lat": "latitude", "lon": "longitude"}.get(role, role)
+        role = ROLE_ALIASES.get(role, role)
         if role not in (roles := RANGE_ROLES + NODE_ROLES):
             raise InputError(f"--columns has an unknown role {role!r}: {did_you_mean(role, roles)}")
         if role in columns:

@@ -18,7 +18,7 @@ from snl.io.columns import (
     read_lengths,
 )
 from snl.io.grids import LONE_NOTICE, LONE_SENSOR, as_grid, check_distances, number_ids, read_grid
-from snl.io.headers import BOOKKEEPING, END_PAIRS, ENDS, TRUE_DISTANCES
+from snl.io.headers import BOOKKEEPING, END_PAIRS, ENDS, TRUE_DISTANCES, names_role
 from snl.io.layout import check_widths, find_header, table_kind
 from snl.io.options import RANGE_ROLES, Reading, count, quote, some
 from snl.io.readings import Readings, succeeded
@@ -41,6 +41,10 @@ def read_ranges(table: Table, known: Collection[str], reading: Reading) -> Readi
 def _read_rows(table: Table, reading: Reading) -> Readings:
     columns = _find_columns(table, reading)
     if table.delimiter == " " and table.width > 3 and (short := table.widths < table.width).any():
+        if short.all():
+            raise table.error(
+                0, "the header has more names than any row has cells: quote names that hold spaces"
+            )
         reading.note(
             table.name,
             f"took the blanks of {count(int(short.sum()), 'short row')} to be at the end, "
@@ -88,13 +92,14 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
         reading.note(table.name, LONE_NOTICE)
     missing = [role for role in (*wanted, "distance") if role not in found]
     rest = [index for index in keys if index not in found.values()]
-    unknown = table_kind(table) != "nodes" and not any(keys[index] in BOOKKEEPING for index in rest)
+    is_nodes = table_kind(table) == "nodes" and names_role({name.key for name in headings(table)}, "id")
+    unknown = not is_nodes and not any(keys[index] in BOOKKEEPING for index in rest)
     if unknown and len(rest) == len(missing) > 0 and reading.columns.keys().isdisjoint(missing):
         guessed = dict(zip(missing, rest, strict=True))
         note_positions(table, guessed, reading)
         return found | guessed
     if missing or not found.keys() & {"a", "b"}:
-        if table_kind(table) == "nodes":
+        if is_nodes:
             raise InputError(
                 f"{table.name}: this is a table of nodes: give the nodes first, and then the ranges"
             )

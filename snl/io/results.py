@@ -73,7 +73,9 @@ def result_from_dict(document: dict[str, Any]) -> Result:
         joint = Joint(bound, array([joint["centers"].get(name) for name in ids], dimension))
     if conflict is not None:
         smallest = conflict["smallest_error"]
-        conflict = Conflict(_residuals(conflict["ranges"], network.ids), smallest and float(smallest))
+        conflict = Conflict(
+            _residuals(conflict["ranges"], network.ids), None if smallest is None else float(smallest)
+        )
     return Result(
         network=network,
         assumptions={key: _option(key, value) for key, value in document["assumptions"].items()},

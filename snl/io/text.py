@@ -8,7 +8,7 @@ from itertools import chain, islice
 from snl.errors import InputError
 from snl.io.cells import is_number, is_value
 from snl.io.headers import is_known
-from snl.io.limits import check_limit
+from snl.io.limits import LIMITS, check_limit
 from snl.io.options import Reading
 from snl.io.table import COMMENT_MARKS, Table, make_table
 
@@ -35,25 +35,29 @@ def read_text(name: str, text: str, reading: Reading) -> Table:
 
 def _rows(name: str, lines: list[str], delimiter: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:
     rest, number, warned = chain(lines, [_END]), 0, False
+    most = LIMITS["cells"]
+    pending: list[str] = []
+    # A quoted cell may run over several lines, so the reader draws on the rest.
+    parts = iter(lambda: pending.pop() if pending else next(rest, None), None)
+    reader = csv.reader((part + "\n" for part in parts), delimiter=delimiter, skipinitialspace=True)
     for line in rest:
         number += 1
         if line is _END:
             return
         if '"' not in line:
-            yield number, line.split(None if delimiter == " " else delimiter)
+            yield number, line.split(None if delimiter == " " else delimiter, most)
         elif delimiter == " " or line.lstrip().startswith(COMMENT_MARKS):
             yield number, _split(line, delimiter)
         else:
-            # A quoted cell may run over several lines.
-            parts = (part + "\n" for part in chain([line], rest))
-            reader = csv.reader(parts, delimiter=delimiter, skipinitialspace=True)
+            pending.append(line)
+            before = reader.line_num
             try:
                 cells = next(reader)
             except csv.Error:
                 cells = [_END]
             if _END in cells[-1]:
                 raise InputError(f"{name}, row {number}: a quotation mark is never closed")
-            first, number = number, number + reader.line_num - 1
+            first, number = number, number + reader.line_num - before - 1
             if number > first and not warned and lines[first].count(delimiter) >= 2:
                 warned = True
                 reading.note(name, f"quotation marks join rows {first} to {number} into one")

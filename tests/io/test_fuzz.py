@@ -14,11 +14,9 @@ from scipy.io import loadmat, savemat
 import snl
 
 SAMPLES = Path(__file__).parent / "samples"
-WORDS = [
-    *("id role x y z a b d distance error sigma unit lat lon height tag time anchor sensor mm".split()),
-    *("A B C s1 s2 0 1 2 10.0 -1 3.5 1,234 1.234,5 1e400 1e308 65535 nan inf NA - # % ' \" = ` (".split()),
-    *("", " ", ",", ";", "\t", "\n", "\r", "\0", "é", "²", "٣", "4 m", "x (mm)", "46°5'N", "\ud800"),
-]
+NAMES = "id role x y z a b d distance error sigma unit lat lon height tag time anchor sensor mm A B C s1 s2"
+CELLS = "0 1 2 10.0 -1 3.5 1,234 1.234,5 1e400 1e308 65535 nan inf NA - # % ' \" = ` ( é ² ٣ 46°5'N \ud800"
+WORDS = [*NAMES.split(), *CELLS.split(), "", " ", ",", ";", "\t", "\n", "\r", "\0", "4 m", "x (mm)"]
 OPTIONS = [
     *({},) * 12,
     *({"shape": shape} for shape in ("rows", "matrix", "wide")),

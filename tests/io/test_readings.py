@@ -110,6 +110,8 @@ def test_column_of_an_unlisted_anchor_is_reported(files):
     [
         ("Distance (mm)", {}, 12.5),
         ("range_cm", {}, 125),
+        ("RANGEMM", {}, 12.5),
+        ("Range (mm) raw", {}, 12.5),
         ("distance in feet", {}, 3810),
         ("Range [ft]", {"unit": "feet"}, 3810),
         ("distance", {"unit": "in"}, 317.5),
@@ -130,7 +132,12 @@ def test_units_differ_between_files_and_columns(files):
     assert network.anchors.tolist() == [[3.048, 0]] and network.distances.tolist() == [4]
 
 
+def test_a_unit_in_a_title_is_pointed_out(files):
+    assert files.said(files.load(ranges="# units: mm\n" + files.ranges), "mentions mm")
+
+
 def test_units_in_rows(files):
+    assert files.load("id,x,y,unit\nA,150,0,cm").anchors.tolist() == [[1.5, 0]]
     assert files.load(ranges="a,b,d,unit\ns1,A,250,cm\ns1,B,13,m").distances.tolist() == [2.5, 13]
     assert files.load(ranges="a,b,d\ns1,A,250 cm\ns1,B,-1\ns1,C,1300cm").distances.tolist() == [2.5, 13]
     assert "row 3" in files.refusal(files.nodes, "a,b,d\ns1,A,250 cm\ns1,B,13")

@@ -128,6 +128,19 @@ def test_known_headers_of_nodes(files, header):
     assert network.notices == ()
 
 
+def test_three_columns_with_the_names_of_axes(files):
+    files.assert_clean(files.load(ranges="x,y,z\n" + body(files.ranges)))
+
+
+def test_no_header_and_a_blank_first_reading(files):
+    files.assert_clean(files.load(ranges="s1,B,\n" + body(files.ranges)))
+
+
+def test_names_with_spaces_between_spaces(files):
+    assert files.load(ranges="a b distance mm\ns1 A 5500").distances.tolist() == [5.5]
+    assert "quote names" in files.refusal(files.nodes, "from node to node range\ns1 A 5.5")
+
+
 def test_northing_may_come_first(files):
     files.assert_clean(files.load("Station,Northing,Easting\nA,0,0\nB,0.25,14.5\nC,13.75,0.5"))
 
