@@ -137,7 +137,9 @@ class Remedies:
         else:
             shares = (
                 np.maximum(1 - self.blur[partners] / diagnosis.sizes[sensor], 0)
-                / self._missing(sensor) ** 1.5
+                
+            # Some of the ranges that are missing win less than their part, most of all against an unknown motion.
+            shares /= self._missing(sensor) ** (1.5 if all(len(motion.places) for motion in motions) else 2)
             )
             if len(distances) > 1:
                 # The range must tell the places apart by more than its own error and its partner's doubt.

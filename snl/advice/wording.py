@@ -65,6 +65,10 @@ def loose_sensor(situation: Situation, diagnosis: Diagnosis, sensor: int, best: 
             text = f"{name} is not braced: it can move, with or between {over}, while no range changes much."
         case "outliers":
             text = f"{name} has ranges to {ranged}, too few to fix it if {instance.outliers} may be wrong."
+        case "gap" if situation.exact:
+            text = (
+                f"No second place was found for {name}, but no radius below {_round(size)} could be proven."
+            )
         case "gap":
             text = (
                 f"The circle of {name} is wider than the data seem to need: errors move it by about "

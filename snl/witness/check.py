@@ -20,6 +20,15 @@ def fits(instance: Instance, layout: Floats) -> bool:
     )
 
 
+def confined(instance: Instance, start: Floats) -> Floats:
+    """The layout with every node in its box, and anchors that have strayed too far put back."""
+    layout = np.minimum(np.maximum(start, instance.box_lower), instance.box_upper)
+    anchors = layout[instance.sensors :]
+    astray = ~(norms(anchors - instance.anchors) <= instance.anchor_errors)
+    anchors[astray] = instance.anchors[astray]
+    return layout
+
+
 def excess(instance: Instance, layout: Floats) -> Floats:
     """How far each range lies outside its limits; 0 where it holds, or its ends have no place."""
     distances = lengths(layout, instance.pairs)

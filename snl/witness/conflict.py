@@ -17,7 +17,7 @@ from snl.conic.chordal import TooLarge
 from snl.conic.sets import Solver
 from snl.conic.solvers import seconds_needed, solve
 from snl.instance import Instance
-from snl.witness.check import excess
+from snl.witness.check import confined, excess
 from snl.witness.metric import box_conflict, path_conflict, simplex_conflict
 from snl.witness.patch import neighbourhood
 
@@ -29,6 +29,7 @@ SOLVER_WORK = 8.0
 
 def find_conflict(instance: Instance, start: Floats, solver: Solver) -> tuple[int, ...] | None:
     """Ranges that provably cannot all hold, the worst at `start` first; None if no proof was found."""
+    start = confined(instance, start)
     misses = excess(instance, start)
     proof = plain_conflict(instance, start)
     if proof is None and not instance.outliers:

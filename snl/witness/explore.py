@@ -7,7 +7,7 @@ import numpy as np
 
 from snl.arrays import Bools, Floats, Ints, norms
 from snl.instance import Circles, Instance
-from snl.witness.moves import kick_targets, kicks, reflections, reframed
+from snl.witness.moves import compass, kick_targets, kicks, reflections, reframed
 from snl.witness.patch import THIN, Patch, cut_patch
 from snl.witness.places import clearly_moved, enclosing_weights
 from snl.witness.separators import Group
@@ -82,8 +82,15 @@ def explore(scene: Scene, site: Site, in_time: Callable[[], bool] = lambda: True
     pushes = np.repeat(rows, len(directions)), np.tile(directions, (len(rows), 1))
     swing = patch.error < PLAY * patch.length and _has_mechanism(patch, rows)
     found = np.concatenate([found, _push(patch, starts, *pushes, swing, in_time)])
+    if site.thorough:
+        # The farthest place along a slant may lie in another basin than those along the axes.
+        slants = compass(scene.instance.dimension)[-(2 ** (scene.instance.dimension - 1)) :]
+        slants = np.vstack([slants, -slants])
+        pushes = np.repeat(rows, len(slants)), np.tile(slants, (len(rows), 1))
+        starts = np.repeat(patch.home[None], len(pushes[0]), axis=0)
+        found = np.concatenate([found, _push(patch, starts, *pushes, swing, in_time)])
     if site.thorough or clearly_moved(patch, found, scene.apart)[:, rows].any():
-        for _ in range(1 + bool(site.thorough and scene.instance.outliers)):
+        for _ in range(2 if site.thorough else 1):
             found = np.concatenate([found, _push(patch, *_outwards(found, rows), swing, in_time)])
     held = np.concatenate([scene.layout[None, patch.nodes[count:]], scene.leaning[:, patch.nodes[count:]]])
     grounds = (found[:, None, count : len(patch.nodes)] == held).all(axis=(2, 3)).argmax(axis=1) - 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from snl.arrays import Floats, Ints, norms
 from snl.instance import Instance
-from snl.witness.check import excess, fits, outliers_of
+from snl.witness.check import confined, excess, fits, outliers_of
 from snl.witness.conflict import plain_conflict
 from snl.witness.moves import kick_targets, kicks, reflections, reframed
 from snl.witness.patch import Patch, cut_patch, mobile_nodes, neighbourhood
@@ -34,7 +34,7 @@ def find_layout(instance: Instance, start: Floats) -> Floats | None:
 
 def closest_fit(instance: Instance, start: Floats, rounds: int) -> Floats:
     """A layout that fits, or else the one with the least squared excess after these rounds of repair."""
-    layout = _within_boxes(instance, start)
+    layout = confined(instance, start)
     return _repaired(instance, layout if fits(instance, layout) else _settled(instance, layout), rounds)
 
 
@@ -80,14 +80,6 @@ def _unfolded(instance: Instance, layout: Floats, nodes: Ints, rng: np.random.Ge
     return lifted[:, :-1]
 
 
-def _within_boxes(instance: Instance, start: Floats) -> Floats:
-    layout = np.minimum(np.maximum(start, instance.box_lower), instance.box_upper)
-    anchors = layout[instance.sensors :]
-    astray = ~(norms(anchors - instance.anchors) <= instance.anchor_errors)
-    anchors[astray] = instance.anchors[astray]
-    return layout
-
-
 def misfits(instance: Instance, layout: Floats) -> Floats:
     """Each range's excess, or 0 if it may count as an outlier."""
     return np.where(outliers_of(instance, layout), 0, excess(instance, layout))
@@ -105,7 +97,7 @@ def _settled(instance: Instance, layout: Floats) -> Floats:
             found = descend(patch, found, limits, 0.0, 25)
         layout = layout.copy()
         layout[patch.free] = found[0, : len(nodes)]
-        layout, before = _within_boxes(instance, layout), broken
+        layout, before = confined(instance, layout), broken
         broken = outliers_of(instance, layout)
         if inside[0] or np.array_equal(broken, before):
             break

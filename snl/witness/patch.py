@@ -106,7 +106,6 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
     movable = high - low > THIN
     anchors = np.flatnonzero(free >= sensors)
     home = np.vstack([layout[members], instance.anchors[free[anchors] - sensors], np.zeros(dimension)])
-    home[: len(free)][~movable] = (low[~movable] + high[~movable]) / 2
     boxed, axes = np.nonzero(movable & (np.isfinite(low) | np.isfinite(high)))
     radii = instance.anchor_errors[free[anchors] - sensors]
     marks = np.concatenate([len(members) + np.arange(len(anchors)), np.full(len(boxed), len(home) - 1)])

@@ -86,7 +86,7 @@ class Places:
         while len(kept) < MOST_ALTERNATIVES:
             for other in kept:
                 reach = np.minimum(norms(places - self.layout[node]), norms(other - self.layout[node]))
-                places = places[norms(places - other) > np.maximum(0.7 * reach, self.apart[node])]
+                places = places[norms(places - other) > np.maximum(0.4 * reach, self.apart[node])]
             if not len(places):
                 break
             kept.append(places[0].copy())

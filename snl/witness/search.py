@@ -131,7 +131,7 @@ def _sites(scene: Scene, mobile: Bools, sensors: Ints, restless: Ints, groups: l
     # Circles may be loose everywhere, so few ranges and an easy flip count as well.
     degrees, flips = np.diff(instance.graph.indptr)[sensors], _flip_misfits(scene)[sensors]
     likely = np.isin(sensors, restless) & (
-        (degrees <= 2 * instance.dimension + 1 + instance.outliers) | (flips < 1)
+        (degrees <= 2 * instance.dimension + 1 + instance.outliers) | (flips < 0.5)
     )
     looseness = scene.circles.radii[sensors] / scene.apart[sensors]
     ranks = np.argsort(np.argsort(-looseness, kind="stable")) + np.argsort(np.argsort(degrees, kind="stable"))

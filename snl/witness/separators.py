@@ -23,7 +23,7 @@ class Group:
 
 
 def hanging_groups(instance: Instance) -> list[Group]:
-    """Groups with at most ℓ joints. They may be nested, and then the outer ones mostly come first.
+    """Groups with at most ℓ joints.  They may be nested or overlap.
 
     By Menger's theorem a sensor is in no such group if ℓ + 1 disjoint paths join it to anchors, and by
     the fan lemma the paths may end at any nodes already known to be so joined. Most have that many
@@ -36,6 +36,7 @@ def hanging_groups(instance: Instance) -> list[Group]:
     touched: list[deque[int]] = [deque() for _ in range(needed)]
     ready = [*range(instance.sensors, instance.nodes), *instance.frame]
     groups: dict[tuple[frozenset[int], int], Group] = {}
+    deferred: list[int] = []
     budget = VISITS * instance.nodes + 10_000
     while budget > 0:
         while ready:
@@ -46,9 +47,12 @@ def hanging_groups(instance: Instance) -> list[Group]:
                     counts[other] += 1
                     (ready if counts[other] >= needed else touched[counts[other]]).append(other)
         waiting = next((queue for queue in reversed(touched) if queue), None)
-        if waiting is None:
+        if deferred:
+            node = deferred.pop()
+        elif waiting:
+            node = waiting.popleft()
+        else:
             break
-        node = waiting.popleft()
         if done[node]:
             continue
         joints, visits = _smallest_cut(neighbours, done, node, needed)
@@ -58,6 +62,10 @@ def hanging_groups(instance: Instance) -> list[Group]:
             budget -= len(members) // 4
             group = Group(np.array(sorted(members)), np.array(sorted(joints), dtype=np.intp))
             groups.setdefault((frozenset(joints), min(members)), group)
+            # A joint may hang on few nodes itself, which paths that end at this node would hide.
+            if unseen := sorted(joint for joint in joints.difference(deferred) if not done[joint]):
+                deferred += [node, unseen[0]]
+                continue
         ready.append(node)
     return list(groups.values())
 
