@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from snl.arrays import norms
 from snl.estimate.alignment import best_plane
 from snl.estimate.fit import Fit
+from snl.estimate.misplaced import swapped
 from snl.instance import Instance
 
 # Anchors thinner than this share of their width are nearly flat, whatever the noise.
@@ -59,25 +59,19 @@ def _flat(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> list[str]:
 
 
 def _off(instance: Instance, fit: Fit, ids: Sequence[str]) -> list[str]:
-    warnings = []
-    homes = instance.anchor_circles().centers
-    for node, place in fit.misplaced.items():
-        partners = [
-            other
-            for other, there in fit.misplaced.items()
-            if norms(place - homes[other]) + norms(there - homes[node])
-            < 0.5 * norms(homes[node] - homes[other])
-        ]
-        if not partners:
-            warnings.append(
-                f"the ranges of anchor {ids[node]} are off, but agree on another place: check its id and "
-                "coordinates. The estimates do not use its stated position"
-            )
-        elif node < partners[0]:
-            warnings.append(
-                f"the ranges of anchors {ids[node]} and {ids[partners[0]]} put each at the other's place: their "
-                "ids may be swapped. The estimates do not use their stated positions"
-            )
+    pairs = swapped(instance, fit.misplaced)
+    warnings = [
+        f"the ranges of anchors {ids[a]} and {ids[b]} put each at the other's place: their ids may be "
+        "swapped. The estimates do not use their stated positions"
+        for a, b in pairs
+    ]
+    few = len(instance.anchors) - len(fit.misplaced) <= instance.dimension
+    doubt = ", and with so few anchors the fault may be another's" if few else ""
+    warnings += [
+        f"the ranges of anchor {ids[node]} are off, but agree on another place: check its id and "
+        f"coordinates. The estimates do not use its stated position{doubt}"
+        for node in sorted(fit.misplaced.keys() - {node for pair in pairs for node in pair})
+    ]
     degrees = np.diff(instance.incidence[0])
     counts = np.bincount(instance.pairs[fit.suspects].ravel(), minlength=instance.nodes)
     # Chance alone must be unlikely to give one of the anchors so many suspects.

@@ -8,7 +8,7 @@ import numpy as np
 from snl.arrays import Floats, Ints, lengths, norms
 from snl.estimate.alignment import procrustes
 from snl.estimate.normal import Normal
-from snl.estimate.problem import Problem, pose
+from snl.estimate.problem import pose
 from snl.estimate.search import THOROUGH, Optimum, search
 from snl.estimate.starts import unanchored
 from snl.instance import Instance
@@ -25,35 +25,57 @@ ROUNDS = 3
 def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
     """The optimum without the anchors that their ranges disown, and those anchors' nodes in the whole."""
     released = np.empty(0, dtype=np.intp)
+    # Only the spare ranges are evidence.
+    instance = best.problem.instance
+    spare = max(1 - instance.dimension * instance.sensors / len(instance.pairs), 0.1)
+
+    def cost(option: tuple[Optimum, Ints]) -> float:
+        optimum, nodes = option
+        costs = optimum.judge.range_costs(optimum.positions) + np.log(optimum.loss.deviations)
+        places = optimum.problem.spread(optimum.positions, whole.nodes)
+        mistakes = len(nodes) - len(swapped(whole, {node: places[node] for node in nodes}))
+        return float(spare * costs.sum() + EVIDENCE * mistakes)
+
     for _ in range(0 if whole.frame else ROUNDS):
-        options, tried = [], set()
+        options, tried = [(best, released)], set()
         for anchors, start in _hypotheses(best):
             nodes = np.union1d(released, best.problem.nodes[anchors])
             if tuple(nodes) in tried or len(best.problem.instance.anchors) - len(anchors) < 2:
                 continue
             tried.add(tuple(nodes))
-            problem = pose(whole, nodes)
-            if problem is None or len(problem.nodes) < len(best.problem.nodes):
-                continue
-            rival = search(problem, [best.problem.spread(start, whole.nodes)[problem.nodes]])
-            gain = _gain(best, rival) - EVIDENCE * len(anchors)
-            if gain > 0:
+            rival = _resume(whole, Optimum(best.problem, start, best.noise), nodes, others=True)
+            if rival.problem is not best.problem and cost((rival, nodes)) < cost(options[0]):
                 # The rival may owe its gain to leaving a local minimum, which works with the anchors too.
-                start = rival.problem.spread(rival.positions, whole.nodes)[best.problem.nodes]
-                start = np.where(best.problem.sensors[:, None], start, best.problem.homes)
-                again = search(best.problem, [start], others=False)
-                best = again if _gain(best, again) > 0 else best
-                gain = _gain(best, rival) - EVIDENCE * len(anchors)
-            if gain > 0 and len(guilty := _disowned(whole, rival, nodes)):
-                if len(guilty) < len(nodes) and (problem := pose(whole, guilty)):
-                    rival = search(
-                        problem, [rival.problem.spread(rival.positions, whole.nodes)[problem.nodes]]
+                options.append((_resume(whole, rival, released), released))
+                guilty = _disowned(whole, rival, nodes)
+                if len(guilty) > len(released):
+                    options.append(
+                        (rival if len(guilty) == len(nodes) else _resume(whole, rival, guilty), guilty)
                     )
-                options.append((gain, rival, guilty))
-        if not options:
+        count = len(released)
+        best, released = min(options, key=cost) if len(options) > 1 else options[0]
+        if len(released) == count:
             break
-        _, best, released = max(options, key=lambda option: option[0])
     return best, released
+
+
+def swapped(whole: Instance, places: dict[int, Floats]) -> list[tuple[int, int]]:
+    """The pairs of these anchors that are each at the other's stated place."""
+    homes = {node: whole.anchors[node - whole.sensors] for node in places}
+    return [
+        (a, b)
+        for a, b in combinations(places, 2)
+        if norms(places[a] - homes[b]) + norms(places[b] - homes[a]) < 0.3 * norms(homes[a] - homes[b])
+    ]
+
+
+def _resume(whole: Instance, old: Optimum, released: Ints, *, others: bool = False) -> Optimum:
+    """Search on from an optimum, with these anchors released. It stays if that would cut nodes adrift."""
+    problem = pose(whole, released)
+    if problem is None or len(problem.nodes) < len(old.problem.nodes):
+        return old
+    start = old.problem.spread(old.positions, whole.nodes)[problem.nodes]
+    return search(problem, [np.where(problem.sensors[:, None], start, problem.homes)], others=others)
 
 
 def _hypotheses(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:
@@ -138,18 +160,9 @@ def _mismatched(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:
             yield instance.sensors + np.array(anchors), layout @ turn + shift
 
 
-def _gain(old: Optimum, new: Optimum) -> float:
-    """The gain in log-likelihood, counting only the share of the ranges that is spare."""
-    before, after = (
-        np.sum(each.judge.range_costs(each.positions) + np.log(each.loss.deviations)) for each in (old, new)
-    )
-    instance = new.problem.instance
-    return float(before - after) * max(1 - instance.dimension * instance.sensors / len(instance.pairs), 0.1)
-
-
 def _disowned(whole: Instance, optimum: Optimum, nodes: Ints) -> Ints:
     """Those of the released anchors whose ranges are mostly off when they alone are put back."""
-    problem: Problem = optimum.problem
+    problem = optimum.problem
     instance = problem.instance
     homes = whole.anchor_circles()
     guilty = []
