@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from snl.arrays import Floats
 from snl.plot import style
 from snl.plot.canvas import Canvas
 from snl.plot.figures import Figure
+from snl.plot.geometry import ellipse_semiaxes, node_positions, view_limits
 from snl.result import Result
 
 # Every node is named in a network up to this size, and only the loosest sensors in a larger one.
@@ -20,9 +20,8 @@ INK = "#222222"
 def three_panels(result: Result) -> Figure:
     """The figure's axes are the three panels, in the paper's order."""
     network = result.network
-    known = np.where(np.isfinite(result.estimates), result.estimates, result.centers)
-    positions = np.vstack([known, network.anchors])
-    limits = _limits(result, positions)
+    positions = node_positions(result)
+    limits = view_limits(result, np.vstack([positions, network.truth, result.sdp_estimates]))
     figure, panels = _lay_out(limits)
     size = float(np.clip(17 / len(positions) ** 0.24, 0.8, 7))
     unit = " (m)" if network.geo else ""
@@ -31,23 +30,6 @@ def three_panels(result: Result) -> Figure:
     _circles(result, panels[2], limits, unit, positions, size)
     _legend(figure)
     return figure
-
-
-def _limits(result: Result, positions: Floats) -> Floats:
-    """A row for each axis. It holds the circles, unless the nodes would get lost in them."""
-    points = np.vstack([positions, result.network.truth, result.sdp_estimates, *result.alternatives])
-    points = points[np.isfinite(points).all(axis=1)]
-    if not len(points):
-        points = np.zeros((1, positions.shape[1]))
-    low, high = points.min(axis=0), points.max(axis=0)
-    width = float((high - low).max()) or 1.0
-    drawn = np.isfinite(result.radii)
-    centers, radii = result.centers[drawn], result.radii[drawn, None]
-    spare = width * (2 if len(positions) <= 10 else 0.3)
-    low = np.maximum(np.vstack([low, centers - radii]).min(axis=0), low - spare)
-    high = np.minimum(np.vstack([high, centers + radii]).max(axis=0), high + spare)
-    margin = np.maximum(0.04 * width, (0.15 * width - (high - low)) / 2)
-    return np.column_stack([low - margin, high + margin])
 
 
 def _lay_out(limits: Floats) -> tuple[Figure, list[Any]]:
@@ -131,7 +113,8 @@ def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Fl
         canvas.dots(places[members], label, look.marker, look.color, grown, zorder=2.3)
         if not np.isfinite(places[members]).all(axis=1).any():
             axes.plot([], [], look.marker, color=look.color, markeredgewidth=0, label=f"{label}, not drawn")
-    _ellipses(canvas, result)
+    label = "95% ellipse (statistical, not proven)"
+    canvas.ellipses(result.estimates, ellipse_semiaxes(result.covariances), label, style.ELLIPSE, fill=False)
     look, others = style.STATUS["ambiguous"], np.vstack(result.alternatives)
     hollow = {"mfc": "none", "markeredgewidth": min(size / 6, 0.8)}
     canvas.dots(others, "other possible position", look.marker, look.color, size, **hollow)
@@ -153,16 +136,6 @@ def _loosest(result: Result, width: float) -> list[int]:
         if len(chosen) < NAMED_LOOSEST and (gaps > 0.05 * width).all():
             chosen.append(int(index))
     return chosen
-
-
-def _ellipses(canvas: Canvas, result: Result) -> None:
-    """Under Gaussian errors the squared Mahalanobis distance is chi-squared, with ℓ degrees of freedom."""
-    known = np.isfinite(result.covariances).all(axis=(1, 2))
-    variances, directions = np.linalg.eigh(result.covariances[known])
-    quantile = 2 * gammaincinv(result.network.dimension / 2, 0.95)
-    semiaxes = directions * np.sqrt(quantile * np.maximum(variances, 0))[:, None, :]
-    label = "95% ellipse (statistical, not proven)"
-    canvas.ellipses(result.estimates[known], semiaxes, label, style.ELLIPSE, fill=False)
 
 
 def _legend(figure: Figure) -> None:

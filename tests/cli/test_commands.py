@@ -8,6 +8,7 @@ import sys
 from dataclasses import fields
 from types import SimpleNamespace
 
+import numpy as np
 import pool_tasks as tasks
 import pytest
 
@@ -68,6 +69,14 @@ def test_a_scenario_states_its_noise_unless_an_option_does(run):
     scenario = "locate noisy --set sensors=2 --set radio-range=2 --seed 4 --method paper --json"
     assert json.loads(run(scenario).out)["assumptions"]["error"] == 0.005
     assert json.loads(run(scenario, "--error 0.02").out)["assumptions"]["error"] == 0.02
+
+
+def test_true_positions_are_scored_only_in_their_own_axes(run):
+    snl.Network(np.empty((0, 2)), [[0, 1], [0, 2], [1, 2]], [4, 3, 5], truth=[[0, 0], [4, 0], [0, 3]]).save(
+        "free.json"
+    )
+    assert "3 of 3 lie inside" in run("locate free.json --frame s1,s2,s3").out
+    assert "not scored" in run("locate free.json --frame s2,s1,s3").out
 
 
 def test_generate_writes_the_network_and_the_command_to_locate_it(run):

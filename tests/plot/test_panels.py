@@ -8,6 +8,7 @@ from matplotlib.collections import EllipseCollection
 
 import snl
 from snl.plot import style
+from snl.plot.geometry import view_limits
 from snl.result import STATUSES, RangeResidual, Result
 
 ODD = ("$x^$", "<b>&\\bad", "東\x07")
@@ -83,6 +84,11 @@ def test_a_tiny_circle_has_a_marker_and_statuses_differ_in_shape_and_colour():
     assert np.array_equal([marked[status][0] for status in result.statuses], result.estimates)
     looks = [style.STATUS[status] for status in STATUSES]
     assert len({look.marker for look in looks}) == len({look.color for look in looks}) == len(STATUSES)
+
+
+def test_a_picture_of_nothing_has_limits():
+    nothing = np.full((1, 2), np.nan)
+    assert np.isfinite(view_limits(replace(made(1), radii=np.full(1, np.nan)), nothing)).all()
 
 
 def test_a_result_with_no_truth_and_no_positions_is_drawn():
