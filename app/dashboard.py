@@ -24,11 +24,13 @@ from .widgets import attributes, sentence
 INDEX = """<!DOCTYPE html>
 <html lang="en">
 <head>{%metas%}<title>{%title%}</title><link rel="icon" href="/assets/icon.svg">{%css%}</head>
-<body>{%app_entry%}<noscript>The dashboard needs JavaScript.</noscript>{%config%}{%scripts%}{%renderer%}</body>
+<body><noscript>The dashboard needs JavaScript.</noscript>
+{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
 </html>"""
 HEADERS = {
     # Nothing loads from elsewhere. Dash needs inline scripts, and Plotly's WebGL needs eval.
-    "Content-Security-Policy": "default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; frame-ancestors 'self'",
+    "Content-Security-Policy": "default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'",
+    "X-Frame-Options": "SAMEORIGIN",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
 }

@@ -49,7 +49,7 @@ def serve(
             print(warning, file=sys.stderr, flush=True)
         solves = stack.enter_context(closing(Queue(workers, limits.SOLVE_SECONDS)))
         # Lessons have workers of their own, so that they never wait behind a long solve.
-        boards = stack.enter_context(closing(Queue(max(workers // 4, 1), limits.LESSON_SECONDS, warm_up)))
+        boards = stack.enter_context(closing(Queue(max(workers // 2, 1), limits.LESSON_SECONDS, warm_up)))
         from .dashboard import create  # Late, so that the workers start while Dash loads.
 
         names = None if warning else {"localhost", "127.0.0.1", "::1", host.lower(), bound}

@@ -30,7 +30,7 @@ SCORES = {
 
 
 def find_sweeps(roots: Sequence[Path]) -> dict[str, Path]:
-    """The sweeps in these folders or up to two levels below. A page chooses by these names, never by a path."""
+    """The sweeps in these folders or up to two levels below. A page chooses by name, never by path."""
     found: dict[str, Path] = {}
     for root in roots:
         for pattern in ("sweep.json", "*/sweep.json", "*/*/sweep.json"):
@@ -49,7 +49,7 @@ def page() -> html.Div:
         html.Button("Look again", id="sweep-reload", className="primary", title="Read the folders again"),
     ]
     choices = [
-        labelled("Show", dropdown("sweep-y", SCORES, "radius_median")),
+        labelled("Show", dropdown("sweep-y", SCORES, "radius_max")),
         labelled("Against", dropdown("sweep-x", [])),
     ]
     graph = dcc.Graph(
@@ -157,7 +157,7 @@ def register(app: Dash, roots: Sequence[Path]) -> None:
     )
     def open_run(run: Any, name: Any) -> tuple[Any, Any]:
         try:
-            scenario = load(name).scenario(run)
+            scenario = load(name).scenario(run if isinstance(run, dict) else {})
         except snl.InputError as error:
             return no_update, _problem(error)
         return {"query": address(scenario.keys, scenario.options), "for": run}, no_update

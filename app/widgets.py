@@ -9,7 +9,7 @@ from dash import dcc, html
 GRAPH_CONFIG: Any = {"displayModeBar": False, "scrollZoom": True, "doubleClick": False, "showTips": False}
 BLANK_FIGURE = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
 CHART_FONT = {
-    "family": 'system-ui, "Segoe UI", "Liberation Sans", sans-serif',
+    "family": '-apple-system, "Segoe UI", "Liberation Sans", sans-serif',
     "size": 12,
     "color": "#3d4754",
 }
@@ -47,7 +47,11 @@ def notes(messages: Iterable[str], kind: str = "") -> html.Ul:
 
 def labelled(label: str, control: Any, hint: str = "", wide: bool = False) -> html.Div:
     caption = html.Label(label, htmlFor=control.id)
-    return html.Div([caption, control], className="field wide" if wide else "field", title=hint or None)
+    # A dropdown names itself by its value, so screen readers get the label from a group around it.
+    group = attributes(role="group", aria_label=label) if isinstance(control, dcc.Dropdown) else {}
+    return html.Div(
+        [caption, control], className="field wide" if wide else "field", title=hint or None, **group
+    )
 
 
 def dropdown(name: str, options: Any, value: Any = None) -> dcc.Dropdown:

@@ -233,7 +233,7 @@ snl.BoardView = class {
         number ? String(number + 1) : "Yours",
       ),
     );
-    snl.keepingFocus(this.layouts, () => this.layouts.replaceChildren(element("span", {}, "Layouts that fit"), ...buttons));
+    snl.keepingFocus(this.layouts, () => this.layouts.replaceChildren(element("span", {}, "Layouts found to fit"), ...buttons));
     if (this.described === answer) return;
     this.described = answer;
     const facts = Object.entries(answer.sensors).map(([name, { status, circle, paper }]) =>

@@ -103,7 +103,11 @@
         if (placeholder !== previous.implied?.[name]) snl.set(`field-${name}`, { placeholder });
       }
       if (status.revision && status.revision !== previous.revision) snl.set("shown", { data: status.revision });
-      if (status.advised && status.advised !== previous.advised) snl.set("advised", { data: status.advised });
+      if (status.advised && status.advised !== previous.advised) {
+        snl.set("advised", { data: status.advised });
+        // Advice changes the map only around a chosen sensor.
+        if (listing?.selected) snl.set("redraw", { data: status.advised });
+      }
       previous = status;
     }
     if (!going) return;

@@ -159,10 +159,13 @@ def _showing(app: Dash, tabs: Tabs) -> None:
         Input("view", "value"),
         Input("selected", "data"),
         Input("window", "data"),
+        Input("redraw", "data"),
         TOKEN,
         prevent_initial_call=True,
     )
-    def draw(revision: Any, layers: Any, view: Any, selected: Any, window: Any, token: Any) -> dict[str, Any]:
+    def draw(
+        revision: Any, layers: Any, view: Any, selected: Any, window: Any, _: Any, token: Any
+    ) -> dict[str, Any]:
         if revision is None or not isinstance(layers, list):
             raise PreventUpdate
         shown = _shown(tabs, token)

@@ -124,6 +124,16 @@ def histogram(result: snl.Result) -> tuple[str, dict[str, Any]]:
                 "zeroline": False,
                 "ticks": "outside",
             },
-            "yaxis": {"title": {"text": "sensors"}, "fixedrange": True, "gridcolor": "#eef1f4"},
+            "yaxis": {
+                "title": {"text": "sensors"},
+                "fixedrange": True,
+                "gridcolor": "#eef1f4",
+                **_count_axis(len(result.ids)),
+            },
         },
     }
+
+
+def _count_axis(sensors: int) -> dict[str, Any]:
+    """Among many sensors, only a logarithmic count leaves the few loose ones visible."""
+    return {"type": "log", "dtick": 1, "range": [-0.4, math.log10(sensors)]} if sensors > 100 else {}

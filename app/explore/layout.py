@@ -23,7 +23,7 @@ LAYERS = {
 OPENING_LAYERS = ["ranges", "circles", "suspects", "truth", "sdp", "labels"]
 STORES = (
     *("request", "ticket", "tick", "status", "shown", "advised", "selected", "window"),
-    *("drawing", "rows", "files", "wanted"),
+    *("redraw", "drawing", "rows", "files", "wanted"),
 )
 
 
@@ -135,7 +135,9 @@ def _stage() -> html.Section:
         )
     ]
     graph = dcc.Graph(id="map", figure=BLANK_FIGURE, config=GRAPH_CONFIG, responsive=True, className="fill")
-    layers: Any = [{"value": name, "label": [glyph(name), label]} for name, label in LAYERS.items()]
+    layers: Any = [
+        {"value": name, "label": html.Span([glyph(name), label])} for name, label in LAYERS.items()
+    ]
     return html.Section(
         [
             html.Div(

@@ -40,10 +40,11 @@ class Tab:
     def shown(self) -> Shown | None:
         """The best that the newest job has so far; until it has anything, the result before."""
         with self.lock:
-            if self.job is None or self.request is None or self.job.state == "refused":
+            if self.job is None or self.request is None:
                 return self.earlier
             outputs = self.job.outputs
-            for stage in ("result", "estimates"):
+            # Some bad input is noticed only after the estimates, and must not cost the last result either.
+            for stage in ("result",) if self.job.state == "refused" else ("result", "estimates"):
                 if stage in outputs:
                     size = sum(self.job.sizes.values())
                     return Shown(

@@ -20,7 +20,7 @@ PANELS = {
     "True positions and SDP estimates": ("truth", "sdp", "anchors"),
     "Error circles, to scale": ("circles", "ellipses", "alternatives", "sensors", "anchors"),
 }
-FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif'
+FONT = '-apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif'
 
 
 def map_figure(

@@ -206,7 +206,7 @@ def truth(view: View) -> list[Trace]:
     places = view.result.network.truth
     return [
         _dots(
-            "truth", "true position", places[np.isfinite(places).all(axis=1)], view.marker(style.TRUTH, 1.3)
+            "truth", "true position", places[np.isfinite(places).all(axis=1)], view.marker(style.TRUTH, 1.1)
         )
     ]
 
@@ -214,10 +214,10 @@ def truth(view: View) -> list[Trace]:
 def sdp(view: View) -> list[Trace]:
     result = view.result
     shown = np.flatnonzero(np.isfinite(result.sdp_estimates).all(axis=1))
-    marker = view.marker(style.STATUS["pinned"], 1.1) | {"color": INK, "symbol": "circle-open"}
+    marker = view.marker(style.STATUS["pinned"], 0.85) | {"color": INK, "symbol": "circle-open"}
     offsets = np.stack([result.network.truth, result.sdp_estimates], axis=1)
     dots = _dots("sdp", "SDP estimate", result.sdp_estimates[shown], marker | {"line": {"width": 0.8}})
-    return [_with_hover(dots, view, shown), _lines("sdp", "SDP estimate", offsets, INK, 1.0)]
+    return [_with_hover(dots, view, shown), _lines("sdp", "SDP estimate", offsets, _tint(INK, 0.55), 1.0)]
 
 
 def alternatives(view: View) -> list[Trace]:
@@ -238,7 +238,9 @@ def sensors(view: View) -> list[Trace]:
     traces = []
     for status, look in style.STATUS.items():
         members = np.flatnonzero(placed & (statuses == status))
-        dots = _dots("sensors", status, view.positions[members], view.marker(look))
+        dots = _dots(
+            "sensors", status, view.positions[members], view.marker(look, 1 if status == "pinned" else 1.15)
+        )
         traces.append(_with_hover(dots, view, members))
     return traces
 
@@ -311,10 +313,10 @@ LAYERS: dict[str, Callable[[View], list[Trace]]] = {
         suspects,
         ellipses,
         alternatives,
-        nodes,
-        sensors,
         truth,
         sdp,
+        nodes,
+        sensors,
         anchors,
         labels,
     )

@@ -1,0 +1,332 @@
+"""A real `snl app` on loopback, used through Chromium and through plain HTTP."""
+
+import http.client
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+from urllib.parse import urlsplit
+
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import snl
+from snl.app import limits
+
+# Generous, for a loaded machine: nothing here waits this long when all is well.
+PATIENCE = 180
+SMALL = "?scenario=small&sensors=9&radio_range=0.6&method=paper"
+MARKUP = "<i>tag</i>"
+NODES = "id,role,x,y\nA,anchor,0,0\nB,anchor,6,0\n"
+RANGES = f"a,b,distance\nA,{MARKUP},5\nB,{MARKUP},5\nA,lost,NA\n"
+SWEEP = """
+[scenario]
+sensors = 7
+anchors = 4
+[sweep]
+radio_range = [0.8, 0.9]
+seed = [4, 5]
+"""
+SNL = [sys.executable, "-c", "from snl.cli import main; main()"]
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("served")
+    command = [*SNL, "app", "--port", "0", "--no-browser", "--workers", "2"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            url = re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline())[0]
+            yield SimpleNamespace(url=url, folder=folder, process=psutil.Process(process.pid))
+            family = psutil.Process(process.pid).children(recursive=True)
+        finally:
+            process.kill()
+    psutil.wait_procs(family, timeout=5)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no browser: put chromium on the PATH")
+    expect.set_options(timeout=1000 * PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=["--enable-unsafe-swiftshader"])
+
+
+@pytest.fixture
+def visit(browser, server):
+    """Opens an address in a browser of its own. No page may log an error, or load from elsewhere."""
+    faults, contexts = [], []
+
+    def visit(address, width=1440):
+        contexts.append(browser.new_context(viewport={"width": width, "height": 900}))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on(
+            "request", lambda asked: asked.url.startswith((server.url, "blob:")) or faults.append(asked.url)
+        )
+        page.goto(server.url + address)
+        return page
+
+    yield visit
+    for context in contexts:
+        context.close()
+    assert faults == []
+
+
+def enter(page, label, text):
+    field = page.get_by_role("textbox", name=label, exact=True)
+    field.fill(text)
+    field.press("Enter")
+
+
+def expect_solved(page, sensors):
+    expect(page.locator("#sensors .pager")).to_contain_text(f"of {sensors}")
+    expect(page.locator("#summary")).to_contain_text("median radius")
+    expect(page.locator("#progress-text")).to_contain_text("Solved")
+
+
+def upload(page, slot, name, text):
+    file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
+    page.locator(f"#upload-{slot} input").set_input_files(file)
+    expect(page.locator(f"#name-{slot}")).to_have_text(name)
+
+
+def middle(locator):
+    box = locator.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def expect_layers(page, test):
+    page.wait_for_function(
+        f"(names => {test})(document.querySelector('#map .js-plotly-plot')?.data?.map(t => t.meta) ?? [])"
+    )
+
+
+def test_the_first_page_is_figure_2_and_a_click_explains_a_sensor(visit):
+    page = visit("")
+    expect_solved(page, 500)
+    expect_layers(page, "['ranges', 'truth', 'sdp', 'circles'].every(name => names.includes(name))")
+    expect(page.locator("#command")).to_have_text("snl locate figure2")
+    unlabelled = """[...document.querySelectorAll('input:not([type=file]):not([aria-hidden]), button')]
+        .filter(c => c.checkVisibility() && !c.labels.length && !c.ariaLabel && !c.innerText)
+        .map(c => c.outerHTML)"""
+    assert page.evaluate(unlabelled) == []
+
+    place = page.evaluate("""() => {
+        const plot = document.querySelector('#map .js-plotly-plot'), box = plot.getBoundingClientRect();
+        const trace = plot._fullData.find(each => each.name === 'ambiguous');
+        const {xaxis, yaxis} = plot._fullLayout;
+        return [box.x + xaxis._offset + xaxis.l2p(trace.x[0]), box.y + yaxis._offset + yaxis.l2p(trace.y[0])];
+    }""")
+    page.mouse.move(*place)
+    name = page.locator("#map .hovertext tspan tspan").first.text_content()
+    page.mouse.click(*place)
+    card = page.locator("#inspector")
+    expect(card.locator("h2")).to_have_text(name)
+    for words in (
+        "ambiguous",
+        "Radius",
+        "Floor",
+        "Why it is loose",
+        "Also fits at",
+        "Measure next",
+        "Ranges:",
+    ):
+        expect(card).to_contain_text(words)
+    expect(page.locator("#sensors .selected button")).to_have_text(name)
+    expect_layers(page, "names.includes('selection')")
+
+    # A zoom outlives the redrawing that a change of layers brings.
+    width = "(([low, high]) => high - low)(document.querySelector('#map .js-plotly-plot').layout.yaxis.range)"
+    page.get_by_role("button", name="Zoom to it").click()
+    page.wait_for_function(f"{width} < 0.6")
+    page.locator("#layers").get_by_label("Ranges", exact=True).press("Space")
+    expect_layers(page, "!names.includes('ranges')")
+    assert page.evaluate(width) < 0.6
+
+    page.locator("#sensors").get_by_role("button", name="Radius").press("Enter")
+    expect(page.locator("#sensors tbody tr").first).to_contain_text("pinned")
+    page.get_by_label("Three panels").check()
+    expect(page.locator("#map")).to_contain_text("Error circles, to scale")
+
+
+def test_controls_address_bad_input_and_download(visit):
+    page = visit(SMALL)
+    expect_solved(page, 9)
+    enter(page, "Sensors", "11")
+    expect_solved(page, 11)
+    assert "sensors=11" in page.url
+    expect(page.locator("#command")).to_contain_text("--set sensors=11")
+
+    enter(page, "Radio range", "far")
+    expect(page.locator("#problem")).to_contain_text("radio_range must be a number")
+    expect(page.locator("#sensors .pager")).to_contain_text("of 11")
+    with page.expect_download() as download:
+        page.get_by_label("Download result as JSON").click()
+    wanted = snl.locate(snl.generate("small", sensors=11, radio_range=0.6), method="paper", workers=1)
+    assert snl.load_result(download.value.path()).radii == pytest.approx(wanted.radii, abs=1e-6)
+
+    page.go_back()
+    expect(page.get_by_label("Radio range")).to_have_value("0.6")
+    expect(page.locator("#problem")).to_be_empty()
+    page.get_by_label("Dimension").get_by_role("button").click()
+    page.get_by_role("option", name="3").click()
+    expect(page.locator("#map .gl-container canvas").first).to_be_visible()
+
+
+def test_uploads_good_and_bad_stay_in_their_browser(visit):
+    page, other = visit(SMALL), visit(SMALL, width=390)
+    expect_solved(page, 9)
+    page.get_by_label("Your files").check()
+    upload(page, "nodes", "nodes.csv", NODES)
+    upload(page, "ranges", "ranges.csv", RANGES)
+    row = page.locator("#sensors tbody tr", has_text=MARKUP)
+    expect(row.locator("td").nth(2)).to_have_text(re.compile(r"^4(\.00)?$"))
+    expect(page.locator("#reading")).to_contain_text("2 anchors and 2 ranges")
+    expect(page.locator("#reading")).to_contain_text(re.compile("skipped", re.I))
+    expect(page.locator("#map")).to_contain_text(MARKUP)
+
+    upload(page, "nodes", "broken.csv", NODES + "A,anchor,1,1\n")
+    expect(page.locator("#problem")).to_contain_text("broken.csv")
+    expect(row).to_contain_text("ambiguous")
+
+    other.get_by_label("Your files").check()
+    other.get_by_role("button", name="Solve again").click()
+    expect(other.locator("#problem")).to_contain_text("Choose a file")
+    expect(other.locator("#sensors .pager")).to_contain_text("of 9")
+    assert other.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_estimates_come_first_and_cancel_ends_the_worker(visit, server):
+    page = visit("?scenario=noisy&sensors=400&radio_range=0.15")
+    expect(page.locator("#summary")).to_contain_text("400estimated")
+    family = server.process.children(recursive=True)
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#progress-text")).to_have_text("Cancelled")
+    for _ in range(10 * PATIENCE):
+        if gone := psutil.wait_procs(family, timeout=0.1)[0]:
+            break
+    assert len(gone) == 1
+    expect(page.locator("#summary")).to_contain_text("400estimated")
+
+
+def test_a_lesson_follows_the_pointer_and_the_keys(visit):
+    page = visit("learn/02-mirror")
+    readout, p = page.locator("[data-readout=p]"), page.locator("[data-node=p] .grip")
+    expect(readout).to_have_text("p ambiguous radius 2.00")
+    (x, y), (_, line) = middle(p), middle(page.locator("[data-node=A] .grip"))
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x, (y + line) / 2, steps=5)
+    page.mouse.up()
+    expect(readout).to_have_text("p ambiguous radius 1.00")
+    page.get_by_role("button", name="2", exact=True).click()
+    assert middle(p) == pytest.approx((x, line + (line - y) / 2), abs=1)
+
+    page.locator("[data-node=p]").press("ArrowDown")
+    expect(readout).to_have_text("p ambiguous radius 1.10")
+    page.get_by_role("link", name="Next lesson").click()
+    expect(page.locator("[data-readout=q]")).to_contain_text("ambiguous")
+    for name in "pq":
+        page.locator(f"[data-node={name}]").press("Enter")
+    expect(page.locator("[data-readout=q]")).to_contain_text("pinned")
+    page.mouse.click(*middle(page.locator("[data-range='p q']")))
+    expect(page.locator("[data-readout=q]")).to_contain_text("ambiguous")
+    page.get_by_label("Show me step 2").click()
+    expect(readout).to_contain_text("ambiguous")
+
+
+def test_a_run_of_a_sweep_opens_on_the_map(visit, server):
+    page = visit("sweeps")
+    expect(page.get_by_text("No sweeps here yet")).to_be_visible()
+    (server.folder / "mine.toml").write_text(SWEEP)
+    snl.sweep(server.folder / "mine.toml", out=server.folder / "mine", workers=1)
+    page.get_by_role("button", name="Look again").click()
+    expect(page.locator("#sweep-about")).to_contain_text("4 of 4")
+    expect(page.locator("#sweep-plot img")).to_be_visible()
+    page.locator("#sweep-table").get_by_role("button", name="3", exact=True).click()
+    expect_solved(page, 7)
+    expect(page.get_by_label("Seed")).to_have_value("5")
+    expect(page.get_by_label("Radio range")).to_have_value("0.9")
+
+
+def ask(server, path, body=None, **headers):
+    connection = http.client.HTTPConnection(urlsplit(server.url).netloc, timeout=PATIENCE)
+    try:
+        content = None if body is None else json.dumps(body)
+        connection.request(
+            "GET" if body is None else "POST", path, content, {"Content-Type": "application/json"} | headers
+        )
+        response = connection.getresponse()
+        return response.status, response.read()
+    finally:
+        connection.close()
+
+
+def call(server, output, inputs, state):
+    """One callback, as Dash's script sends it."""
+
+    def props(values):
+        return [{"id": name, "property": "data", "value": value} for name, value in values.items()]
+
+    body = {
+        "output": f"{output}.data",
+        "outputs": {"id": output, "property": "data"},
+        "inputs": props(inputs),
+        "state": props(state),
+    }
+    return json.loads(ask(server, "/_dash-update-component", body)[1])["response"][output]["data"]
+
+
+def solve_as_a_new_page(server, query):
+    token = re.search(rb'"id":"token","data":"([\w-]+)"', ask(server, "/_dash-layout")[1])[1].decode()
+    call(server, "ticket", {"request": {"serial": 1, "query": query}}, {"token": token})
+    status = {"active": True, "revision": None}
+    while status["active"]:
+        status = call(
+            server, "status", {"ticket": 1, "tick": 0}, {"shown": status["revision"], "token": token}
+        )
+    return token, status
+
+
+def test_ten_pages_at_once_each_get_their_own_network(server):
+    def sensors_drawn(count):
+        token, status = solve_as_a_new_page(server, f"scenario=small&radio_range=2&sensors={count}")
+        inputs = {
+            "shown": status["revision"],
+            "layers": [],
+            "view": "map",
+            "selected": None,
+            "window": None,
+            "redraw": None,
+        }
+        return len(call(server, "drawing", inputs, {"token": token})["data"][0]["customdata"])
+
+    with ThreadPoolExecutor(10) as pool:
+        assert list(pool.map(sensors_drawn, range(3, 13))) == list(range(3, 13))
+
+
+def test_the_server_keeps_its_limits_whatever_the_page_sends(server):
+    assert "at most 25,000" in solve_as_a_new_page(server, "sensors=2000000")[1]["problem"]
+    assert (
+        ask(server, "/_dash-update-component", {}, **{"Content-Length": str(limits.REQUEST_BYTES + 1)})[0]
+        == 413
+    )
+    for change in ({"move": {"new": [0, 0]}}, {"move": {"p": [1e300, 0]}}, {"add": [["p", "p"]]}, None):
+        assert "problem" in json.loads(ask(server, "/_board", {"lesson": "01-ring", "change": change})[1])
+
+
+def test_the_server_answers_only_to_its_own_name_and_never_in_debug_mode(server):
+    assert ask(server, "/", Host="other.invalid")[0] == 400
+    status, page = ask(server, "/", Host="localhost")
+    config = json.loads(re.search(rb'id="_dash-config"[^>]*>(.*?)</script>', page)[1])
+    assert (status, config["ui"], "hot_reload" in config) == (200, False, False)

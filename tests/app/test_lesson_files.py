@@ -1,0 +1,65 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import snl
+from snl.app.learn.board import answer
+from snl.app.learn.lessons import find_lessons, read_lesson
+
+GOOD = """
+title = "Mine"
+text = "Look."
+ranges = [["A", "p"]]
+[anchors]
+A = [0, 0]
+[sensors]
+p = [30, 40]
+"""
+
+
+def test_the_lesson_in_the_manual_works(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "dashboard.md").read_text(encoding="utf-8")
+    (tmp_path / "corridor.toml").write_text(
+        re.search(r"```toml\n(.*?)```", manual, re.S)[1], encoding="utf-8"
+    )
+    lesson = find_lessons([tmp_path])["corridor"]
+    boards = [lesson.board, lesson.board.changed(lesson.steps[0].change)]
+    assert [answer(lesson, board, None)["sensors"]["tag"]["status"] for board in boards] == [
+        "ambiguous",
+        "pinned",
+    ]
+
+
+def test_a_bad_file_spoils_only_itself(tmp_path):
+    (tmp_path / "bad.toml").write_text("title = ")
+    (tmp_path / "good.toml").write_text(GOOD)
+    found = find_lessons([tmp_path])
+    assert list(found)[-2:] == ["bad", "good"]
+    assert isinstance(found["bad"], snl.InputError)
+    left, right, bottom, top = found["good"].view
+    assert left < 0 < 30 < right and bottom < 0 < 40 < top
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("format = 2" + GOOD, "reads format 1"),
+        ("titel = 'x'" + GOOD, "'titel'"),
+        ("error = -1" + GOOD, "error must be a number"),
+        ("view = [0, 0, 0, 1]" + GOOD, "view must be"),
+        ("show = ['rngs']" + GOOD, "'rngs'"),
+        ("slider = { key = 'error' }" + GOOD, "slider's max"),
+        (GOOD.replace('"p"]]', '"q"]]'), "'q'"),
+        (GOOD.replace("[30, 40]", "[30, nan]"), "y of p"),
+        (GOOD.replace("[30, 40]", "[1, 2, 3]"), r"\[x, y\]"),
+        (GOOD.replace("A = [0, 0]", ""), r"\[anchors\]"),
+        (GOOD + "A = [1, 1]", "both an anchor and a sensor"),
+        (GOOD + "".join(f"s{n} = [0, {n}]\n" for n in range(60)), "at most 60 nodes"),
+        (GOOD + "[[steps]]\ntext = 'Go.'\nmove = { z = [0, 0] }", "'z'"),
+    ],
+)
+def test_a_mistake_is_named_with_its_file(tmp_path, text, cause):
+    (tmp_path / "mine.toml").write_text(text)
+    with pytest.raises(snl.InputError, match=f"^mine.toml: .*{cause}"):
+        read_lesson(tmp_path / "mine.toml")

@@ -1,0 +1,48 @@
+"""Starting the server. The one that runs is tried in test_browser.py."""
+
+import socket
+
+import pytest
+
+import snl
+import snl.app
+from snl.app import server
+from snl.app.sweeps import find_sweeps
+
+
+def test_only_loopback_goes_without_a_warning():
+    assert [server.exposure_warning(address) for address in ("127.0.0.1", "::1")] == [None, None]
+    assert all("other machines" in server.exposure_warning(address) for address in ("0.0.0.0", "::"))
+
+
+def test_serve_prints_the_warning_before_it_serves(monkeypatch, capsys):
+    class Unbound(socket.socket):
+        def getsockname(self):
+            return "0.0.0.0", 8050
+
+    def stop(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(server, "_listen", lambda host, port: Unbound())
+    monkeypatch.setattr(server, "Queue", stop)
+    with pytest.raises(KeyboardInterrupt):
+        snl.app.serve("0.0.0.0", open_browser=False)
+    assert "warning: --host 0.0.0.0" in capsys.readouterr().err
+
+
+def test_a_busy_port_and_a_missing_folder_get_one_line(tmp_path):
+    with (
+        socket.create_server(("127.0.0.1", 0)) as taken,
+        pytest.raises(snl.InputError, match="another --port"),
+    ):
+        snl.app.serve(port=taken.getsockname()[1], open_browser=False)
+    with pytest.raises(snl.InputError, match="no such folder"):
+        snl.app.serve(port=0, open_browser=False, lessons=[tmp_path / "absent"])
+
+
+def test_sweeps_of_the_same_name_are_both_found(tmp_path):
+    for folder in ("one/noise", "two/noise"):
+        (tmp_path / folder).mkdir(parents=True)
+        (tmp_path / folder / "sweep.json").touch()
+    found = find_sweeps([tmp_path / "one", tmp_path / "two", tmp_path / "one" / "noise"])
+    assert found == {"noise": tmp_path / "one" / "noise", "noise (another)": tmp_path / "two" / "noise"}
