@@ -13,7 +13,7 @@ from snl.io.columns import chosen_columns, headings, note_unused, one_unit
 from snl.io.headers import BOOKKEEPING, END_PAIRS, ENDS, NAMES, heading, kind_of, names_role
 from snl.io.layout import check_widths, promote
 from snl.io.limits import check_limit
-from snl.io.options import Reading, quote
+from snl.io.options import Reading, quote, some
 from snl.io.readings import Readings, in_matrix, succeeded
 from snl.io.table import Table, Texts
 from snl.io.units import METRE, UNITS, Unit
@@ -69,8 +69,9 @@ def _as_matrix(table: Table, reading: Reading) -> Grid | None:
     if _key(header[0]) == firsts[0] and table.widths.max() + (table.widths[0] < 3) > len(header):
         header = ("", *header)
     keys = [_key(name) for name in header[1:]]
-    shared = len(set(firsts) & set(keys))
-    square = len(set(firsts)) == len(table) and len(set(keys)) == len(keys) and 2 * shared > len(table)
+    columns = set(keys)
+    shared = len(columns.intersection(firsts))
+    square = len(set(firsts)) == len(table) and len(columns) == len(keys) and 2 * shared > len(table)
     # The nodes a and b also stand under the header a,b,distance.
     if not reading.shape and not (square and (shared > 1 or len(keys) == 2 == len(table) + 1)):
         return None
@@ -80,6 +81,13 @@ def _as_matrix(table: Table, reading: Reading) -> Grid | None:
     for column, name in enumerate(header[1:], 1):
         if not name:
             raise InputError(f"{table.name}: column {column + 1} of the matrix has no id")
+    # A triangle without its diagonal may leave out its first and last ids, each on one side.
+    rows_only = [name for name in firsts if name not in columns]
+    shifted = firsts[1:] == keys[:-1] or firsts[:-1] == keys[1:]
+    if rows_only and not shifted and not reading.shape:
+        reading.note(
+            table.name, f"the matrix has a row but no column for {some(rows_only)}: check its labels"
+        )
     unit = heading(header[0]).unit
     return Grid(table, 0, {column: (name, unit) for column, name in enumerate(header) if column}, True)
 

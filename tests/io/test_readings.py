@@ -48,6 +48,12 @@ def test_matrix_with_two_different_directions(files):
     assert network.distances.tolist() == [5.5] and files.said(network, "differ by up to 1 ")
 
 
+def test_matrix_with_a_mistyped_label(files):
+    assert files.said(files.load(ranges=matrix("full").replace("s1", "sl", 1)), "no column for 's1'")
+    shifted = files.load(ranges=",B,C,s1\nA,14.5,13.7,5.5\nB,,19,12\nC,,,9.6")
+    assert len(shifted.pairs) == 6 and not files.said(shifted, "no column")
+
+
 def test_matrix_that_does_not_line_up(files):
     assert "row 2: 'A' is 5 from itself" in files.refusal(files.nodes, ",A,s1,s2\nA,5,6\ns1,7\ns2")
 
