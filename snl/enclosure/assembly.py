@@ -1,7 +1,7 @@
 """Linearisation: rows of polynomials become a conic set, with a variable y_α for each monomial."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -16,6 +16,9 @@ from snl.enclosure.terms import ZERO, Monomial, Terms, magnitude
 from snl.enclosure.theorem import Lifting
 
 Row = dict[Monomial, float]
+
+# Up to this many rows, local searches are cheap and the covariance is factorised.
+FEW = 100
 
 
 def rounded(terms: Terms, size: Fraction | None = None) -> Row:
@@ -53,6 +56,29 @@ class Relaxation:
             [sum(float(c) * (u[m[0]] if m else 1) for m, c in (x or {}).items()) for x in self.reduced.chart],
             dtype=float,
         )
+
+    def samples(self, moments: Floats | None, random: np.random.Generator) -> Iterator[Floats]:
+        """The relaxation's point, then points spread as its moments are: it may lie between several minima.
+
+        With the whole covariance this is Goemans and Williamson's rounding. Large ones use the diagonal.
+        """
+        v, columns = self.lifting.v, self.lifting.v.shape[1]
+        mean = np.zeros(v.shape) if moments is None else moments[v]
+        yield self.point(mean.ravel())
+        covariance = sparse.eye_array(len(v), format="lil") / 4
+        for monomial, place in self.moments.items():
+            if moments is not None and len(monomial) == 2:
+                i, j = (variable // columns for variable in monomial)
+                covariance[i, j] = covariance[j, i] = (moments[place] - mean[i] @ mean[j]) / columns
+        if len(v) > FEW:
+            spread = np.sqrt(np.maximum(covariance.diagonal(), 0))[:, None]
+            for _ in range(2):
+                yield self.point((mean + spread * random.choice([-1, 1], v.shape)).ravel())
+        elif len(v):
+            values, vectors = np.linalg.eigh(covariance.toarray())
+            factor = vectors * np.sqrt(np.maximum(values, 0))
+            for _ in range(8):
+                yield self.point((mean + factor @ random.standard_normal(v.shape)).ravel())
 
 
 class Assembly:

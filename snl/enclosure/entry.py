@@ -175,7 +175,7 @@ def _prepare(state: Enclosing) -> None:
         relaxation = unscaled.relax(model.least_order, frames)
         if relaxation.cost is not None and relaxation.reduced.size:
             moments = unscaled.least(relaxation.lifting.region, relaxation.cost)[1]
-            incumbent.search(box, unscaled.starts(relaxation, moments))
+            incumbent.search(box, relaxation.samples(moments, state.random))
     bound_by_dominance(model, box)
     near = start if incumbent.point is None else [float(value) for value in incumbent.point]
     bound_by_relaxation(model, box, max(plan.order, 2), near, plan.solver)

@@ -193,7 +193,9 @@ class _Program:
             (value, slope), (first, second) = self.value(u), updated(u)
             value += float(first @ first + second @ second) / (2 * weight)
             slope += self.equalities.pull(u, first)
-            return value, slope - self.slopes(u).T @ second if len(second) else slope
+            return value, slope - (
+                self.slopes(u).T @ second if self.cones else self.inequalities.pull(u, second)
+            )
 
         bounds, options = optimize.Bounds(self.low, self.high), {"maxiter": 300, "ftol": 1e-15, "gtol": 1e-12}
         for _ in range(rounds):

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from fractions import Fraction
 
 from snl.conic.chordal import chordal_cliques
 from snl.conic.sets import triangle

@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -65,7 +64,7 @@ class Enclosing:
         self.plain = model.quadratic
         sizes = np.maximum(self.widths(), np.abs(np.array(box.ranges[: model.size], dtype=float)).max(axis=1))
         self.tolerances = SETTLED * np.where(np.isfinite(sizes), np.minimum(sizes, 100), 1)
-        self._random = np.random.default_rng(0)
+        self.random = np.random.default_rng(0)
 
     def within(self, box: Box) -> "Enclosing":
         return Enclosing(self.model, self.plan, box, copy.copy(self.incumbent))
@@ -82,7 +81,9 @@ class Enclosing:
         model, plan = self.model, self.plan
         cuts = [plan.shape.cut(self.ball)] if self.ball.radius < math.inf and not self.plain else []
         matrix = model.quadratic and frames is None
-        frames = frames or (row_frames(self.box, model.columns, self.plain) if matrix else box_frames(self.box))
+        frames = frames or (
+            row_frames(self.box, model.columns, self.plain) if matrix else box_frames(self.box)
+        )
         reduced = presolve(model, self.box, frames, cuts, eliminate=not matrix)
         pairs = [(i, j) for i, j in plan.shape.pulled_back(reduced)]
         if matrix:
@@ -191,21 +192,7 @@ class Enclosing:
             self.effort += relaxation.effort
         if bound is not None:
             self.box.limit(self.box.objective, relaxation.offset + relaxation.scale * bound, None)
-        return self.incumbent.search(self.box, self.starts(relaxation, moments))
-
-    def starts(self, relaxation: Relaxation, moments: Floats | None) -> Iterator[Floats]:
-        """The relaxation's point, then points spread as its moments are: it lies between several minima."""
-        lifting = relaxation.lifting
-        mean: Floats = np.zeros(lifting.v.shape)
-        spread = np.full(len(lifting.v), 0.5)
-        if moments is not None:
-            rows = np.arange(len(lifting.v))
-            mean = moments[lifting.v]
-            spread = np.sqrt(np.maximum(moments[lifting.entries(rows, rows)] - np.sum(mean**2, axis=1), 0))
-        yield relaxation.point(mean.ravel())
-        for _ in range(6 if self.model.size <= 100 else 2):
-            noise = self._random.standard_normal(mean.shape)
-            yield relaxation.point((mean + spread[:, None] * (np.sign(noise) + noise) / 2).ravel())
+        return self.incumbent.search(self.box, relaxation.samples(moments, self.random))
 
     def supports(self, relaxation: Relaxation) -> list[Floats]:
         """Bound each unsettled variable from both sides over the relaxation; return the extreme points."""
