@@ -135,12 +135,9 @@ class Remedies:
             # A range that stops a mechanism mostly leaves a flip.
             shares /= 2 if diagnosis.kinds.get(sensor) == "flex" else 1
         else:
-            shares = (
-                np.maximum(1 - self.blur[partners] / diagnosis.sizes[sensor], 0)
-                
-            # Some of the ranges that are missing win less than their part, most of all against an unknown motion.
+            shares = np.maximum(1 - self.blur[partners] / diagnosis.sizes[sensor], 0)
+            # One of several missing ranges wins less than its part, above all against an unknown motion.
             shares /= self._missing(sensor) ** (1.5 if all(len(motion.places) for motion in motions) else 2)
-            )
             if len(distances) > 1:
                 # The range must tell the places apart by more than its own error and its partner's doubt.
                 margins = np.abs(distances[1:] - distances[0]) - 2 * self.blur[partners]
