@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snl.arrays import Ints, norms
+from snl.arrays import Floats, Ints, norms
 from snl.tight.regions import Regions
 from snl.tight.rings import Cubes, Rings
 
@@ -11,14 +11,16 @@ DEEPEST = 30
 MOST_NARROWED = 60
 
 
-def blame(regions: Regions, node: int) -> Ints:
+def blame(regions: Regions, node: int, layout: Floats | None) -> Ints:
     """A few of the node's ranges whose rings share no point, or else all of them; the worst fit first."""
     _, far, ranges = regions.instance.around(np.array([node]))
     known = np.isfinite(regions.radii[far])
     far, ranges = far[known], ranges[known]
-    length = norms(regions.centers[far] - regions.centers[node])
+    # A bad range drags the centres along with it, but not a robust estimate.
+    places = regions.centers if layout is None else np.where(np.isfinite(layout), layout, regions.centers)
+    length = norms(places[far] - places[node])
     misfit = np.maximum(length - regions.instance.upper[ranges], regions.instance.lower[ranges] - length)
-    order = np.argsort(regions.radii[far] - misfit, kind="stable")
+    order = np.argsort(-misfit, kind="stable")
     far, ranges = far[order], ranges[order]
     kept = np.arange(len(ranges)) < MOST_NARROWED
     if not _clash(regions, node, far[kept], ranges[kept]):

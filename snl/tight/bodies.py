@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from snl.arrays import EPS, Bools, Floats, Ints, lengths
+from snl.arrays import EPS, Bools, Ints, lengths
 from snl.bounds.paths import path_circles
 from snl.errors import Contradiction
 from snl.instance import Circles, Instance
@@ -48,7 +48,7 @@ def grow_bodies(context: Context, stalled: Bools) -> None:
 
 
 def _with_anchor_ranges(instance: Instance) -> Instance:
-    """The instance with ranges between its best-connected anchors, which is all that a free frame sees of them."""
+    """The instance with ranges between its best-connected anchors: all that a free frame sees of them."""
     degrees = np.diff(instance.incidence[0])[instance.sensors :]
     chosen = np.sort(np.argsort(-degrees, kind="stable")[: min(np.count_nonzero(degrees), MOST_ANCHORS)])
     pairs = np.array(list(combinations(chosen, 2)), dtype=np.intp).reshape(-1, 2)

@@ -20,7 +20,8 @@ SMALL = 0.15
 def split_cases(context: Context, nodes: Ints, goals: Floats, scales: Scales, allowance: float) -> float:
     """Split on these nodes, always the case with the loosest of them. Returns the work done."""
     regions, work = context.regions, 0.0
-    cases = [regions]
+    cases, aims = [regions], np.full(len(goals), np.inf)
+    aims[nodes] = SMALL * goals[nodes]
     splits = 0
     # Splitting pays when cases die or separate. Where all survive, the doubt is mostly real.
     while work < allowance and len(cases) <= min(4 + splits // 2, MOST_CASES) and context.pool.remaining:
@@ -35,34 +36,36 @@ def split_cases(context: Context, nodes: Ints, goals: Floats, scales: Scales, al
         degrees = np.diff(regions.instance.incidence[0])[nodes]
         node = int(nodes[(looseness[index] * np.sqrt(degrees)).argmax()])
         for sign in (1, -1):
-            case = parent.copy()
-            stages = cheap_stages(scales, 0, min(allowance / 40, 0.08))
-            for stage in stages:
-                stage.threshold *= 2.5
-            schedule = Schedule(
-                replace(context, regions=case),
-                np.where(np.isin(np.arange(len(goals)), nodes), SMALL * goals, np.inf),
-                stages,
-                news=0.0,
+            case, spent = _suppose(
+                replace(context, regions=parent.copy()), node, sign, aims, scales, allowance
             )
-            try:
-                _halve(case, node, sign)
-                schedule.spread(np.where(np.arange(len(goals)) == node, 2, 1) * parent.sizes)
-                schedule.run()
-                cases.append(case)
-            except (Empty, Contradiction):
-                pass
-            work += schedule.work + 0.01
+            cases += [case] if case else []
+            work += spent
         if not cases:
             raise Empty(node)
     _unite(regions, cases)
     return work
 
 
-def _halve(regions: Regions, node: int, sign: int) -> None:
-    """Keep one side of the plane through the centre, across the region's longest axis."""
-    axis = frames_of(regions.corners[[node]])[0].T
-    regions.cut(HalfSpaces(np.array([node]), sign * axis[[norms(axis).argmax()]], np.zeros(1)))
+def _suppose(
+    context: Context, node: int, sign: int, goals: Floats, scales: Scales, allowance: float
+) -> tuple[Regions | None, float]:
+    """Keep the node on one side of its centre, along its longest axis, and shrink the rest to match.
+
+    Returns the regions, or None if no layout is left, and the work done.
+    """
+    case = context.regions
+    stages = cheap_stages(scales, 0, min(allowance / 40, 0.08))
+    schedule = Schedule(context, goals, [replace(s, threshold=2.5 * s.threshold) for s in stages], news=0.0)
+    axes, before = frames_of(case.corners[[node]])[0].T, case.sizes.copy()
+    before[node] *= 2
+    try:
+        case.cut(HalfSpaces(np.array([node]), sign * axes[[norms(axes).argmax()]], np.zeros(1)))
+        schedule.spread(before)
+        schedule.run()
+    except (Empty, Contradiction):
+        return None, schedule.work + 0.02
+    return case, schedule.work + 0.02
 
 
 def _unite(regions: Regions, cases: list[Regions]) -> None:

@@ -100,7 +100,7 @@ def draw_chords(regions: Regions, spans: Spans) -> None:
 
 
 def _take_bearings(regions: Regions, spans: Spans) -> None:
-    """The direction of δ is (√(1 − |τ|²), τ) with τ = t/|δ|, which moves at most 1/√(1 − |τ|²) as fast as τ."""
+    """δ's direction is (√(1 − |τ|²), τ) with τ = t/|δ|. It moves at most 1/√(1 − |τ|²) as fast as τ."""
     lower, upper = (limit[spans.ranges, None] for limit in (regions.instance.lower, regions.instance.upper))
     low = np.minimum(spans.low[:, 1:] / lower, spans.low[:, 1:] / upper)
     high = np.maximum(spans.high[:, 1:] / lower, spans.high[:, 1:] / upper)

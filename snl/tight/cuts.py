@@ -1,4 +1,4 @@
-"""Support cuts: the Biswas-Ye relaxation of a patch, with all that is known of it, pushed in each direction."""
+"""Support cuts: a patch's Biswas-Ye relaxation, with all that is known, pushed in each direction."""
 
 from dataclasses import replace
 

@@ -9,9 +9,12 @@ from snl.instance import Instance
 from snl.tight.schedule import Stage
 from snl.tight.steps import Context, JointStep, ring_step, sweep_step
 
+# The most nodes in a patch for the simplex method, and in the two sizes of patch for splitting.
 SMALL = 36
 NEAR = 64
 WIDE = 800
+# The number of stages at the head of the list that look at one node at a time.
+PROPAGATION = 2
 
 
 @dataclass(frozen=True)
@@ -54,13 +57,16 @@ class Scales:
         """Nodes much looser than their ranges, as they are far from anchors."""
         return self.sure(context) & (context.regions.radii > 2 * self.width)
 
+    def loose(self, context: Context) -> Bools:
+        """Nodes too loose for linearisation, and not for the width of their ranges alone."""
+        return context.regions.radii > np.maximum(0.5 * self.length, 2 * self.width)
+
     def stalled(self, context: Context) -> Bools:
-        """Nodes too loose for linearisation."""
-        return self.adrift(context) & (context.regions.radii > 0.5 * self.length)
+        return self.sure(context) & self.loose(context)
 
 
 def cheap_stages(scales: Scales, count: int, share: float = 1.0) -> list[Stage]:
-    """For `count` loose nodes."""
+    """Propagation and splitting for `count` loose nodes, with this share of the usual allowances."""
     near = JointStep("splitting", NEAR, core=24, share=32)
     stages = [
         Stage(sweep_step, scales.sure, 0.02, share * (2 + 0.012 * count)),
@@ -69,7 +75,7 @@ def cheap_stages(scales: Scales, count: int, share: float = 1.0) -> list[Stage]:
     ]
     if count > NEAR:
         wide = JointStep("splitting", WIDE, core=400, share=40, stride=2, iterations=30)
-        stages.insert(2, Stage(wide, scales.adrift, 0.1, share * min(20 + 0.004 * count, 100)))
+        stages.insert(PROPAGATION, Stage(wide, scales.adrift, 0.1, share * min(20 + 0.004 * count, 100)))
     return stages
 
 

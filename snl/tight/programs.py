@@ -7,7 +7,7 @@ from scipy import sparse
 
 from snl.arrays import EPS, Floats, Ints, norms
 from snl.errors import Contradiction
-from snl.tight.chords import ROUNDING, Spans, gaps_of, rows_of, spans_of
+from snl.tight.chords import ROUNDING, Spans, gaps_of, rows_of
 from snl.tight.patches import Patch
 from snl.tight.polytopes import MARGIN, normals_of
 from snl.tight.regions import HalfSpaces, Regions
@@ -102,7 +102,7 @@ class Questions:
         normals = normals_of(regions.frames[patch.core])[:, ::stride]
         self.nodes = np.repeat(patch.core, normals.shape[1])
         self.normals = normals.reshape(len(self.nodes), -1)
-        # The sides of the ranges' boxes: those across, and the near one where it is not yet known to be ahead.
+        # The sides of each range's box: those across, and the near one until it is known to be ahead.
         asked = np.ones((2, *self.spans.low.shape), dtype=bool)
         asked[0, :, 0], asked[1, :, 0] = False, self.spans.low[:, 0] < 0
         self.side, self.range, self.axis = np.nonzero(asked)

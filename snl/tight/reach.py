@@ -155,6 +155,6 @@ class _CutSearch:
 
 
 def _forced(costs: Floats, spare: Ints, side: Bools, other: Bools) -> Bools:
-    """One side, with each node that could not leave it without overspending its own or a member's failures."""
+    """One side, with each node whose leaving would overspend its own or a member's failures."""
     left = np.where(side, spare - costs @ other, np.inf)
     return side | (costs @ side > spare) | (~other & (costs > np.maximum(left, 0)).any(axis=1))

@@ -137,8 +137,14 @@ class Regions:
         """Record that these ranges fail. The other ranges of a node with no failure to spare hold."""
         instance = self.instance
         ranges = np.unique(ranges[~self.fails[ranges]])
-        if self.holds[ranges].any():
-            raise Contradiction(ranges[self.holds[ranges]][:1])
+        for index in ranges[self.holds[ranges]][:1]:
+            ends = instance.pairs[index]
+            # A sensor's region rests on other ranges, which share the blame.
+            raise (
+                Contradiction([index])
+                if ends.min() >= instance.sensors
+                else Empty(int(ends[self.radii[ends].argmax()]))
+            )
         self.fails[ranges] = True
         np.subtract.at(self.spare, instance.pairs[ranges].ravel(), 1)
         if self.spare.min() < 0:

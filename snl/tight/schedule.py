@@ -38,21 +38,15 @@ class Schedule:
         regions = self.context.regions
         while self.context.pool.remaining and (due := self._next(first)):
             index, nodes = due
-            stage, sizes, holds, covered = (
-                self.stages[index],
-                regions.sizes.copy(),
-                regions.holds.copy(),
-                set(regions.covers),
-            )
+            stage, sizes = self.stages[index], regions.sizes.copy()
+            holds, covered = regions.holds.copy(), set(regions.covers)
             self.news[index, nodes] = 0
             work = stage.step(self.context, nodes, stage.allowance)
             stage.allowance -= work
             self.work += work
             # A first cover, or a range newly known to hold, is news even where no polytope has shrunk.
-            marked = np.array(
-                [*(regions.covers.keys() - covered), *regions.instance.pairs[regions.holds & ~holds].ravel()],
-                dtype=np.intp,
-            )
+            marked = np.array(list(regions.covers.keys() - covered), dtype=np.intp)
+            marked = np.append(marked, regions.instance.pairs[regions.holds & ~holds])
             sizes[marked] = np.maximum(sizes[marked], 1.2 * regions.sizes[marked])
             self.spread(sizes)
 
