@@ -17,12 +17,10 @@ from snl.conic.sets import Solver
 from snl.instance import Circles, Instance
 from snl.parallel import Pool
 
-# All are shares of a typical range: the widest limits worth trying, then the radii of `Limits`, then the
-# deviation in the relaxation below which Krawczyk's iteration has a chance.
+# All are shares of a typical range: the widest limits worth trying, then the radii of `Limits`.
 NARROW = 2e-3
 FRONT = 0.02
 MEMBER = 0.1
-STILL = 0.5
 # The work allowed for contractions, in cells of their dense tables.
 WORK = 1e9
 
@@ -53,7 +51,7 @@ def narrow_circles(
         return circles.best(ground)
     bodies = Bodies(instance, limits)
     bodies.find(reachable)
-    reduced = reduce_bodies(bodies, reachable, STILL * typical, pool, solver)
+    reduced = reduce_bodies(bodies, reachable, True, pool, solver)
     problems = [problem for problem in reduced.problems if problem.affordable]
     wanted = np.ones(instance.nodes, dtype=bool)
     return paper_circles(problems, wanted, circles.best(reduced.circles), pool, solver)[0]

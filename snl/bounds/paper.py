@@ -1,6 +1,7 @@
 """The paper's method: problem (4) for each sensor of each part, and for all of them at once."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -48,12 +49,13 @@ class Problem:
         return self.seconds * len(self.part.sensors) <= AFFORDABLE
 
 
-def pose(instance: Instance, part: Part, exact: bool) -> Problem:
+def pose(instance: Instance, part: Part, exact: bool, cuts: bool = False) -> Problem:
     try:
-        first = relax(instance, part.substitution, part.ranges, exact=exact)
+        first = relax(instance, part.substitution, part.ranges, exact=exact, cuts=cuts)
         if not exact:
             return Problem(part, (first,))
-        return Problem(part, (first, relax(instance, part.substitution, first.sources[first.sources >= 0])))
+        independent = first.sources[first.sources >= 0]
+        return Problem(part, (first, relax(instance, part.substitution, independent, cuts=cuts)))
     except TooLarge:
         return Problem(part, ())
 
@@ -111,7 +113,7 @@ def paper_circles(
 
 def timed(solver: Solver, pool: Pool) -> Solver:
     """The solver, made to stop when the pool's time is up."""
-    return replace(solver, seconds=pool.remaining)
+    return replace(solver, deadline=time.time() + pool.remaining)
 
 
 def _solve(shared: tuple[Sequence[Problem], Solver], item: tuple[int, int]) -> tuple[Floats, float]:

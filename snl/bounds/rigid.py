@@ -12,12 +12,15 @@ from snl.bounds.paper import Problem, central_point, circle_of, pose, timed
 from snl.bounds.paths import path_circles
 from snl.bounds.pinning import polish
 from snl.bounds.reduction import Part, narrowed, split
+from snl.bounds.successive import enclose_unknowns, worth_enclosing
 from snl.conic.sets import Solver
 from snl.instance import Circles, Instance
 from snl.parallel import Pool
 
 # A standard deviation below this, at the relaxation's central point, is the solver's way to say 0.
 SOLVER_ZERO = 3e-4
+# Below this share of a typical range, Krawczyk's iteration has a chance.
+NEARLY_STILL = 0.2
 # Problems whose one solve takes longer than this many seconds are not solved just to look for pinned sensors.
 QUICK = 3.0
 ROUNDS = 6
@@ -35,7 +38,6 @@ class Reduced:
     circles: Circles
     problems: tuple[Problem, ...]
     points: Floats
-    variances: Floats
     redundant: bool
 
 
@@ -45,19 +47,19 @@ def is_exact(instance: Instance) -> bool:
     return bool(not instance.outliers and narrow.all() and instance.anchor_errors.max() <= 1e-5)
 
 
-def reduce_exact(instance: Instance, reachable: Ints, pool: Pool, solver: Solver) -> Reduced:
+def reduce_exact(instance: Instance, reachable: Ints, tight: bool, pool: Pool, solver: Solver) -> Reduced:
     """Raises `Contradiction` if the ranges of these sensors are not exact after all."""
     front = FRONT * max(float(np.median(instance.readings)), 1e-3)
     bodies = Bodies(instance, Limits(front, 30 * front, contract))
     bodies.find(reachable)
-    return reduce_bodies(bodies, reachable, SOLVER_ZERO, pool, solver)
+    return reduce_bodies(bodies, reachable, tight, pool, solver)
 
 
-def reduce_bodies(bodies: Bodies, reachable: Ints, still: float, pool: Pool, solver: Solver) -> Reduced:
-    """Solve each part once, and try to pin the sensors that deviate by less than `still`; repeat."""
+def reduce_bodies(bodies: Bodies, reachable: Ints, tight: bool, pool: Pool, solver: Solver) -> Reduced:
+    """Solve each part once, and pin what that shows to be fixed; repeat. Unless `tight`, (37) stays as it is."""
     instance = bodies.instance
     redundant = bool(bodies.floating) or bool(np.isfinite(bodies.ground.radii[reachable]).any())
-    points, variances = np.full(bodies.ground.centers.shape, np.nan), np.zeros(instance.nodes)
+    points = np.full(bodies.ground.centers.shape, np.nan)
     examined: dict[tuple[bytes, int], Problem] = {}
     for rounds_left in reversed(range(ROUNDS)):
         circles = path_circles(instance, bodies.ground)
@@ -66,13 +68,15 @@ def reduce_bodies(bodies: Bodies, reachable: Ints, still: float, pool: Pool, sol
         circles = circles.best(bodies.ground)
         parts = split(instance, circles, loose, bodies.floating.values())
         new = [part for part in parts if _key(part) not in examined]
-        answers = pool.map(_examine, (instance, circles, still, timed(solver, pool)), new, "relaxations")
+        answers = pool.map(
+            _examine, (instance, circles, is_exact(instance), tight, timed(solver, pool)), new, "relaxations"
+        )
         progress = False
         for part, answer in zip(new, answers, strict=True):
             problem, center, pinned = answer or (Problem(part, ()), None, None)
             examined[_key(part)] = problem
             if center:
-                points[part.sensors], variances[part.sensors] = center
+                points[part.sensors] = center[0]
             if pinned and rounds_left:
                 progress |= bodies.pin(*pinned)
         if not progress:
@@ -80,8 +84,8 @@ def reduce_bodies(bodies: Bodies, reachable: Ints, still: float, pool: Pool, sol
         bodies.complete()
     problems = tuple(examined[_key(part)] for part in parts)
     grounded = np.isfinite(bodies.ground.radii)
-    points[grounded], variances[grounded] = bodies.ground.centers[grounded], 0
-    return Reduced(circles, problems, points, variances, redundant)
+    points[grounded] = bodies.ground.centers[grounded]
+    return Reduced(circles, problems, points, redundant)
 
 
 def _key(part: Part) -> tuple[bytes, int]:
@@ -89,27 +93,32 @@ def _key(part: Part) -> tuple[bytes, int]:
 
 
 def _examine(
-    shared: tuple[Instance, Circles, float, Solver], part: Part
+    shared: tuple[Instance, Circles, bool, bool, Solver], part: Part
 ) -> tuple[Problem, tuple[Floats, Floats] | None, tuple[Ints, Floats, Floats] | None]:
-    """The part's problem, its central point, and circles for the sensors that the relaxation pins."""
-    instance, circles, deviation, solver = shared
+    """The part's problem, its central point, and circles for the sensors that hardly deviate from it."""
+    instance, circles, exact, tight, solver = shared
     if not len(part.owners):
-        rows = part.substitution.rows(part.sensors)
-        return (
-            Problem(part, ()),
-            None,
-            (part.sensors, part.substitution.offsets[rows], part.substitution.slack[rows]),
-        )
-    problem = pose(instance, part, exact=deviation == SOLVER_ZERO)
+        rows, substitution = part.substitution.rows(part.sensors), part.substitution
+        return Problem(part, ()), None, (part.sensors, substitution.offsets[rows], substitution.slack[rows])
+    problem = pose(instance, part, exact)
     center = central_point(problem, solver) if problem.seconds <= QUICK else None
-    if center is None or center[1].min() > deviation**2:
+    if center is None:
+        return problem, None, None
+    typical = float(np.median(instance.readings[part.ranges]))
+    deviations = np.sqrt(center[1])
+    still = deviations <= (SOLVER_ZERO if exact else NEARLY_STILL * typical)
+    if tight and np.mean(still) < 0.5 and worth_enclosing(problem):
+        problem = enclose_unknowns(instance, problem, exact, solver)
+        if again := central_point(problem, solver):
+            still = np.sqrt(again[1]) <= NEARLY_STILL * typical
+    if not still.any():
         return problem, center, None
-    still = narrowed(instance, circles, part, part.sensors[center[1] <= deviation**2])
-    if len(still.owners) * problem.seconds > 30 * QUICK:
+    inner = narrowed(instance, circles, part, part.sensors[still])
+    if len(inner.owners) * problem.seconds > 30 * QUICK:
         return problem, center, None
-    small = Circles(circles.centers[still.owners], circles.radii[still.owners])
-    for row, owner in enumerate(still.owners.tolist()):
+    small = Circles(circles.centers[inner.owners], circles.radii[inner.owners])
+    for row, owner in enumerate(inner.owners.tolist()):
         place, radius = circle_of(problem, owner, solver)
         if radius < small.radii[row]:
             small.centers[row], small.radii[row] = place, radius
-    return problem, center, (still.sensors, *polish(instance, still, circles, small))
+    return problem, center, (inner.sensors, *polish(instance, inner, circles, small))

@@ -50,6 +50,8 @@ class Solver:
     tolerance: float = 1e-9
     iterations: int | None = None
     seconds: float = math.inf
+    # By `time.time`, which other processes share.
+    deadline: float = math.inf
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """One call for every solver: minimise ½ xᵀP x + cost·x over a conic set."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -52,6 +53,7 @@ def solve(
     x, y = np.zeros(len(cost)), np.zeros(len(region.b))
     if not fits_in_memory(region.cones):
         return Solution("too large", x, y)
+    solver = replace(solver, seconds=max(min(solver.seconds, solver.deadline - time.time()), 0))
     if solver.name == "clarabel":
         from snl.conic.clarabel_adapter import run
     else:

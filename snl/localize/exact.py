@@ -8,6 +8,7 @@ from snl.arrays import Floats, Ints, norms
 from snl.bounds.layouts import MOST_UNKNOWNS, Search
 from snl.bounds.paper import Problem
 from snl.bounds.rigid import Reduced, reduce_exact
+from snl.bounds.successive import LARGE_BODY, worth_enclosing
 from snl.estimate import estimate
 from snl.instance import Circles, Instance
 from snl.localize.job import MOST_LAYOUTS, SMALL_NETWORK, Findings, Job
@@ -24,7 +25,7 @@ MOST_ALTERNATIVES = 3
 def locate_exact(job: Job) -> Findings | None:
     """None if nothing shows the ranges to be exact. Raises `Contradiction` if they are not."""
     instance = job.instance
-    reduced = reduce_exact(instance, job.reachable, job.pool, job.solver)
+    reduced = reduce_exact(instance, job.reachable, job.method == "tight", job.pool, job.solver)
     findings = Findings(reduced.points.copy(), reduced.points, fits=True)
     circles = reduced.circles
     if not job.estimate_only:
@@ -36,17 +37,26 @@ def locate_exact(job: Job) -> Findings | None:
         return None
     if job.estimate_only:
         return findings
-    assert findings.floors is not None
-    room = circles.radii[job.reachable] - 1.01 * np.nan_to_num(findings.floors[job.reachable])
-    if job.method == "tight" and np.any(room > job.tolerance):
-        circles = tighten(
-            instance, circles, job.pool, job.solver, layout=findings.estimates, floors=findings.floors
-        )
+    if job.method == "tight":
+        circles = _tightened(job, reduced, circles, findings)
     if job.joint:
         bounds = solve_jointly(job, reduced.problems)
         findings.joint = joint_total(job, reduced.problems, bounds, circles, findings.warnings)
     findings.promise(circles)
     return findings
+
+
+def _tightened(job: Job, reduced: Reduced, circles: Circles, findings: Findings) -> Circles:
+    assert findings.floors is not None
+    goals = findings.floors.copy()
+    # Successive enclosure has done more for large bodies than work on single sensors could.
+    for problem in reduced.problems:
+        for body in problem.part.bodies if worth_enclosing(problem) else ():
+            if len(body.nodes) >= LARGE_BODY:
+                goals[body.nodes] = circles.radii[body.nodes]
+    if np.all((circles.radii - 1.01 * np.nan_to_num(goals))[job.reachable] <= job.tolerance):
+        return circles
+    return tighten(job.instance, circles, job.pool, job.solver, layout=findings.estimates, floors=goals)
 
 
 def _add_layouts(job: Job, reduced: Reduced, circles: Circles, findings: Findings) -> None:

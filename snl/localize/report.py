@@ -84,7 +84,7 @@ def report(
         *findings.warnings,
     ]
     return Result(
-        network=network,
+        network=_in_frame(network, assumptions.frame) if assumptions.frame else network,
         assumptions=_described(network, assumptions, job, findings),
         statuses=tuple(statuses.tolist()),
         estimates=points(findings.estimates),
@@ -102,6 +102,16 @@ def report(
         joint=joint,
         layouts=tuple(points(layout) for layout in findings.layouts),
     )
+
+
+def _in_frame(network: Network, frame: Sequence[str]) -> Network:
+    """The network with its true positions in the axes of --frame, so that scores and plots compare like with like."""
+    corners = network.truth[[network.sensor_ids.index(name) for name in frame]]
+    if not np.isfinite(corners).all():
+        return network
+    axes, steps = np.linalg.qr((corners[1:] - corners[0]).T)
+    truth = (network.truth - corners[0]) @ (axes * np.where(np.diagonal(steps) < 0, -1, 1))
+    return Network(**{**vars(network), "truth": truth})
 
 
 def _smallest_error(network: Network, assumptions: Assumptions, findings: Findings) -> float | None:

@@ -118,9 +118,11 @@ def test_unique_without_trilateration(method):
 
 def test_a_frame_stands_in_for_anchors(method):
     points = np.array([(4.0, 0), (1, 3), (0, 0), (5, 4), (2, -2)])
-    network = measured(points, np.empty((0, 2)), list(zip(*np.triu_indices(5, 1), strict=True)))
+    elsewhere = points @ [[0.6, 0.8], [0.8, -0.6]] + (70, -20)
+    network = measured(elsewhere, np.empty((0, 2)), list(zip(*np.triu_indices(5, 1), strict=True)))
     result = snl.locate(network, frame="s3,s1,s2", method=method)
     assert result.counts["pinned"] == 5
+    assert result.estimates == pytest.approx(points, abs=1e-12)
     assert result.rmsd < 1e-12 and not result.outside
 
 

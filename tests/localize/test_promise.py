@@ -196,3 +196,9 @@ def test_results_do_not_depend_on_the_number_of_workers():
     network = scattered(0, 25, "corners", 0.45, error=0.005)
     one, two = (snl.locate(network, method="paper", error=0.005, workers=workers) for workers in (1, 2))
     assert one.to_dict() == two.to_dict()
+
+
+def test_successive_enclosure_pins_a_large_body_that_the_relaxation_leaves_loose():
+    result = snl.locate(scattered(8, 500, "corners", 0.09), workers=1)
+    check(result)
+    assert result.counts["pinned"] > 450
