@@ -8,7 +8,7 @@ from snl.arrays import Floats, Ints, lengths, norms
 from snl.conic.sets import Solver
 from snl.estimate.alignment import best_plane
 from snl.estimate.growth import grow
-from snl.estimate.misplaced import release_misplaced, swapped
+from snl.estimate.misplaced import release_misplaced
 from snl.estimate.noise import Noise
 from snl.estimate.problem import Problem, pose
 from snl.estimate.relaxation import relaxed_point
@@ -49,12 +49,8 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
     given = [] if start is None else [_completed(problem, start[problem.nodes])]
     optimum = search(problem, given if relaxed is None else [*given, relaxed])
     optimum, released = release_misplaced(instance, optimum)
-    if start is None and not instance.frame:
-        meant = stated.copy()
-        places = optimum.problem.spread(optimum.positions, count)
-        for a, b in swapped(instance, {node: places[node] for node in released}):
-            meant[[a, b]] = stated[[b, a]]
-        optimum = _preferred_mirror(optimum, meant[optimum.problem.nodes])
+    if start is None and not len(released) and not instance.frame:
+        optimum = _upright(optimum)
 
     positions = optimum.problem.spread(optimum.positions, count)
     misplaced = {int(node): positions[node].copy() for node in released}
@@ -84,20 +80,7 @@ def _completed(problem: Problem, start: Floats) -> Floats:
     return start if known.all() else grow(problem, np.where(known[:, None], start, 0), known)
 
 
-def _preferred_mirror(optimum: Optimum, stated: Floats) -> Optimum:
-    """Of mirror images in the anchors' line or plane, which no reading tells apart, the upper one.
-
-    With misplaced anchors, it is the one that has them nearer to their stated places.
-    """
-    problem, positions = optimum.problem, optimum.positions
-    instance, count = problem.instance, problem.instance.sensors
-    center, normal, spreads = best_plane(instance.anchors)
-    if spreads[-1] > problem.least_noise or problem.free[count:].any():
-        return optimum
-    heights = (positions[:count] - center) @ normal
-    mirrored = positions[:count] - 2 * heights[:, None] * normal
-    outside = ((mirrored < instance.box_lower[:count]) | (mirrored > instance.box_upper[:count])).any(axis=1)
-    nearer = np.nansum(norms(mirrored - stated[:count]) - norms(positions[:count] - stated[:count]))
-    if outside.any() or (nearer or heights.sum()) >= 0:
-        return optimum
-    return Optimum(problem, np.vstack([mirrored, positions[count:]]), optimum.noise)
+def _upright(optimum: Optimum) -> Optimum:
+    """Of two mirror images that no reading tells apart, the upper one."""
+    mirrored, upward = optimum.mirrored(), best_plane(optimum.problem.instance.anchors)[1]
+    return mirrored if mirrored and np.sum((mirrored.positions - optimum.positions) @ upward) > 0 else optimum

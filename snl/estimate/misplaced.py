@@ -34,7 +34,9 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
         costs = optimum.judge.range_costs(optimum.positions) + np.log(optimum.loss.deviations)
         places = optimum.problem.spread(optimum.positions, whole.nodes)
         mistakes = len(nodes) - len(swapped(whole, {node: places[node] for node in nodes}))
-        return float(spare * costs.sum() + EVIDENCE * mistakes)
+        # The slips only settle ties between mirror images.
+        slips = np.log1p(norms(places[nodes] - whole.anchors[nodes - whole.sensors]))
+        return float(spare * costs.sum() + EVIDENCE * mistakes + 0.1 * slips.sum())
 
     for _ in range(0 if whole.frame else ROUNDS):
         options, tried = [(best, released)], set()
@@ -49,9 +51,8 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
                 options.append((_resume(whole, rival, released), released))
                 guilty = _disowned(whole, rival, nodes)
                 if len(guilty) > len(released):
-                    options.append(
-                        (rival if len(guilty) == len(nodes) else _resume(whole, rival, guilty), guilty)
-                    )
+                    rival = rival if len(guilty) == len(nodes) else _resume(whole, rival, guilty)
+                    options += [(each, guilty) for each in (rival, rival.mirrored()) if each]
         count = len(released)
         best, released = min(options, key=cost) if len(options) > 1 else options[0]
         if len(released) == count:

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from snl.arrays import Floats, lengths, norms
-from snl.estimate.alignment import in_frame
+from snl.estimate.alignment import best_plane, in_frame
 from snl.estimate.learning import EVIDENCE, learn
 from snl.estimate.noise import Huber, Likelihood, Noise
 from snl.estimate.posterior import Posterior, Predictions
@@ -54,6 +54,19 @@ class Optimum:
         """Each reading's miss of what the other ranges predict, in standard deviations."""
         return self.predictions.misses / np.sqrt(self.loss.deviations**2 + self.predictions.variances)
 
+    def mirrored(self) -> "Optimum | None":
+        """The image in the anchors' line or plane, if they have one and the boxes allow it."""
+        problem, instance = self.problem, self.problem.instance
+        center, normal, spreads = best_plane(self.positions[instance.sensors :])
+        heights = problem.sensors * ((self.positions - center) @ normal)
+        image = self.positions - 2 * heights[:, None] * normal
+        outside = (image < instance.box_lower) | (image > instance.box_upper)
+        return (
+            None
+            if spreads[-1] > problem.least_noise or outside.any()
+            else Optimum(problem, image, self.noise)
+        )
+
 
 def search(problem: Problem, given: Iterable[Floats], *, others: bool = True) -> Optimum:
     """`given` holds starts to try before the `others`."""
@@ -68,6 +81,9 @@ def search(problem: Problem, given: Iterable[Floats], *, others: bool = True) ->
         )
         rough = in_frame(instance, rough)
         if best and any(norms(rough - other).max() < best.judge.resolution for other in seen):
+            # Two roads to one layout that explains every range leave little for a third to find.
+            if not best.noise.heavy_tailed and best.judge.strains(best.positions).max() < 1:
+                break
             continue
         seen.append(rough)
         best = _challenge(loose, best, rough, scale)
