@@ -56,7 +56,7 @@ def reduce_exact(instance: Instance, reachable: Ints, tight: bool, pool: Pool, s
 
 
 def reduce_bodies(bodies: Bodies, reachable: Ints, tight: bool, pool: Pool, solver: Solver) -> Reduced:
-    """Solve each part once, and pin what that shows to be fixed; repeat. Unless `tight`, (37) stays as it is."""
+    """Solve each part once, pin what that shows to be fixed, and repeat. Only `tight` adds cuts to (37)."""
     instance = bodies.instance
     redundant = bool(bodies.floating) or bool(np.isfinite(bodies.ground.radii[reachable]).any())
     points = np.full(bodies.ground.centers.shape, np.nan)

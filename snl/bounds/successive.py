@@ -29,7 +29,7 @@ def worth_enclosing(problem: Problem) -> bool:
 
 
 def enclose_unknowns(instance: Instance, problem: Problem, exact: bool, solver: Solver) -> Problem:
-    """The problem with each unknown held in a ball, in lifted form, that is as small as rounds of this make it.
+    """The problem with each unknown held in a ball, in lifted form, that shrinks from round to round.
 
     The relaxation bulges out of the plane, which inflates W but hardly moves V. So the extent of V gives a
     smaller ball than problem (4) does, and that ball in turn cuts off the bulge.

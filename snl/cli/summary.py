@@ -120,9 +120,6 @@ def _ranges(title: str, ranges: Sequence[RangeResidual]) -> None:
 def _scores(result: Result) -> None:
     if result.rmsd is None:
         return
-    if _in_other_axes(result):
-        print("The true positions are not in the axes of --frame, so they are not scored.")
-        return
     text = f"Against the true positions: rmsd {number(result.rmsd)}"
     checked = np.count_nonzero(np.isfinite(norms(result.centers - result.network.truth) + result.radii))
     if outside := result.outside:
@@ -130,12 +127,6 @@ def _scores(result: Result) -> None:
     elif checked:
         text += f"; {checked:,} of {checked:,} lie inside their circles"
     print(printable(text) + ".")
-
-
-def _in_other_axes(result: Result) -> bool:
-    """The frame's first node has no coordinate but 0, the second only x, and so on."""
-    truth = result.network.truth[[result.ids.index(name) for name in result.assumptions.get("frame") or ()]]
-    return bool((np.abs(np.triu(truth)) > 1e-9 * result.network.distances.max()).any())
 
 
 def _assumed(result: Result) -> list[str]:

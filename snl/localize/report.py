@@ -105,7 +105,7 @@ def report(
 
 
 def _in_frame(network: Network, frame: Sequence[str]) -> Network:
-    """The network with its true positions in the axes of --frame, so that scores and plots compare like with like."""
+    """The network with its true positions in the axes of --frame, for scores and plots."""
     corners = network.truth[[network.sensor_ids.index(name) for name in frame]]
     if not np.isfinite(corners).all():
         return network
