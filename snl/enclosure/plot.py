@@ -113,15 +113,13 @@ def _room(model: Model, values: Callable[[Terms], Floats]) -> Floats:
 
 
 def _draw_curves(panel: Any, x: Floats, y: Floats, curves: list[Floats], room: Floats, color: str) -> None:
-    """A dot in each cell of the grid that all curves cross, and that has a corner with room."""
-
-    def corners(values: Floats) -> Floats:
-        return np.array([values[:-1, :-1], values[1:, :-1], values[:-1, 1:], values[1:, 1:]])
-
-    cells = corners(room).max(axis=0) >= 0
-    for curve in map(corners, curves):
-        cells &= (curve.min(axis=0) <= 0) & (curve.max(axis=0) >= 0)
-    middles = (corners(side).mean(axis=0)[cells] for side in (x, y))
-    panel.plot(
-        *middles, "o", color=color, markersize=4 if len(curves) == 1 else 9, markeredgewidth=0, zorder=1
-    )
+    """A dot wherever the first curve crosses the grid with room, and the others pass within a step."""
+    fields = np.array([x, y, room, *curves, *(np.hypot(*np.gradient(curve)) for curve in curves[1:])])
+    for before, after in ((fields[:, :-1], fields[:, 1:]), (fields[..., :-1], fields[..., 1:])):
+        crossed = (before[3] < 0) != (after[3] < 0)
+        start, end = before[:, crossed], after[:, crossed]
+        at = start + (end - start) * start[3] / (start[3] - end[3])
+        others, steps = np.split(at[4:], 2)
+        kept = (at[2] >= 0) & (np.abs(others) <= steps).all(axis=0)
+        size = 4 if len(curves) == 1 else 9
+        panel.plot(*at[:2, kept], "o", color=color, markersize=size, markeredgewidth=0, zorder=1)
