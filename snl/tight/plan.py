@@ -61,6 +61,9 @@ class Scales:
         """Nodes too loose for linearisation, and not for the width of their ranges alone."""
         return context.regions.radii > np.maximum(0.5 * self.length, 2 * self.width)
 
+    def linear(self, context: Context) -> Bools:
+        return self.sure(context) & ~self.loose(context)
+
     def stalled(self, context: Context) -> Bools:
         return self.sure(context) & self.loose(context)
 
@@ -70,7 +73,9 @@ def cheap_stages(scales: Scales, count: int, share: float = 1.0) -> list[Stage]:
     near = JointStep("splitting", NEAR, core=24, share=32)
     stages = [
         Stage(sweep_step, scales.sure, 0.02, share * (2 + 0.012 * count)),
-        Stage(ring_step, scales.curved, 0.06, share * min(12 + 0.025 * count, 600)),
+        Stage(
+            ring_step, scales.curved, 0.06 if count <= NEAR else 0.15, share * min(12 + 0.025 * count, 600)
+        ),
         Stage(near, scales.sure, 0.02, share * min(8 + 0.004 * count, 100)),
     ]
     if count > NEAR:
@@ -79,10 +84,14 @@ def cheap_stages(scales: Scales, count: int, share: float = 1.0) -> list[Stage]:
     return stages
 
 
-def all_stages(scales: Scales, count: int, dimension: int) -> list[Stage]:
-    stages = cheap_stages(scales, count)
+def all_stages(scales: Scales, count: int, dimension: int, exact: bool) -> list[Stage]:
+    """Exact ranges arrive with the relaxation's own circles, and leave less to gain."""
+    stages = cheap_stages(scales, count, 0.1 if exact else 1.0)
     # The simplex method sees tangents and polytopes that slabs leave out, which counts where rings bend.
     if count * dimension**3 <= 8 * SMALL:
-        stages.append(Stage(JointStep("simplex", SMALL, core=SMALL, share=8), scales.sure, 0.05, 8))
-    cuts = JointStep("relaxation", 28, core=8, share=1, stride=4)
-    return [*stages, Stage(cuts, scales.stalled, 0.2, min(0.02 * count**2, 8))]
+        simplex = JointStep("simplex", SMALL, core=SMALL, share=8)
+        stages.append(Stage(simplex, scales.linear, 0.05, 0.3 if exact else 8))
+    if not exact:
+        cuts = JointStep("relaxation", 28, core=8, share=1, stride=4)
+        stages.append(Stage(cuts, scales.stalled, 0.2, min(0.01 * count**2, 6 if count <= NEAR else 2)))
+    return stages

@@ -1,6 +1,7 @@
 """Linear programs over a patch: its ranges' rows all at once, so that errors cannot be counted twice."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -131,7 +132,7 @@ def simplex_bounds(program: Program, costs: sparse.csr_array, seconds: float) ->
     import highspy
 
     height, width = program.a.shape
-    highs = highspy.Highs()
+    highs: Any = highspy.Highs()
     for option, value in (
         ("output_flag", False),
         ("presolve", "off"),

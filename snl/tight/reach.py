@@ -3,30 +3,35 @@
 import numpy as np
 
 from snl.arrays import EPS, Bools, Floats, Ints, lengths, norms
+from snl.parallel import Pool
 from snl.tight.regions import Regions
 
 # The sizes of the groups in which a cut is sought, and the steps that all such searches may take.
 GROUPS = (8, 16, 32, 64)
 SEARCH_STEPS = 30_000
 STEPS_PER_GROUP = 1500
-# Two-step paths are counted for at most this many sensors at a time.
+# Two-step paths are counted for at most this many sensors at a time, and this often.
 MOST_TRIED = 200
+MOST_STALLS = 100
 
 Ball = tuple[Floats, float]
 
 
-def reach_out(regions: Regions) -> None:
+def reach_out(regions: Regions, pool: Pool) -> None:
     """Give a circle to each sensor that provably cannot break away from the anchors."""
     instance = regions.instance
     _condemn_misfits(regions)
     if not instance.outliers:
         return
     fresh = np.flatnonzero(np.isfinite(regions.radii))
-    search = _CutSearch(regions)
-    while len(fresh):
+    search, stalls = _CutSearch(regions), 0
+    while len(fresh) and pool.remaining:
         front = _front(regions, fresh)
         found = {node: ball for node in front if (ball := _by_count(regions, node))}
         if not found:
+            stalls += 1
+            if stalls > MOST_STALLS:
+                return
             front = _front(regions, np.flatnonzero(np.isfinite(regions.radii)))
             found = {node: ball for node in front[:MOST_TRIED] if (ball := _by_two_steps(regions, node))}
         if not found:

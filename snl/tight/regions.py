@@ -148,7 +148,7 @@ class Regions:
         self.fails[ranges] = True
         np.subtract.at(self.spare, instance.pairs[ranges].ravel(), 1)
         if self.spare.min() < 0:
-            around = instance.around(self.spare.argmin(keepdims=True))[2]
+            around = instance.around(np.array([self.spare.argmin()]))[2]
             raise Contradiction(around[self.fails[around]])
         self.holds[:] |= (self.spare[instance.pairs] == 0).any(axis=1) & ~self.fails
 

@@ -41,7 +41,7 @@ class Schedule:
             stage, sizes = self.stages[index], regions.sizes.copy()
             holds, covered = regions.holds.copy(), set(regions.covers)
             self.news[index, nodes] = 0
-            work = stage.step(self.context, nodes, stage.allowance)
+            work = stage.step(self.context, nodes, stage.allowance) + 5e-8 * len(holds)
             stage.allowance -= work
             self.work += work
             # A first cover, or a range newly known to hold, is news even where no polytope has shrunk.

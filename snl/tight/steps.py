@@ -96,6 +96,9 @@ class JointStep:
                 break
             ranges = linearise(regions, patch.free)[0].ranges
             each = self._work(regions, patch, ranges)
+            if each > 2 * allowance + 0.05:
+                work += 0.01 + 3e-6 * len(ranges)
+                continue
             core = _loosest(regions, patch.core, (allowance - work) / each)
             tasks += [Patch(part, patch.free) for part in np.array_split(core, -(-len(core) // self.share))]
             work += 0.01 + each * len(core)
@@ -118,7 +121,7 @@ class JointStep:
         dimension, free = regions.instance.dimension, len(patch.free)
         costs, width = len(fan(dimension).directions) / self.stride, free * dimension
         if self.method == "relaxation":
-            return costs * (4e-3 + 1e-4 * free**2)
+            return costs * (4e-3 + 1e-4 * free**2 + 3e-5 * len(ranges))
         spans = curved(regions, spans_of(regions, ranges), patch)
         costs += 2 * (dimension - 1) * len(spans.ranges) / len(patch.core)
         if self.method == "simplex":

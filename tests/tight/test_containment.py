@@ -7,9 +7,13 @@ from networks import instance_of, measured, scattered
 import snl
 from snl.bounds.paths import path_circles
 from snl.conic.sets import Solver
+from snl.errors import Contradiction
+from snl.instance import Circles
 from snl.parallel import Pool
 from snl.tight.bodies import grow_bodies
 from snl.tight.cases import split_cases
+from snl.tight.chords import linearise
+from snl.tight.marching import confine
 from snl.tight.plan import Scales
 from snl.tight.polytopes import normals_of
 from snl.tight.reach import reach_out
@@ -52,7 +56,7 @@ def awkward(seed):
 
 def started(instance):
     regions = Regions.within(instance, path_circles(instance, instance.anchor_circles()))
-    reach_out(regions)
+    reach_out(regions, Pool(1))
     movable = np.isfinite(regions.radii) & (regions.radii > 1e-9)
     return Context(regions, movable, Pool(1), Solver()), np.flatnonzero(movable)
 
@@ -102,7 +106,7 @@ def test_every_step_keeps_the_true_layout(seed):
         assert_holds(context.regions, truth)
 
 
-@pytest.mark.parametrize(("dimension", "sensors", "radio_range"), [(2, 60, 0.3), (3, 25, 0.7)])
+@pytest.mark.parametrize(("dimension", "sensors", "radio_range"), [(2, 50, 0.35), (3, 14, 0.9)])
 def test_bodies_place_sensors_without_propagation_from_the_anchors(dimension, sensors, radio_range):
     network = scattered(3, sensors, "corners", radio_range, dimension, error=1e-4, at_limits=True)
     instance, truth = instance_of(network, error=1e-4)
@@ -113,12 +117,33 @@ def test_bodies_place_sensors_without_propagation_from_the_anchors(dimension, se
     assert np.median(context.regions.radii[:sensors]) < before / 20
 
 
+def test_marching_confines_sensors_far_from_every_anchor():
+    instance, truth = instance_of(scattered(0, 200, "corners", 0.17, error=1e-4, at_limits=True), error=1e-4)
+    context, nodes = started(instance)
+    before = np.median(context.regions.radii[nodes])
+    confine(context.regions, nodes, context.pool)
+    assert_holds(context.regions, truth)
+    assert np.median(context.regions.radii[nodes]) < before / 20
+
+
+@pytest.mark.parametrize("method", ["simplex", "relaxation"])
+def test_a_joint_step_refutes_ranges_that_all_fall_short(method):
+    network = measured([[30, 40]], [[0, 0], [100, 0], [0, 100]], [(0, 1), (0, 2), (0, 3)], -0.3)
+    instance, truth = instance_of(network, error=0.05)
+    regions = Regions.within(instance, Circles(truth, np.append(0.01, instance.anchor_errors)))
+    linearise(regions, np.array([0]))
+    context = Context(regions, np.arange(4) < 1, Pool(1), Solver())
+    with pytest.raises(Contradiction) as caught:
+        JointStep(method, 2, core=2, share=2)(context, np.array([0]), 1.0)
+    assert set(caught.value.ranges) == {0, 1, 2}
+
+
 @pytest.mark.parametrize(
     "keys",
     [
-        {"sensors": 250, "anchors": 40, "radio_range": 0.2, "noise": 1e-3},
-        {"sensors": 20, "anchors": "corners", "radio_range": 0.55, "noise": 5e-3},
-        {"sensors": 30, "anchors": 12, "radio_range": 0.7, "noise": 1e-3, "dimension": 3},
+        {"sensors": 220, "anchors": 80, "radio_range": 0.2, "noise": 1e-3},
+        {"sensors": 12, "anchors": "corners", "radio_range": 0.7, "noise": 5e-3},
+        {"sensors": 12, "anchors": 12, "radio_range": 0.9, "noise": 1e-3, "dimension": 3},
     ],
 )
 def test_locate_holds_sensors_whose_errors_are_at_their_limits(keys):

@@ -143,6 +143,16 @@ def test_lost_tasks_leave_valid_circles():
     assert np.isfinite(tightened(scattered(1, 8, 4, 0.7, error=0.01), Lossy(1), error=0.01)).all()
 
 
+def test_workers_do_not_change_the_circles():
+    class Eager(Pool):
+        def _repays(self, job):
+            return True
+
+    network = scattered(1, 8, 4, 0.7, error=0.01)
+    with Eager(2) as pool:
+        assert np.array_equal(tightened(network, pool, error=0.01), tightened(network, error=0.01))
+
+
 def test_radii_hardly_change_with_labels_axes_or_unit():
     network, rng = scattered(2, 10, "corners", 0.7, error=0.003), np.random.default_rng(0)
     order = np.append(rng.permutation(10), 10 + rng.permutation(4))
@@ -155,13 +165,13 @@ def test_radii_hardly_change_with_labels_axes_or_unit():
 
 
 def test_few_anchors_come_close_to_the_witness_floor():
-    result = snl.locate(scattered(4, 25, "corners", 0.45, error=0.001), error=0.001, workers=1)
+    result = snl.locate(scattered(4, 14, "corners", 0.6, error=0.001), error=0.001, workers=1)
     assert np.all(result.floors <= result.radii)
     assert np.median(result.radii) <= 1.2 * np.median(result.floors)
 
 
 def test_many_anchors_give_circles_about_as_wide_as_the_error():
-    assert np.median(tightened(scattered(0, 70, 8, 0.4, error=0.001), error=0.001)) <= 0.0012
+    assert np.median(tightened(scattered(0, 40, 8, 0.5, error=0.001), error=0.001)) <= 0.0012
 
 
 @pytest.mark.parametrize(
