@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+import traceback
 from collections import deque
 from collections.abc import Callable
 from typing import Any, Literal
@@ -112,15 +113,27 @@ class Queue:
 
     def _tend(self) -> None:
         """Keep one worker warm and fed."""
-        worker = Worker(self._warm_up)
+        worker = self._replace(None)
         while job := self._next():
-            if not worker.alive:
-                worker.end()
-                worker = Worker(self._warm_up)
-            if not self._run(job, worker) and not self._closed:
-                worker.end()
-                worker = Worker(self._warm_up)
-        worker.end()
+            if worker is None or not worker.alive:
+                worker = self._replace(worker)
+            if worker is None:
+                job.end(
+                    "failed", "No worker process could be started; the server's terminal has the details."
+                )
+            elif not self._run(job, worker):
+                worker = self._replace(worker)
+        if worker:
+            worker.end()
+
+    def _replace(self, worker: Worker | None) -> Worker | None:
+        if worker:
+            worker.end()
+        try:
+            return None if self._closed else Worker(self._warm_up)
+        except (EOFError, OSError):
+            traceback.print_exc()
+            return None
 
     def _next(self) -> Job | None:
         with self._changed:

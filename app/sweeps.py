@@ -59,7 +59,7 @@ def page() -> html.Div:
         responsive=True,
         className="fill",
     )
-    runs = [html.H2("Every run"), html.P("Click one to open it on the map.", className="hint")]
+    runs = [html.H2("Click a run to open it on the map")]
     results = [
         html.Section([html.H2("Over the seeds"), html.Div(id="sweep-plot")], className="card bands"),
         html.Section(
@@ -200,14 +200,11 @@ def _plain(value: Any) -> Any:
 
 
 def _rows(sweep: Any) -> dict[str, Any]:
-    labels = {"run": "Run"} | {key: key for key in sweep.swept} | SCORES
+    labels = {"run": "Run"} | {key: key for key in sweep.swept} | {"outcome": "Outcome"} | SCORES
+    if any(row["failure"] for row in sweep.rows):
+        labels["failure"] = "Failure"
     columns = {key: [_plain(row[key]) for row in sweep.rows] for key in labels}
-    columns["outcome"] = [": ".join(filter(None, (row["outcome"], row["failure"]))) for row in sweep.rows]
-    return {
-        "labels": list((labels | {"outcome": "Outcome"}).items()),
-        "exact": list(sweep.swept),
-        "columns": columns,
-    }
+    return {"labels": list(labels.items()), "exact": list(sweep.swept), "columns": columns}
 
 
 def _runs(sweep: Any, x: str, y: str) -> dict[str, Any]:
@@ -226,7 +223,7 @@ def _runs(sweep: Any, x: str, y: str) -> dict[str, Any]:
         "hovertemplate": "<b>Run %{customdata}: %{y:.3g}</b><br>%{hovertext}<extra></extra>",
         "marker": {"color": "rgba(0,114,178,0.45)", "size": 9, "line": {"color": "#0072B2", "width": 1}},
     }
-    layout = {"font": CHART_FONT, "margin": {"l": 50, "r": 10, "t": 10, "b": 44}, "hovermode": "closest"}
+    layout = {"font": CHART_FONT, "margin": {"l": 40, "r": 10, "t": 10, "b": 44}, "hovermode": "closest"}
     return {"data": [dots], "layout": layout | {"xaxis": _axis(x, xs), "yaxis": _axis(SCORES[y], ys)}}
 
 

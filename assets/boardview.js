@@ -24,9 +24,10 @@ snl.BoardView = class {
     this.layouts = element("div", { class: "layouts", role: "group", "aria-label": "Layouts that fit" });
     this.message = element("p", { role: "alert", class: "problem" });
     this.readout = element("div", { class: "readout", "aria-live": "polite" });
-    const canvas = element("div", { class: "canvas" }, this.svg);
+    const canvas = element("div", { class: "canvas" }, this.svg, this.layouts);
+    const tools = element("div", { class: "tools" }, ...this.tools());
     root.replaceChildren(
-      element("div", { class: "toolbar" }, this.layouts, element("div", { class: "tools" }, ...this.tools())),
+      element("div", { class: "toolbar" }, element("h2", {}, board.lesson.title), tools),
       this.message,
       canvas,
       this.readout,
@@ -65,7 +66,7 @@ snl.BoardView = class {
       ["alternatives", "other position"],
       show.includes("rings") && ["rings", "ring of a range"],
       show.includes("paper") && ["paper", "the paper's circle"],
-      show.includes("ellipses") && ["ellipses", "95% ellipse (statistical)"],
+      show.includes("ellipses") && ["ellipses", "95% ellipse (statistical), around the estimate"],
     ];
     const items = entries.filter(Boolean).map(([kind, label]) => snl.element("span", {}, snl.glyph(kind), label));
     const help = snl.element("p", { class: "hint" }, snl.BoardView.HELP);
@@ -163,7 +164,8 @@ snl.BoardView = class {
     const { answer, state, layout } = this.board;
     if (!answer) return [];
     const shapes = [this.path("ellipse", answer.ellipses)];
-    for (const { status, circle, paper } of Object.values(answer.sensors)) {
+    for (const { status, circle, paper, estimate } of Object.values(answer.sensors)) {
+      if (estimate) shapes.push(this.circle("estimate", estimate, 3 / this.scale));
       if (paper) shapes.push(this.circle("paper", paper.center, paper.radius));
       if (circle) shapes.push(this.circle(`proven ${status}`, circle.center, circle.radius));
     }

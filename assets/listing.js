@@ -15,6 +15,7 @@ snl.Listing = class {
       keydown: (event) => event.key === "Enter" && this.order.length && pick(this.name(this.order[0])),
     });
     this.scroller = element("div", { class: "scroller" });
+    new ResizeObserver(() => this.reveal()).observe(this.scroller);
     this.pager = element("div", { class: "pager" });
     root.replaceChildren(
       element("div", { class: "heading" }, element("h2", {}, title), this.search),
@@ -34,6 +35,10 @@ snl.Listing = class {
     const place = this.order.findIndex((row) => this.name(row) === name);
     if (place >= 0) this.page = Math.floor(place / snl.Listing.PAGE);
     this.draw();
+    this.reveal();
+  }
+
+  reveal() {
     const row = this.scroller.querySelector(".selected");
     if (!row) return;
     const above = row.offsetTop - this.scroller.scrollTop;

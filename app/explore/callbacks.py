@@ -4,10 +4,11 @@ The page asks for the status again as soon as it has one, and the server holds e
 news. Everything on the screen is drawn from the tab's newest job, so an old one cannot reach it.
 """
 
+import base64
 import time
 from typing import Any
 
-from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, no_update, set_props
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, no_update, set_props
 from dash.exceptions import PreventUpdate
 
 import snl
@@ -244,4 +245,5 @@ def _files(app: Dash, tabs: Tabs) -> None:
     @app.callback(Output("download", "data"), Input("wanted", "data"), TOKEN, prevent_initial_call=True)
     def download(wanted: Any, token: Any) -> Any:
         name = wanted.get("name") if isinstance(wanted, dict) else None
-        return dcc.send_bytes(downloads.contents(_shown(tabs, token).result, str(name)), name)
+        content = downloads.contents(_shown(tabs, token).result, str(name))
+        return {"filename": name, "content": base64.b64encode(content).decode(), "base64": True}

@@ -39,7 +39,7 @@ def summary(result: snl.Result) -> list[Any]:
         figures.append(_figure("rmsd bound", number(result.joint.rmsd_bound, 2)))
     if len(radii) and result.rmsd is not None:
         figures.append(_figure("outside their circles", str(len(result.outside)), bool(result.outside)))
-    return [html.Div(key), html.Div(figures)]
+    return [html.Div(key, className=f"in-{result.network.dimension}d"), html.Div(figures)]
 
 
 def _figure(label: str, value: str, alarm: bool = False) -> html.Span:
@@ -50,7 +50,7 @@ def reading(title: str, network: snl.Network) -> html.Ul:
     """How the uploaded files were read."""
     counts = (
         f"Read {title} as {len(network.sensor_ids):,} sensors, {len(network.anchor_ids):,} anchors "
-        f"and {len(network.pairs):,} ranges in {network.dimension}-D."
+        f"and {len(network.pairs):,} ranges in {network.dimension} dimensions."
     )
     return notes([counts, *network.notices])
 
@@ -66,7 +66,7 @@ def diagnosis(result: snl.Result, advice: Any, provisional: bool) -> list[Any]:
     if result.suspect_ranges:
         rows = [
             [_node(result, each.a), _node(result, each.b), number(each.residual)]
-            for each in result.suspect_ranges[:LISTED]
+            for each in result.suspect_ranges[: 2 * LISTED]
         ]
         parts += [
             html.H3(f"Suspect ranges: {len(result.suspect_ranges):,}, worst first"),
@@ -95,10 +95,10 @@ def sensor(result: snl.Result, advice: Any, name: str) -> list[Any]:
     ]
     places = [("Estimate", result.estimates[index]), ("Centre", result.centers[index])]
     places += [("Also fits at", place) for place in result.alternatives[index][:3]]
-    zoom = html.Button("Zoom to it", **attributes(data_zoom="sensor"))
+    zoom = html.Button("Zoom to it", **attributes(data_focus=_focus(result, index)))
     close = html.Button("×", **attributes(data_sensor="", aria_label="Close this sensor"))
     heading = [html.H2(name), html.Span([glyph(status), status], className="count")]
-    parts = [
+    parts: list[Any] = [
         html.Div(
             [*heading, zoom if np.isfinite(result.estimates[index]).all() else None, close],
             className="heading",
@@ -124,6 +124,14 @@ def sensor(result: snl.Result, advice: Any, name: str) -> list[Any]:
         )
     )
     return parts + _ranges(result, index)
+
+
+def _focus(result: snl.Result, index: int) -> str:
+    """The radius and centre to zoom to: the sensor's circle, or else its neighbourhood."""
+    center, radius = result.centers[index], float(result.radii[index])
+    if not 0 < radius < math.inf:
+        center, radius = result.estimates[index], float(np.median(result.network.distances))
+    return " ".join(map(repr, [radius, *center.tolist()]))
 
 
 def _decimals(result: snl.Result, radius: float) -> int:

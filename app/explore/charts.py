@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from dash import html
 
 import snl
 
@@ -13,8 +14,6 @@ from ..widgets import BLANK_FIGURE, CHART_FONT
 from .tabs import Shown
 
 ADVISED = "#5D3A9B"
-# A map with more nodes than this is redrawn for each view, with the names and detail that fit.
-LABELLED = 60
 # What makes a different site. A request that changes none of these keeps the zoom.
 SITE_KEYS = ("dimension", "size", "layout")
 
@@ -35,11 +34,7 @@ def drawing(
     if loose and loose.best.b:
         figure["data"].append(_advised(result, loose.best.a, loose.best.b, panels))
     figure["layout"] |= {"showlegend": False, "uirevision": site(shown)}
-    figure["layout"]["meta"] |= {
-        "site": site(shown),
-        "crowded": len(result.network.ids) > LABELLED,
-        "focus": _focus(result, selected) if selected else None,
-    }
+    figure["layout"]["meta"] |= {"site": site(shown), "nodes": len(result.network.ids)}
     return figure
 
 
@@ -69,22 +64,17 @@ def _advised(result: snl.Result, a: str, b: str, panels: bool) -> dict[str, Any]
     return trace | {"type": "scatter", "xaxis": f"x{panel}", "yaxis": f"y{panel}"}
 
 
-def _focus(result: snl.Result, name: str) -> dict[str, Any]:
-    """Where "Zoom to it" goes: the sensor's circle, or else its neighbourhood."""
-    index = result.ids.index(name)
-    center, radius = result.centers[index], float(result.radii[index])
-    if not 0 < radius < math.inf:
-        center, radius = result.estimates[index], float(np.median(result.network.distances))
-    return {"center": center.tolist(), "radius": radius}
-
-
-def histogram(result: snl.Result) -> tuple[str, dict[str, Any]]:
-    """A title, and how many sensors have a radius or an actual error of each size."""
+def histogram(result: snl.Result) -> tuple[list[Any], dict[str, Any]]:
+    """A title that is also the key, and how many sensors have a radius or an actual error of each size."""
     series = {"proven radius": (result.radii, "#3d4754"), "actual error": (result.errors, "#56B4E9")}
     known = {
         name: values[np.isfinite(values)] for name, (values, _) in series.items() if np.isfinite(values).any()
     }
-    title = " against ".join(known).capitalize() or "No radii to show"
+    key = [
+        html.Span([html.Span(className="glyph", style={"background": series[name][1]}), name])
+        for name in known
+    ]
+    title = [key[0], " against ", key[1]] if len(key) == 2 else key or ["No radii to show"]
     sizes = np.concatenate([np.empty(0), *known.values()])
     if not (sizes > 0).any():
         return title, BLANK_FIGURE
@@ -112,10 +102,9 @@ def histogram(result: snl.Result) -> tuple[str, dict[str, Any]]:
         "data": bars,
         "layout": {
             "font": CHART_FONT | {"size": 11},
-            "margin": {"l": 44, "r": 14, "t": 4, "b": 24},
+            "margin": {"l": 44, "r": 14, "t": 10, "b": 24},
             "bargap": 0.15,
-            "showlegend": True,
-            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "showlegend": False,
             "xaxis": {
                 "tickvals": powers,
                 "ticktext": labels,

@@ -143,6 +143,7 @@ def _stage() -> html.Section:
             html.Div(
                 [
                     _switch("view", "View", {"map": "Map", "panels": "Three panels"}),
+                    html.Div(zoom, className="zoom"),
                     html.Div(progress, id="activity", className="activity busy"),
                 ],
                 className="toolbar",
@@ -150,7 +151,7 @@ def _stage() -> html.Section:
             html.Div(id="problem", role="alert", className="problem"),
             html.Div(id="summary", className="summary"),
             html.Div(
-                [graph, html.Div(zoom, className="zoom"), html.P(id="omitted", className="omitted")],
+                [graph, html.P(id="omitted", className="omitted")],
                 id="map-frame",
                 className="map",
                 tabIndex="0",

@@ -2,6 +2,7 @@
 
 import io
 import time
+from typing import Any
 
 import snl
 
@@ -27,7 +28,7 @@ def solve(report: Report, request: Request) -> None:
     check_size(len(network.ids), len(network.pairs))
     if not request.options.get("estimate_only"):
         progress("estimating positions")
-        quick = request.options | {"estimate_only": True, "joint": False}
+        quick: dict[str, Any] = request.options | {"estimate_only": True, "joint": False}
         report("estimates", snl.locate(network, **quick, workers=1))
         progress("proving circles")
     result = snl.locate(network, **request.options, workers=1, progress=progress)
@@ -42,7 +43,8 @@ def _network(request: Request) -> snl.Network:
     sensors = request.keys["sensors"]
     if sensors > SAMPLE:
         # Ranges grow as the square of the sensors, so a sample refuses a huge network before it is made.
-        pairs = snl.generate(**request.keys | {"sensors": SAMPLE}).pairs
+        sample: dict[str, Any] = request.keys | {"sensors": SAMPLE}
+        pairs = snl.generate(**sample).pairs
         expected = (pairs < SAMPLE).all(axis=1).sum() * (sensors / SAMPLE) ** 2
         if expected > 4 * RANGES:
             check_size(ranges=round(expected, -5), about="about ")

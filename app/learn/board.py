@@ -72,7 +72,7 @@ def answer(lesson: Lesson, board: Board, time_limit: float | None = TIME_LIMIT) 
         drawn["sensors"][name] = {
             "status": result.statuses[index],
             "circle": _circle(result, index),
-            "estimate": _point(result.estimates[index]) if board.error else None,
+            "estimate": _point(result.estimates[index]) if "ellipses" in lesson.show else None,
         }
     if "paper" in lesson.show:
         paper = snl.locate(network, method="paper", **options)

@@ -114,6 +114,7 @@ def _for_script(lesson: Lesson, name: str) -> dict[str, Any]:
     board = lesson.board
     return {
         "name": name,
+        "title": lesson.title,
         "anchors": lesson.anchors,
         "sensors": lesson.sensors,
         "opening": {

@@ -8,7 +8,8 @@ import plotly.graph_objects as go
 
 from snl.arrays import Floats
 from snl.errors import InputError, did_you_mean
-from snl.plot.traces import LAYERS, Trace, View, selection
+from snl.plot.traces import LAYERS, Trace, selection
+from snl.plot.view import View
 from snl.result import Result
 
 # Above this many nodes SVG pans slowly, and WebGL takes over.
@@ -43,7 +44,7 @@ def map_figure(
             raise InputError(f"unknown layer {name!r}: {did_you_mean(name, LAYERS)}")
     if selected is not None and selected not in result.ids:
         raise InputError(f"unknown sensor {selected!r}: {did_you_mean(selected, result.ids)}")
-    view = View.of(result, window)
+    view = View.of(result, window, stacked=not panels)
     wanted = set(LAYERS if layers is None else layers) | {"nodes"}
     groups = PANELS.values() if panels else [[name for name in LAYERS if name != "nodes"]]
     data: list[Trace] = []
@@ -52,23 +53,23 @@ def map_figure(
         if selected is not None:
             traces += selection(view, result.ids.index(selected))
         data += [_placed(trace, panel, view) for trace in traces if len(trace["points"])]
-    _list_once(data, _off_at_first(result) if layers is None else ())
+    _list_once(data, _off_at_first(result, panels) if layers is None else ())
     return go.Figure({"data": data, "layout": _layout(view, list(PANELS) if panels else [""])})
 
 
-def _off_at_first(result: Result) -> list[str]:
-    return ["truth", "sdp"] + (["ranges"] if len(result.network.pairs) > SHOWN_RANGES else [])
+def _off_at_first(result: Result, panels: bool) -> list[str]:
+    crowded = len(result.network.pairs) > SHOWN_RANGES
+    return ([] if panels else ["sdp", "alternatives"]) + (["ranges"] if crowded else [])
 
 
 def _list_once(data: list[Trace], hidden: Collection[str]) -> None:
     """One legend entry switches a layer in every panel."""
     listed = set()
-    in_panels = any(trace.get("xaxis", trace.get("scene"))[-1] == "2" for trace in data)
     for trace in data:
         trace["legendgroup"] = trace["name"]
         trace["showlegend"] = trace["name"] not in listed and trace["meta"] not in ("selection", "nodes")
         listed.add(trace["name"])
-        if trace["meta"] in hidden and not (in_panels and trace["meta"] != "ranges"):
+        if trace["meta"] in hidden:
             trace["visible"] = "legendonly"
 
 
@@ -97,7 +98,7 @@ def _layout(view: View, titles: list[str]) -> dict[str, Any]:
         "dragmode": "pan" if view.dimension == 2 else "turntable",
         "legend": {"orientation": "h", "y": -0.06, "yanchor": "top", "itemsizing": "constant"},
         "annotations": [],
-        "meta": {"omitted": sorted(view.omitted), "home": view.home.tolist()},
+        "meta": {"omitted": sorted(view.omitted), "thinned": view.thinned, "home": view.home.tolist()},
     }
     for panel, title in enumerate(titles):
         gap = 0.012 if title else 0.0

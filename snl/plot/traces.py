@@ -1,92 +1,22 @@
 """The layers of the Plotly map. Each is a few traces, with `points` in place of x, y and z."""
 
 import html
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from itertools import combinations
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from scipy.special import gammaincinv
 
-from snl.arrays import Bools, Floats, Ints, norms
-from snl.errors import InputError
+from snl.arrays import Floats, Ints, norms
 from snl.plot import style
-from snl.result import Result
+from snl.plot.geometry import ellipse_semiaxes
+from snl.plot.view import WINDOW_OUTLINES, WINDOW_RANGES, View
 
 Trace = dict[str, Any]
 
-# What a window may hold before it loses detail.
-WINDOW_RANGES = 12_000
-WINDOW_OUTLINES = 1_000
 LABELLED_NODES = 60
 OUTLINE_POINTS = 60_000
 INK = "#17202b"
-
-
-@dataclass(frozen=True)
-class View:
-    """What all layers share. `home` and `window` have a row of limits for each axis."""
-
-    result: Result
-    positions: Floats
-    home: Floats
-    window: Floats | None
-    omitted: set[str] = field(default_factory=set)
-
-    @classmethod
-    def of(cls, result: Result, window: Sequence[float] | None) -> Self:
-        known = np.where(np.isfinite(result.estimates), result.estimates, result.centers)
-        positions = np.vstack([known, result.network.anchors])
-        home = _home(result, positions)
-        if window is None:
-            return cls(result, positions, home, None)
-        if len(window) != 4:
-            raise InputError("window must be four numbers: x0, x1, y0, y1")
-        limits = home.copy()
-        limits[:2] = np.where(np.isfinite(window), window, home[:2].ravel()).reshape(2, 2)
-        return cls(result, positions, home, limits)
-
-    @property
-    def dimension(self) -> int:
-        return self.result.network.dimension
-
-    @property
-    def size(self) -> float:
-        """The width of a marker in pixels: smaller in a crowd."""
-        count = len(self.positions)
-        if self.window is not None and count > WINDOW_OUTLINES:
-            count = max(int(self.sees(self.positions).sum()), 1)
-        return float(np.clip(24 / count**0.22, 3, 11)) * (1 if self.dimension == 2 else 0.6)
-
-    def sees(self, points: Floats, reach: Floats | float = 0.0) -> Bools:
-        """Which points are within `reach` of the window."""
-        if self.window is None:
-            return np.isfinite(points).all(axis=1)
-        return norms(points - np.clip(points, self.window[:, 0], self.window[:, 1])) <= reach
-
-    def marker(self, look: style.Style, scale: float = 1.0) -> dict[str, Any]:
-        symbol = look.symbol if self.dimension == 2 else look.symbol_3d
-        if self.dimension == 3 and symbol == "x":
-            scale /= 2  # Plotly draws this one twice as large.
-        edge = {"width": 1, "color": look.color} if symbol.endswith("thin") else {"width": 0}
-        return {"color": look.color, "symbol": symbol, "size": self.size * scale, "line": edge, "opacity": 1}
-
-
-def _home(result: Result, positions: Floats) -> Floats:
-    """A box around the nodes, widened for the circles, but not so far that the nodes get lost in it."""
-    points = np.vstack([positions, *result.alternatives])
-    points = points[np.isfinite(points).all(axis=1)]
-    if not len(points):
-        points = np.zeros((1, positions.shape[1]))
-    low, high = points.min(axis=0), points.max(axis=0)
-    width = float((high - low).max()) or 1.0
-    drawn = np.isfinite(result.radii)
-    centers, radii = result.centers[drawn], result.radii[drawn, None]
-    spare = width * (1.5 if len(positions) <= 10 else 0.15)
-    low = np.maximum(np.vstack([low, centers - radii]).min(axis=0), low - spare)
-    high = np.minimum(np.vstack([high, centers + radii]).max(axis=0), high + spare)
-    return np.column_stack([low - 0.04 * width, high + 0.04 * width])
 
 
 def _broken(paths: Floats) -> Floats:
@@ -96,8 +26,16 @@ def _broken(paths: Floats) -> Floats:
     return np.concatenate([paths, gaps], axis=1).reshape(-1, paths.shape[2])
 
 
-def _lines(layer: str, name: str, paths: Floats, color: str, width: float, dash: str = "solid") -> Trace:
-    line = {"color": color, "width": width * (1 if paths.shape[2] == 2 else 2), "dash": dash}
+def _lines(
+    layer: str, name: str, paths: Floats, color: str, width: float, opacity: float = 1, dash: str = "solid"
+) -> Trace:
+    # In 3-D, Plotly draws lines thinner, and translucent ones wrongly.
+    flat = paths.shape[2] == 2
+    line = {
+        "color": _tint(color, opacity) if flat else color,
+        "width": width * (1 if flat else 1.6),
+        "dash": dash,
+    }
     return {"meta": layer, "name": name, "mode": "lines", "points": _broken(paths), "line": line}
 
 
@@ -148,7 +86,7 @@ def _worth_drawing(view: View, layer: str, centers: Floats, radii: Floats) -> In
             drawn &= radii > 1e-6 * np.ptp(view.home, axis=1).max()
         return np.flatnonzero(drawn)
     if drawn.sum() > WINDOW_OUTLINES:
-        drawn &= view.sees(centers, radii) & (radii > np.ptp(view.window, axis=1).max() / 1_000)
+        drawn &= view.sees(centers, radii) & (radii > view.pixel)
     chosen = np.flatnonzero(drawn)
     if len(chosen) > WINDOW_OUTLINES:
         view.omitted.add(layer)
@@ -163,7 +101,7 @@ def ranges(view: View) -> list[Trace]:
             view.omitted.add("ranges")
             return []
     width = 1.0 if len(pairs) < 500 else 0.6
-    return [_lines("ranges", "range", view.positions[pairs], _tint(style.RANGE, 0.75), width)]
+    return [_lines("ranges", "range", view.positions[pairs], style.RANGE, width, 0.75)]
 
 
 def suspects(view: View) -> list[Trace]:
@@ -172,7 +110,7 @@ def suspects(view: View) -> list[Trace]:
     marked = result.suspect_ranges + (result.conflict.ranges if result.conflict else ())
     pairs = np.array([[number[each.a], number[each.b]] for each in marked], dtype=int).reshape(-1, 2)
     width = 2.0 if len(pairs) < 30 else 1.0
-    return [_lines("suspects", "suspect range", view.positions[pairs], style.SUSPECT, width, "dash")]
+    return [_lines("suspects", "suspect range", view.positions[pairs], style.SUSPECT, width, dash="dash")]
 
 
 def circles(view: View) -> list[Trace]:
@@ -184,7 +122,7 @@ def circles(view: View) -> list[Trace]:
     for status, look in style.STATUS.items():
         members = chosen[statuses == status]
         opacity = 0.8 if len(members) < 100 else 0.45
-        outline = _lines("circles", name, _circles_of(view, members), _tint(look.color, opacity), 1.2)
+        outline = _lines("circles", name, _circles_of(view, members), look.color, 1.2, opacity)
         # A filled crowd is slow to paint, and hides what lies under it.
         fill = {"fill": "toself", "fillcolor": _tint(look.color, 0.06)} if len(members) < 100 else {}
         traces.append(outline | fill)
@@ -192,32 +130,36 @@ def circles(view: View) -> list[Trace]:
 
 
 def ellipses(view: View) -> list[Trace]:
-    """For Gaussian errors, the squared Mahalanobis distance is chi-squared with ℓ degrees of freedom."""
-    result = view.result
-    known = np.isfinite(result.covariances).all(axis=(1, 2))
-    variances, directions = np.linalg.eigh(np.where(known[:, None, None], result.covariances, 0.0))
-    halves = np.sqrt(2 * gammaincinv(view.dimension / 2, 0.95) * np.maximum(variances, 0))
-    chosen = _worth_drawing(view, "ellipses", result.estimates, np.where(known, halves[:, -1], np.nan))
-    paths = _outlines(result.estimates[chosen], directions[chosen] * halves[chosen, None, :])
+    centers, semiaxes = view.result.estimates, ellipse_semiaxes(view.result.covariances)
+    chosen = _worth_drawing(view, "ellipses", centers, norms(semiaxes[:, :, -1]))
+    paths = _outlines(centers[chosen], semiaxes[chosen])
     return [_lines("ellipses", "95% ellipse (statistical)", paths, style.ELLIPSE, 1.2)]
 
 
+def _uncovered(view: View, places: Floats) -> Ints:
+    """The sensors that have such a place. In a crowd, not those whose own marker would cover it."""
+    drawn = np.isfinite(places).all(axis=1)
+    if view.thinned and view.stacked:
+        drawn &= ~(norms(places - view.positions[: len(places)]) < 2 * view.pixel)
+    return np.flatnonzero(drawn)
+
+
 def truth(view: View) -> list[Trace]:
+    """Small enough to hide under a right estimate, whose shape it would otherwise spoil."""
     places = view.result.network.truth
-    return [
-        _dots(
-            "truth", "true position", places[np.isfinite(places).all(axis=1)], view.marker(style.TRUTH, 1.1)
-        )
-    ]
+    return [_dots("truth", "true position", places[_uncovered(view, places)], view.marker(style.TRUTH, 0.7))]
 
 
 def sdp(view: View) -> list[Trace]:
-    result = view.result
-    shown = np.flatnonzero(np.isfinite(result.sdp_estimates).all(axis=1))
+    """The relaxation's points, each joined to its true position."""
+    places, truths = view.result.sdp_estimates, view.result.network.truth
+    shown = _uncovered(view, places)
     marker = view.marker(style.STATUS["pinned"], 0.85) | {"color": INK, "symbol": "circle-open"}
-    offsets = np.stack([result.network.truth, result.sdp_estimates], axis=1)
-    dots = _dots("sdp", "SDP estimate", result.sdp_estimates[shown], marker | {"line": {"width": 0.8}})
-    return [_with_hover(dots, view, shown), _lines("sdp", "SDP estimate", offsets, _tint(INK, 0.55), 1.0)]
+    dots = _dots("sdp", "SDP estimate", places[shown], marker | {"line": {"width": 0.8}})
+    offsets = np.stack([truths, places], axis=1)
+    if view.thinned:
+        offsets = offsets[norms(truths - places) > view.pixel]
+    return [_with_hover(dots, view, shown), _lines("sdp", "SDP estimate", offsets, INK, 1.0, 0.55)]
 
 
 def alternatives(view: View) -> list[Trace]:
@@ -265,28 +207,33 @@ def anchors(view: View) -> list[Trace]:
 
 
 def labels(view: View) -> list[Trace]:
-    shown = np.flatnonzero(
-        view.sees(view.positions)
-        if len(view.positions) > LABELLED_NODES
-        else np.isfinite(view.positions).all(axis=1)
-    )
-    if len(shown) > LABELLED_NODES:
+    """Names, where there is room for them. They lean towards the middle, so that the edge cuts none off."""
+    most = LABELLED_NODES if view.dimension == 2 else LABELLED_NODES // 3
+    shown = np.flatnonzero(np.isfinite(view.positions).all(axis=1))
+    if len(shown) > most:
+        shown = np.flatnonzero(view.sees(view.positions))
+    if len(shown) > most:
         return []
-    ids = view.result.network.ids
-    texts = [" " + _text(ids[index][:24]) for index in shown]
-    marker = {"size": view.size, "opacity": 0}
-    dots = _dots("labels", "names", view.positions[shown], marker)
-    return [dots | {"mode": "markers+text", "text": texts, "textposition": "top right"}]
+    ids, points = view.result.network.ids, view.positions[shown]
+    texts = [_text(ids[index][:24]) for index in shown]
+    sides = ["top left" if x > view.home[0] @ (0.15, 0.85) else "top right" for x in points[:, 0]]
+    dots = _dots("labels", "names", points, {"size": view.size, "opacity": 0})
+    return [dots | {"mode": "markers+text", "text": texts, "textposition": sides}]
 
 
 def selection(view: View, sensor: int) -> list[Trace]:
     """One sensor's ranges, circle and other positions, on top of the rest."""
     result, pairs = view.result, view.result.network.pairs
     own = view.positions[pairs[(pairs == sensor).any(axis=1)]]
-    halo = {"color": INK, "symbol": "circle-open", "size": view.size + 11, "line": {"width": 2}}
+    halo = {
+        "color": INK,
+        "symbol": "circle-open",
+        "size": view.size + (11 if view.dimension == 2 else 5),
+        "line": {"width": 2},
+    }
     circle = np.array([sensor] if np.isfinite(result.radii[sensor]) else [], dtype=int)
     return [
-        _lines("selection", "its ranges", own, _tint(INK, 0.7), 1.2),
+        _lines("selection", "its ranges", own, INK, 1.2, 0.7),
         _lines(
             "selection",
             "its circle",

@@ -32,7 +32,7 @@ anchors = 4
 radio_range = [0.8, 0.9]
 seed = [4, 5]
 """
-SNL = [sys.executable, "-c", "from snl.cli import main; main()"]
+SNL = [sys.executable, "-m", "snl"]
 
 
 @pytest.fixture(scope="module")
@@ -217,6 +217,28 @@ def test_estimates_come_first_and_cancel_ends_the_worker(visit, server):
             break
     assert len(gone) == 1
     expect(page.locator("#summary")).to_contain_text("400estimated")
+
+
+def test_a_large_map_keeps_its_place_under_the_pointer(visit):
+    page = visit("?sensors=1500&anchors=200&radio_range=0.085&estimate_only=true")
+    expect(page.locator("#omitted")).to_contain_text("Zoom in")
+    expect_layers(page, "names.includes('sensors')")
+    under = """([x, y]) => {
+        const plot = document.querySelector('#map .js-plotly-plot'), box = plot.getBoundingClientRect();
+        const {xaxis, yaxis} = plot._fullLayout;
+        return [xaxis.p2l(x - box.x - xaxis._offset), yaxis.p2l(y - box.y - yaxis._offset)];
+    }"""
+    x, y = map(round, middle(page.locator("#map")))
+    held = page.evaluate(under, [x, y])
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 90, y - 50, steps=3)
+    page.mouse.up()
+    for _ in range(6):
+        page.mouse.wheel(0, -100)
+    expect_layers(page, "names.includes('ranges')")
+    assert page.evaluate(under, [x + 90, y - 50]) == pytest.approx(held, abs=0.01)
+    expect(page.locator("#inspector h2")).to_have_text("Diagnosis")
 
 
 def test_a_lesson_follows_the_pointer_and_the_keys(visit):

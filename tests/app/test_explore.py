@@ -60,9 +60,8 @@ def test_the_command_gives_the_same_result(tmp_path):
         "scenario=small&sensors=6&radio_range=0.6&anchors=[[0,0],[1,0],[0,1]]&region=-1,2,-1,2&method=paper"
     )
     program, *arguments = shlex.split(request.command)
-    script = "from snl.cli import main; main()"
     run = subprocess.run(
-        [sys.executable, "-c", script, *arguments, "--json"], capture_output=True, cwd=tmp_path, check=True
+        [sys.executable, "-m", program, *arguments, "--json"], capture_output=True, cwd=tmp_path, check=True
     )
     assert program == "snl"
     assert json.loads(run.stdout)["sensors"] == outputs_of(request)["result"].to_dict()["sensors"]

@@ -85,3 +85,14 @@ def test_closing_leaves_no_worker(make_queue, tasks, tmp_path):
     process = psutil.Process(pid_of(queue.submit(Job(tasks.hold, tmp_path / "never"))))
     queue.close()
     assert not process.is_running()
+
+
+def test_a_worker_that_cannot_start_fails_its_job_and_not_the_queue(make_queue, tasks, monkeypatch):
+    def no_process(warm_up):
+        raise OSError("no more processes")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("snl.app.jobs.Worker", no_process)
+        queue = make_queue()
+        assert ended(queue.submit(Job(tasks.hold))) == "failed"
+    assert ended(queue.submit(Job(tasks.hold))) == "done"

@@ -173,7 +173,7 @@ def test_unique_in_the_plane_but_not_for_the_relaxation():
 
 
 def test_circle_against_ellipse():
-    opening, finer, lopsided, mirrored = (Scene("08-noise", step) for step in range(4))
+    opening, lopsided, finer, mirrored = (Scene("08-noise", step) for step in range(4))
     assert 3.5 < opening.radius("p") / finer.radius("p") < 7
     assert 3.5 < opening.ellipse_axes()[1] / finer.ellipse_axes()[1] < 7
     assert np.divide(*opening.ellipse_axes()) > 0.7
