@@ -34,7 +34,8 @@ class Search:
         rows = substitution.rows(part.sensors)
         self.weights, self.offsets = substitution.weights[rows].toarray(), substitution.offsets[rows]
         self.centers, self.radii = circles.centers[part.sensors], circles.radii[part.sensors]
-        self.box = instance.box_lower[part.sensors], instance.box_upper[part.sensors]
+        slack = substitution.slack[rows, None]
+        self.box = instance.box_lower[part.sensors] - slack, instance.box_upper[part.sensors] + slack
         gaps, differences, give = substitution.between(instance.pairs[part.ranges])
         self.every = _Bars(gaps, differences.toarray(), instance.readings[part.ranges])
         self.limits = instance.lower[part.ranges] - give, instance.upper[part.ranges] + give

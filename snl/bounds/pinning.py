@@ -6,9 +6,13 @@ from snl.arrays import EPS, Floats, norms
 from snl.bounds.reduction import Part
 from snl.instance import Circles, Instance
 
+# A radius this small needs no polish.
+SHARP = 1e-9
+
 
 def polish(instance: Instance, part: Part, circles: Circles, small: Circles) -> tuple[Floats, Floats]:
     """Centres and radii of the part's sensors, given `small` circles for its owners, one row each.
+    A radius is infinite where nothing was gained.
 
     `circles` are those that the part was made from. A solver proves radii near 1e-5 at best. Krawczyk's
     iteration takes them to rounding level: with J the Jacobian of the squared ranges and any K, the error
@@ -23,6 +27,7 @@ def polish(instance: Instance, part: Part, circles: Circles, small: Circles) -> 
     lower, upper = np.maximum(instance.lower[part.ranges] - give, 0), instance.upper[part.ranges] + give
     square, width = (upper**2 + lower**2) / 2, (upper**2 - lower**2) / 2
 
+    start = radii
     for _ in range(12 if moves.size else 0):
         arms = gaps + moves @ y
         blur = (len(y) + 4) * EPS * (norms(gaps) + np.abs(moves) @ norms(y))
@@ -48,4 +53,6 @@ def polish(instance: Instance, part: Part, circles: Circles, small: Circles) -> 
     sizes = abs(substitution.weights[rows])
     centers = substitution.positions(y)[rows]
     rounding = (len(y) + 4) * EPS * (sizes @ (norms(y) + radii) + norms(centers))
-    return centers, sizes @ radii + substitution.slack[rows] + rounding
+    # Where the iteration did not converge, the centre is only as good as the solver's.
+    stuck = sizes @ ((radii > start / 4) & (radii * units > SHARP)) > 0
+    return centers, np.where(stuck, np.inf, sizes @ radii + substitution.slack[rows] + rounding)

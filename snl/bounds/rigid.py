@@ -10,9 +10,10 @@ from snl.bounds.contraction import contract
 from snl.bounds.growth import Limits
 from snl.bounds.paper import Problem, central_point, circle_of, pose, timed
 from snl.bounds.paths import path_circles
-from snl.bounds.pinning import polish
+from snl.bounds.pinning import SHARP, polish
 from snl.bounds.reduction import Part, narrowed, split
 from snl.bounds.successive import enclose_unknowns, worth_enclosing
+from snl.bounds.worst_case import contract_worst_case
 from snl.conic.sets import Solver
 from snl.instance import Circles, Instance
 from snl.parallel import Pool
@@ -24,6 +25,7 @@ NEARLY_STILL = 0.2
 # Problems whose one solve takes longer than this many seconds are not solved just to look for pinned sensors.
 QUICK = 3.0
 ROUNDS = 6
+SMALL_BODY = 300
 # Contraction converges from radii up to about this share of a typical range.
 FRONT = 1e-6
 
@@ -50,9 +52,17 @@ def is_exact(instance: Instance) -> bool:
 def reduce_exact(instance: Instance, reachable: Ints, tight: bool, pool: Pool, solver: Solver) -> Reduced:
     """Raises `Contradiction` if the ranges of these sensors are not exact after all."""
     front = FRONT * max(float(np.median(instance.readings)), 1e-3)
-    bodies = Bodies(instance, Limits(front, 30 * front, contract))
+    bodies = Bodies(instance, Limits(front, 30 * front, _contract))
     bodies.find(reachable)
     return reduce_bodies(bodies, reachable, tight, pool, solver)
+
+
+def _contract(instance: Instance, body: Circles, free: Ints, floating: bool) -> bool:
+    """The sparse contraction, then the sharper dense one on a small body that is still blurred."""
+    changed = contract(instance, body, free, floating)
+    if len(free) <= SMALL_BODY and body.radii[free].max() > SHARP:
+        changed |= contract_worst_case(instance, body, free, floating)
+    return changed
 
 
 def reduce_bodies(bodies: Bodies, reachable: Ints, tight: bool, pool: Pool, solver: Solver) -> Reduced:

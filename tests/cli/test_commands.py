@@ -71,12 +71,12 @@ def test_a_scenario_states_its_noise_unless_an_option_does(run):
     assert json.loads(run(scenario, "--error 0.02").out)["assumptions"]["error"] == 0.02
 
 
-def test_true_positions_are_scored_only_in_their_own_axes(run):
+def test_true_positions_are_scored_in_the_axes_of_the_frame(run):
     snl.Network(np.empty((0, 2)), [[0, 1], [0, 2], [1, 2]], [4, 3, 5], truth=[[0, 0], [4, 0], [0, 3]]).save(
         "free.json"
     )
     assert "3 of 3 lie inside" in run("locate free.json --frame s1,s2,s3").out
-    assert "not scored" in run("locate free.json --frame s2,s1,s3").out
+    assert "3 of 3 lie inside" in run("locate free.json --frame s2,s1,s3").out
 
 
 def test_generate_writes_the_network_and_the_command_to_locate_it(run):
