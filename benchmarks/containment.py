@@ -17,14 +17,14 @@ import snl
 from snl.arrays import norms
 from snl.parallel import Pool
 
-DENSE = {"sensors": 1000, "anchors": 150, "radio_range": 0.1}
+DENSE = {"sensors": 2500, "anchors": 375, "radio_range": 0.063}
 CORNERS = {"sensors": 25, "anchors": "corners", "radio_range": 0.45}
 SPACE = {"sensors": 150, "anchors": 50, "radio_range": 0.4, "dimension": 3}
 # The number of networks, the scenario's keys, and more options for `locate`.
 KINDS: dict[str, tuple[int, dict[str, Any], dict[str, Any]]] = {
-    "many anchors, ε = 0.001": (40, {**DENSE, "noise": 1e-3}, {}),
-    "many anchors, ε = 1e-5": (30, {**DENSE, "noise": 1e-5}, {}),
-    "many anchors, 0.5% of the range": (30, {**DENSE, "rel_noise": 5e-3}, {}),
+    "many anchors, ε = 0.001": (20, {**DENSE, "noise": 1e-3}, {}),
+    "many anchors, ε = 1e-5": (10, {**DENSE, "noise": 1e-5}, {}),
+    "many anchors, 0.5% of the range": (10, {**DENSE, "rel_noise": 5e-3}, {}),
     "four corners, ε = 0.002": (10, {**CORNERS, "noise": 2e-3}, {}),
     "four corners, ε = 0.02": (10, {**CORNERS, "noise": 0.02}, {}),
     "sparse, in a region": (

@@ -13,6 +13,8 @@ from snl.tight.patches import Patch
 from snl.tight.polytopes import MARGIN, normals_of
 from snl.tight.regions import HalfSpaces, Regions
 
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+
 
 @dataclass(frozen=True)
 class Program:
@@ -128,7 +130,7 @@ class Questions:
 
 
 def simplex_bounds(program: Program, costs: sparse.csr_array, seconds: float) -> Floats:
-    """Certified upper bounds on each cost·y, by HiGHS's primal simplex method from the last cost's basis."""
+    """Certified upper bounds on each cost·y, by HiGHS's simplex method from the last cost's basis."""
     import highspy
 
     height, width = program.a.shape
@@ -137,7 +139,6 @@ def simplex_bounds(program: Program, costs: sparse.csr_array, seconds: float) ->
         ("output_flag", False),
         ("presolve", "off"),
         ("solver", "simplex"),
-        ("simplex_strategy", 4),
         ("simplex_scale_strategy", 0),
         ("simplex_iteration_limit", 20 * width + 200),
         ("time_limit", seconds),
@@ -149,6 +150,8 @@ def simplex_bounds(program: Program, costs: sparse.csr_array, seconds: float) ->
     columns, duals = np.arange(width, dtype=np.int32), np.zeros((costs.shape[0], height))
     for index, cost in enumerate(costs.toarray()):
         highs.changeColsCost(width, columns, -cost)
+        # Only the dual method gives a ray if there is no point. After it, each basis is a feasible start.
+        highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX if index else DUAL_SIMPLEX)
         highs.run()
         status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kInfeasible:

@@ -10,6 +10,7 @@ from snl.conic.sets import Solver
 from snl.errors import Contradiction
 from snl.instance import Circles
 from snl.parallel import Pool
+from snl.tight import tighten
 from snl.tight.bodies import grow_bodies
 from snl.tight.cases import split_cases
 from snl.tight.chords import linearise
@@ -117,6 +118,13 @@ def test_bodies_place_sensors_without_propagation_from_the_anchors(dimension, se
     assert np.median(context.regions.radii[:sensors]) < before / 20
 
 
+def test_a_large_network_at_its_limits_closes_in_on_the_truth():
+    instance, truth = instance_of(scattered(0, 500, 75, 0.14, error=1e-3, at_limits=True), error=1e-3)
+    circles = tighten(instance, path_circles(instance, instance.anchor_circles()), Pool(1), Solver())
+    assert np.all(np.linalg.norm(circles.centers - truth, axis=1) <= circles.radii)
+    assert np.median(circles.radii) < 1e-4
+
+
 def test_marching_confines_sensors_far_from_every_anchor():
     instance, truth = instance_of(scattered(0, 200, "corners", 0.17, error=1e-4, at_limits=True), error=1e-4)
     context, nodes = started(instance)
@@ -141,7 +149,7 @@ def test_a_joint_step_refutes_ranges_that_all_fall_short(method):
 @pytest.mark.parametrize(
     "keys",
     [
-        {"sensors": 220, "anchors": 80, "radio_range": 0.2, "noise": 1e-3},
+        {"sensors": 40, "anchors": 15, "radio_range": 0.4, "noise": 1e-3},
         {"sensors": 12, "anchors": "corners", "radio_range": 0.7, "noise": 5e-3},
         {"sensors": 12, "anchors": 12, "radio_range": 0.9, "noise": 1e-3, "dimension": 3},
     ],
