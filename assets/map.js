@@ -42,7 +42,8 @@
   function forPhone(data, layout) {
     (layout.annotations ?? []).forEach((title, panel) => {
       const number = panel ? panel + 1 : "";
-      const [x, y] = [[0, 1], [(2 - panel) / 3 + (panel < 2 ? 0.05 : 0), (3 - panel) / 3]];
+      // Equal heights, or only the first panel would be to scale.
+      const [x, y] = [[0, 1], [0.35 * (2 - panel), 0.35 * (2 - panel) + 0.3]];
       Object.assign(title, { x: 0.5, y: y[1] });
       if (layout.scene) layout[`scene${number}`].domain = { x, y };
       else {

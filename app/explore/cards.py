@@ -91,10 +91,11 @@ def sensor(result: snl.Result, advice: Any, name: str) -> list[Any]:
     facts = [
         ("Radius", number(radius), "It is proven to lie within this distance of the centre"),
         ("Floor", number(result.floors[index]), "No valid radius can be smaller than this"),
-        ("Actual error", number(result.errors[index]), "From the estimate to the true position"),
+        ("Estimate is off by", number(result.errors[index]), "Its distance from the true position"),
     ]
     places = [("Estimate", result.estimates[index]), ("Centre", result.centers[index])]
-    places += [("Also fits at", place) for place in result.alternatives[index][:3]]
+    places.append(("True position", result.network.truth[index]))
+    places += [("Also fits at", place) for place in result.alternatives[index][:2]]
     zoom = html.Button("Zoom to it", **attributes(data_focus=_focus(result, index)))
     close = html.Button("×", **attributes(data_sensor="", aria_label="Close this sensor"))
     heading = [html.H2(name), html.Span([glyph(status), status], className="count")]

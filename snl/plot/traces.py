@@ -146,8 +146,8 @@ def _uncovered(view: View, places: Floats) -> Ints:
 
 def truth(view: View) -> list[Trace]:
     """Small enough to hide under a right estimate, whose shape it would otherwise spoil."""
-    places = view.result.network.truth
-    return [_dots("truth", "true position", places[_uncovered(view, places)], view.marker(style.TRUTH, 0.7))]
+    places, marker = view.result.network.truth, view.marker(style.TRUTH, 0.7 if view.stacked else 1.1)
+    return [_dots("truth", "true position", places[_uncovered(view, places)], marker)]
 
 
 def sdp(view: View) -> list[Trace]:
