@@ -22,7 +22,7 @@ def advise(source: Network | Result, **options: Any) -> Advice:
 
     A network is located first, with the keywords of `locate`. A result is used as it is.
 
-    >>> network = Network(anchors=[[0, 0], [6, 0], [3, 8]], pairs=[[0, 1], [0, 2]], distances=[5, 5])
+    >>> network = Network([[0, 0], [6, 0], [3, 2]], [[0, 1], [0, 2]], [5, 5], sensor_ids=["s1"])
     >>> advice = advise(network)
     >>> advice.loose[0].text
     's1 has ranges to only 2 nodes and needs 3, so it can flip over a1 and a2.'

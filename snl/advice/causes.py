@@ -120,7 +120,7 @@ def _motions(situation: Situation, unsettled: Bools) -> list[Motion]:
     degrees = np.diff(instance.graph.indptr)
     for node in np.union1d(ambiguous, placed[degrees[placed] <= instance.dimension + 1]):
         groups.append(Group(np.array([node]), situation.neighbours(node).astype(np.intp)))
-    unique = {(group.joints.tobytes(), int(group.members[0])): group for group in groups}
+    unique = {(group.joints.tobytes(), int(group.members[0])): group for group in groups if len(group.joints)}
     motions = (_motion(situation, group) for group in unique.values() if unsettled[group.members].any())
     return [motion for motion in motions if motion is not None]
 

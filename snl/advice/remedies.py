@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from snl.advice.causes import Diagnosis, Motion
 from snl.advice.situation import Situation
 from snl.arrays import Bools, Floats, Ints, norms
+from snl.witness.check import has_place
 
 # A sensor's new range goes to one of this many nearest nodes, or nearest firm nodes, that it lacks.
 NEAREST = 12
@@ -69,12 +70,14 @@ class Remedies:
 
         # A proof can lean on a partner only as far as its circle; with noise, slack circles shrink together.
         self.blur = diagnosis.sizes if situation.exact else diagnosis.doubts
-        placed = np.isfinite(layout).all(axis=1)
+        placed = has_place(layout)
         self.firm = placed & (diagnosis.jumps == 0)
         self.firm[[node for node, kind in diagnosis.kinds.items() if kind != "geometry"]] = False
         # If no sensor is loose, the widest circles are still worth narrowing.
         sensors = np.array([node for node in diagnosis.kinds if placed[node]], dtype=np.intp)
-        sensors = sensors if len(sensors) else np.flatnonzero(placed & ~situation.pinned)
+        if not len(sensors):
+            sensors = np.flatnonzero(placed & ~situation.pinned)
+            sensors = sensors[np.argsort(-diagnosis.sizes[sensors], kind="stable")[: 10 * SHORTLIST]]
         count = NEAREST + int(np.quantile(self.degrees, 0.9))
         near = np.hstack([_nearest(layout, sensors, among, count) for among in (placed, self.firm)])
         self.own = {node: self._best(node, row) for node, row in zip(sensors.tolist(), near, strict=True)}

@@ -5,6 +5,7 @@ import numpy as np
 from snl.arrays import Bools, Floats, Ints, norms
 from snl.estimate.normal import Normal, directions
 from snl.instance import Instance
+from snl.witness.check import has_place
 
 # A weak spring holds every sensor, so that a mechanism amplifies errors this much and no more.
 SLACK = 1e6
@@ -18,11 +19,11 @@ class Stiffness:
 
     def __init__(self, instance: Instance, layout: Floats, errors: Floats) -> None:
         self.layout = layout
-        self.free: Bools = np.isfinite(layout).all(axis=1) & (np.arange(instance.nodes) < instance.sensors)
+        self.free: Bools = has_place(layout) & (np.arange(instance.nodes) < instance.sensors)
         used = self.free[instance.pairs].any(axis=1)
         pairs = instance.pairs[used]
         self.unit = float(np.median(errors[used])) if used.any() else 1.0
-        self.shakes = np.zeros((*layout.shape, 1))
+        self.shakes: Floats = np.zeros((*layout.shape, 1))
         if not used.any():
             return
         weights = np.clip(self.unit / errors[used], 1e-2, 1e1) ** 2

@@ -44,7 +44,9 @@ def loose_sensor(situation: Situation, diagnosis: Diagnosis, sensor: int, best: 
         subject += f" and {_counted(others, 'other sensor')}" if others else ""
     names = tuple(situation.ids[node] for node in nodes.tolist())
     over, ranged = _listed(names), _counted(len(neighbours), "node")
-    size = scale * diagnosis.sizes[sensor]
+    size, doubt, error = (
+        _round(scale * values[sensor]) for values in (diagnosis.sizes, diagnosis.doubts, situation.errors)
+    )
 
     match kind:
         case "cut_off":
@@ -55,29 +57,25 @@ def loose_sensor(situation: Situation, diagnosis: Diagnosis, sensor: int, best: 
         case "hinge":
             text = f"{subject} can swing round {over}, the only link to the anchors."
         case "flip" if motion is None:
-            text = (
-                f"A clearly different layout fits too, in which {name} is folded past its neighbours {over}."
-            )
+            text = f"Another layout fits too, in which {name} is folded past its neighbours {over}."
         case "flip":
             flat = f", which lie in a {'line' if dimension == 2 else 'plane'}" * (len(nodes) > dimension)
             text = f"{subject} can flip over {over}{flat}: the mirror image fits as well."
         case "flex":
-            text = f"{name} is not braced: it can move, with or between {over}, while no range changes much."
+            text = f"{name} is not braced: its ranges to {over} form a linkage that can move."
         case "outliers":
             text = f"{name} has ranges to {ranged}, too few to fix it if {instance.outliers} may be wrong."
         case "gap" if situation.exact:
-            text = (
-                f"No second place was found for {name}, but no radius below {_round(size)} could be proven."
-            )
+            text = f"No second place was found for {name}, but no radius below {size} could be proven."
         case "gap":
             text = (
                 f"The circle of {name} is wider than the data seem to need: errors move it by about "
-                f"{_round(scale * diagnosis.doubts[sensor])}, but no radius below {_round(size)} could be proven."
+                f"{doubt}, but no radius below {size} could be proven."
             )
         case _:
             text = (
                 f"No flip or hinge was found for {name}, but the geometry turns errors of "
-                f"{_round(scale * situation.errors[sensor])} in the ranges into {_round(size)} in its position."
+                f"{error} in the ranges into {size} in its position."
             )
     radius = scale * float(situation.radii[sensor])
     return LooseSensor(name, radius if np.isfinite(radius) else None, kind, names, text, best)

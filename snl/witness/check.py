@@ -8,7 +8,7 @@ from snl.instance import Instance
 
 def fits(instance: Instance, layout: Floats) -> bool:
     """The strict check, with no slack. Only sensors cut off from the anchors may have rows of NaN."""
-    placed = np.isfinite(layout).all(axis=1)
+    placed = has_place(layout)
     ends = placed[instance.pairs]
     if not placed[instance.sensors :].all() or (ends[:, 0] != ends[:, 1]).any():
         return False
@@ -18,6 +18,10 @@ def fits(instance: Instance, layout: Floats) -> bool:
         and ((instance.box_lower <= layout) & (layout <= instance.box_upper))[placed].all()
         and (norms(layout[instance.sensors :] - instance.anchors) <= instance.anchor_errors).all()
     )
+
+
+def has_place(layout: Floats) -> Bools:
+    return np.asarray(np.isfinite(layout).all(axis=1))
 
 
 def confined(instance: Instance, start: Floats) -> Floats:

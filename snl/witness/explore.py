@@ -9,7 +9,7 @@ from snl.arrays import Bools, Floats, Ints, norms
 from snl.instance import Circles, Instance
 from snl.witness.moves import compass, kick_targets, kicks, reflections, reframed
 from snl.witness.patch import THIN, Patch, cut_patch
-from snl.witness.places import clearly_moved, enclosing_weights
+from snl.witness.places import clearly_moved, enclosing_radii, enclosing_weights
 from snl.witness.separators import Group
 from snl.witness.solve import SIDES, interior, settle
 
@@ -75,26 +75,40 @@ def explore(scene: Scene, site: Site, in_time: Callable[[], bool] = lambda: True
             again = replace(site, restless=rng.permutation(near)[:8])
             found = np.concatenate([found, _jump(scene, patch, again, layout, rng, in_time)])
 
-    rows, directions = patch.rows(site.targets), bearings(scene.instance.dimension)
-    starts = np.repeat(patch.home[None], len(directions), axis=0)
-    starts[:, : len(patch.nodes)] = scene.leaning[:, patch.nodes]
-    starts = np.tile(starts, (len(rows), 1, 1))
-    pushes = np.repeat(rows, len(directions)), np.tile(directions, (len(rows), 1))
-    swing = patch.error < PLAY * patch.length and _has_mechanism(patch, rows)
-    found = np.concatenate([found, _push(patch, starts, *pushes, swing, in_time)])
-    if site.thorough:
-        # The farthest place along a slant may lie in another basin than those along the axes.
-        slants = compass(scene.instance.dimension)[-(2 ** (scene.instance.dimension - 1)) :]
-        slants = np.vstack([slants, -slants])
-        pushes = np.repeat(rows, len(slants)), np.tile(slants, (len(rows), 1))
-        starts = np.repeat(patch.home[None], len(pushes[0]), axis=0)
-        found = np.concatenate([found, _push(patch, starts, *pushes, swing, in_time)])
-    if site.thorough or clearly_moved(patch, found, scene.apart)[:, rows].any():
-        for _ in range(2 if site.thorough else 1):
-            found = np.concatenate([found, _push(patch, *_outwards(found, rows), swing, in_time)])
+    found = _pushes(scene, patch, site, found, in_time)
     held = np.concatenate([scene.layout[None, patch.nodes[count:]], scene.leaning[:, patch.nodes[count:]]])
     grounds = (found[:, None, count : len(patch.nodes)] == held).all(axis=(2, 3)).argmax(axis=1) - 1
     return Finds(patch.free, found[:, :count], clearly_moved(patch, found, scene.apart), grounds)
+
+
+def _pushes(scene: Scene, patch: Patch, site: Site, found: Floats, in_time: Callable[[], bool]) -> Floats:
+    """The layouts found, and those from pushing each target along the axes and then outwards."""
+    dimension, rows = scene.instance.dimension, patch.rows(site.targets)
+    directions = bearings(dimension)
+    if site.thorough:
+        # The farthest place along a diagonal may lie in another basin than those along the axes.
+        diagonals = compass(dimension)[-(2 ** (dimension - 1)) :]
+        directions = np.vstack([directions, diagonals, -diagonals])
+    starts = np.repeat(patch.home[None], len(directions), axis=0)
+    starts[: 2 * dimension, : len(patch.nodes)] = scene.leaning[:, patch.nodes]
+    pushes = (
+        np.tile(starts, (len(rows), 1, 1)),
+        np.repeat(rows, len(starts)),
+        np.tile(directions, (len(rows), 1)),
+    )
+    swing = patch.error < PLAY * patch.length and _has_mechanism(patch, rows)
+    found = np.concatenate([found, _push(patch, *pushes, swing, in_time)])
+    for _ in range(3 if site.thorough else int(clearly_moved(patch, found, scene.apart)[:, rows].any())):
+        more = np.concatenate([found, _push(patch, *_outwards(found, rows), swing, in_time)])
+        before, after = (enclosing_radii(_moves(some, rows)) for some in (found, more))
+        found, rows = more, rows[after > 1.005 * before]
+        if not len(rows):
+            break
+    return found
+
+
+def _moves(found: Floats, rows: Ints) -> Floats:
+    return (found[:, rows] - found[0, rows]).transpose(1, 0, 2)
 
 
 def _jump(
@@ -193,7 +207,7 @@ def _claims(patch: Patch, layouts: Floats, forces: Floats) -> Floats:
 
 def _outwards(found: Floats, rows: Ints) -> tuple[Floats, Ints, Floats]:
     """Pushes that go on from the places on each node's enclosing ball, away from its centre."""
-    places = (found[:, rows] - found[0, rows]).transpose(1, 0, 2)
+    places = _moves(found, rows)
     weights = enclosing_weights(places)
     away = places - weights[:, None] @ places
     node, layout = np.nonzero((weights > 0.1) & (norms(away) > 1e-12))

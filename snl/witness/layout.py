@@ -98,8 +98,10 @@ def _settled(instance: Instance, layout: Floats) -> Floats:
         layout = layout.copy()
         layout[patch.free] = found[0, : len(nodes)]
         layout, before = confined(instance, layout), broken
-        broken = outliers_of(instance, layout)
-        if inside[0] or np.array_equal(broken, before):
+        broken, freed = outliers_of(instance, layout), len(nodes)
+        # A last small misfit may be no more than the rounding of the anchors.
+        nodes = np.flatnonzero(mobile_nodes(instance, layout, 1e2 * float(misfits(instance, layout).max())))
+        if fits(instance, layout) or (np.array_equal(broken, before) and len(nodes) <= freed):
             break
     return layout
 
@@ -110,7 +112,7 @@ def _repair(
     """Try jumps round the worst ranges, and keep in `layout` those that clearly help. True if any did."""
     mobile, misses = mobile_nodes(instance, layout), misfits(instance, layout)
     blame = np.bincount(instance.pairs.ravel(), np.repeat(misses**2, 2), instance.nodes) * mobile
-    blame /= np.diff(instance.incidence[0]).clip(1)
+    blame = blame / np.diff(instance.incidence[0]).clip(1)
     tried, helped, failures = np.zeros(instance.nodes, dtype=bool), False, 0
     for seed in np.argsort(-blame, kind="stable")[: np.count_nonzero(blame > 1e-3 * blame.max())]:
         if tried[seed]:

@@ -7,7 +7,7 @@ from scipy.sparse import csgraph
 
 from snl.arrays import Bools, Floats, Ints
 from snl.instance import Instance
-from snl.witness.check import excuse
+from snl.witness.check import excuse, has_place
 from snl.witness.normal import NormalEquations
 
 # Limits closer together than this are an equality, and an anchor known this well does not move.
@@ -140,15 +140,15 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
         allowances=allowances,
         error=error,
         length=length,
-        normal=NormalEquations(pairs, len(free), dimension),
+        normal=NormalEquations(pairs, home[: len(free)]),
     )
 
 
-def mobile_nodes(instance: Instance, layout: Floats) -> Bools:
-    """The nodes worth freeing: placed sensors, and anchors whose error counts beside that of the ranges."""
-    least = max(THIN, 1e-4 * float(np.min(instance.upper - instance.lower, initial=1.0)))
+def mobile_nodes(instance: Instance, layout: Floats, misfit: float = 1.0) -> Bools:
+    """Placed sensors, and the anchors whose error counts beside a range's, or beside the `misfit`."""
+    least = max(THIN, 1e-4 * float(np.min(instance.upper - instance.lower, initial=misfit)))
     mobile = np.concatenate([np.ones(instance.sensors, dtype=bool), instance.anchor_errors > least])
-    return mobile & np.isfinite(layout).all(axis=1) & (np.diff(instance.incidence[0]) > 0)
+    return mobile & has_place(layout) & (np.diff(instance.incidence[0]) > 0)
 
 
 def neighbourhood(instance: Instance, layout: Floats, seeds: Ints, mobile: Bools, size: int) -> Ints:

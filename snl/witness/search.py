@@ -71,7 +71,7 @@ def search(
         site = Site(np.flatnonzero(mobile), sensors, restless, groups, thorough=True)
         return [(explore(scene, site, lambda: pool.remaining > 0), sensors)]
 
-    found = []
+    found: list[tuple[Finds, Ints]] = []
     if len(sensors) <= LEAN:
         finds = _lean(scene, np.flatnonzero(mobile), pool)
         found.append((finds, sensors[:0]))

@@ -26,7 +26,7 @@ def test_the_sparse_solver_agrees_with_the_banded_one(monkeypatch):
     instance, truth = instance_of(scattered(0, 150, 10, 0.2, error=0.002), error=0.002)
     start = shaken(instance, truth, 0.003)
     banded = find_layout(instance, start)
-    monkeypatch.setattr(normal, "BAND_ENTRIES", 0)
+    monkeypatch.setattr(normal, "BAND_WORK", 0)
     assert find_layout(instance, start) == pytest.approx(banded, abs=1e-7)
 
 
@@ -99,3 +99,13 @@ def test_the_smallest_error_fits_and_is_no_more_than_the_true_one():
 def test_no_error_helps_ranges_that_have_their_own():
     network = snl.Network([(0, 0), (40, 0)], [(0, 1), (0, 2)], [3, 5], truth=[(9, 3)], range_errors=0.1)
     assert smallest_error(lambda error: instance_of(network, error=error)[0], instance_of(network)[1]) is None
+
+
+def test_anchors_give_way_by_their_rounding():
+    points = np.array([(1.1, 1.2), (0.1, 0.3), (4.7, 0.2), (0.3, 3.9)])
+    pairs = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)]
+    for sign in (-1, 1):
+        near = measured(points[:1], points[1:], pairs, 0.01 * sign)
+        far = snl.Network(near.anchors + 5e6, pairs, near.distances, truth=near.truth + 5e6)
+        instance, truth = instance_of(far, error=0.01)
+        assert fits(instance, find_layout(instance, truth))
