@@ -22,7 +22,7 @@ from scipy.sparse.linalg import eigsh
 from threadpoolctl import threadpool_limits
 
 import snl
-from snl.arrays import Floats, norms
+from snl.arrays import Floats, lengths, norms
 
 DATA = Path(os.environ.get("SNL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 UWB = ("bern", "torgau-clear", "torgau-blocked", "michigan")
@@ -62,7 +62,11 @@ def ours(network: snl.Network) -> tuple[snl.Result, float]:
 def mds_map(network: snl.Network) -> Floats:
     """Classical scaling of all shortest paths, moved and scaled onto the anchors (Shang, Ruml, Zhang and Fromherz)."""
     count, sensors = len(network.ids), len(network.sensor_ids)
-    graph = sparse.csr_array((network.distances + 1e-12, tuple(network.pairs.T)), shape=(count, count))
+    measured = network.pairs.min(axis=1) < sensors
+    known = np.transpose(np.triu_indices(count - sensors, 1))
+    pairs = np.vstack([network.pairs[measured], known + sensors])
+    distances = np.concatenate([network.distances[measured], lengths(network.anchors, known)])
+    graph = sparse.csr_array((distances + 1e-12, tuple(pairs.T)), shape=(count, count))
     squares = csgraph.dijkstra(graph, directed=False)
     squares[np.isinf(squares)] = squares[np.isfinite(squares)].max()
     squares **= 2

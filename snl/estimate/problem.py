@@ -15,6 +15,8 @@ from snl.instance import Instance
 FIXED_WITHIN = 1e-6
 # Noise below this, at unit size, cannot be told from rounding.
 LEAST_NOISE = 1e-13
+# More nodes than this are numbered so that neighbours lie near each other in memory.
+CACHED = 5000
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,11 @@ def pose(whole: Instance, released: Ints | None = None) -> Problem | None:
     labels = csgraph.connected_components(whole.graph)[1]
     sums = np.bincount(whole.pairs.ravel(), whole.readings.repeat(2), whole.nodes)
     kept = np.flatnonzero(np.isin(labels, labels[anchor]) & (np.diff(whole.incidence[0]) > 0))
-    nodes = kept[np.lexsort((-sums[kept], anchor[kept]))]
+    nodes = kept[np.argsort(-sums[kept], kind="stable")]
+    if len(nodes) > CACHED:
+        graph = whole.graph[nodes][:, nodes].sorted_indices()
+        nodes = nodes[csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)]
+    nodes = nodes[np.argsort(anchor[nodes], kind="stable")]
     sensors = int((~anchor[nodes]).sum())
     if not sensors:
         return None
