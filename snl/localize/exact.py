@@ -42,7 +42,9 @@ def locate_exact(job: Job) -> Findings | None:
     if job.joint:
         bounds = solve_jointly(job, reduced.problems)
         findings.joint = joint_total(job, reduced.problems, bounds, circles, findings.warnings)
-    findings.promise(circles)
+    findings.circles = circles
+    # A pinned sensor's estimate is the centre of its first circle, which may since have shrunk past it.
+    findings.pull_into(circles)
     return findings
 
 

@@ -48,15 +48,13 @@ class Findings:
     conflict: tuple[int, ...] | None = None
     warnings: list[str] = field(default_factory=list)
 
-    def promise(self, circles: Circles) -> None:
-        """Set the circles. An estimate outside its circle moves onto it, which is nearer to all of it."""
-        self.circles = circles
-        if not self.fits:
-            away = self.estimates - circles.centers
-            outside = norms(away) > circles.radii
-            shrink = 0.999 * circles.radii[outside] / norms(away[outside])
-            self.estimates = self.estimates.copy()
-            self.estimates[outside] = circles.centers[outside] + shrink[:, None] * away[outside]
+    def pull_into(self, circles: Circles) -> None:
+        """Move each estimate outside its circle onto it, which is nearer to every point of the circle."""
+        away = self.estimates - circles.centers
+        outside = norms(away) > circles.radii
+        shrink = 0.999 * circles.radii[outside] / norms(away[outside])
+        self.estimates = self.estimates.copy()
+        self.estimates[outside] = circles.centers[outside] + shrink[:, None] * away[outside]
 
 
 def reachable_sensors(instance: Instance) -> Ints:

@@ -81,7 +81,9 @@ def _add_circles(job: Job, findings: Findings) -> None:
     _add_sdp_estimates(job, problems, findings)
     if job.joint:
         findings.joint = joint_total(job, problems, bounds, circles, findings.warnings)
-    findings.promise(circles)
+    findings.circles = circles
+    if not findings.fits:
+        findings.pull_into(circles)
 
 
 def _tight_circles(job: Job, circles: Circles, findings: Findings) -> Circles:
