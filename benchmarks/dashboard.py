@@ -1,16 +1,19 @@
 """The dashboard in Chromium: the first picture, a lesson's answers, and panning a large network.
 
 Run `python benchmarks/dashboard.py`. Without a graphics card Chromium draws WebGL in software, which is the
-worst case for panning.
+worst case for panning. `--screenshot` takes assets/dashboard.png again instead.
 """
 
+import io
 import re
 import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 from statistics import median
 
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 LARGE = "?sensors=10000&anchors=1000&radio_range=0.022&method=paper"
@@ -107,6 +110,16 @@ def measure(browser, address):
     yield "the same, zoomed in 8 times, with ranges", f"{near:.0f} ms ({near / small:.1f} × Figure 2)"
 
 
+def screenshot(browser, address):
+    page, _ = open_page(browser, address)
+    settle(page)
+    page.locator("#sensors tbody tr").first.dispatch_event("click")
+    settle(page)
+    picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    small = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3, dither=Image.Dither.NONE)
+    small.save(Path(__file__).parents[1] / "assets" / "dashboard.png", optimize=True)
+
+
 def main():
     program = shutil.which("chromium") or sys.exit("no browser: put chromium on the PATH")
     command = [sys.executable, "-m", "snl", "app", "--port", "0", "--no-browser"]
@@ -115,6 +128,8 @@ def main():
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
                 address = re.search(r"http://\S+", server.stdout.readline())[0]
+                if "--screenshot" in sys.argv:
+                    return screenshot(browser, address)
                 print("| what | measured |\n| --- | --- |")
                 for what, figure in measure(browser, address):
                     print(f"| {what} | {figure} |", flush=True)

@@ -128,7 +128,8 @@ def _value(control: fields.Field, text: str) -> Any:
             value = convert(text)
         except (ValueError, RecursionError):
             continue
-        return text if value is None else value
+        # "true" is no number, although Python would take it for one.
+        return text if value is None or (isinstance(value, bool) and not control.choices) else value
     return text
 
 

@@ -80,14 +80,10 @@ def _circles_of(view: View, sensors: Ints) -> Floats:
 
 def _worth_drawing(view: View, layer: str, centers: Floats, radii: Floats) -> Ints:
     """The outlines to draw. In a crowd, those that hide under their markers go first."""
-    drawn = np.isfinite(radii) & np.isfinite(centers).all(axis=1)
+    drawn = np.isfinite(radii) & np.isfinite(centers).all(axis=1) & (radii > view.smallest)
     if view.window is None:
-        if drawn.sum() > WINDOW_OUTLINES:
-            drawn &= radii > 1e-6 * np.ptp(view.home, axis=1).max()
         return np.flatnonzero(drawn)
-    if drawn.sum() > WINDOW_OUTLINES:
-        drawn &= view.sees(centers, radii) & (radii > view.pixel)
-    chosen = np.flatnonzero(drawn)
+    chosen = np.flatnonzero(drawn & view.sees(centers, radii) if view.thinned else drawn)
     if len(chosen) > WINDOW_OUTLINES:
         view.omitted.add(layer)
     return chosen[np.argsort(-radii[chosen], kind="stable")[:WINDOW_OUTLINES]]
@@ -137,10 +133,10 @@ def ellipses(view: View) -> list[Trace]:
 
 
 def _uncovered(view: View, places: Floats) -> Ints:
-    """The sensors that have such a place. In a crowd, not those whose own marker would cover it."""
+    """The sensors that have such a place, but for those whose own marker would cover it."""
     drawn = np.isfinite(places).all(axis=1)
-    if view.thinned and view.stacked:
-        drawn &= ~(norms(places - view.positions[: len(places)]) < 2 * view.pixel)
+    if view.stacked:
+        drawn &= ~(norms(places - view.positions[: len(places)]) < view.smallest)
     return np.flatnonzero(drawn)
 
 
@@ -156,9 +152,7 @@ def sdp(view: View) -> list[Trace]:
     shown = _uncovered(view, places)
     marker = view.marker(style.STATUS["pinned"], 0.85) | {"color": INK, "symbol": "circle-open"}
     dots = _dots("sdp", "SDP estimate", places[shown], marker | {"line": {"width": 0.8}})
-    offsets = np.stack([truths, places], axis=1)
-    if view.thinned:
-        offsets = offsets[norms(truths - places) > view.pixel]
+    offsets = np.stack([truths, places], axis=1)[norms(truths - places) > view.smallest]
     return [_with_hover(dots, view, shown), _lines("sdp", "SDP estimate", offsets, INK, 1.0, 0.55)]
 
 

@@ -54,9 +54,15 @@ class View:
         return large and self.window is not None
 
     @property
-    def pixel(self) -> float:
-        """About the smallest length that shows."""
-        return float(np.ptp(self.home if self.window is None else self.window, axis=1).max()) / 1_000
+    def smallest(self) -> float:
+        """Lengths below this are not worth drawing.
+
+        In a crowd that is about a pixel. Otherwise it is what only a thousandfold zoom would show, and
+        nothing at all in a small map that cannot be redrawn.
+        """
+        if self.window is None:
+            return 1e-6 * float(np.ptp(self.home, axis=1).max()) * (len(self.positions) > WINDOW_OUTLINES)
+        return float(np.ptp(self.window, axis=1).max()) * (1e-3 if self.thinned else 1e-6)
 
     @property
     def size(self) -> float:

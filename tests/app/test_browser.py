@@ -207,8 +207,8 @@ def test_uploads_good_and_bad_stay_in_their_browser(visit):
 
 
 def test_estimates_come_first_and_cancel_ends_the_worker(visit, server):
-    page = visit("?scenario=noisy&sensors=400&radio_range=0.15")
-    expect(page.locator("#summary")).to_contain_text("400estimated")
+    page = visit("?scenario=noisy&sensors=900&radio_range=0.1")
+    expect(page.locator("#summary")).to_contain_text("900estimated")
     family = server.process.children(recursive=True)
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator("#progress-text")).to_have_text("Cancelled")
@@ -216,7 +216,7 @@ def test_estimates_come_first_and_cancel_ends_the_worker(visit, server):
         if gone := psutil.wait_procs(family, timeout=0.1)[0]:
             break
     assert len(gone) == 1
-    expect(page.locator("#summary")).to_contain_text("400estimated")
+    expect(page.locator("#summary")).to_contain_text("900estimated")
 
 
 def test_a_large_map_keeps_its_place_under_the_pointer(visit):

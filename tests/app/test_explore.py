@@ -92,6 +92,7 @@ def test_the_command_quotes_the_names_of_files():
         ("sensors=1000&anchors=100&radio_range=2", "599,500 ranges"),
         ("method=best", "Method: choose from"),
         ("error=-1", "--error must be"),
+        ("error=true", "--error must be"),
         ("error=[1]", "--error must be"),
         ("source=files", "choose a file"),
         ("region=" + "1" * 3000, "at most 2,000 characters"),
