@@ -20,6 +20,8 @@ PATCH = 24
 TARGETS = 200
 # and up to this size all their sensors are also pushed at once.
 LEAN = 20_000
+# A sensor whose radius is below this share of a clear move has no room to be pushed.
+CRAMPED = 0.005
 # Whole layouts are kept for networks up to this size, and this many of them.
 SMALL_NETWORK = 200
 MOST_LAYOUTS = 8
@@ -61,24 +63,25 @@ def search(
     """The finds of each site, with the sensors that it pushed."""
     mobile = mobile_nodes(instance, layout)
     sensors = np.flatnonzero(mobile[: instance.sensors])
-    if not len(sensors) or not pool.remaining:
+    roomy = sensors[circles.radii[sensors] > CRAMPED * apart[sensors]]
+    if not len(roomy) or not pool.remaining:
         return []
     upright = np.broadcast_to(layout, (2 * instance.dimension, *layout.shape))
     scene = Scene(instance, layout, circles, outliers_of(instance, layout), apart, upright)
     restless = sensors[2 * circles.radii[sensors] > apart[sensors]]
     groups = _groups(scene, sensors, restless)
     if mobile.sum() <= WHOLE:
-        site = Site(np.flatnonzero(mobile), sensors, restless, groups, thorough=True)
-        return [(explore(scene, site, lambda: pool.remaining > 0), sensors)]
+        site = Site(np.flatnonzero(mobile), roomy, restless, groups, thorough=True)
+        return [(explore(scene, site, lambda: pool.remaining > 0), roomy)]
 
     found: list[tuple[Finds, Ints]] = []
-    if len(sensors) <= LEAN:
+    if len(sensors) <= min(LEAN, 2 * len(roomy)):
         finds = _lean(scene, np.flatnonzero(mobile), pool)
         found.append((finds, sensors[:0]))
         leaning = upright.copy()
         leaning[:, finds.nodes] = finds.places
         scene = replace(scene, leaning=leaning)
-    sites = _sites(scene, mobile, sensors, restless, groups)
+    sites = _sites(scene, mobile, roomy, restless, groups)
     for site, answer in zip(sites, pool.map(explore, scene, sites, "witnesses"), strict=True):
         if answer is not None:
             found.append((answer, site.targets))
@@ -121,7 +124,7 @@ def _lean(scene: Scene, nodes: Ints, pool: Pool) -> Finds:
 def _sites(scene: Scene, mobile: Bools, sensors: Ints, restless: Ints, groups: list[Group]) -> list[Site]:
     """A site for each group, while their sizes last, and one for each of the loosest sensors."""
     instance, layout, none = scene.instance, scene.layout, sensors[:0]
-    sites, budget = [], 10 * len(sensors) + 2000
+    sites, budget = [], 10 * instance.sensors + 2000
     for group in groups:
         if len(group.members) + PATCH <= budget:
             budget -= len(group.members) + PATCH
@@ -138,7 +141,7 @@ def _sites(scene: Scene, mobile: Bools, sensors: Ints, restless: Ints, groups: l
     count = TARGETS + len(sensors) // 10
     for index in np.lexsort((ranks, ~likely))[:count]:
         target = sensors[[index]]
-        nodes = neighbourhood(instance, layout, target, mobile, PATCH * max(1, TARGETS // len(sensors)))
+        nodes = neighbourhood(instance, layout, target, mobile, PATCH * max(1, TARGETS // instance.sensors))
         sites.append(Site(nodes, target, target if likely[index] or instance.outliers else none, []))
     return sites
 

@@ -7,7 +7,7 @@ import snl
 from snl.arrays import lengths, norms
 from snl.assumptions import assume
 from snl.bounds.paths import path_circles
-from snl.instance import prepare
+from snl.instance import Circles, prepare
 from snl.parallel import Pool
 from snl.witness import find_layout, find_witnesses, fits
 from snl.witness import search as searching
@@ -177,3 +177,10 @@ def test_no_time_leaves_the_given_layout():
 )
 def test_floors_on_measured_data(data, name, error, floor):
     assert np.median(witnesses(snl.load(data / "measured" / name), error=error)[0]) >= floor
+
+
+def test_sensors_with_no_room_are_not_pushed():
+    instance, truth = instance_of(scattered(0, 80, 20, 0.3, error=0.001, at_limits=True), error=0.001)
+    radii = np.where(np.arange(instance.nodes) == 7, 0.01, 1e-12)
+    floors = find_witnesses(instance, truth, Circles(truth, radii), Pool(1)).floors
+    assert np.flatnonzero(np.isfinite(floors[:80])).tolist() == [7]
