@@ -60,7 +60,7 @@ def ours(network: snl.Network) -> tuple[snl.Result, float]:
 
 
 def mds_map(network: snl.Network) -> Floats:
-    """Classical scaling of all shortest paths, moved and scaled onto the anchors (Shang, Ruml, Zhang and Fromherz)."""
+    """Classical scaling of all shortest paths, fitted to the anchors (Shang, Ruml, Zhang and Fromherz)."""
     count, sensors = len(network.ids), len(network.sensor_ids)
     measured = network.pairs.min(axis=1) < sensors
     known = np.transpose(np.triu_indices(count - sensors, 1))

@@ -12,7 +12,7 @@ TRIALS = 60
 
 
 def alignments(problem: Problem, layout: Floats) -> list[Floats]:
-    """The layout moved onto the anchors, of which a minority may be wrong. Its mirror image too, if that fits."""
+    """The layout moved onto the anchors, of which some may be wrong; and its mirror image, if that fits."""
     instance = problem.instance
     if instance.frame:
         return [in_frame(instance, layout)]

@@ -28,7 +28,7 @@ def _flat(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> list[str]:
     nodes = np.flatnonzero(np.bincount(to_sensors.ravel(), minlength=instance.nodes)[instance.sensors :])
     if not len(nodes):
         return []
-    names = _names(ids[node] for node in nodes + instance.sensors)
+    names = _names(ids[node] for node in (nodes + instance.sensors).tolist())
     center, normal, spreads = best_plane(instance.anchors[nodes])
     rounding = instance.anchor_errors[nodes].min() + 1e-12
     if len(nodes) == 1:
@@ -78,7 +78,7 @@ def _off(instance: Instance, fit: Fit, ids: Sequence[str]) -> list[str]:
     rate = (len(fit.suspects) - counts + 1) / (len(instance.pairs) - degrees + 2)
     off = (counts >= 0.8 * degrees) & (counts >= 3) & (rate**counts * len(instance.anchors) < 1e-3)
     off[: instance.sensors] = off[list(fit.misplaced)] = False
-    for node in np.flatnonzero(off):
+    for node in np.flatnonzero(off).tolist():
         warnings.append(
             f"{counts[node]} of the {degrees[node]} ranges of anchor {ids[node]} are off: "
             "check its id, its coordinates and its line of sight"

@@ -91,11 +91,11 @@ class Cholesky:
             head, failure = lapack.dpotrf(dense[:own, :own], lower=1)
             if failure:
                 raise np.linalg.LinAlgError("the matrix is not positive definite")
-            tail = dense[own:, :own]
+            tail: Floats = np.empty((0, own))
             if own < size:
-                tail = blas.dtrsm(1.0, head, tail, side=1, lower=1, trans_a=1)
+                tail = blas.dtrsm(1.0, head, dense[own:, :own], side=1, lower=1, trans_a=1)
                 updates[index] = blas.dsyrk(-1.0, tail, 1.0, dense[own:, own:], lower=1)
-            self.columns.append((head, tail if own < size else np.empty((0, own))))
+            self.columns.append((head, tail))
 
     def solve(self, right: Floats) -> Floats:
         """The solution for a right-hand side of shape (nodes, width), or several along a third axis."""

@@ -6,7 +6,7 @@ It only chooses between layouts that fit about equally well, such as a sensor's 
 import numpy as np
 from scipy.spatial import KDTree
 
-from snl.arrays import Floats, Ints
+from snl.arrays import Bools, Floats, Ints
 from snl.instance import Instance
 
 # The share of a node's neighbours that are neighbours of each other, if all pairs within a radius are ranged.
@@ -22,7 +22,7 @@ class Crowding:
         self.keys = np.append(np.unique(instance.pairs @ [self.count, 1]), self.count**2)
         self.reach = np.zeros(self.count)
         np.maximum.at(self.reach, instance.pairs.ravel(), instance.readings.repeat(2))
-        self.reach = np.clip(self.reach, 1e-100, max(np.quantile(instance.readings, 0.9), 1e-100))
+        self.reach = np.clip(self.reach, 1e-100, float(np.quantile(instance.readings, 0.9)) + 1e-100)
         starts, neighbours, _ = instance.incidence
         middle = np.repeat(np.arange(self.count), np.diff(starts))
         first = np.arange(0, len(neighbours), 1 + len(neighbours) // 20_000)
@@ -33,7 +33,7 @@ class Crowding:
         # Halved, since one wall or one weak radio silences several ranges at once.
         self.price = -np.log(1 - min(closed / CLUSTERING[instance.dimension], 0.97)) / 2
 
-    def _ranged(self, first: Ints, second: Ints) -> Floats:
+    def _ranged(self, first: Ints, second: Ints) -> Bools:
         keys = np.minimum(first, second) * self.count + np.maximum(first, second)
         return self.keys[np.searchsorted(self.keys, keys)] == keys
 

@@ -21,9 +21,9 @@ from snl.instance import Instance
 class Fit:
     """The statistical answer, in the instance's numbering and unit. NaN stands for unknown.
 
-    `residuals` are reading − distance. `suspects` indexes ranges, the worst first. `misplaced` holds, for each
-    anchor that its ranges disown, where they put it. Such an anchor did not hold the sensors; in `positions`
-    and `residuals` it stands where it was said to be.
+    `residuals` are reading − distance. `suspects` indexes ranges, the worst first. `misplaced` holds,
+    for each anchor that its ranges disown, where they put it. Such an anchor did not hold the sensors; in
+    `positions` and `residuals` it stands where it was said to be.
     """
 
     positions: Floats
@@ -68,7 +68,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
         sdp_positions=np.full_like(positions, np.nan) if relaxed is None else problem.spread(relaxed, count),
         residuals=residuals,
         covariances=optimum.problem.spread(covariances(optimum), count),
-        suspects=suspects(optimum, residuals, np.isin(instance.pairs, released).any(axis=1)),
+        suspects=suspects(optimum, residuals, np.isin(instance.pairs, released).sum(axis=1) > 0),
         noise=optimum.noise,
         misplaced=misplaced,
     )
@@ -76,7 +76,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
 
 def _completed(problem: Problem, start: Floats) -> Floats:
     start = np.where(problem.sensors[:, None], start, problem.homes)
-    known = np.isfinite(start).all(axis=1)
+    known = np.isfinite(start.sum(axis=1))
     return start if known.all() else grow(problem, np.where(known[:, None], start, 0), known)
 
 

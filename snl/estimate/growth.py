@@ -42,7 +42,7 @@ def grow(problem: Problem, positions: Floats, placed: Bools, *, anchored: bool =
             margins[stale] *= np.where(support[stale] < instance.dimension, 1e-3, 1)
             fresh[stale] = False
             if len(seen := found.misfit[~np.isnan(found.misfit)]):
-                misfit += (np.median(seen) - misfit) * len(seen) / (len(seen) + 10)
+                misfit += (float(np.median(seen)) - misfit) * len(seen) / (len(seen) + 10)
         sure = nodes[margins[nodes] >= SURE]
         if not len(sure):
             sure = _guesses(problem, placed, nodes, margins[nodes] + support[nodes])

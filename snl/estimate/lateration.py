@@ -61,7 +61,7 @@ def laterate(
     tolerances: Floats,
     boxed: bool,
 ) -> Places:
-    """Every node must have a placed neighbour. `tolerances` says how far each range may miss at small cost."""
+    """Every node must have a placed neighbour. `tolerances` says how far a range may miss cheaply."""
     found = []
     for chunk in np.array_split(nodes, 1 + len(nodes) // CHUNK):
         spheres = _spheres(problem, positions, placed, chunk, targets, tolerances)
@@ -77,7 +77,8 @@ def laterate(
         for _ in range(2):
             places = spheres.polish(places)
             places = np.minimum(np.maximum(places, low), high) if boxed else places
-        costs = spheres.costs(np.concatenate([places, positions[chunk, None]], axis=1)) + [0, 1e-6, 0]
+        costs = spheres.costs(np.concatenate([places, positions[chunk, None]], axis=1))
+        costs[:, 1] += 1e-6
         # The median miss of the ranges that were not needed to fix the place.
         sizes = np.where(spheres.weights > 0, np.abs(spheres.misses(places[:, :1])[:, 0]), np.inf)
         counts = spheres.weights.sum(axis=1).astype(int)
@@ -132,7 +133,7 @@ def _intersections(spheres: Spheres, axes: Floats) -> Floats:
         across = np.where(flat[..., None], fallback, across)
         basis.append(across / (norms(across)[..., None] + 1e-100))
         foot += np.clip(np.where(flat, 0, level / (size + 1e-100)), -radius, radius)[..., None] * basis[-1]
-    normal = basis[0][..., ::-1] * [1, -1] if dimension == 2 else np.cross(*basis)
+    normal = basis[0][..., ::-1] * [1, -1] if dimension == 2 else np.cross(basis[0], basis[1])
     # A point in the plane of its neighbours feels no pull out of it.
     height = np.sqrt(np.maximum(radius**2 - norms(foot) ** 2, (0.02 * radius) ** 2))[..., None]
     foot += centers[:, :, 0]

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from snl.arrays import Floats, Ints, lengths, norms
+from snl.arrays import Bools, Floats, Ints, lengths, norms
 from snl.estimate.alignment import procrustes
 from snl.estimate.normal import Normal
 from snl.estimate.problem import pose
@@ -17,14 +17,14 @@ from snl.instance import Instance
 EVIDENCE = 10.0
 # A range is off beyond this many standard deviations, and an anchor if this share of its ranges is.
 OFF, MOST = 3.0, 0.6
-# Up to this many anchors are examined one by one, and pair by pair.
-FEW = 12
+# Up to FEW anchors are examined one by one, and pair by pair.
+FEW, MANY = 12, 100
 ROUNDS = 3
 
 
 def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
     """The optimum without the anchors that their ranges disown, and those anchors' nodes in the whole."""
-    released = np.empty(0, dtype=np.intp)
+    released: Ints = np.empty(0, dtype=np.intp)
     # Only the spare ranges are evidence.
     instance = best.problem.instance
     spare = max(1 - instance.dimension * instance.sensors / len(instance.pairs), 0.1)
@@ -45,7 +45,9 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
             if tuple(nodes) in tried or len(best.problem.instance.anchors) - len(anchors) < 2:
                 continue
             tried.add(tuple(nodes))
-            rival = _resume(whole, Optimum(best.problem, start, best.noise), nodes, others=True)
+            rival = _resume(
+                whole, Optimum(best.problem, start, best.noise), nodes, others=len(whole.anchors) <= MANY
+            )
             if rival.problem is not best.problem and cost((rival, nodes)) < cost(options[0]):
                 # The rival may owe its gain to leaving a local minimum, which works with the anchors too.
                 options.append((_resume(whole, rival, released), released))
@@ -93,13 +95,15 @@ def _hypotheses(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:
     torn = np.flatnonzero(askable & (off >= MOST) & (surprise > 5 + np.log(len(instance.anchors))))
     if len(torn):
         yield torn, positions
-    if len(pulled := _pulled(optimum, np.flatnonzero(askable))):
+    # Among many anchors a layout cannot bend far to meet one, which is then torn instead.
+    pulled = _pulled(optimum, np.flatnonzero(askable)) if len(instance.anchors) <= MANY else torn[:0]
+    if len(pulled):
         yield pulled, positions
     if len(instance.anchors) <= FEW and (instance.sensors <= THOROUGH or len(torn) or len(pulled)):
         yield from _mismatched(optimum)
 
 
-def _shares(instance: Instance, flags: Floats) -> Floats:
+def _shares(instance: Instance, flags: Bools) -> Floats:
     """The share of each node's ranges that are flagged."""
     counts = np.bincount(instance.pairs.ravel(), flags.repeat(2), instance.nodes)
     return counts / np.maximum(np.diff(instance.incidence[0]), 1)
@@ -150,7 +154,7 @@ def _mismatched(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:
     for row, anchors in enumerate(sets):
         targets[row, anchors] = instance.anchors[anchors[::-1]]
         weights[row, anchors] = len(anchors) - 1
-    fits = []
+    fits: list[tuple[float, list[int], Floats, Floats]] = []
     for hand in (1, -1):
         turns, shifts = procrustes(layout[instance.sensors :], targets, weights, hand)
         misses = norms(layout[instance.sensors :] @ turns + shifts - targets)

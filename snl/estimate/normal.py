@@ -52,7 +52,8 @@ class Normal:
     def totals(self, values: Floats, sign: int = 1) -> Floats:
         """Each node's sum of its ranges' values, which count `sign` times at their second end."""
         size = self.count + 1
-        return (np.bincount(self.first, values, size) + sign * np.bincount(self.second, values, size))[:-1]
+        sums = np.bincount(self.first, values, size) + sign * np.bincount(self.second, values, size)
+        return sums[:-1].astype(float, copy=False)
 
     def forces(self, units: Floats, tensions: Floats) -> Floats:
         """Jᵀ tensions."""

@@ -100,7 +100,7 @@ class Posterior:
             blocks += self.drift[:, :, None] * self.drift[:, None] / self.bias_precision
         blocks *= ~self.held[:, :, None] & ~self.held[:, None]
         # Inverse iteration: only the motions that nothing but the ridge resists survive.
-        probes = np.random.default_rng(0).normal(size=(count, dimension, 3))
+        probes: Floats = np.random.default_rng(0).normal(size=(count, dimension, 3))
         for _ in range(3):
             probes = self.factor.solve(self.ridge[:, :, None] * probes)
         blocks[norms(probes.reshape(count, -1)) > 1e-4] = np.nan

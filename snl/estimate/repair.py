@@ -59,7 +59,7 @@ class Judge:
             positions = descend(positions, pairs, huber, free, problem.site, iterations=10, tolerance=0.3)
         return descend(positions, pairs, self.loss, free, problem.site, iterations=15, tolerance=0.03)
 
-    def fuse(self, current: Floats, proposal: Floats) -> tuple[Floats, Bools]:
+    def fuse(self, current: Floats, proposal: Floats, margin: float = 0.1) -> tuple[Floats, Bools]:
         """Take each connected piece of the difference that is better (a fusion move); and the nodes moved."""
         problem, pairs = self.problem, self.problem.instance.pairs
         shifts = norms(proposal - current)
@@ -77,14 +77,14 @@ class Judge:
             np.add.at(gains, labels[nodes], sign * self.place_costs(nodes, layout[nodes], layout))
             if problem.site:
                 np.add.at(gains, labels, sign * problem.site.costs(layout))
-        taken = gains[labels] > 0.1
+        taken = gains[labels] > margin
         moved &= taken
         if not moved.any():
             return current, moved
         return self.settle(np.where(taken[:, None], proposal, current), moved), moved
 
     def strains(self, positions: Floats) -> Floats:
-        """Above 1 for a sensor whose ranges fit worse than the noise explains, or that sits among strangers."""
+        """Above 1 for a node whose ranges fit worse than the noise explains, or that is crowded."""
         instance = self.problem.instance
         costs = self.range_costs(positions)
         costs = np.minimum(costs - np.median(costs), 12)

@@ -16,6 +16,7 @@ from snl.estimate.problem import Problem
 from snl.estimate.refine import descend, widen
 from snl.estimate.repair import Judge, repair
 from snl.estimate.starts import roughly_fit, starts
+from snl.estimate.twists import untwist
 from snl.instance import Instance
 
 # Up to this many sensors every start is tried; beyond it, only while part of the layout is strained.
@@ -90,7 +91,8 @@ def search(problem: Problem, given: Iterable[Floats], *, others: bool = True) ->
         if instance.sensors > THOROUGH and np.mean(best.judge.strains(best.positions) > 1.5) < 2e-3:
             break
     assert best is not None
-    best = _untwisted(best)
+    if not instance.frame and (untwisted := untwist(best.judge, best.positions)) is not best.positions:
+        best = calibrate(problem, untwisted, best.noise)
     tolerance = 1e-10 if instance.sensors <= THOROUGH else 1e-5 * instance.sensors
     positions = in_frame(instance, best.positions)
     positions = descend(positions, instance.pairs, best.loss, problem.free, problem.site, tolerance=tolerance)
@@ -113,10 +115,6 @@ def _challenge(problem: Problem, best: Optimum | None, rough: Floats, scale: flo
         best = calibrate(problem, positions, best.noise)
     positions, changed = repair(best.judge, best.positions, widen(changed, instance.pairs))
     return calibrate(problem, positions, best.noise) if changed.any() else best
-
-
-def _untwisted(best: Optimum) -> Optimum:
-    return best
 
 
 def _misfit(instance: Instance, positions: Floats) -> float:

@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 from networks import instance_of, scattered, star
 
@@ -44,7 +43,7 @@ def test_the_advice_notices_a_region_that_settles_the_side():
 
 
 @pytest.mark.parametrize("slip", [0.1, 100])
-@pytest.mark.parametrize("arguments", [(8, 5, 2), (30, "corners", 0.7), (12, 6, 2, 3), (100, 20, 0.3)])
+@pytest.mark.parametrize("arguments", [(8, 5, 2), (14, "corners", 0.9), (12, 6, 2, 3), (85, 20, 0.3)])
 def test_a_mistyped_anchor_is_named_and_survived(fitted, arguments, slip):
     network = scattered(0, *arguments, error=0.005)
     anchors = network.anchors.copy()

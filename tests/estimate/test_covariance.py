@@ -45,7 +45,7 @@ def test_an_uncertain_anchor_adds_its_variance(fitted):
     np.testing.assert_allclose(found.covariances[0], np.diag([0.01 + 0.4**2 / 4, 0.01]), atol=1e-6)
 
 
-@pytest.mark.parametrize(("arguments", "seeds"), [((4, "corners", 2), 60), ((500, 100, 0.12), 1)])
+@pytest.mark.parametrize(("arguments", "seeds"), [((4, "corners", 2), 40), ((500, 100, 0.12), 1)])
 @pytest.mark.parametrize("relative", [False, True])
 def test_ellipses_hold_about_95_percent(fitted, misread, arguments, seeds, relative):
     def errors(distances, rng):

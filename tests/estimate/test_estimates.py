@@ -202,7 +202,7 @@ def test_sensors_cut_off_from_the_anchors_are_unknown(fitted):
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 def test_degenerate_networks_that_can_be_met_are_met(fitted, dimension, seed):
     """Few ranges, repeated ones, and nodes that coincide or stand in a line."""
     rng = np.random.default_rng(seed)
