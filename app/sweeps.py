@@ -15,7 +15,7 @@ import snl
 
 from .explore.request import address, as_text
 from .limits import ONE_FILE_AT_A_TIME
-from .widgets import BLANK_FIGURE, CHART_FONT, attributes, dropdown, labelled, notes, sentence
+from .widgets import BLANK_FIGURE, CHART_FONT, attributes, dropdown, graph, labelled, notes, sentence
 
 SCORES = {
     "pinned": "Pinned",
@@ -52,18 +52,11 @@ def page() -> html.Div:
         labelled("Show", dropdown("sweep-y", SCORES, "radius_max")),
         labelled("Against", dropdown("sweep-x", [])),
     ]
-    graph = dcc.Graph(
-        id="sweep-runs",
-        figure=BLANK_FIGURE,
-        config={"displayModeBar": False},
-        responsive=True,
-        className="fill",
-    )
     runs = [html.H2("Click a run to open it on the map")]
     results = [
         html.Section([html.H2("Over the seeds"), html.Div(id="sweep-plot")], className="card bands"),
         html.Section(
-            [*runs, html.Div(choices, className="fields"), html.Div(graph, className="plot")],
+            [*runs, html.Div(choices, className="fields"), html.Div(graph("sweep-runs"), className="plot")],
             className="card runs",
         ),
         html.Section(id="sweep-table", className="card listing", **attributes(aria_label="Runs")),

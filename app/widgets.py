@@ -6,7 +6,6 @@ from typing import Any
 
 from dash import dcc, html
 
-GRAPH_CONFIG: Any = {"displayModeBar": False, "scrollZoom": True, "doubleClick": False, "showTips": False}
 BLANK_FIGURE = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
 CHART_FONT = {
     "family": '-apple-system, "Segoe UI", "Liberation Sans", sans-serif',
@@ -58,3 +57,14 @@ def dropdown(name: str, options: Any, value: Any = None) -> dcc.Dropdown:
     return dcc.Dropdown(
         id=name, options=options, value=value, clearable=False, searchable=False, maxHeight=420
     )
+
+
+def graph(name: str, scroll_zoom: bool = False) -> dcc.Graph:
+    """A Plotly figure that fills its parent. The page has buttons of its own."""
+    config: Any = {
+        "displayModeBar": False,
+        "scrollZoom": scroll_zoom,
+        "doubleClick": False,
+        "showTips": False,
+    }
+    return dcc.Graph(id=name, figure=BLANK_FIGURE, config=config, responsive=True, className="fill")

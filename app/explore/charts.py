@@ -70,7 +70,7 @@ def histogram(result: snl.Result) -> tuple[list[Any], dict[str, Any]]:
     known = {
         name: values[np.isfinite(values)] for name, (values, _) in series.items() if np.isfinite(values).any()
     }
-    key = [
+    key: list[Any] = [
         html.Span([html.Span(className="glyph", style={"background": series[name][1]}), name])
         for name in known
     ]

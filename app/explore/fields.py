@@ -51,14 +51,19 @@ MORE_OPTIONS = (
         "frame", "Frame", "Without anchors: nodes that fix the axes", (), "A,B,C", verbatim=True, wide=True
     ),
 )
+# "dimension" is a scenario's key already, so the option of that name has a prefix.
+_NUMBERS = ("height", "file_dimension")
 READING = tuple(
-    Field(name, label, hint, placeholder=placeholder, verbatim=name != "height", wide=name == "columns")
+    Field(name, label, hint, placeholder=placeholder, verbatim=name not in _NUMBERS, wide=name == "columns")
     for name, label, hint, placeholder in (
         ("columns", "Columns", "Which column is which, by header or number", "a=tag,b=2,distance=dist"),
         ("unit", "Unit of ranges", "m, cm, mm, km, ft, in", "from header"),
         ("coordinate_unit", "Unit of x, y", "m, cm, mm, km, ft, in", "from header"),
         ("shape", "Table shape", "rows, matrix or wide", "detected"),
         ("repeats", "Repeats", "median or keep", "median"),
+        ("zeros", "Readings of 0", "skip or keep", "skip"),
+        ("unlisted", "Unlisted ids", "An id that the nodes lack: sensor or refuse", "sensor"),
+        ("file_dimension", "Dimensions", "2 or 3, where no file has coordinates", "detected"),
         ("decimal", "Decimal mark", "point or comma", "detected"),
         ("delimiter", "Separator", "comma, semicolon, tab, space or one character", "detected"),
         ("encoding", "Encoding", "Such as cp1251", "detected"),

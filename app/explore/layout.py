@@ -6,7 +6,7 @@ from typing import Any
 from dash import dcc, html
 
 from .. import limits
-from ..widgets import BLANK_FIGURE, GRAPH_CONFIG, attributes, dropdown, glyph, labelled, sentence
+from ..widgets import attributes, dropdown, glyph, graph, labelled, sentence
 from . import downloads, fields, uploads
 from .request import as_text, scenarios
 
@@ -134,7 +134,6 @@ def _stage() -> html.Section:
             ("Fit", "fit", "Fit the network"),
         )
     ]
-    graph = dcc.Graph(id="map", figure=BLANK_FIGURE, config=GRAPH_CONFIG, responsive=True, className="fill")
     layers: Any = [
         {"value": name, "label": html.Span([glyph(name), label])} for name, label in LAYERS.items()
     ]
@@ -151,7 +150,7 @@ def _stage() -> html.Section:
             html.Div(id="problem", role="alert", className="problem"),
             html.Div(id="summary", className="summary"),
             html.Div(
-                [graph, html.P(id="omitted", className="omitted")],
+                [graph("map", scroll_zoom=True), html.P(id="omitted", className="omitted")],
                 id="map-frame",
                 className="map",
                 tabIndex="0",
@@ -196,13 +195,6 @@ def _export() -> html.Div:
 
 
 def _details() -> html.Aside:
-    histogram = dcc.Graph(
-        id="histogram",
-        figure=BLANK_FIGURE,
-        config={"displayModeBar": False},
-        responsive=True,
-        className="fill",
-    )
     return html.Aside(
         [
             html.Section(
@@ -210,7 +202,7 @@ def _details() -> html.Aside:
             ),
             html.Section(id="sensors", className="card listing", **attributes(aria_label="Sensors")),
             html.Section(
-                [html.H2(id="histogram-title"), html.Div(histogram, className="plot")],
+                [html.H2(id="histogram-title"), html.Div(graph("histogram"), className="plot")],
                 className="card histogram",
             ),
         ],

@@ -70,7 +70,10 @@ def parse(query: Any, files: Sequence[Upload] = ()) -> Request:
     if texts.get("source") == "files":
         if not files:
             raise snl.InputError("choose a file of nodes and a file of ranges, or one that holds both")
-        return Request(_needed(options), files=tuple(files), reading=_values(fields.READING, texts))
+        reading = {
+            name.removeprefix("file_"): value for name, value in _values(fields.READING, texts).items()
+        }
+        return Request(_needed(options), files=tuple(files), reading=reading)
     name = texts.get("scenario", fields.OPENING_SCENARIO)
     # The library would take any other name for a path.
     if name not in scenarios():
@@ -123,7 +126,8 @@ def _value(control: fields.Field, text: str) -> Any:
         raise snl.InputError(f"{control.label}: choose from {', '.join(control.choices)}")
     if control.verbatim:
         return text
-    for convert in (int, float, json.loads):
+    # A whole number too long for a seed is read as a float.
+    for convert in (int if len(text) <= 20 else float, float, json.loads):
         try:
             value = convert(text)
         except (ValueError, RecursionError):

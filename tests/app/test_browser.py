@@ -178,7 +178,7 @@ def test_controls_address_bad_input_and_download(visit):
     page.go_back()
     expect(page.get_by_label("Radio range")).to_have_value("0.6")
     expect(page.locator("#problem")).to_be_empty()
-    page.get_by_label("Dimension").get_by_role("button").click()
+    page.get_by_label("Dimension", exact=True).get_by_role("button").click()
     page.get_by_role("option", name="3").click()
     expect(page.locator("#map .gl-container canvas").first).to_be_visible()
 

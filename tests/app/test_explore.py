@@ -39,6 +39,10 @@ def test_every_scenario_key_and_option_has_a_control():
         each.name: each.choices for each in fields.KEYS if each.name in scenario.CHOICES
     } == scenario.CHOICES
     assert {each.name for each in fields.OPTIONS} == set(scenario.option_names()) - {"solver"}
+    reading = parse(
+        "source=files&" + "&".join(f"{each.name}=3" for each in fields.READING), [Upload("a", b"")]
+    ).reading
+    assert set(reading) == set(snl.load.__kwdefaults__)
 
 
 @pytest.mark.parametrize("name", snl.list_scenarios())
@@ -93,6 +97,7 @@ def test_the_command_quotes_the_names_of_files():
         ("method=best", "Method: choose from"),
         ("error=-1", "--error must be"),
         ("error=true", "--error must be"),
+        ("error=" + "1" * 400, "--error must be"),
         ("error=[1]", "--error must be"),
         ("source=files", "choose a file"),
         ("region=" + "1" * 3000, "at most 2,000 characters"),
