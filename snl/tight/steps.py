@@ -125,7 +125,7 @@ class JointStep:
         spans = curved(regions, spans_of(regions, ranges), patch)
         costs += 2 * (dimension - 1) * len(spans.ranges) / len(patch.core)
         if self.method == "simplex":
-            return costs * (3e-4 + 4e-8 * width * (3 * len(ranges) + 8 * width))
+            return costs * (4e-4 + 6e-8 * width * (3 * len(ranges) + 8 * width))
         return costs * (self.iterations + 10) * (5e-9 * (len(ranges) + width) + 4e-11 * width**2)
 
 

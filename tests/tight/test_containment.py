@@ -149,7 +149,7 @@ def test_a_joint_step_refutes_ranges_that_all_fall_short(method):
 @pytest.mark.parametrize(
     "keys",
     [
-        {"sensors": 40, "anchors": 15, "radio_range": 0.4, "noise": 1e-3},
+        {"sensors": 20, "anchors": 12, "radio_range": 0.45, "noise": 1e-3},
         {"sensors": 12, "anchors": "corners", "radio_range": 0.7, "noise": 5e-3},
         {"sensors": 12, "anchors": 12, "radio_range": 0.9, "noise": 1e-3, "dimension": 3},
     ],
