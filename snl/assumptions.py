@@ -65,7 +65,7 @@ def amount(option: str, value: Any, *, finite: bool = True) -> float:
     """An option's value as a number that is 0 or more; 0 where it is not given."""
     try:
         number = 0.0 if value is None else float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not number >= 0 or (finite and math.isinf(number)):
         raise InputError(f"{option} must be a {'finite ' if finite else ''}number, 0 or more, not {value!r}")
@@ -76,7 +76,7 @@ def _region(region: Sequence[float] | str, dimension: int) -> tuple[float, ...]:
     form = "x0,x1,y0,y1" + (",z0,z1" if dimension == 3 else "")
     try:
         limits = np.array(region.split(",") if isinstance(region, str) else region, dtype=float).ravel()
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"--region must be numbers {form}, not {region!r}") from None
     if dimension == 3 and len(limits) == 4:
         limits = np.append(limits, [-np.inf, np.inf])

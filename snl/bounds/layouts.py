@@ -133,7 +133,7 @@ class Search:
                 break
             worst = self.rng.choice(len(misfit), p=misfit**2 / (misfit @ misfit))
             noise = self.rng.uniform(0.3, 1.5) * self._around(
-                self.bars.moves[worst] != 0, self.rng.integers(3)
+                self.bars.moves[worst] != 0, int(self.rng.integers(3))
             )
             shaken = y + noise * self.step * self.rng.standard_normal(y.shape)
             trial = self._flat(shaken) if self.rng.random() < 0.7 else self._unfolded(y, noise)

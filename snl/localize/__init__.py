@@ -73,12 +73,13 @@ def locate(
         job = Job(
             instance, reachable, assumptions.stated, tolerance, method, joint, estimate_only, pool, chosen
         )
-        return report(network, assumptions, placement, job, _find(job))
+        exact = is_exact(instance) and not network.anchor_errors.any()
+        findings = _presume_exact(job) if exact else locate_measured(job)
+        return report(network, assumptions, placement, job, findings)
 
 
-def _find(job: Job) -> Findings:
-    if not is_exact(job.instance):
-        return locate_measured(job)
+def _presume_exact(job: Job) -> Findings:
+    """The exact route, or the other one if the ranges turn out not to be exact."""
     try:
         findings = locate_exact(job)
     except Contradiction as proof:

@@ -16,6 +16,8 @@ from snl.witness import find_conflict, find_layout, find_witnesses
 
 # Beyond this many sensors, the tight method does not even pose the whole relaxation.
 POSED_AT_MOST = 400
+# Problem (4) bounds a squared radius, so rounding keeps its radii above this.
+FINEST = 1e-9
 
 
 def locate_measured(job: Job, conflict: tuple[int, ...] | None = None) -> Findings:
@@ -70,12 +72,13 @@ def _add_circles(job: Job, findings: Findings) -> None:
         bounds = solve_jointly(job, problems) if job.joint else []
     else:
         circles = _tight_circles(job, circles, findings)
+        wanted = circles.radii > FINEST
         problems = [problem for problem in problems if job.joint or problem.affordable]
         bounds = solve_jointly(job, problems)
         # The paper's radius is at least the deviation at any point of the relaxation, so few are left to try.
         for problem, bound in zip(problems, bounds, strict=True):
             sensors = problem.part.sensors
-            wanted[sensors] = bound is None or circles.radii[sensors] ** 2 > 0.99 * bound.variances
+            wanted[sensors] &= bound is None or circles.radii[sensors] ** 2 > 0.99 * bound.variances
         circles = solve_each(job, [p for p in problems if p.affordable], wanted, circles, findings.warnings)
 
     _add_sdp_estimates(job, problems, findings)
