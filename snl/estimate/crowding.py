@@ -4,7 +4,6 @@ It only chooses between layouts that fit about equally well, such as a sensor's 
 """
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from snl.arrays import Bools, Floats, Ints
 from snl.instance import Instance
@@ -41,6 +40,8 @@ class Crowding:
         """Minus the log-likelihood that each node, at its place, has no range to the `others` nearby."""
         if not len(others) or not len(nodes) or self.price < 0.05:
             return np.zeros(len(nodes))
+        from scipy.spatial import KDTree  # Slow to import.
+
         tree = KDTree(positions[others], balanced_tree=False)
         distances, found = tree.query(places, np.arange(min(NEAREST, len(others))) + 1)
         near, nodes = others[found], nodes[:, None]

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.spatial import KDTree
 
 from snl.arrays import Bools, Floats, Ints, lengths
 from snl.estimate.alignment import alignments
@@ -94,6 +93,8 @@ def _scaled(problem: Problem) -> Floats:
 
 def _anchor_pairs(problem: Problem) -> Ints:
     """Pairs whose known distances stand in for the anchors: near ones, and enough to join them all."""
+    from scipy.spatial import KDTree  # Slow to import.
+
     anchors = problem.instance.anchors
     count, dimension = anchors.shape
     near = KDTree(anchors).query(anchors, np.arange(min(count, 2 * dimension + 2)) + 1)[1]
