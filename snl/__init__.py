@@ -1,6 +1,6 @@
 """Sensor-network localization with a proven error circle for every sensor.
 
-The names below are the whole public interface; submodules are not part of it.
+The names below, and `snl.app.serve`, are the whole public interface; submodules are not part of it.
 """
 
 from importlib import import_module
