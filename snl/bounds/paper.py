@@ -210,5 +210,6 @@ def joint_bound(solver: Solver, problem: Problem) -> JointBound | None:
             gamma = size * found.gamma + rounding * float(sway @ sway)
             slack = substitution.slack[rows] + rounding * (sway + norms(places[rows]))
             total = (math.sqrt(gamma) + float(np.linalg.norm(slack))) ** 2 * (1 + rounding)
-            return JointBound(places[rows], total, variances[rows] * (found.solution.status == "solved"))
+            converged = abs(found.gamma - found.value) <= 1e-3 * found.value
+            return JointBound(places[rows], total, variances[rows] * converged)
     return None
