@@ -59,7 +59,7 @@ def dropdown(name: str, options: Any, value: Any = None) -> dcc.Dropdown:
     )
 
 
-def graph(name: str, scroll_zoom: bool = False) -> dcc.Graph:
+def graph(name: str, figure: Any = BLANK_FIGURE, scroll_zoom: bool = False) -> dcc.Graph:
     """A Plotly figure that fills its parent. The page has buttons of its own."""
     config: Any = {
         "displayModeBar": False,
@@ -67,4 +67,4 @@ def graph(name: str, scroll_zoom: bool = False) -> dcc.Graph:
         "doubleClick": False,
         "showTips": False,
     }
-    return dcc.Graph(id=name, figure=BLANK_FIGURE, config=config, responsive=True, className="fill")
+    return dcc.Graph(id=name, figure=figure, config=config, responsive=True, className="fill")

@@ -1,6 +1,6 @@
 """Exact ranges: Figure 2 against the unreduced relaxation, Tables 5 and 6, and 100,000 sensors.
 
-python benchmarks/exact.py [figure2] [tables] [scale]
+python benchmarks/exact.py [scale] [figure2] [tables]
 """
 
 import json
@@ -109,6 +109,7 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"figure2": figure2, "tables": tables, "scale": scale}
+    # Scale comes first: a child process inherits its parent's peak memory.
+    parts = {"scale": scale, "figure2": figure2, "tables": tables}
     for word in sys.argv[1:] or parts:
         one_size(int(word)) if word.isdigit() else parts[word]()

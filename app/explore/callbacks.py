@@ -14,7 +14,7 @@ from dash.exceptions import PreventUpdate
 import snl
 
 from ..jobs import Job
-from ..widgets import sentence
+from ..widgets import graph, sentence
 from . import cards, charts, downloads, fields, uploads
 from .layout import LAYERS
 from .request import as_text
@@ -178,7 +178,7 @@ def _showing(app: Dash, tabs: Tabs) -> None:
         Output("summary", "children"),
         Output("rows", "data"),
         Output("histogram-title", "children"),
-        Output("histogram", "figure"),
+        Output("histogram-frame", "children"),
         Output("command", "children"),
         Output("export", "className"),
         Output("reading", "children"),
@@ -189,10 +189,13 @@ def _showing(app: Dash, tabs: Tabs) -> None:
     def describe(_: Any, token: Any) -> tuple[Any, ...]:
         shown = _shown(tabs, token)
         result, request = shown.result, shown.request
+        # The histogram is made only now: drawing a blank one at the start would hold the map up.
+        title, figure = charts.histogram(result)
         return (
             cards.summary(result),
             cards.rows(result),
-            *charts.histogram(result),
+            title,
+            graph("histogram", figure),
             request.command,
             "export ready geo" if result.network.geo else "export ready",
             cards.reading(request.title, result.network) if request.files else None,

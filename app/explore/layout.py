@@ -202,7 +202,7 @@ def _details() -> html.Aside:
             ),
             html.Section(id="sensors", className="card listing", **attributes(aria_label="Sensors")),
             html.Section(
-                [html.H2(id="histogram-title"), html.Div(graph("histogram"), className="plot")],
+                [html.H2(id="histogram-title"), html.Div(id="histogram-frame", className="plot")],
                 className="card histogram",
             ),
         ],
