@@ -9,13 +9,14 @@ all of them: over 100,000 sensors. The exit status is 1 if anything is outside.
 import argparse
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import snl
 from snl.arrays import norms
-from snl.parallel import Pool
 
 DENSE = {"sensors": 2500, "anchors": 375, "radio_range": 0.063}
 CORNERS = {"sensors": 25, "anchors": "corners", "radio_range": 0.45}
@@ -82,10 +83,10 @@ def main() -> int:
     print("| networks | sensors | outside | witnesses' places | outside | CPU seconds |")
     print("| --- " * 6 + "|")
     total = np.zeros(5)
-    with Pool(arguments.workers) as pool:
+    with ProcessPoolExecutor(arguments.workers) as pool:
         for kind, (count, _, _) in KINDS.items():
             seeds = range(count if arguments.full else count // 10)
-            counts = np.sum(np.array(pool.map(check, kind, seeds, kind), dtype=float), axis=0)
+            counts = np.sum(list(pool.map(partial(check, kind), seeds)), axis=0)
             total += counts
             print(f"| {kind} |", " | ".join(f"{value:,.0f}" for value in counts), "|", flush=True)
     print("| all |", " | ".join(f"{value:,.0f}" for value in total), "|")
