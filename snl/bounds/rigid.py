@@ -83,7 +83,10 @@ def reduce_bodies(bodies: Bodies, reachable: Ints, tight: bool, pool: Pool, solv
         )
         progress = False
         for part, answer in zip(new, answers, strict=True):
-            problem, center, pinned = answer or (Problem(part, ()), None, None)
+            # A part whose worker died is not pinned, but its sensors still get their own solves.
+            posable = answer is None and pool.remaining and len(part.owners)
+            unexamined = pose(instance, part, is_exact(instance)) if posable else Problem(part, ())
+            problem, center, pinned = answer or (unexamined, None, None)
             examined[_key(part)] = problem
             if center:
                 points[part.sensors] = center[0]

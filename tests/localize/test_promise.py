@@ -11,6 +11,7 @@ from scipy.stats import special_ortho_group
 import snl
 from snl.bounds import paper
 from snl.conic import clarabel_adapter, solvers
+from snl.parallel import Pool
 
 EXACT = [
     (40, 3, 0.24, 2),
@@ -189,6 +190,25 @@ def test_circles_hold_when_there_is_no_time(method, error):
     result = snl.locate(scattered(0, 40, 4, 0.3, error=error), error=error, method=method, time_limit=0)
     check(result)
     assert any("time limit" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("stage", "widened"), [("relaxations", 0), ("circles", 1), ("layouts", 0)])
+def test_a_lost_task_costs_only_its_own_sensor(monkeypatch, stage, widened):
+    network = measured([(1, 2), (3, -1)], [(0, 0), (4, 0)], [(0, 2), (0, 3), (1, 2), (1, 3)])
+    whole = Pool.map
+
+    def lossy(pool, task, shared, items, label):
+        answers = whole(pool, task, shared, items, label)
+        if label == stage:
+            answers[0], pool.lost = None, pool.lost + 1
+        return answers
+
+    monkeypatch.setattr(Pool, "map", lossy)
+    result = snl.locate(network, method="paper", workers=1)
+    check(result)
+    assert result.radii == pytest.approx([5**0.5 if widened else 2, 1], abs=1e-5)
+    assert any("workers died" in warning for warning in result.warnings)
+    assert not any("memory" in warning for warning in result.warnings)
 
 
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
