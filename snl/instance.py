@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from snl.arrays import EPS, Floats, Ints, norms
 from snl.assumptions import Assumptions
@@ -91,6 +92,13 @@ class Instance:
         counts = starts[nodes + 1] - starts[nodes]
         slots = np.repeat(starts[nodes] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
         return np.repeat(np.arange(len(nodes)), counts), neighbours[slots], ranges[slots]
+
+    def components(self, nodes: Ints) -> list[Ints]:
+        """These nodes, in the groups that their ranges to each other connect."""
+        if not len(nodes):
+            return []
+        labels = csgraph.connected_components(self.graph[nodes][:, nodes], directed=False)[1]
+        return np.split(nodes[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels))[:-1])
 
     def anchor_circles(self) -> Circles:
         """What is known before any range is used."""

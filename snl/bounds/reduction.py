@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from snl.arrays import EPS, Floats, Ints, norms
 from snl.bounds.bodies import Body, spread_out
@@ -35,17 +34,15 @@ class Part:
 
 def split(instance: Instance, circles: Circles, loose: Ints, bodies: Iterable[Body] = ()) -> list[Part]:
     """The parts of the sorted `loose` sensors. All other nodes stay in their circles, which are finite."""
-    if not len(loose):
-        return []
-    count, labels = csgraph.connected_components(instance.graph[loose][:, loose], directed=False)
+    groups = instance.components(loose)
     label_of = np.full(instance.nodes, -1)
-    label_of[loose] = labels
-    held: list[list[Body]] = [[] for _ in range(count)]
+    for label, sensors in enumerate(groups):
+        label_of[sensors] = label
+    held: list[list[Body]] = [[] for _ in groups]
     for body in bodies:
         owners = label_of[body.nodes]
         for label in np.unique(owners[owners >= 0]):
             held[label].append(body.only(body.nodes[(owners == label) | (owners < 0)]))
-    groups = np.split(loose[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels))[:-1])
     return [part_of(instance, circles, sensors, held[label]) for label, sensors in enumerate(groups)]
 
 

@@ -68,6 +68,7 @@ def _contract(instance: Instance, body: Circles, free: Ints, floating: bool) -> 
 def reduce_bodies(bodies: Bodies, reachable: Ints, tight: bool, pool: Pool, solver: Solver) -> Reduced:
     """Solve each part once, pin what that shows to be fixed, and repeat. Only `tight` adds cuts to (37)."""
     instance = bodies.instance
+    exact = is_exact(instance)
     redundant = bool(bodies.floating) or bool(np.isfinite(bodies.ground.radii[reachable]).any())
     points = np.full(bodies.ground.centers.shape, np.nan)
     examined: dict[tuple[bytes, int], Problem] = {}
@@ -79,13 +80,13 @@ def reduce_bodies(bodies: Bodies, reachable: Ints, tight: bool, pool: Pool, solv
         parts = split(instance, circles, loose, bodies.floating.values())
         new = [part for part in parts if _key(part) not in examined]
         answers = pool.map(
-            _examine, (instance, circles, is_exact(instance), tight, timed(solver, pool)), new, "relaxations"
+            _examine, (instance, circles, exact, tight, timed(solver, pool)), new, "relaxations"
         )
         progress = False
         for part, answer in zip(new, answers, strict=True):
             # A part whose worker died is not pinned, but its sensors still get their own solves.
             posable = answer is None and pool.remaining and len(part.owners)
-            unexamined = pose(instance, part, is_exact(instance)) if posable else Problem(part, ())
+            unexamined = pose(instance, part, exact) if posable else Problem(part, ())
             problem, center, pinned = answer or (unexamined, None, None)
             examined[_key(part)] = problem
             if center:

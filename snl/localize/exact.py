@@ -11,15 +11,15 @@ from snl.bounds.rigid import Reduced, reduce_exact
 from snl.bounds.successive import LARGE_BODY, worth_enclosing
 from snl.estimate import estimate
 from snl.instance import Circles, Instance
-from snl.localize.job import MOST_LAYOUTS, SMALL_NETWORK, Findings, Job
+from snl.localize.job import Findings, Job
 from snl.localize.relaxed import joint_total, solve_each, solve_jointly
 from snl.tight import tighten
 from snl.witness import find_layout
-from snl.witness.places import enclosing_radii
+from snl.witness.places import MOST_ALTERNATIVES, enclosing_radii
+from snl.witness.search import MOST_LAYOUTS, SMALL_NETWORK
 
 # A second place counts as clearly different at this many times the tolerance of "pinned".
 CLEARLY = 100
-MOST_ALTERNATIVES = 3
 
 
 def locate_exact(job: Job) -> Findings | None:

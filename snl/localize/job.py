@@ -11,10 +11,6 @@ from snl.estimate import Fit
 from snl.instance import Circles, Instance
 from snl.parallel import Pool
 
-# Whole layouts are kept for networks up to this size, and this many of them.
-SMALL_NETWORK = 200
-MOST_LAYOUTS = 8
-
 
 @dataclass(frozen=True)
 class Job:

@@ -9,10 +9,11 @@ from snl.bounds.reduction import split
 from snl.errors import Contradiction
 from snl.estimate import estimate
 from snl.instance import Circles
-from snl.localize.job import SMALL_NETWORK, Findings, Job
+from snl.localize.job import Findings, Job
 from snl.localize.relaxed import joint_total, solve_each, solve_jointly
 from snl.tight import tighten
 from snl.witness import find_conflict, find_layout, find_witnesses
+from snl.witness.search import SMALL_NETWORK
 
 # Beyond this many sensors, the tight method does not even pose the whole relaxation.
 POSED_AT_MOST = 400

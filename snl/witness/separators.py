@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from snl.arrays import Floats, Ints
 from snl.instance import Instance
@@ -118,11 +117,7 @@ def _reach(neighbours: list[list[int]], source: int, joints: set[int]) -> set[in
 
 def parts_of(instance: Instance, nodes: Ints) -> list[Group]:
     """The connected parts of these nodes, each with all its outside neighbours as joints."""
-    if not len(nodes):
-        return []
-    labels = csgraph.connected_components(instance.graph[nodes][:, nodes], directed=False)[1]
-    parts = np.split(nodes[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels))[:-1])
-    return [Group(part, np.setdiff1d(instance.around(part)[1], part)) for part in parts]
+    return [Group(part, np.setdiff1d(instance.around(part)[1], part)) for part in instance.components(nodes)]
 
 
 def flat_through(points: Floats, tolerance: float) -> tuple[Floats, Floats]:
