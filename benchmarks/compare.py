@@ -1,0 +1,90 @@
+"""Times and radii of this tree beside those of an earlier commit, in one run.
+
+python benchmarks/compare.py COMMIT [--seeds N] [WORD ...]
+
+Each run is a fresh process with one worker, and its time is the CPU seconds of `snl.locate`. Words choose the
+rows whose names hold them. Outside data is read from SNL_DATA or ../shared/data.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("SNL_DATA", ROOT.parent / "shared" / "data"))
+# A folder of measured ranges or a scenario, the scenario's keys, and the options of `locate`.
+ROWS: dict[str, tuple[str | None, dict[str, Any], dict[str, Any]]] = {
+    "exact, Figure 2, paper": ("figure2", {}, {"method": "paper"}),
+    "exact, Figure 2": ("figure2", {}, {}),
+    "exact, Table 5, range 0.05": ("table5-05", {}, {}),
+    "exact, Table 6, range 0.18": ("table6-18", {}, {}),
+    "exact, 100,000 sensors": (None, {"sensors": 100_000, "anchors": 10_000, "radio_range": 0.007}, {}),
+    "survey-hoepke": ("measured/survey-hoepke", {}, {"error": 0.02}),
+    "michigan": ("measured/michigan", {}, {"error": 0.75}),
+    "bern": ("measured/bern", {}, {"error": 1.7, "nlos": 2.7}),
+    "torgau-blocked": ("measured/torgau-blocked", {}, {"error": 1, "outliers": 5}),
+    "25 sensors, ε = 0.001": ("noisy", {"radio_range": 0.45, "noise": 0.001}, {"error": 0.001}),
+    "25 sensors, ε = 0.02": ("noisy", {"radio_range": 0.45, "noise": 0.02}, {"error": 0.02}),
+    "1,000 sensors, ε = 0.001": ("noisy-large", {"noise": 0.001}, {"error": 0.001}),
+    "Figure 2, ε = 1e-6": ("figure2", {"noise": 1e-6}, {"error": 1e-6}),
+    "Figure 2, ε = 0.0005": ("figure2", {"noise": 5e-4}, {"error": 5e-4}),
+}
+
+
+def run(row: str, seed: int) -> list[float]:
+    """CPU seconds, the median radius, the median floor, and the true positions outside their circles."""
+    import snl
+
+    source, keys, options = ROWS[row]
+    measured = source is not None and "/" in source
+    network = snl.load(DATA / source) if measured else snl.generate(source, seed=seed, **keys)
+    locate, began = snl.locate, time.process_time()
+    result = locate(network, workers=1, **options)
+    seconds = time.process_time() - began
+    floors = result.floors[np.isfinite(result.floors)]
+    floor = np.median(floors) if len(floors) > 0.9 * len(result.floors) else np.nan
+    return [seconds, np.median(result.radii), floor, len(result.outside)]
+
+
+def in_tree(tree: Path, row: str, seed: int) -> list[float]:
+    command = [sys.executable, __file__, "--run", row, str(seed)]
+    settings = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
+    return json.loads(subprocess.run(command, env=settings, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("--seeds", type=int, default=3)
+    arguments = parser.parse_intermixed_args()
+    print("| network | CPU s then | now | ratio | radius then | now | ratio | floor now | outside |")
+    print("| --- " * 9 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(
+            ["git", "archive", arguments.commit], cwd=ROOT, check=True, capture_output=True
+        )
+        subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+        for row, (source, _, _) in ROWS.items():
+            measured = source is not None and "/" in source
+            chosen = not arguments.words or any(word in row for word in arguments.words)
+            if not chosen or (measured and not DATA.is_dir()):
+                continue
+            seeds = range(1 if measured else arguments.seeds)
+            runs = np.array([[in_tree(tree, row, seed) for tree in (Path(folder), ROOT)] for seed in seeds])
+            (then, now), ratios = np.median(runs, axis=0), runs[:, 1, :2] / runs[:, 0, :2]
+            slower, wider = np.exp(np.log(ratios).mean(axis=0))
+            cells = then[0], now[0], slower, then[1], now[1], wider, now[2], runs[:, 1, 3].sum()
+            print(f"| {row} |", " | ".join(f"{cell:.3g}" for cell in cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    print(json.dumps(run(sys.argv[2], int(sys.argv[3])))) if sys.argv[1:2] == ["--run"] else main()
