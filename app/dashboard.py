@@ -15,7 +15,7 @@ import snl
 
 from . import limits, sweeps
 from .explore import callbacks as explore
-from .explore import layout as explore_layout
+from .explore import page as explore_page
 from .explore.tabs import Tabs
 from .jobs import Queue
 from .learn import page as learn
@@ -92,7 +92,7 @@ def _show_error(error: Exception) -> None:
 
 
 def _frame() -> html.Div:
-    pages: dict[str, Any] = {"explore": explore_layout.page(), "learn": learn.page(), "sweeps": sweeps.page()}
+    pages: dict[str, Any] = {"explore": explore_page.page(), "learn": learn.page(), "sweeps": sweeps.page()}
     links = [
         dcc.Link(name.title(), href="/" if name == "explore" else f"/{name}", id=f"to-{name}")
         for name in pages

@@ -6,12 +6,24 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Literal
 
+import psutil
+
+from snl.errors import InputError
+from snl.parallel.worker import CannotStart, Reporter, Worker, WorkerDied
+
 from . import limits
-from .worker import Task, Worker
 
 State = Literal["queued", "running", "done", "refused", "failed", "cancelled"]
+# A task is a module-level function. It hands over each named output as soon as it has it.
+Report = Callable[[str, Any], None]
+Task = Callable[..., None]
+
+PRELOAD = ("snl.localize", "snl.advice", "snl.io", "scipy.spatial", "clarabel")
+# Workers that no job needs yet start this late, and leave the cores to the first page.
+PAUSE_SECONDS = 4.0
 
 
 class Job:
@@ -80,12 +92,16 @@ class Queue:
         seconds: float,
         warm_up: Callable[[], None] | None = None,
         memory: int = limits.WORKER_BYTES,
+        eager: int = 1,
     ) -> None:
         self._seconds, self._memory, self._warm_up = seconds, memory, warm_up
         self._waiting: deque[Job] = deque()
         self._changed = threading.Condition()
         self._closed = False
-        self._threads = [threading.Thread(target=self._tend, daemon=True) for _ in range(workers)]
+        self._threads = [
+            threading.Thread(target=self._tend, args=(rank, rank < eager), daemon=True)
+            for rank in range(workers)
+        ]
         for thread in self._threads:
             thread.start()
 
@@ -93,7 +109,7 @@ class Queue:
         with self._changed:
             self._waiting = deque(other for other in self._waiting if other.active)
             self._waiting.append(job)
-            self._changed.notify()
+            self._changed.notify_all()
         return job
 
     def ahead_of(self, job: Job) -> int:
@@ -111,8 +127,10 @@ class Queue:
         for thread in self._threads:
             thread.join()
 
-    def _tend(self) -> None:
+    def _tend(self, rank: int, eager: bool) -> None:
         """Keep one worker warm and fed."""
+        with self._changed:
+            self._changed.wait_for(lambda: eager or self._closed or len(self._waiting) > rank, PAUSE_SECONDS)
         worker = self._replace(None)
         while job := self._next():
             if worker is None or not worker.alive:
@@ -121,19 +139,25 @@ class Queue:
                 job.end(
                     "failed", "No worker process could be started; the server's terminal has the details."
                 )
-            elif not self._run(job, worker):
+                continue
+            self._run(job, worker)
+            if not worker.alive:
                 worker = self._replace(worker)
         if worker:
-            worker.end()
+            worker.close()
 
     def _replace(self, worker: Worker | None) -> Worker | None:
         if worker:
-            worker.end()
+            worker.close()
+        if self._closed:
+            return None
         try:
-            return None if self._closed else Worker(self._warm_up)
-        except (EOFError, OSError):
+            worker = Worker(PRELOAD)
+            worker.call(_warm, self._warm_up)
+        except (CannotStart, WorkerDied, OSError):
             traceback.print_exc()
             return None
+        return worker
 
     def _next(self) -> Job | None:
         with self._changed:
@@ -147,28 +171,48 @@ class Queue:
                 if job.begin():
                     return job
 
-    def _run(self, job: Job, worker: Worker) -> bool:
-        """See the job to its end. True if the worker is free for another."""
+    def _run(self, job: Job, worker: Worker) -> None:
+        """See the job to its end. If that comes early, so does the worker's."""
+        finished = threading.Event()
+        watch = threading.Thread(target=self._watch, args=(job, worker, finished), daemon=True)
+        task, arguments = job.task, job.arguments
+        watch.start()
+        ending: tuple[State, str] = "done", ""
         try:
-            worker.start(job.task, job.arguments)
-            while job.active:
-                report = worker.receive(0.05)
-                if report and report[0] == "finished":
-                    job.end(*report[1])
-                    return True
-                if report:
-                    job.record(*report)
-                self._enforce_limits(job, worker)
-        except (EOFError, OSError):
-            job.end("failed", "The worker process died, perhaps for lack of memory.")
-        return False
+            worker.call(task, Reporter(job.record), *arguments)
+        except InputError as error:
+            ending = "refused", str(error)
+        except WorkerDied:
+            ending = "failed", "The worker process died, perhaps for lack of memory."
+        except BaseException as error:  # A panic in a Rust solver is no Exception.
+            traceback.print_exc()
+            ending = (
+                "failed",
+                f"The solve failed with {type(error).__name__}; the server's terminal has the details.",
+            )
+        finished.set()
+        watch.join()
+        job.end(*ending)
 
-    def _enforce_limits(self, job: Job, worker: Worker) -> None:
+    def _watch(self, job: Job, worker: Worker, finished: threading.Event) -> None:
         advice = "The command line has no such limit."
-        if self._closed or job.abandoned:
-            job.cancel()
-        elif job.seconds > self._seconds:
-            job.end("failed", f"The solve passed the dashboard's limit of {self._seconds:g} s. {advice}")
-        elif worker.memory > self._memory:
-            megabytes = self._memory // limits.MEGABYTE
-            job.end("failed", f"The solve passed the dashboard's limit of {megabytes:,} MB. {advice}")
+        while not finished.wait(0.05):
+            with suppress(psutil.Error):
+                if self._closed or job.abandoned:
+                    job.cancel()
+                elif job.seconds > self._seconds:
+                    job.end(
+                        "failed", f"The solve passed the dashboard's limit of {self._seconds:g} s. {advice}"
+                    )
+                elif psutil.Process(worker.process.pid).memory_info().rss > self._memory:
+                    megabytes = self._memory // limits.MEGABYTE
+                    job.end("failed", f"The solve passed the dashboard's limit of {megabytes:,} MB. {advice}")
+            if not job.active:
+                worker.kill()
+
+
+def _warm(warm_up: Callable[[], None] | None) -> None:
+    # A fault here shows again, with its message, in the first real task.
+    if warm_up:
+        with suppress(Exception):
+            warm_up()

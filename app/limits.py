@@ -1,6 +1,5 @@
 """What the server accepts, whatever a page sends."""
 
-import os
 import threading
 
 MEGABYTE = 2**20
@@ -27,10 +26,3 @@ UNWATCHED_SECONDS = 30.0
 
 # This bounds the memory for pictures and downloads; and Matplotlib is not safe in threads.
 ONE_FILE_AT_A_TIME = threading.Lock()
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -14,6 +14,7 @@ from pathlib import Path
 import waitress
 
 from snl import InputError
+from snl.parallel.executors import cores
 
 from . import limits
 from .jobs import Queue
@@ -40,7 +41,7 @@ def serve(
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}")
     sweep_folders, lesson_folders = _folders("--sweeps", sweeps or ["."]), _folders("--lessons", lessons)
-    workers = workers or limits.cores()
+    workers = workers or cores()
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(host, port))
         bound, port = listener.getsockname()[:2]
@@ -49,7 +50,9 @@ def serve(
             print(warning, file=sys.stderr, flush=True)
         solves = stack.enter_context(closing(Queue(workers, limits.SOLVE_SECONDS)))
         # Lessons have workers of their own, so that they never wait behind a long solve.
-        boards = stack.enter_context(closing(Queue(max(workers // 2, 1), limits.LESSON_SECONDS, warm_up)))
+        boards = stack.enter_context(
+            closing(Queue(max(workers // 2, 1), limits.LESSON_SECONDS, warm_up, eager=0))
+        )
         from .dashboard import create  # Late, so that the workers start while Dash loads.
 
         names = None if warning else {"localhost", "127.0.0.1", "::1", host.lower(), bound}

@@ -12,8 +12,9 @@ from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_u
 from dash.exceptions import PreventUpdate
 
 import snl
+from snl.model.declaration import as_text
 
-from .explore.request import address, as_text
+from .explore.request import address
 from .limits import ONE_FILE_AT_A_TIME
 from .widgets import BLANK_FIGURE, CHART_FONT, attributes, dropdown, graph, labelled, notes, sentence
 

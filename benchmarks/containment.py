@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import snl
-from snl.arrays import norms
+from snl.numerics.arrays import norms
 
 DENSE = {"sensors": 2500, "anchors": 375, "radio_range": 0.063}
 CORNERS = {"sensors": 25, "anchors": "corners", "radio_range": 0.45}

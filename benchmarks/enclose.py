@@ -15,7 +15,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import snl
-from snl.enclosure import paper
+from snl.polynomial import paper
 
 FOLDER = Path(os.environ.get("SNL_DATA", Path(__file__).parents[2] / "shared" / "data")) / "polynomial"
 

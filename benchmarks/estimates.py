@@ -22,7 +22,7 @@ from scipy.sparse.linalg import eigsh
 from threadpoolctl import threadpool_limits
 
 import snl
-from snl.arrays import Floats, lengths, norms
+from snl.numerics.arrays import Floats, lengths, norms
 
 DATA = Path(os.environ.get("SNL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 UWB = ("bern", "torgau-clear", "torgau-blocked", "michigan")

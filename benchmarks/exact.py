@@ -9,23 +9,22 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import snl
-from snl.assumptions import assume
-from snl.bounds.bodies import Bodies
-from snl.bounds.contraction import contract
-from snl.bounds.growth import Limits
-from snl.bounds.paper import pose
-from snl.bounds.paths import path_circles
-from snl.bounds.reduction import part_of
-from snl.bounds.sensor_problem import sensor_circle
 from snl.conic.sets import Solver
-from snl.instance import prepare
-from snl.localize.job import reachable_sensors
+from snl.model.options import Options
+from snl.proof.circles import anchor_circles, path_circles
+from snl.proof.premises import prepare
+from snl.tighten.bodies import Bodies
+from snl.tighten.contracting import contract
+from snl.tighten.placing import Limits
+from snl.tighten.posed import circle_of, pose
+from snl.tighten.reduction import part_of
 
 
 def whole_process(network: snl.Network, *options: str) -> tuple[float, snl.Result]:
@@ -40,20 +39,20 @@ def whole_process(network: snl.Network, *options: str) -> tuple[float, snl.Resul
 
 
 def largest_floating_body(network: snl.Network) -> int:
-    instance, _ = prepare(network, assume(network))
+    instance, _ = prepare(network, Options())
     bodies = Bodies(instance, Limits(5e-8, 1e-6, contract))
-    bodies.find(reachable_sensors(instance))
+    bodies.find(instance.reachable)
     return max((len(body.nodes) for body in bodies.floating.values()), default=0)
 
 
 def unreduced_solve(network: snl.Network) -> float:
     """The seconds for one sensor's problem (4) on the chordal cliques of all ranges."""
-    instance, _ = prepare(network, assume(network))
-    sensors, circles = reachable_sensors(instance), path_circles(instance, instance.anchor_circles())
-    relaxation = pose(instance, part_of(instance, circles, sensors), exact=True).relaxations[0]
+    instance, _ = prepare(network, Options())
+    sensors, circles = instance.reachable, path_circles(instance, anchor_circles(instance))
+    posed = pose(instance, part_of(instance, circles, sensors), True)
     start = time.perf_counter()
     with threadpool_limits(1):
-        sensor_circle(relaxation, int(sensors[0]), Solver())
+        circle_of(replace(posed, relaxations=posed.relaxations[:1]), int(sensors[0]), Solver())
     return time.perf_counter() - start
 
 

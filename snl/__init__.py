@@ -6,25 +6,27 @@ The names below, and `snl.app.serve`, are the whole public interface; submodules
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from snl.version import VERSION
+
 if TYPE_CHECKING:
     from snl.advice import advise as advise
-    from snl.enclosure.entry import enclose as enclose
-    from snl.enclosure.expressions import second_order as second_order
-    from snl.enclosure.expressions import semidefinite as semidefinite
-    from snl.enclosure.expressions import variables as variables
-    from snl.enclosure.gams import read_gams as read_gams
-    from snl.enclosure.problem import Problem as Problem
-    from snl.enclosure.problem import QuadraticProblem as QuadraticProblem
-    from snl.enclosure.problem import quadratic as quadratic
-    from snl.enclosure.result import Enclosure as Enclosure
     from snl.errors import InputError as InputError
     from snl.generators import generate as generate
     from snl.io import load as load
     from snl.io import load_result as load_result
     from snl.localize import locate as locate
-    from snl.network import Network as Network
+    from snl.model.network import Network as Network
+    from snl.model.result import Result as Result
     from snl.plot.interactive import map_figure as map_figure
-    from snl.result import Result as Result
+    from snl.polynomial.enclosure import Enclosure as Enclosure
+    from snl.polynomial.entry import enclose as enclose
+    from snl.polynomial.expressions import second_order as second_order
+    from snl.polynomial.expressions import semidefinite as semidefinite
+    from snl.polynomial.expressions import variables as variables
+    from snl.polynomial.gams import read_gams as read_gams
+    from snl.polynomial.problem import Problem as Problem
+    from snl.polynomial.problem import QuadraticProblem as QuadraticProblem
+    from snl.polynomial.problem import quadratic as quadratic
     from snl.scenario import list_scenarios as list_scenarios
     from snl.scenario import load_scenario as load_scenario
     from snl.sweeps import load_sweep as load_sweep
@@ -32,14 +34,14 @@ if TYPE_CHECKING:
 
 # Each name loads on first use, so that workers and `snl --help` start quickly.
 _HOMES = {
-    "Enclosure": "snl.enclosure.result",
+    "Enclosure": "snl.polynomial.enclosure",
     "InputError": "snl.errors",
-    "Network": "snl.network",
-    "Problem": "snl.enclosure.problem",
-    "QuadraticProblem": "snl.enclosure.problem",
-    "Result": "snl.result",
+    "Network": "snl.model.network",
+    "Problem": "snl.polynomial.problem",
+    "QuadraticProblem": "snl.polynomial.problem",
+    "Result": "snl.model.result",
     "advise": "snl.advice",
-    "enclose": "snl.enclosure.entry",
+    "enclose": "snl.polynomial.entry",
     "generate": "snl.generators",
     "list_scenarios": "snl.scenario",
     "load": "snl.io",
@@ -48,15 +50,15 @@ _HOMES = {
     "load_sweep": "snl.sweeps",
     "locate": "snl.localize",
     "map_figure": "snl.plot.interactive",
-    "quadratic": "snl.enclosure.problem",
-    "read_gams": "snl.enclosure.gams",
-    "second_order": "snl.enclosure.expressions",
-    "semidefinite": "snl.enclosure.expressions",
+    "quadratic": "snl.polynomial.problem",
+    "read_gams": "snl.polynomial.gams",
+    "second_order": "snl.polynomial.expressions",
+    "semidefinite": "snl.polynomial.expressions",
     "sweep": "snl.sweeps",
-    "variables": "snl.enclosure.expressions",
+    "variables": "snl.polynomial.expressions",
 }
 __all__ = sorted(_HOMES)
-__version__ = "0.1.0"
+__version__ = VERSION
 
 
 def __getattr__(name: str) -> Any:

@@ -1,25 +1,11 @@
 """The errors that snl raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """Bad input or usage. The message is one line that names the cause."""
-
-
-class Contradiction(Exception):
-    """Proof that no layout meets the assumptions. `locate` reports it in its result.
-
-    `ranges` indexes the ranges that the proof used, the most involved first.
-    """
-
-    def __init__(self, ranges: Iterable[int] = ()) -> None:
-        self.ranges = tuple(int(index) for index in ranges)
-        super().__init__(self.ranges)
-
-    def __reduce__(self) -> tuple[type["Contradiction"], tuple[tuple[int, ...]]]:
-        return Contradiction, (self.ranges,)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
@@ -29,3 +15,18 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"did you mean {nearest[0]!r}?"
     return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """The first few names, quoted, for a message."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quote, names[:most])) + more
+
+
+def quote(text: str) -> str:
+    """A cell as it stands in a message: on one line, and short."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from snl.arrays import EPS, Bools, Floats, Ints, lengths, norms
 from snl.errors import InputError
-from snl.network import Network
+from snl.model.network import Network
+from snl.numerics.arrays import EPS, Bools, Floats, Ints, lengths, norms
 from snl.scenario import load_scenario
 
 MOST_RANGES = 30_000_000

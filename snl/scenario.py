@@ -1,13 +1,11 @@
 """Scenarios: the checked keys that describe a generated network, and the TOML files that hold them."""
 
-import inspect
 import math
 import os
 import tomllib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from importlib.resources import files
 from numbers import Integral, Real
 from pathlib import Path
@@ -16,6 +14,8 @@ from typing import Any
 import numpy as np
 
 from snl.errors import InputError, did_you_mean
+from snl.model.declaration import declared
+from snl.model.options import RUNNING, Options
 
 FORMAT = 1
 MOST_NODES = 2_000_000
@@ -57,8 +57,6 @@ _REAL = {
     "blocked_share": (0, 1),
     "blocked_length": (0, 1e12),
 }
-# These arguments of `locate` say where it runs, not what it computes.
-_NOT_OPTIONS = ("network", "workers", "scheduler", "progress")
 
 
 @dataclass(frozen=True)
@@ -165,38 +163,32 @@ def check_key(key: str, value: Any) -> Any:
     return _real(key, value, *_REAL[key])
 
 
-@cache
 def option_names() -> tuple[str, ...]:
-    """The options of `locate` that a file may set."""
-    from snl.localize import locate
-
-    return tuple(name for name in inspect.signature(locate).parameters if name not in _NOT_OPTIONS)
+    """The options of `locate` that a file may set: those that say what it computes, not where it runs."""
+    return tuple(name for name, option in declared(Options).items() if option.section != RUNNING)
 
 
 def check_option(name: str, value: Any) -> Any:
     """An option's value in its plain form. Whether it suits the network is for `locate` to say."""
-    from snl.localize import METHODS
-
     if name not in (names := option_names()):
         raise InputError(f"unknown locate option {name!r}: {did_you_mean(str(name), names)}")
+    option = declared(Options)[name]
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if name in ("error", "rel_error", "nlos", "time_limit"):
-        return _real(name, value, 0, math.inf if name in ("nlos", "time_limit") else 1e30)
-    if name == "outliers":
+    if option.kind is float:
+        return _real(name, value, 0, option.most)
+    if option.kind is int:
         return _whole(name, value, 0, MOST_NODES)
-    if name == "method":
-        return _choice(name, value, METHODS)
-    if name in ("joint", "estimate_only"):
-        if not isinstance(value, bool):
-            raise InputError(f"{name} must be true or false, not {value!r}")
-        return value
-    if name == "region" and isinstance(value, list | tuple):
-        return [_real("each limit of region", limit, -math.inf, math.inf) for limit in value]
-    if name == "frame" and isinstance(value, list | tuple):
-        return [str(node) for node in value]
-    if not isinstance(value, str) or not value.isprintable():
-        raise InputError(f"{name} must be {'text' if name == 'solver' else 'a list'}, not {value!r}")
+    if option.choices:
+        return _choice(name, value, option.choices)
+    if option.items and isinstance(value, list | tuple):
+        return [
+            str(item) if option.items is str else _real(f"each limit of {name}", item, -math.inf, math.inf)
+            for item in value
+        ]
+    if not isinstance(value, option.kind) or not str(value).isprintable():
+        form = "true or false" if option.kind is bool else "a list" if option.items else "text"
+        raise InputError(f"{name} must be {form}, not {value!r}")
     return value
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import snl
-from snl.assumptions import assume
-from snl.instance import prepare
+from snl.model.options import Options
+from snl.proof.premises import prepare
 
 
 def measured(sensors, anchors, pairs, offsets=0.0, **more):
@@ -36,6 +36,6 @@ def scattered(seed, sensors, anchors, radio_range, dimension=2, error=0.0, at_li
 
 def instance_of(network, **options):
     """The instance that solving code sees, and every node's true position in its coordinates."""
-    instance, placement = prepare(network, assume(network, **options))
+    instance, placement = prepare(network, Options(**options))
     truth = np.vstack([network.truth, network.anchors])[placement.nodes]
     return instance, (truth - placement.origin) / placement.scale

@@ -12,12 +12,12 @@ from dash import ClientsideFunction, Dash, Input, Output, State, ctx, no_update,
 from dash.exceptions import PreventUpdate
 
 import snl
+from snl.model.declaration import as_text
 
 from ..jobs import Job
 from ..widgets import graph, sentence
 from . import cards, charts, downloads, fields, uploads
-from .layout import LAYERS
-from .request import as_text
+from .page import LAYERS
 from .tabs import Shown, Tab, Tabs
 
 HOLD_SECONDS = 0.4

@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+from snl.model.declaration import Option, declared
+from snl.model.options import KNOWN, Options
+from snl.model.reading import Reading
+from snl.scenario import CHOICES, DEFAULTS
+
 
 @dataclass(frozen=True)
 class Field:
@@ -25,9 +30,9 @@ NETWORK = (
     Field("dimension", "Dimension", choices=("2", "3")),
 )
 MORE_NETWORK = (
-    Field("layout", "Layout", choices=("uniform", "grid", "clusters", "corridor", "c-shape")),
-    Field("anchor_layout", "Anchor layout", choices=("random", "grid", "perimeter")),
-    Field("noise_kind", "Kind of noise", choices=("exact", "bounded", "limits", "gaussian", "blocked")),
+    Field("layout", "Layout", choices=CHOICES["layout"]),
+    Field("anchor_layout", "Anchor layout", choices=CHOICES["anchor_layout"]),
+    Field("noise_kind", "Kind of noise", choices=CHOICES["noise_kind"]),
     Field("rel_noise", "Relative noise", "Noise as a share of the distance"),
     Field("blocked_share", "Blocked share", "With blocked noise, the share of ranges that read long"),
     Field("blocked_length", "Blocked length", "The most that a blocked path adds"),
@@ -35,46 +40,33 @@ MORE_NETWORK = (
     Field("clusters", "Clusters"),
     Field("size", "Size", "The side of the site"),
 )
-ERRORS = (
-    Field("error", "Error", "A reading is within this of the true distance"),
-    Field("rel_error", "Relative error", "…plus this share of the reading"),
-    Field("nlos", "Blocked paths", 'A reading may be too long by this much more; "inf" is allowed'),
-    Field("outliers", "Outliers", "How many of each node's ranges may break those limits", placeholder="0"),
-)
-MORE_OPTIONS = (
-    Field("method", "Method", choices=("tight", "paper")),
-    Field("time_limit", "Time limit, s", "Stop tightening then; circles stay valid", placeholder="none"),
-    Field("estimate_only", "Estimates only", choices=("false", "true")),
-    Field("joint", "Joint bound", "Also bound the rmsd of all sensors", choices=("false", "true")),
-    Field("region", "Region", "Every sensor lies in this box", (), "x0,x1,y0,y1", verbatim=True, wide=True),
-    Field(
-        "frame", "Frame", "Without anchors: nodes that fix the axes", (), "A,B,C", verbatim=True, wide=True
-    ),
-)
-# "dimension" is a scenario's key already, so the option of that name has a prefix.
-_NUMBERS = ("height", "file_dimension")
-READING = tuple(
-    Field(name, label, hint, placeholder=placeholder, verbatim=name not in _NUMBERS, wide=name == "columns")
-    for name, label, hint, placeholder in (
-        ("columns", "Columns", "Which column is which, by header or number", "a=tag,b=2,distance=dist"),
-        ("unit", "Unit of ranges", "m, cm, mm, km, ft, in", "from header"),
-        ("coordinate_unit", "Unit of x, y", "m, cm, mm, km, ft, in", "from header"),
-        ("shape", "Table shape", "rows, matrix or wide", "detected"),
-        ("repeats", "Repeats", "median or keep", "median"),
-        ("zeros", "Readings of 0", "skip or keep", "skip"),
-        ("unlisted", "Unlisted ids", "An id that the nodes lack: sensor or refuse", "sensor"),
-        ("file_dimension", "Dimensions", "2 or 3, where no file has coordinates", "detected"),
-        ("decimal", "Decimal mark", "point or comma", "detected"),
-        ("delimiter", "Separator", "comma, semicolon, tab, space or one character", "detected"),
-        ("encoding", "Encoding", "Such as cp1251", "detected"),
-        ("sheets", "Sheets", "The workbook's sheets: NODES,RANGES", "detected"),
-        ("height", "Height, m", "With latitude and longitude: the site's height above sea level", ""),
-    )
-)
+
+
+def _offered(record: type) -> dict[Option, Field]:
+    return {
+        option: Field(
+            # A scenario has a key "dimension" too.
+            f"file_{name}" if name in DEFAULTS else name,
+            option.label,
+            option.hint or option.help.removesuffix("."),
+            ("false", "true") if option.kind is bool else option.choices,
+            option.placeholder or ("0" if option.kind is int else ""),
+            verbatim=option.kind is str,
+            wide=option.items is not None or len(option.placeholder) > 12,
+        )
+        for name, option in declared(record).items()
+        if option.label
+    }
+
+
+_SOLVING = _offered(Options)
+ERRORS = tuple(each for option, each in _SOLVING.items() if option.section == KNOWN and not each.wide)
+MORE_OPTIONS = tuple(sorted((each for each in _SOLVING.values() if each not in ERRORS), key=lambda f: f.wide))
+READING = tuple(_offered(Reading).values())
+OPTION_DEFAULTS = {option.name: option.default for option, each in _SOLVING.items() if each.choices}
 
 KEYS = NETWORK + MORE_NETWORK
 OPTIONS = ERRORS + MORE_OPTIONS
 ALL = KEYS + OPTIONS + READING
 
 OPENING_SCENARIO = "figure2"
-OPTION_DEFAULTS = {"method": "tight", "estimate_only": False, "joint": False}

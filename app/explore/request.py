@@ -9,6 +9,7 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 import snl
+from snl.model.declaration import as_flags, as_text
 
 from .. import limits
 from . import fields
@@ -41,13 +42,13 @@ class Request:
         """The shell command that gives the same result."""
         if self.files:
             names = [f"./{file.name}" if file.name[0] == "-" else file.name for file in self.files]
-            return shlex.join(["snl", "locate", *names, *_flags(self.reading | self.options)])
+            return shlex.join(["snl", "locate", *names, *as_flags(self.reading | self.options)])
         changes = [
             word
             for key, value in self._changed_keys().items()
             for word in ("--set", f"{key}={as_text(value)}")
         ]
-        return shlex.join(["snl", "locate", self.scenario, *changes, *_flags(self.options)])
+        return shlex.join(["snl", "locate", self.scenario, *changes, *as_flags(self.options)])
 
     def _changed_keys(self) -> dict[str, Any]:
         preset = scenarios()[self.scenario].keys
@@ -101,15 +102,6 @@ def check_size(nodes: int = 0, ranges: float = 0, about: str = "") -> None:
             )
 
 
-def as_text(value: Any) -> str:
-    """A value as it is typed in a field or after a flag."""
-    if isinstance(value, list | tuple) and not any(isinstance(item, list | tuple) for item in value):
-        return ",".join(map(as_text, value))
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
-
-
 def _needed(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value != fields.OPTION_DEFAULTS.get(name)}
 
@@ -135,11 +127,3 @@ def _value(control: fields.Field, text: str) -> Any:
         # "true" is no number, although Python would take it for one.
         return text if value is None or (isinstance(value, bool) and not control.choices) else value
     return text
-
-
-def _flags(options: Mapping[str, Any]) -> list[str]:
-    words = []
-    for name, value in options.items():
-        flag, text = "--" + name.replace("_", "-"), as_text(value)
-        words += [flag] if value is True else [f"{flag}={text}"] if text[0] == "-" else [flag, text]
-    return words

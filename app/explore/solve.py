@@ -6,8 +6,8 @@ from typing import Any
 
 import snl
 
+from ..jobs import Report
 from ..limits import RANGES
-from ..worker import Report
 from .request import Request, Upload, check_size
 
 SAMPLE = 1_000

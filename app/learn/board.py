@@ -10,7 +10,7 @@ import numpy as np
 import snl
 
 from .. import limits
-from ..worker import Report
+from ..jobs import Report
 from .lessons import Board, Lesson, Pair, find_lessons
 
 # Circles are valid whenever tightening stops, and a student is waiting.

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from snl.advice.causes import diagnose
-from snl.advice.model import Advice, LooseSensor, Suggestion
 from snl.advice.ranking import ranked
+from snl.advice.records import Advice, LooseSensor, Suggestion
 from snl.advice.remedies import Remedies
 from snl.advice.situation import situation_of
 from snl.advice.wording import loose_sensor, suggestion
 from snl.errors import InputError
-from snl.network import Network
-from snl.result import Result
+from snl.model.network import Network
+from snl.model.result import Result
 
 __all__ = ["Advice", "LooseSensor", "Suggestion", "advise"]
 

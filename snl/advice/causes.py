@@ -6,10 +6,11 @@ import numpy as np
 
 from snl.advice.situation import Situation
 from snl.advice.stiffness import SLACK
-from snl.arrays import Bools, Floats, Ints, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.numerics.geometry import flat_through
 from snl.witness.moves import images
 from snl.witness.places import APART
-from snl.witness.separators import Group, flat_through, hanging_groups, parts_of
+from snl.witness.separators import Group, hanging_groups, parts_of
 
 # A sensor is loose if its radius is above this many times the error of its ranges,
 LOOSE = 3.0

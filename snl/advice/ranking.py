@@ -3,7 +3,7 @@
 import numpy as np
 
 from snl.advice.remedies import SURVEY, Remedy
-from snl.arrays import Floats, norms
+from snl.numerics.arrays import Floats, norms
 
 MOST_SUGGESTIONS = 10
 # Two ranges, or two surveys, are the same fix if the cosine between their gains is above this.

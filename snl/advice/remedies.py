@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from snl.advice.causes import Diagnosis, Motion
 from snl.advice.situation import Situation
-from snl.arrays import Bools, Floats, Ints, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.witness.check import has_place
 
 # A sensor's new range goes to one of this many nearest nodes, or nearest firm nodes, that it lacks.

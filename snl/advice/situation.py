@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from snl.advice.stiffness import Stiffness
-from snl.arrays import Bools, Floats, Ints, lengths, norms
-from snl.assumptions import assume
-from snl.instance import Instance, prepare
-from snl.result import Result
+from snl.model.instance import Instance
+from snl.model.options import Options
+from snl.model.result import Result
+from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
+from snl.proof.premises import prepare
 from snl.witness.check import node_errors, range_errors
 from snl.witness.places import LEAST_APART
 
@@ -37,10 +38,7 @@ class Situation:
     span: float
     longest: float
     stiffness: Stiffness
-
-    @property
-    def exact(self) -> bool:
-        return self.stiffness.unit < 1e-9
+    exact: bool
 
     def neighbours(self, node: int) -> Ints:
         graph = self.instance.graph
@@ -48,12 +46,8 @@ class Situation:
 
 
 def situation_of(result: Result) -> Situation:
-    network, stated = result.network, result.assumptions
-    options = {name: stated.get(name) for name in ("rel_error", "nlos", "region", "frame")}
-    assumptions = assume(
-        network, error=stated.get("error") or 0, outliers=stated.get("outliers", 0), **options
-    )
-    instance, placement = prepare(network, assumptions)
+    network = result.network
+    instance, placement = prepare(network, Options.behind(result.assumptions))
     rows, scale = placement.nodes[: len(result.ids)], placement.scale
 
     def by_node(values: Floats) -> Floats:
@@ -95,4 +89,5 @@ def situation_of(result: Result) -> Situation:
         span=span,
         longest=float(np.quantile(instance.readings, 0.99 if instance.outliers else 1.0)) or 1.0,
         stiffness=stiffness,
+        exact=instance.exact and least < 1e-9 and not network.anchor_errors.any(),
     )

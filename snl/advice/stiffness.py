@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, Ints, norms
-from snl.estimate.normal import Normal, directions
-from snl.instance import Instance
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.numerics.normal import Normal, directions
 from snl.witness.check import has_place
 
 # A weak spring holds every sensor, so that a mechanism amplifies errors this much and no more.

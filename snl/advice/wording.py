@@ -3,10 +3,10 @@
 import numpy as np
 
 from snl.advice.causes import Diagnosis
-from snl.advice.model import LooseSensor, Suggestion
+from snl.advice.records import LooseSensor, Suggestion
 from snl.advice.remedies import SURVEY, Remedy
 from snl.advice.situation import Situation
-from snl.arrays import norms
+from snl.numerics.arrays import norms
 
 # A suggestion names this many of the sensors that it helps, and a sentence this many nodes.
 MOST_HELPED = 20

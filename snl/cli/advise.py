@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import snl
+from snl.cli.flags import check_output, option
 from snl.cli.locate import OUTPUT, Plot
-from snl.cli.options import check_output, option
 from snl.cli.request import Request, solve, takes_request
 from snl.cli.terminal import complain, number, printable
 from snl.errors import InputError

@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
-from snl.cli.options import Workers, option
+from snl.cli.flags import Workers, option
 from snl.errors import InputError
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import snl
-from snl.cli.options import Workers, check_output, option
+from snl.cli.flags import Workers, check_output, option
 from snl.cli.request import solve
 
 

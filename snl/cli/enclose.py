@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import snl
-from snl.cli.options import RUNNING, Scheduler, Workers, check_output, option
+from snl.cli.flags import Scheduler, Workers, check_output, option
 from snl.cli.terminal import complain, number, print_table, progress_bar
 from snl.errors import InputError
+from snl.model.options import RUNNING
 
 if TYPE_CHECKING:
-    from snl.enclosure.paper import Case
-    from snl.enclosure.result import Enclosure
+    from snl.polynomial.enclosure import Enclosure
+    from snl.polynomial.paper import Case
 
 # The summary lists this many variables, unless --each asks for all.
 LISTED = 30
@@ -52,7 +53,7 @@ def enclose(
     if out:
         check_output(out, [".json"], [str(problem)])
     if plot:
-        from snl.enclosure.plot import SUFFIXES
+        from snl.polynomial.plot import SUFFIXES
 
         check_output(plot, SUFFIXES, [str(problem)])
         if len(stated.variables) != 2:
@@ -114,7 +115,7 @@ def reproduce_table(name: str, data: Path | None) -> None:
 
 
 def _table1() -> None:
-    from snl.enclosure import paper
+    from snl.polynomial import paper
 
     rows = [["shape", "", "level", "x1", "x2", "x3", "radius"]]
     for (label, published), shape in zip(paper.TABLE_1.items(), (None, ["x3"]), strict=True):
@@ -129,7 +130,7 @@ def _table1() -> None:
 
 
 def _coordinates(name: str) -> None:
-    from snl.enclosure import paper
+    from snl.polynomial import paper
 
     reduced = name == "table4"
     ours = snl.enclose(paper.bilevel(reduced), order=3, each=True, workers=1)
@@ -142,7 +143,7 @@ def _coordinates(name: str) -> None:
 
 
 def _table2(data: Path | None) -> None:
-    from snl.enclosure import paper
+    from snl.polynomial import paper
 
     cases = paper.table_2(data)
     with progress_bar() as progress:

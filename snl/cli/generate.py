@@ -2,14 +2,15 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import snl
-from snl.cli.options import Seed, Settings, option, scenario_keys
+from snl.cli.flags import Seed, Settings, option, scenario_keys
 from snl.cli.terminal import print_table, printable
 from snl.errors import InputError
+from snl.model.declaration import as_flags
 
 
 def generate(
@@ -36,12 +37,4 @@ def generate(
     network = snl.generate(**chosen.keys)
     network.save(out)
     print(printable(f"Wrote {out}: {describe(network)}"))
-    flags = [word for name, value in chosen.options.items() for word in _flag(name, value)]
-    print(printable("Next: " + shlex.join(["snl", "locate", str(out), *flags])))
-
-
-def _flag(name: str, value: Any) -> list[str]:
-    flag = "--" + name.replace("_", "-")
-    if isinstance(value, bool):
-        return [flag] * value
-    return [flag, ",".join(map(str, value)) if isinstance(value, list) else str(value)]
+    print(printable("Next: " + shlex.join(["snl", "locate", str(out), *as_flags(chosen.options)])))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from snl.cli.options import check_output, option
+from snl.cli.flags import check_output, option
 from snl.cli.request import Request, solve, takes_request
 from snl.errors import InputError
 from snl.plot import SUFFIXES

@@ -3,13 +3,13 @@
 import math
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import snl
 from snl.cli.enclose import reproduce_table
-from snl.cli.options import Workers, option
+from snl.cli.flags import Workers, option
 from snl.cli.terminal import number, print_table, progress_bar
 from snl.errors import InputError, did_you_mean
 
@@ -87,16 +87,14 @@ def _measure(_: None, run: tuple[str, int]) -> list[float]:
     """The numbers of one row, in the order of `HEADER`."""
     import numpy as np
 
-    from snl.arrays import Floats, norms
-
     network, locate = snl.generate(run[0], seed=run[1]), snl.locate
     start = time.perf_counter()
     result = locate(network, method="paper", joint=True, workers=1)
     seconds = time.perf_counter() - start
     bounded = np.isfinite(result.radii)
 
-    def rmsd(points: Floats) -> float:
-        return float(np.sqrt(np.mean(norms(points - network.truth)[bounded] ** 2)))
+    def rmsd(points: Any) -> float:
+        return float(np.sqrt(np.mean(np.linalg.norm(points - network.truth, axis=1)[bounded] ** 2)))
 
     if result.joint is None or not bounded.any():
         return [seconds, *[math.nan] * 4, 0, math.nan, 0]

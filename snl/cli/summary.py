@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from snl.arrays import norms
 from snl.cli.terminal import number, print_table, printable
-from snl.network import Network
-from snl.result import RangeResidual, Result
+from snl.errors import plural
+from snl.model.network import Network
+from snl.model.result import RangeResidual, Result
+from snl.numerics.arrays import norms
 
 LISTED = 5
 MEANINGS = {
@@ -23,10 +24,6 @@ MEANINGS = {
 def describe(network: Network) -> str:
     counts = {"sensor": len(network.sensor_ids), "anchor": len(network.anchors), "range": len(network.pairs)}
     return ", ".join(plural(count, name) for name, count in counts.items()) + f", {network.dimension}-D"
-
-
-def plural(count: int, name: str) -> str:
-    return f"{count:,} {name}{'' if count == 1 else 's'}"
 
 
 def print_summary(result: Result, written: Sequence[Path] = ()) -> None:

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 import snl
-from snl.cli.options import Scheduler, Workers, option
+from snl.cli.flags import Scheduler, Workers, option
 from snl.cli.terminal import complain, printable, progress_bar
-from snl.errors import InputError
+from snl.errors import InputError, plural
 
 
 def sweep(
@@ -25,8 +25,6 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Run every combination of a file's lists, and write a table, plots and a report."""
-    from snl.cli.summary import plural
-
     if dry_run or out is None:
         planned = snl.sweep(file, out, workers=workers, timeout=timeout, dry_run=True)
         if not dry_run:

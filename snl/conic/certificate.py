@@ -2,11 +2,13 @@
 
 import math
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from snl.arrays import EPS, Floats
 from snl.conic.sets import Cones, ConicSet, pack, unpack
+from snl.numerics.arrays import EPS, Floats, Ints
 
 # The roundings that each entry of A, b and the cost may carry before it reaches the certificate.
 ENTRY_ROUNDINGS = 8
@@ -35,21 +37,30 @@ def into_dual_cone(cones: Cones, multipliers: Floats) -> Floats:
     return y
 
 
-def lower_bound(region: ConicSet, cost: Floats, multipliers: Floats) -> float:
-    """A number that cost·x is at least at every real point; −inf where the multipliers prove nothing.
+def weak_duality(a: Any, b: Floats, box: Floats, costs: Floats, y: Floats) -> Floats:
+    """Upper bounds on each cost·x over the x with b − A x ∈ K and |x| ≤ `box`, from rows y of the dual cone.
 
-    Weak duality: for y in the dual cone, cost·x ≥ (cost + Aᵀy)·x − b·y − |y|·slack. The residual
-    cost + Aᵀy, and the rounding in computing it, are charged against the bounds on x.
+    cost·x ≤ y·b + |cost − y A|·box. Each entry of y A, and y·b, is charged for the terms that it sums and
+    for ENTRY_ROUNDINGS. A is sparse, or a stack of dense matrices with `b`, `box` and `y` stacked alike.
     """
+    terms = (_column_counts(a) if sparse.issparse(a) else a.shape[-2]) + ENTRY_ROUNDINGS + 2
+    size, weights, box, b = np.abs(y), (terms * box)[..., None], box[..., None], b[..., None]
+    # One bound is worth an exact sum.
+    value, count = (np.array([math.fsum(y * b[:, 0])]), 0) if y.ndim == 1 else (y @ b, y.shape[-1])
+    charges = np.abs(costs) @ weights + size @ (abs(a) @ weights + (count + ENTRY_ROUNDINGS + 2) * np.abs(b))
+    loss = np.abs(costs - y @ a) @ box + EPS * charges
+    return (value + loss * (1 + (sum(a.shape[-2:]) + 4) * EPS))[..., 0]
+
+
+def lower_bound(region: ConicSet, cost: Floats, multipliers: Floats) -> float:
+    """A number that cost·x is at least at every real point; −inf where the multipliers prove nothing."""
     if not np.all(np.abs(multipliers) < 1e100):
         return -math.inf
-    y = into_dual_cone(region.cones, multipliers)
-    size = np.abs(y)
-    roundings = np.diff(region.a.indptr) + ENTRY_ROUNDINGS + 2
-    residual = np.abs(cost + region.a.T @ y) + roundings * EPS * (np.abs(cost) + abs(region.a).T @ size)
-    loss = _weighted_sum(residual, region.bound) + _weighted_sum(size, region.slack)
-    loss += (ENTRY_ROUNDINGS + 2) * EPS * float(size @ np.abs(region.b))
-    bound = -math.fsum(region.b * y) - loss * (1 + (len(y) + len(cost) + 4) * EPS)
+    y, endless = into_dual_cone(region.cones, multipliers), np.isinf(region.bound)
+    if endless.any() and (np.abs(cost) + np.abs(y) @ abs(region.a))[endless].any():
+        return -math.inf
+    slack = np.abs(y[y != 0]) @ region.slack[y != 0] * (1 + (len(y) + 4) * EPS)
+    bound = -float(weak_duality(region.a, region.b, np.where(endless, 0, region.bound), -cost, y) + slack)
     return -math.inf if math.isnan(bound) else bound
 
 
@@ -58,7 +69,5 @@ def proves_empty(region: ConicSet, ray: Floats) -> bool:
     return lower_bound(region, np.zeros(len(region.bound)), ray) > 0
 
 
-def _weighted_sum(weights: Floats, limits: Floats) -> float:
-    """Σ weight·limit, where a zero weight makes an infinite limit harmless."""
-    used = weights != 0
-    return float(weights[used] @ limits[used])
+def _column_counts(a: Any) -> Ints:
+    return np.diff(a.indptr) if a.format == "csc" else np.bincount(a.tocsr().indices, minlength=a.shape[1])

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from snl.arrays import Ints
+from snl.numerics.arrays import Ints
 
 
 class TooLarge(Exception):

@@ -9,8 +9,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from snl.arrays import Floats
 from snl.conic.sets import ConicSet, Solution, Solver, Status
+from snl.numerics.arrays import Floats
 
 STATUSES: dict[str, Status] = {
     "Solved": "solved",

@@ -7,9 +7,9 @@ import cvxpy
 import numpy as np
 from scipy import sparse
 
-from snl.arrays import Floats
 from snl.conic.sets import Cones, ConicSet, Solution, Solver, Status, triangle
 from snl.errors import InputError, did_you_mean
+from snl.numerics.arrays import Floats
 
 cp: Any = cvxpy  # Its type stubs leave out most functions.
 

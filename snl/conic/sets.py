@@ -1,6 +1,7 @@
 """Sets of the form {x : b − A x ∈ K}, and what a solver says about them."""
 
 import math
+import time
 from dataclasses import dataclass
 from functools import cache
 from typing import Literal
@@ -8,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from snl.arrays import Floats, Ints
+from snl.numerics.arrays import Floats, Ints
 
 Status = Literal["solved", "inaccurate", "infeasible", "unbounded", "failed", "too large"]
 
@@ -49,9 +50,12 @@ class Solver:
     name: str = "clarabel"
     tolerance: float = 1e-9
     iterations: int | None = None
-    seconds: float = math.inf
     # By `time.time`, which other processes share.
     deadline: float = math.inf
+
+    @property
+    def seconds(self) -> float:
+        return max(self.deadline - time.time(), 0.0)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """One call for every solver: minimise ½ xᵀP x + cost·x over a conic set."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from snl.arrays import Floats
 from snl.conic.sets import Cones, ConicSet, Solution, Solver
+from snl.numerics.arrays import Floats
 
 # Clarabel holds a dense matrix of (rows of a block)² entries several times over, in its own factors too.
 BYTES_PER_ENTRY = 64
@@ -53,7 +52,6 @@ def solve(
     x, y = np.zeros(len(cost)), np.zeros(len(region.b))
     if not fits_in_memory(region.cones):
         return Solution("too large", x, y)
-    solver = replace(solver, seconds=max(min(solver.seconds, solver.deadline - time.time()), 0))
     if solver.name == "clarabel":
         from snl.conic.clarabel_adapter import run
     else:

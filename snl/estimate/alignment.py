@@ -4,14 +4,15 @@ from itertools import combinations
 
 import numpy as np
 
-from snl.arrays import Floats, norms
-from snl.estimate.problem import Problem
-from snl.instance import Instance
+from snl.estimate.posing import FitProblem
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, norms
+from snl.numerics.geometry import axes_through
 
 TRIALS = 60
 
 
-def alignments(problem: Problem, layout: Floats) -> list[Floats]:
+def alignments(problem: FitProblem, layout: Floats) -> list[Floats]:
     """The layout moved onto the anchors, of which some may be wrong; and its mirror image, if that fits."""
     instance = problem.instance
     if instance.frame:
@@ -60,8 +61,7 @@ def in_frame(instance: Instance, layout: Floats) -> Floats:
     spokes = np.array(
         [layout[node] if node >= 0 else axis for node, axis in zip(others, np.eye(len(others)), strict=True)]
     )
-    basis, triangle = np.linalg.qr(spokes.T)
-    return layout @ (basis * np.where(np.diagonal(triangle) < 0, -1, 1))
+    return layout @ axes_through(spokes)
 
 
 def best_plane(points: Floats) -> tuple[Floats, Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from snl.estimate.alignment import best_plane
 from snl.estimate.fit import Fit
 from snl.estimate.misplaced import swapped
-from snl.instance import Instance
+from snl.model.instance import Instance
 
 # Anchors thinner than this share of their width are nearly flat, whatever the noise.
 THIN = 0.02

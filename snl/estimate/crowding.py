@@ -5,8 +5,8 @@ It only chooses between layouts that fit about equally well, such as a sensor's 
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, Ints
-from snl.instance import Instance
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints
 
 # The share of a node's neighbours that are neighbours of each other, if all pairs within a radius are ranged.
 CLUSTERING = {2: 0.59, 3: 0.47}

@@ -4,17 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from snl.arrays import Floats, Ints, lengths, norms
 from snl.conic.sets import Solver
 from snl.estimate.alignment import best_plane
 from snl.estimate.growth import grow
 from snl.estimate.misplaced import release_misplaced
 from snl.estimate.noise import Noise
-from snl.estimate.problem import Problem, pose
-from snl.estimate.relaxation import relaxed_point
-from snl.estimate.search import Optimum, search
+from snl.estimate.optimum import Optimum, search
+from snl.estimate.posing import FitProblem, pose
+from snl.estimate.sdp_start import relaxed_point
 from snl.estimate.statistics import covariances, suspects
-from snl.instance import Instance
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, Ints, lengths, norms
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
     )
 
 
-def _completed(problem: Problem, start: Floats) -> Floats:
+def _completed(problem: FitProblem, start: Floats) -> Floats:
     start = np.where(problem.sensors[:, None], start, problem.homes)
     known = np.isfinite(start.sum(axis=1))
     return start if known.all() else grow(problem, np.where(known[:, None], start, 0), known)

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from snl.arrays import Bools, Floats, Ints, norms
 from snl.estimate.lateration import laterate
 from snl.estimate.noise import Huber
-from snl.estimate.problem import Problem
+from snl.estimate.posing import FitProblem
 from snl.estimate.refine import descend
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 
 # A node waits unless its best place beats its second by this log-likelihood.
 SURE = 3.0
@@ -15,7 +15,7 @@ SURE = 3.0
 REFINED_FROM = 20
 
 
-def grow(problem: Problem, positions: Floats, placed: Bools, *, anchored: bool = True) -> Floats:
+def grow(problem: FitProblem, positions: Floats, placed: Bools, *, anchored: bool = True) -> Floats:
     """Place every node that ranges join to a placed one; the rest become NaN.
 
     Unless `anchored`, the layout has a frame of its own, and anchors are nodes like any other.
@@ -70,14 +70,14 @@ def grow(problem: Problem, positions: Floats, placed: Bools, *, anchored: bool =
     return positions
 
 
-def _neighbourhood_best(problem: Problem, nodes: Ints, values: Ints) -> Ints:
+def _neighbourhood_best(problem: FitProblem, nodes: Ints, values: Ints) -> Ints:
     near, far, _ = problem.instance.around(nodes)
     best = values[nodes]
     np.maximum.at(best, near, values[far])
     return best
 
 
-def _crowds(problem: Problem, positions: Floats, placed: Bools, nodes: Ints, places: Floats) -> Floats:
+def _crowds(problem: FitProblem, positions: Floats, placed: Bools, nodes: Ints, places: Floats) -> Floats:
     """The crowding of both places of each node, by placed nodes up to two ranges away."""
     others = nodes
     for _ in range(2):
@@ -89,7 +89,7 @@ def _crowds(problem: Problem, positions: Floats, placed: Bools, nodes: Ints, pla
     ).reshape(-1, 2)
 
 
-def _guesses(problem: Problem, placed: Bools, nodes: Ints, merits: Floats) -> Ints:
+def _guesses(problem: FitProblem, placed: Bools, nodes: Ints, merits: Floats) -> Ints:
     """The best node of each unplaced piece, since two guesses may clash; a few more in a large piece."""
     if len(nodes) == 1:
         return nodes

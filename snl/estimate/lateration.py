@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, Ints, norms
-from snl.estimate.problem import Problem
+from snl.estimate.posing import FitProblem
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 
 NEIGHBOURS = 14
 SUBSETS = 10
@@ -44,7 +44,7 @@ class Spheres:
 
 
 @dataclass(frozen=True)
-class Places:
+class Candidates:
     """Two places for each node, and costs for those and for its present one. `misfit` is the first's."""
 
     places: Floats
@@ -53,14 +53,14 @@ class Places:
 
 
 def laterate(
-    problem: Problem,
+    problem: FitProblem,
     positions: Floats,
     placed: Bools,
     nodes: Ints,
     targets: Floats,
     tolerances: Floats,
     boxed: bool,
-) -> Places:
+) -> Candidates:
     """Every node must have a placed neighbour. `tolerances` says how far a range may miss cheaply."""
     found = []
     for chunk in np.array_split(nodes, 1 + len(nodes) // CHUNK):
@@ -85,11 +85,11 @@ def laterate(
         middle = np.minimum((counts + positions.shape[1]) // 2, counts - 1)
         misfit = np.where(counts > positions.shape[1], np.sort(sizes, axis=1)[rows, middle], np.nan)
         found.append((places, costs, misfit))
-    return Places(*(np.concatenate(column) for column in zip(*found, strict=True)))
+    return Candidates(*(np.concatenate(column) for column in zip(*found, strict=True)))
 
 
 def _spheres(
-    problem: Problem, positions: Floats, placed: Bools, nodes: Ints, targets: Floats, tolerances: Floats
+    problem: FitProblem, positions: Floats, placed: Bools, nodes: Ints, targets: Floats, tolerances: Floats
 ) -> Spheres:
     near, far, ranges = problem.instance.around(nodes)
     known = np.flatnonzero(placed[far])

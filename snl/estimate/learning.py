@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from snl.arrays import Bools, Floats
 from snl.estimate.noise import MEANS, PLAIN, SPREADS, Noise, cauchy, gaussian
+from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import Predictions
-from snl.estimate.problem import Problem
+from snl.numerics.arrays import Bools, Floats
 
 # The log-likelihood that a richer model must gain: odds of about twenty to one.
 EVIDENCE = 3.0
@@ -29,7 +29,7 @@ class _Model:
     limits: tuple[float, float]
 
 
-def learn(problem: Problem, noise: Noise, distances: Floats, predictions: Predictions) -> Noise:
+def learn(problem: FitProblem, noise: Noise, distances: Floats, predictions: Predictions) -> Noise:
     """The next guess at everything but the bias. Stated and unstated sigmas get a scale each."""
     instance = problem.instance
     stated = ~np.isnan(instance.sigmas)

@@ -5,13 +5,14 @@ from itertools import combinations
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, Ints, lengths, norms
 from snl.estimate.alignment import procrustes
-from snl.estimate.normal import Normal
-from snl.estimate.problem import pose
-from snl.estimate.search import THOROUGH, Optimum, search
+from snl.estimate.optimum import THOROUGH, Optimum, search
+from snl.estimate.posing import pose
 from snl.estimate.starts import unanchored
-from snl.instance import Instance
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
+from snl.numerics.normal import Normal
+from snl.proof.circles import anchor_circles
 
 # The log-likelihood that letting go of one anchor must gain.
 EVIDENCE = 10.0
@@ -169,7 +170,7 @@ def _disowned(whole: Instance, optimum: Optimum, nodes: Ints) -> Ints:
     """Those of the released anchors whose ranges are mostly off when they alone are put back."""
     problem = optimum.problem
     instance = problem.instance
-    homes = whole.anchor_circles()
+    homes = anchor_circles(whole)
     guilty = []
     for node in np.flatnonzero(np.isin(problem.nodes, nodes)):
         _, far, ranges = instance.around(np.array([node]))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snl.arrays import Floats, Ints
-from snl.instance import Instance
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, Ints
 
 # The mixture's Gaussian parts: the core, two wider ones, and four delays of a blocked path.
 # A last part, for blunders, is a Cauchy law as wide as a typical range.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snl.arrays import Floats, norms
-from snl.estimate.normal import DIRECT, Normal, directions
-from snl.estimate.problem import Problem
+from snl.estimate.posing import FitProblem
 from snl.estimate.refine import Loss, restraints
+from snl.numerics.arrays import Floats, norms
+from snl.numerics.normal import DIRECT, Normal, directions
 
 # Added to the diagonal, as a share of each node's stiffness, so that a singular matrix has a factor too.
 RIDGE = 1e-11
@@ -33,7 +33,7 @@ class Posterior:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: FitProblem,
         positions: Floats,
         loss: Loss,
         *,

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 
-from snl.arrays import EPS, Bools, Floats, Ints
-from snl.estimate.normal import DIRECT, Normal, directions
+from snl.numerics.arrays import EPS, Bools, Floats, Ints
+from snl.numerics.graphs import widen
+from snl.numerics.normal import DIRECT, Normal, directions
 
 # Damping is a share of each node's own stiffness.
 LEAST_DAMPING, MOST_DAMPING = 1e-13, 1e4
@@ -43,22 +43,6 @@ class Site:
 
 
 @dataclass(frozen=True)
-class _Limits:
-    """Half the square of a distance's excess over its limits."""
-
-    lower: Floats
-    upper: Floats
-
-    def __call__(self, distances: Floats) -> tuple[Floats, Floats, Floats]:
-        excess = distances - np.minimum(np.maximum(distances, self.lower), self.upper)
-        room = np.minimum(distances - self.lower, self.upper - distances)
-        return excess**2 / 2, excess, np.where(room <= 64 * EPS * distances, 1.0, 0.0)
-
-    def of(self, ranges: Ints) -> "_Limits":
-        return _Limits(self.lower[ranges], self.upper[ranges])
-
-
-@dataclass(frozen=True)
 class _State:
     """The free nodes' points, and the ranges and their loss there."""
 
@@ -69,22 +53,6 @@ class _State:
     costs: Floats
     slopes: Floats
     weights: Floats
-
-
-def rigidity_matrix(positions: Floats, pairs: Ints, free: Bools | None = None) -> sparse.csr_array:
-    """The derivative of each pair's distance by the coordinates of the free nodes, node by node."""
-    free = np.ones(len(positions), dtype=bool) if free is None else free
-    return Normal(positions, pairs, free).jacobian(directions(positions, pairs)[1])
-
-
-def fit_ranges(
-    positions: Floats, pairs: Ints, lower: Floats, upper: Floats, free: Bools, *, iterations: int = 100
-) -> Floats:
-    """Move the free nodes to bring each distance within its limits, in the sense of least squares.
-
-    It finds the nearest local minimum, to rounding level where the limits can be met.
-    """
-    return descend(positions, pairs, _Limits(lower, upper), free, iterations=iterations, tolerance=0)
 
 
 def descend(
@@ -177,14 +145,6 @@ def _step(
     diagonal += np.maximum(taut, 0)[:, None]
     step = -normal.solve(now.units, now.weights, diagonal, gradient, accuracy)
     return step, -float(np.vdot(gradient, step)) / 2
-
-
-def widen(chosen: Bools, pairs: Ints, hops: int = 1) -> Bools:
-    """The chosen nodes and those within so many ranges of them."""
-    chosen = chosen.copy()
-    for _ in range(hops):
-        chosen[pairs[chosen[pairs[:, 0]] | chosen[pairs[:, 1]]]] = True
-    return chosen
 
 
 def restraints(

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from snl.arrays import Bools, Floats, Ints, lengths, norms
 from snl.estimate.alignment import best_plane
 from snl.estimate.growth import grow
 from snl.estimate.lateration import laterate
 from snl.estimate.noise import Huber, Likelihood
-from snl.estimate.problem import Problem
-from snl.estimate.refine import descend, widen
+from snl.estimate.posing import FitProblem
+from snl.estimate.refine import descend
+from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
+from snl.numerics.graphs import widen
 
 # Anchors thinner than this share of their width leave it open on which side a sensor is.
 NEARLY_FLAT = 0.1
@@ -27,12 +28,12 @@ REGROWTH = ((0, 1), (1, 1.2), (2, 1.6), (4, 2.5), (1, 1.6))
 class Judge:
     """Compares layouts under one noise model."""
 
-    problem: Problem
+    problem: FitProblem
     loss: Likelihood
 
     @property
     def resolution(self) -> float:
-        """Places closer than this count as the same."""
+        """Candidates closer than this count as the same."""
         unit = self.problem.unit
         return float(np.clip(self.loss.deviations.mean(), 1e-3 * unit, 0.15 * unit))
 

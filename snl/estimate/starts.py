@@ -6,17 +6,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from snl.arrays import Bools, Floats, Ints, lengths
 from snl.estimate.alignment import alignments
 from snl.estimate.growth import grow
 from snl.estimate.noise import Huber
-from snl.estimate.problem import Problem
+from snl.estimate.posing import FitProblem
 from snl.estimate.refine import Site, descend
+from snl.numerics.arrays import Bools, Floats, Ints, lengths
 
 LANDMARKS = 30
 
 
-def starts(problem: Problem) -> Iterator[Floats]:
+def starts(problem: FitProblem) -> Iterator[Floats]:
     """The likeliest to succeed first. Each is made only when it is asked for."""
     instance = problem.instance
     anchors_heard = np.bincount(
@@ -51,14 +51,14 @@ def roughly_fit(
     return positions, scale
 
 
-def _aligned(problem: Problem, layout: Floats) -> Iterator[Floats]:
+def _aligned(problem: FitProblem, layout: Floats) -> Iterator[Floats]:
     for positions in alignments(problem, layout):
         positions[~problem.sensors] = problem.instance.anchors
         placed = ~np.isnan(positions[:, 0])
         yield positions if placed.all() else grow(problem, np.nan_to_num(positions), placed)
 
 
-def _scaled(problem: Problem) -> Floats:
+def _scaled(problem: FitProblem) -> Floats:
     """Landmark scaling (de Silva and Tenenbaum) of the shortest paths, refitted in its own frame."""
     instance = problem.instance
     count, dimension = instance.nodes, instance.dimension
@@ -91,7 +91,7 @@ def _scaled(problem: Problem) -> Floats:
     return roughly_fit(layout, pairs, readings, np.ones(count, dtype=bool), None, 1e-2 * problem.unit)[0]
 
 
-def _anchor_pairs(problem: Problem) -> Ints:
+def _anchor_pairs(problem: FitProblem) -> Ints:
     """Pairs whose known distances stand in for the anchors: near ones, and enough to join them all."""
     from scipy.spatial import KDTree  # Slow to import.
 
@@ -105,7 +105,7 @@ def _anchor_pairs(problem: Problem) -> Ints:
     return problem.instance.sensors + pairs[pairs[:, 0] != pairs[:, 1]]
 
 
-def unanchored(problem: Problem) -> Floats:
+def unanchored(problem: FitProblem) -> Floats:
     """Growth from the best-connected node, blind to where the anchors are."""
     seed = np.arange(problem.instance.nodes) == np.diff(problem.instance.incidence[0]).argmax()
     layout = grow(problem, np.zeros_like(problem.homes), seed, anchored=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, Ints
+from snl.estimate.optimum import Optimum
 from snl.estimate.posterior import Posterior
-from snl.estimate.search import Optimum
+from snl.numerics.arrays import Bools, Floats, Ints
 
 # The chance that a network with Gaussian noise has any suspect range.
 FALSE_ALARM = 0.002

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from snl.arrays import Floats, Ints, lengths
 from snl.estimate.alignment import best_plane
 from snl.estimate.noise import Huber
 from snl.estimate.refine import descend
 from snl.estimate.repair import Judge, flip
+from snl.numerics.arrays import Floats, Ints, lengths
 
 # Smaller networks are regrown whole, and in larger ones each trial would be too dear.
 SIZES = range(40, 1500)

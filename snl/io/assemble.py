@@ -6,16 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from snl.arrays import Bools, norms
-from snl.errors import InputError
-from snl.geo import LocalFrame, frame_around, nearest_anchors, with_distortion
+from snl.errors import InputError, plural, quote, some
 from snl.io.cells import whole_id
 from snl.io.limits import check_limit
 from snl.io.nodes import Nodes
-from snl.io.options import Reading, count, quote, some
-from snl.io.readings import Readings, combine
-from snl.io.units import METRE
-from snl.network import Network
+from snl.io.repeats import Readings, combine
+from snl.model.geo import LocalFrame, frame_around
+from snl.model.network import Network
+from snl.model.reading import Reading
+from snl.model.units import METRE
+from snl.numerics.arrays import Bools, norms
+from snl.numerics.graphs import nearest_sources
+from snl.proof.premises import with_distortion
 
 NO_NODES = Nodes("nodes", [], np.zeros(0, dtype=bool), None, np.zeros(0))
 
@@ -38,7 +40,7 @@ def assemble(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
         first = quote(ids[pairs[loops.argmax(), 0]])
         reading.note(
             readings.name,
-            f"skipped {count(int(loops.sum()), 'reading')} from a node to itself, first {first}",
+            f"skipped {plural(int(loops.sum()), 'reading')} from a node to itself, first {first}",
         )
         readings = readings.take(~loops)
     if not len(readings.pairs):
@@ -48,7 +50,7 @@ def assemble(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
     readings = combine(readings, reading)
     if len(idle := np.flatnonzero(np.bincount(readings.pairs.ravel(), minlength=len(ids)) == 0)):
         reading.note(
-            readings.name, f"no ranges for {count(len(idle), 'node')}: {some([ids[node] for node in idle])}"
+            readings.name, f"no ranges for {plural(len(idle), 'node')}: {some([ids[node] for node in idle])}"
         )
     _note_units(nodes, readings, reading)
 
@@ -126,7 +128,7 @@ def _check_unlisted(nodes: Nodes, readings: Readings, reading: Reading) -> None:
     if len(anchors) < len(listed):
         reading.note(
             readings.name,
-            f"took {count(len(unlisted), 'unlisted id')} for sensors: {some(list(unlisted))}, first in row "
+            f"took {plural(len(unlisted), 'unlisted id')} for sensors: {some(list(unlisted))}, first in row "
             f"{min(unlisted.values())}; --unlisted refuse makes an unknown node an error",
         )
 
@@ -186,7 +188,8 @@ def _check_scale(network: Network, nodes: Nodes, name: str, reading: Reading) ->
     """Compare chains of ranges between neighbouring anchors with the anchors' distances: normally 1 to 3."""
     if len(network.anchors) < 2:
         return
-    chains, sources = nearest_anchors(network, network.pairs, network.distances)
+    anchors = np.arange(len(network.sensor_ids), len(network.ids))
+    chains, sources = nearest_sources(len(network.ids), network.pairs, network.distances, anchors)
     ends = sources[network.pairs] - len(network.sensor_ids)
     across = (ends[:, 0] != ends[:, 1]) & (ends >= 0).all(axis=1)
     lengths = (chains[network.pairs].sum(axis=1) + network.distances)[across]

@@ -8,11 +8,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from snl.arrays import Floats, Ints
-from snl.errors import InputError
-from snl.io.options import Reading, quote
+from snl.errors import InputError, quote
 from snl.io.table import Table, Texts
-from snl.io.units import UNITS, Unit
+from snl.model.reading import Reading
+from snl.model.units import UNITS, Unit
+from snl.numerics.arrays import Floats, Ints
 
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "−", "?", "nan", "-nan", "na", "n/a", "n.a.", "<na>", "#n/a", "null"}

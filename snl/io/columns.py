@@ -4,13 +4,13 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from snl.arrays import Floats
-from snl.errors import InputError
+from snl.errors import InputError, quote, some
 from snl.io.cells import parse_numbers
 from snl.io.headers import NAMES, Heading, heading
-from snl.io.options import Reading, quote, some
 from snl.io.table import Table
-from snl.io.units import DEGREES, NOT_LENGTHS, Unit
+from snl.model.reading import Reading
+from snl.model.units import DEGREES, NOT_LENGTHS, Unit
+from snl.numerics.arrays import Floats
 
 
 def headings(table: Table) -> list[Heading]:

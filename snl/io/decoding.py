@@ -5,8 +5,8 @@ import re
 import unicodedata
 
 from snl.errors import InputError
-from snl.io.options import Reading
 from snl.io.sources import File
+from snl.model.reading import Reading
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from snl.arrays import Floats
 from snl.errors import InputError
 from snl.files import replacing
-from snl.geo import LocalFrame
 from snl.io.limits import check_limit
-from snl.network import Network
+from snl.model.geo import LocalFrame
+from snl.model.network import Network
+from snl.numerics.arrays import Floats
 
 FORMAT = 1
 AXES = ("x", "y", "z")

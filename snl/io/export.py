@@ -14,9 +14,9 @@ from snl.errors import InputError
 from snl.files import replacing
 from snl.io.cells import GUARDED
 from snl.io.documents import AXES, network_to_dict, strict, write_json
-from snl.io.results import degree_columns, entries, result_to_dict
-from snl.network import Network
-from snl.result import Result
+from snl.io.stored_result import degree_columns, entries, result_to_dict
+from snl.model.network import Network
+from snl.model.result import Result
 
 # What a spreadsheet would run as a formula.
 FORMULA = re.compile(r"[=+\-@\t\r]")

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from snl.arrays import Floats
 from snl.errors import InputError
-from snl.geo import LocalFrame
 from snl.io.documents import FORMAT, strict
-from snl.io.results import degree_columns, entries
-from snl.result import Result
+from snl.io.stored_result import degree_columns, entries
+from snl.model.geo import LocalFrame
+from snl.model.result import Result
+from snl.numerics.arrays import Floats
 
 CORNERS = 32
 # Beyond this many circles a map shows none of them, and they would be most of the file.

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from snl.arrays import Floats, Ints
-from snl.errors import InputError
+from snl.errors import InputError, quote, some
 from snl.io.cells import clean_id, is_number, is_value, parse_numbers, whole_id
 from snl.io.columns import chosen_columns, headings, note_unused, one_unit
 from snl.io.headers import BOOKKEEPING, END_PAIRS, ENDS, NAMES, heading, kind_of, names_role
-from snl.io.layout import check_widths, promote
 from snl.io.limits import check_limit
-from snl.io.options import Reading, quote, some
-from snl.io.readings import Readings, in_matrix, succeeded
+from snl.io.repeats import Readings, in_matrix, succeeded
 from snl.io.table import Table, Texts
-from snl.io.units import METRE, UNITS, Unit
-from snl.network import LARGEST
+from snl.io.trimming import check_widths, promote
+from snl.model.network import LARGEST
+from snl.model.reading import Reading
+from snl.model.units import METRE, UNITS, Unit
+from snl.numerics.arrays import Floats, Ints
 
 # The id of the one sensor of a log that names none.
 LONE_SENSOR = "tag"

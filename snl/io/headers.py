@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from snl.io.units import DEGREES, NOT_LENGTHS, UNITS, Unit, find_unit
+from snl.model.units import DEGREES, NOT_LENGTHS, UNITS, Unit, find_unit
 
 
 def _words(text: str) -> frozenset[str]:

@@ -7,23 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from snl.errors import InputError
-from snl.io.arrays import array_shape, as_numbers, as_table, read_array, read_points
+from snl.errors import InputError, some
+from snl.generators import generate
 from snl.io.assemble import NO_NODES, assemble
 from snl.io.decoding import decode
 from snl.io.documents import known_format, network_from_dict, parse_json, stored
-from snl.io.layout import table_kind
+from snl.io.in_memory import array_shape, as_numbers, as_table, read_array, read_points
 from snl.io.limits import check_limit
 from snl.io.nodes import read_nodes
-from snl.io.options import Reading, check_options, some
 from snl.io.ranges import read_ranges
-from snl.io.results import result_from_dict
 from snl.io.sources import File, is_path, read_file
+from snl.io.stored_result import result_from_dict
 from snl.io.table import Table
 from snl.io.text import read_text
+from snl.io.trimming import table_kind
 from snl.io.workbook import kind_of_name, pick_sheets, read_sheets
-from snl.network import Network
-from snl.result import Result
+from snl.model.network import Network
+from snl.model.reading import Reading, check_options
+from snl.model.result import Result
 
 
 def load(
@@ -63,8 +64,6 @@ def load(
         if ranges is not None:
             return _from_pair(source, ranges, reading)
         if is_path(source) and _is_scenario(source):
-            from snl.generators import generate
-
             return _as_it_is(generate(source), os.fsdecode(source), options)
         return _from_one(_opened(source, "ranges"), reading, options)
 

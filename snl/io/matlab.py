@@ -15,15 +15,15 @@ from scipy import sparse
 
 from snl.errors import InputError
 from snl.files import replacing
-from snl.io.arrays import read_array, read_points
 from snl.io.assemble import assemble
 from snl.io.documents import network_from_dict, network_to_dict, parse_json, stored
+from snl.io.in_memory import read_array, read_points
 from snl.io.limits import LIMITS, check_limit
-from snl.io.options import Reading
-from snl.io.readings import Readings, combine
+from snl.io.repeats import Readings, combine
 from snl.io.sources import File
-from snl.io.units import METRE
-from snl.network import Network
+from snl.model.network import Network
+from snl.model.reading import Reading
+from snl.model.units import METRE
 
 POINTS, DISTANCES, WHOLE = "xMatrix0", "distanceMatrix0", "snlNetwork"
 _WANTED = {name.encode() for name in (POINTS, DISTANCES, WHOLE, "noOfSensors", "noOfAnchors")}

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snl.arrays import Bools, Floats
-from snl.errors import InputError
+from snl.errors import InputError, quote
 from snl.io.cells import clean_id, is_value, parse_angles
 from snl.io.columns import (
     add_named,
@@ -17,12 +16,13 @@ from snl.io.columns import (
     read_lengths,
 )
 from snl.io.headers import is_known
-from snl.io.layout import check_widths, find_header
 from snl.io.limits import check_limit
-from snl.io.options import NODE_ROLES, Reading, quote
 from snl.io.table import Table
-from snl.io.units import DEGREES, METRE, Unit, find_unit
-from snl.network import LARGEST
+from snl.io.trimming import check_widths, find_header
+from snl.model.network import LARGEST
+from snl.model.reading import NODE_ROLES, Reading
+from snl.model.units import DEGREES, METRE, Unit, find_unit
+from snl.numerics.arrays import Bools, Floats
 
 _ANCHOR = "anchor anchors a fixed fix known beacon base reference ref control true yes y 1 1.0"
 _SENSOR = "sensor sensors s tag t unknown free mobile node target new false no n 0 0.0"

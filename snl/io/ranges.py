@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from snl.arrays import Floats
-from snl.errors import InputError
+from snl.errors import InputError, plural, quote, some
 from snl.io.cells import is_number
 from snl.io.columns import (
     add_named,
@@ -19,12 +18,13 @@ from snl.io.columns import (
 )
 from snl.io.grids import LONE_NOTICE, LONE_SENSOR, as_grid, check_distances, number_ids, read_grid
 from snl.io.headers import BOOKKEEPING, END_PAIRS, ENDS, TRUE_DISTANCES, names_role
-from snl.io.layout import check_widths, find_header, table_kind
-from snl.io.options import RANGE_ROLES, Reading, count, quote, some
-from snl.io.readings import Readings, succeeded
+from snl.io.repeats import Readings, succeeded
 from snl.io.table import Table
-from snl.io.units import METRE, Unit, find_unit
-from snl.network import LARGEST
+from snl.io.trimming import check_widths, find_header, table_kind
+from snl.model.network import LARGEST
+from snl.model.reading import RANGE_ROLES, Reading
+from snl.model.units import METRE, Unit, find_unit
+from snl.numerics.arrays import Floats
 
 
 def read_ranges(table: Table, known: Collection[str], reading: Reading) -> Readings:
@@ -47,7 +47,7 @@ def _read_rows(table: Table, reading: Reading) -> Readings:
             )
         reading.note(
             table.name,
-            f"took the blanks of {count(int(short.sum()), 'short row')} to be at the end, "
+            f"took the blanks of {plural(int(short.sum()), 'short row')} to be at the end, "
             f"first in row {table.lines[short.argmax()]}",
         )
     ends = [
@@ -104,7 +104,7 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
                 f"{table.name}: this is a table of nodes: give the nodes first, and then the ranges"
             )
         have = (
-            f"the columns {some(table.header, 10)}" if table.header else count(table.width, "unnamed column")
+            f"the columns {some(table.header, 10)}" if table.header else plural(table.width, "unnamed column")
         )
         raise InputError(
             f"{table.name}: cannot tell the two ids and the distance among {have}: give --columns, as in "
@@ -185,5 +185,5 @@ def _sigmas(table: Table, columns: dict[str, int], sigmas: Floats, reading: Read
     for row in np.flatnonzero((sigmas < 0) | (sigmas >= LARGEST))[:1]:
         raise table.error(row, "a sigma must be finite and above 0; --columns sigma=none ignores that column")
     if zero := int((sigmas == 0).sum()):
-        reading.note(table.name, f"took {count(zero, 'sigma')} of 0 as not stated")
+        reading.note(table.name, f"took {plural(zero, 'sigma')} of 0 as not stated")
     return np.where(sigmas == 0, np.nan, sigmas)

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from snl.arrays import Ints
-from snl.errors import InputError
+from snl.errors import InputError, quote
 from snl.io.limits import LIMITS, check_limit
-from snl.io.options import quote
+from snl.numerics.arrays import Ints
 
 Texts = NDArray[np.object_]
 COMMENT_MARKS = ("#", "//", "%")

@@ -9,8 +9,8 @@ from snl.errors import InputError
 from snl.io.cells import is_number, is_value
 from snl.io.headers import is_known
 from snl.io.limits import LIMITS, check_limit
-from snl.io.options import Reading
 from snl.io.table import COMMENT_MARKS, Table, make_table
+from snl.model.reading import Reading
 
 _SAMPLE = 200
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')

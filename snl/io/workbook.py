@@ -6,12 +6,12 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from snl.errors import InputError
-from snl.io.layout import table_kind
+from snl.errors import InputError, some
 from snl.io.limits import check_limit
-from snl.io.options import Reading, some
 from snl.io.sources import File
 from snl.io.table import Table, cell_text, make_table
+from snl.io.trimming import table_kind
+from snl.model.reading import Reading
 
 # What sheets and files of each kind are called.
 STEMS = {

@@ -1,25 +1,23 @@
 """`locate`: from a network to estimates, circles and a diagnosis."""
 
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 
-import numpy as np
-
-from snl.arrays import norms
-from snl.assumptions import amount, assume
-from snl.bounds.rigid import is_exact
 from snl.conic.solvers import choose_solver
-from snl.errors import Contradiction, InputError, did_you_mean
-from snl.estimate import estimate
-from snl.instance import COORDINATE_ROUNDING, prepare
-from snl.localize.exact import locate_exact
-from snl.localize.job import Findings, Job, reachable_sensors
-from snl.localize.measured import locate_measured
+from snl.errors import InputError
+from snl.localize.batches import Run
+from snl.localize.pipeline import run_stages
 from snl.localize.report import report
-from snl.network import Network
+from snl.model.declaration import declared
+from snl.model.network import Network
+from snl.model.options import Options
+from snl.model.result import Result
+from snl.model.suitability import states_errors, suited
+from snl.numerics.arrays import EPS, norms
 from snl.parallel import Pool, Progress
-from snl.result import Result
+from snl.proof.premises import prepare
 
-METHODS = ("tight", "paper")
 # A sensor is pinned if its radius is below this share of the network's size, plus the anchors' rounding.
 PINNED = 1e-6
 
@@ -52,40 +50,27 @@ def locate(
     >>> result.statuses, result.radii.round(4).tolist()
     (('ambiguous',), [4.0])
     """
+    given = dict(locals())
     if not isinstance(network, Network):
         raise InputError(
             f"locate needs a Network, from snl.load or snl.generate, not a {type(network).__name__}"
         )
-    if method not in METHODS:
-        raise InputError(f"unknown --method {method!r}: {did_you_mean(str(method), METHODS)}")
-    assumptions = assume(
-        network, error=error, rel_error=rel_error, nlos=nlos, outliers=outliers, region=region, frame=frame
-    )
-    if method == "paper" and assumptions.outliers and not estimate_only:
-        raise InputError("--outliers needs --method tight: the paper's relaxation trusts every range")
-    if time_limit is not None:
-        time_limit = amount("--time-limit", time_limit, finite=False)
-    chosen = choose_solver(solver)
-    instance, placement = prepare(network, assumptions)
-    tolerance = PINNED + 1e3 * COORDINATE_ROUNDING * float(norms(placement.origin)) / placement.scale
-    with Pool(workers, scheduler, progress, time_limit) as pool:
-        reachable = reachable_sensors(instance)
-        job = Job(
-            instance, reachable, assumptions.stated, tolerance, method, joint, estimate_only, pool, chosen
+    options = suited(Options(**{name: given[name] for name in declared(Options)}), network)
+    chosen = choose_solver(options.solver)
+    instance, placement = prepare(network, options)
+    certain = not (network.anchor_errors.any() or instance.outliers)
+    with Pool(options.workers, options.scheduler, progress, options.time_limit) as pool:
+        run = Run(
+            instance,
+            options,
+            stated=states_errors(options, network),
+            firm=certain and not instance.frame,
+            rigid=certain
+            and instance.exact
+            and placement.distortion < 1e-12
+            and instance.anchor_errors.max() <= 1e-5,
+            tolerance=PINNED + 4e3 * EPS * float(norms(placement.origin)) / placement.scale,
+            pool=pool,
+            solver=replace(chosen, deadline=time.time() + pool.remaining),
         )
-        exact = is_exact(instance) and not network.anchor_errors.any()
-        findings = _presume_exact(job) if exact else locate_measured(job)
-        return report(network, assumptions, placement, job, findings)
-
-
-def _presume_exact(job: Job) -> Findings:
-    """The exact route, or the other one if the ranges turn out not to be exact."""
-    try:
-        findings = locate_exact(job)
-    except Contradiction as proof:
-        return locate_measured(job, proof.ranges)
-    if findings is None:
-        return locate_measured(job)
-    if np.isfinite(job.instance.sigmas).any():
-        findings.fit = estimate(job.instance, job.solver, findings.estimates)
-    return findings
+        return report(network, placement, run, run_stages(run))

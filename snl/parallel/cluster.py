@@ -10,10 +10,10 @@ from functools import cached_property, partial
 from importlib import import_module
 from typing import Any
 
-import snl
 from snl.errors import InputError
 from snl.parallel.executors import Workers
 from snl.parallel.worker import Worker, WorkerDied
+from snl.version import VERSION
 
 CONNECT_SECONDS = 4.0
 # How long to wait for a first worker, and for a new one when a running job has lost them all.
@@ -89,8 +89,8 @@ class Cluster(Workers):
             time.sleep(0.1)
         for worker, version in self._client.run(_version, on_error="return").items():
             # A worker that has just died answers with a broken connection, and gets no tasks.
-            if version != snl.__version__ and not isinstance(version, OSError):
-                raise InputError(f"the Dask worker {worker} needs snl {snl.__version__}, and has: {version}")
+            if version != VERSION and not isinstance(version, OSError):
+                raise InputError(f"the Dask worker {worker} needs snl {VERSION}, and has: {version}")
 
 
 def _connect(address: str) -> Any:
@@ -142,4 +142,4 @@ def _call(limit: float | None, preload: Sequence[str], function: Callable[..., A
 
 
 def _version() -> str:
-    return snl.__version__
+    return VERSION

@@ -3,9 +3,9 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Self, TypeVar
@@ -92,6 +92,15 @@ class Pool:
     def remaining(self) -> float:
         """Seconds until the deadline."""
         return max(self.deadline - time.monotonic(), 0.0)
+
+    @contextmanager
+    def within(self, share: float) -> Iterator[None]:
+        """Bring the deadline forward for a while, to this share of the time that is left."""
+        deadline, self.deadline = self.deadline, min(self.deadline, time.monotonic() + share * self.remaining)
+        try:
+            yield
+        finally:
+            self.deadline = deadline
 
     def map(
         self, task: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item], label: str

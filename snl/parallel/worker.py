@@ -19,6 +19,7 @@ from collections.abc import Callable, Sequence
 from typing import IO, Any
 
 _READY = b"snl worker ready\n"
+_REPORT = b"report"
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _PR_SET_PDEATHSIG = 1
 
@@ -42,8 +43,21 @@ class Parcel:
         self.content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
 
 
+class Reporter:
+    """As an argument, stands for a function by which the task hands values to `listen` as it goes.
+
+    `listen` is also given the size of the message in bytes.
+    """
+
+    def __init__(self, listen: Callable[..., None]) -> None:
+        self.listen = listen
+
+
 class _Kept:
     """Stands for the parcel that the worker already holds."""
+
+
+_STAND_INS: dict[type, type] = {Parcel: _Kept, Reporter: Reporter}
 
 
 class Worker:
@@ -80,7 +94,8 @@ class Worker:
             raise CannotStart(f"a worker ended as it started, with status {self.process.returncode}")
         self._ready = True
         parcel = next((value for value in arguments if isinstance(value, Parcel)), None)
-        plain = [_Kept if isinstance(value, Parcel) else value for value in arguments]
+        reporters = [value for value in arguments if isinstance(value, Reporter)]
+        plain = [_STAND_INS.get(type(value), value) for value in arguments]
         request = pickle.dumps((function, plain), pickle.HIGHEST_PROTOCOL)
         timer = threading.Timer(min(limit or 0, threading.TIMEOUT_MAX), self._expire)
         try:
@@ -89,7 +104,8 @@ class Worker:
             _send(self._requests, parcel.content if parcel and parcel is not self._parcel else b"")
             _send(self._requests, request)
             self._parcel = parcel or self._parcel
-            reply = _receive(self._replies)
+            while (reply := _receive(self._replies)).startswith(_REPORT):
+                reporters[0].listen(*pickle.loads(reply[len(_REPORT) :]), len(reply))
         except (OSError, EOFError):
             self.close()
             if self._expired:
@@ -132,6 +148,10 @@ def serve() -> None:
         importlib.import_module(module)
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     kept = None
+
+    def report(*values: Any) -> None:
+        _send(replies, _REPORT + pickle.dumps(values, pickle.HIGHEST_PROTOCOL))
+
     with contextlib.suppress(OSError):
         replies.write(_READY)
         replies.flush()
@@ -140,7 +160,9 @@ def serve() -> None:
             try:
                 kept = pickle.loads(parcel) if parcel else kept
                 function, arguments = pickle.loads(request)
-                answer = function(*(kept if value is _Kept else value for value in arguments))
+                answer = function(
+                    *(kept if v is _Kept else report if v is Reporter else v for v in arguments)
+                )
                 reply = pickle.dumps((True, answer), pickle.HIGHEST_PROTOCOL)
             except BaseException as error:  # A panic in a Rust solver is no Exception.
                 reply = _failure(error)

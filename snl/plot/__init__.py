@@ -8,7 +8,7 @@ from snl.errors import InputError
 from snl.files import replacing
 
 if TYPE_CHECKING:
-    from snl.result import Result
+    from snl.model.result import Result
 
 SUFFIXES = (".png", ".svg", ".pdf", ".html")
 

@@ -8,7 +8,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import to_rgba
 from matplotlib.ticker import MaxNLocator
 
-from snl.arrays import Floats, norms
+from snl.numerics.arrays import Floats, norms
 
 # With more things than this, a layer of a vector file becomes an image.
 VECTOR_ITEMS = 20_000

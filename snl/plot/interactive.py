@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from snl.arrays import Floats
 from snl.errors import InputError, did_you_mean
+from snl.model.result import Result
+from snl.numerics.arrays import Floats
 from snl.plot.traces import LAYERS, Trace, selection
 from snl.plot.view import View
-from snl.result import Result
 
 # Above this many nodes SVG pans slowly, and WebGL takes over.
 SVG_NODES = 1_500

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from snl.arrays import Floats
+from snl.model.result import Result
+from snl.numerics.arrays import Floats
 from snl.plot import style
 from snl.plot.canvas import Canvas
+from snl.plot.extent import ellipse_semiaxes, node_positions, view_limits
 from snl.plot.figures import Figure
-from snl.plot.geometry import ellipse_semiaxes, node_positions, view_limits
-from snl.result import Result
 
 # Every node is named in a network up to this size, and only the loosest sensors in a larger one.
 NAMED_NODES = 40

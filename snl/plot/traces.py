@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from snl.arrays import Floats, Ints, norms
+from snl.numerics.arrays import Floats, Ints, norms
 from snl.plot import style
-from snl.plot.geometry import ellipse_semiaxes
+from snl.plot.extent import ellipse_semiaxes
 from snl.plot.view import WINDOW_OUTLINES, WINDOW_RANGES, View
 
 Trace = dict[str, Any]

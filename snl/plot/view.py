@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, norms
 from snl.errors import InputError
+from snl.model.result import Result
+from snl.numerics.arrays import Bools, Floats, norms
 from snl.plot import style
-from snl.plot.geometry import node_positions, view_limits
-from snl.result import Result
+from snl.plot.extent import node_positions, view_limits
 
 # What a window may hold before it loses detail.
 WINDOW_RANGES = 12_000

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-import snl
-from snl.arrays import EPS, Floats, norms
 from snl.errors import InputError
-from snl.result import STATUSES, Result
+from snl.generators import generate
+from snl.localize import locate
+from snl.model.result import STATUSES, Result
+from snl.numerics.arrays import EPS, Floats, norms
 from snl.scenario import Scenario
 
 QUANTILES = {"radius_min": 0.0, "radius_q10": 0.1, "radius_median": 0.5, "radius_q90": 0.9, "radius_max": 1.0}
@@ -39,7 +40,7 @@ def run_scenario(scenario: Scenario) -> dict[str, Any]:
     """The scores, the `outcome` and the `failure`. Whatever goes wrong becomes the last two."""
     start = time.perf_counter()
     try:
-        result = snl.locate(snl.generate(**scenario.keys), workers=1, **scenario.options)
+        result = locate(generate(**scenario.keys), workers=1, **scenario.options)
         seconds = time.perf_counter() - start
         row = scores(result) | _verdict(result, seconds, scenario.options.get("time_limit"))
     except Exception as error:

@@ -15,7 +15,7 @@ from snl.parallel.worker import CannotStart, TimedOut, WorkerDied
 from snl.sweeps.results import Sweep, load_sweep
 from snl.sweeps.run import PRELOAD, run_scenario
 from snl.sweeps.specification import Source, Specification, check_timeout, read_specification
-from snl.sweeps.store import Table, earlier_versions, open_table
+from snl.sweeps.store import Ledger, earlier_versions, open_table
 
 
 def sweep(
@@ -53,14 +53,14 @@ def sweep(
             _run_missing(plan, table, executor, progress)
             executor.shutdown()
             table.tidy()
-            from snl.sweeps.report import write_report
+            from snl.sweeps.webpage import write_report
 
             results = load_sweep(out)
             write_report(Path(out), plan, results)
             return results
 
 
-def _run_missing(plan: Specification, table: Table, executor: Workers, progress: Progress | None) -> None:
+def _run_missing(plan: Specification, table: Ledger, executor: Workers, progress: Progress | None) -> None:
     """Only a few runs are submitted at a time, so memory does not grow with their number."""
     missing = (run for run in range(plan.total) if not table.done[run])
     running: dict[Future[Any], int] = {}

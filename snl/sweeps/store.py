@@ -16,12 +16,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import snl
 from snl.errors import InputError
 from snl.files import replacing
 from snl.io.export import as_text
 from snl.sweeps.run import COUNTS, SCORES
 from snl.sweeps.specification import Specification, read_specification
+from snl.version import VERSION
 
 FORMAT = 1
 RECORD, TABLE = "sweep.json", "results.csv"
@@ -75,7 +75,7 @@ def read_rows(folder: Path, specification: Specification) -> Iterator[Row]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-class Table:
+class Ledger:
     """results.csv, open for more rows. `done[run]` says whether a run has its row."""
 
     def __init__(self, folder: Path, specification: Specification, retry: bool) -> None:
@@ -126,7 +126,7 @@ class Table:
 
 
 @contextmanager
-def open_table(folder: Path, specification: Specification, retry: bool) -> Iterator[Table]:
+def open_table(folder: Path, specification: Specification, retry: bool) -> Iterator[Ledger]:
     """Start or resume a sweep, and keep other processes out of its folder meanwhile."""
     earlier_versions(folder, specification)
     with _locked(folder):
@@ -136,7 +136,7 @@ def open_table(folder: Path, specification: Specification, retry: bool) -> Itera
             with suppress(OSError):
                 (folder / TABLE).unlink()
         _write_record(folder, specification, versions or [_versions()])
-        table = Table(folder, specification, retry)
+        table = Ledger(folder, specification, retry)
         if versions and _versions() not in versions and not all(table.done):
             _write_record(folder, specification, [*versions, _versions()])
         yield table
@@ -206,7 +206,7 @@ def _infinities(value: Any, spelling: Mapping[Any, Any]) -> Any:
 
 
 def _versions() -> dict[str, str]:
-    versions = {"snl": snl.__version__, "python": platform.python_version()}
+    versions = {"snl": VERSION, "python": platform.python_version()}
     for package in PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, Ints, lengths, norms
-from snl.instance import Instance
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
 
 
 def fits(instance: Instance, layout: Floats) -> bool:
@@ -64,7 +64,7 @@ def range_errors(instance: Instance) -> Floats:
 
 def node_errors(instance: Instance) -> Floats:
     """The mean error of each node's ranges, with that of the anchors at their ends."""
-    doubt = np.concatenate([np.zeros(instance.sensors), instance.anchor_errors])
-    errors = np.repeat(range_errors(instance) + doubt[instance.pairs].sum(axis=1), 2)
+    slack = np.concatenate([np.zeros(instance.sensors), instance.anchor_errors])
+    errors = np.repeat(range_errors(instance) + slack[instance.pairs].sum(axis=1), 2)
     ends = instance.pairs.ravel()
     return np.bincount(ends, errors, instance.nodes) / np.bincount(ends, minlength=instance.nodes).clip(1)

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, Ints, norms
-from snl.instance import Circles, Instance
-from snl.witness.moves import compass, kick_targets, kicks, reflections, reframed
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.numerics.geometry import compass, enclosing_weights
+from snl.proof.circles import Circles
+from snl.witness.descent import SIDES, interior, settle
+from snl.witness.moves import kick_targets, kicks, reflections, reframed
 from snl.witness.patch import THIN, Patch, cut_patch
-from snl.witness.places import clearly_moved, enclosing_radii, enclosing_weights
+from snl.witness.places import clearly_moved, enclosing_radii
 from snl.witness.separators import Group
-from snl.witness.solve import SIDES, interior, settle
 
 # Batches are cut to about this many rows in all, which the cache holds.
 BATCH_ROWS = 12_000
@@ -33,7 +35,7 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class Site:
+class Probe:
     """Free these `nodes`, push the `targets`, kick the `restless`, and reflect the `groups`."""
 
     nodes: Ints
@@ -60,7 +62,7 @@ def bearings(dimension: int) -> Floats:
     return np.vstack([np.eye(dimension), -np.eye(dimension)])
 
 
-def explore(scene: Scene, site: Site, in_time: Callable[[], bool] = lambda: True) -> Finds:
+def explore(scene: Scene, site: Probe, in_time: Callable[[], bool] = lambda: True) -> Finds:
     """Jump first, so that alternatives are plain mirror images where there are such; then push."""
     patch = cut_patch(scene.instance, scene.layout, site.nodes, scene.broken)
     count, rng = len(patch.free), np.random.default_rng(int(site.nodes[0]))
@@ -81,7 +83,7 @@ def explore(scene: Scene, site: Site, in_time: Callable[[], bool] = lambda: True
     return Finds(patch.free, found[:, :count], clearly_moved(patch, found, scene.apart), grounds)
 
 
-def _pushes(scene: Scene, patch: Patch, site: Site, found: Floats, in_time: Callable[[], bool]) -> Floats:
+def _pushes(scene: Scene, patch: Patch, site: Probe, found: Floats, in_time: Callable[[], bool]) -> Floats:
     """The layouts found, and those from pushing each target along the axes and then outwards."""
     dimension, rows = scene.instance.dimension, patch.rows(site.targets)
     directions = bearings(dimension)
@@ -114,7 +116,7 @@ def _moves(found: Floats, rows: Ints) -> Floats:
 def _jump(
     scene: Scene,
     patch: Patch,
-    site: Site,
+    site: Probe,
     layout: Floats,
     rng: np.random.Generator,
     in_time: Callable[[], bool],

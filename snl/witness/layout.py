@@ -4,31 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from snl.arrays import Floats, Ints, norms
-from snl.instance import Instance
+from snl import budgets
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, Ints, norms
 from snl.witness.check import confined, excess, fits, outliers_of
 from snl.witness.conflict import plain_conflict
+from snl.witness.descent import descend, settle
 from snl.witness.moves import kick_targets, kicks, reflections, reframed
-from snl.witness.patch import Patch, cut_patch, mobile_nodes, neighbourhood
+from snl.witness.patch import Patch, cut_patch, mobile_nodes, nodes_near
 from snl.witness.separators import Group, hanging_groups, parts_of
-from snl.witness.solve import descend, settle
 
-# Rounds of repair, of which this many may fail on a network of a hundred nodes, and fewer on larger ones.
-ROUNDS = 30
-PATIENCE = 12
 # A repair frees so many nodes round a broken range, by turns; it kicks this many, and shakes them this often.
 REPAIR_PATCHES = (48, 16, 96)
 KICKED = 6
 SHAKES = 12
-# Networks up to this size are also unfolded through one more dimension.
-UNFOLDED = 1500
 
 
 def find_layout(instance: Instance, start: Floats) -> Floats | None:
     """A layout that fits, by small steps from `start` and by jumps where those get stuck; else None."""
     layout = closest_fit(instance, start, 0)
     if not fits(instance, layout) and not plain_conflict(instance, layout):
-        layout = _repaired(instance, layout, ROUNDS)
+        layout = _repaired(instance, layout, budgets.REPAIRS)
     return layout if fits(instance, layout) else None
 
 
@@ -43,10 +39,10 @@ def _repaired(instance: Instance, layout: Floats, rounds: int) -> Floats:
     if not rounds or not len(nodes) or fits(instance, layout):
         return layout
     groups = hanging_groups(instance) + parts_of(instance, nodes[nodes < instance.sensors])
-    patience = max(2, PATIENCE * min(1, 10 / len(nodes) ** 0.5))
+    patience = max(2, budgets.REPAIR_PATIENCE * min(1, 10 / len(nodes) ** 0.5))
     for attempt in range(rounds):
         rng, trial = np.random.default_rng(attempt), layout.copy()
-        if attempt % 2 and len(nodes) <= UNFOLDED:
+        if attempt % 2 and len(nodes) <= budgets.UNFOLDED:
             trial = _settled(instance, _unfolded(instance, layout, nodes, rng))
         elif _repair(instance, trial, groups, REPAIR_PATCHES[attempt % len(REPAIR_PATCHES)], rng):
             trial = _settled(instance, trial)
@@ -117,7 +113,7 @@ def _repair(
     for seed in np.argsort(-blame, kind="stable")[: np.count_nonzero(blame > 1e-3 * blame.max())]:
         if tried[seed]:
             continue
-        nodes = neighbourhood(instance, layout, np.array([seed]), mobile, size)
+        nodes = nodes_near(instance, layout, np.array([seed]), mobile, size)
         tried[nodes] = True
         near = nodes[: max(KICKED, len(nodes) // 2) if len(nodes) == size else None]
         suspects = near[np.argsort(-(blame[near] + 0.1 * blame[seed]) * rng.random(len(near)))[:KICKED]]

@@ -1,26 +1,18 @@
 """Jumps to other basins, as starting points: reflections of groups, and kicks of single sensors."""
 
-from functools import cache
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, Ints, norms
-from snl.instance import Instance
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints
+from snl.numerics.geometry import axes_through, compass, flat_through
+from snl.witness.descent import descend
 from snl.witness.patch import Patch
-from snl.witness.separators import Group, flat_through
-from snl.witness.solve import descend
+from snl.witness.separators import Group
 
 # A sensor is mirrored over this many sets of ℓ of its neighbours.
 MIRRORS = 3
-
-
-@cache
-def compass(dimension: int) -> Floats:
-    """Unit vectors spread over half of all directions, the axes first."""
-    steps = [step for step in product((1, 0, -1), repeat=dimension) if step > (0,) * dimension]
-    vectors = np.array(sorted(steps, key=np.count_nonzero), dtype=float)
-    return vectors / norms(vectors)[:, None]
 
 
 def images(points: Floats, joints: Floats, tolerance: float) -> Floats:
@@ -71,6 +63,4 @@ def reframed(instance: Instance, patch: Patch, layouts: Floats) -> Floats:
     axes = np.array(instance.frame[1:])
     if not len(axes) or len(patch.home) > len(patch.free) + 2 or not np.isin(axes, patch.free).all():
         return layouts
-    turns, triangles = np.linalg.qr(layouts[:, patch.rows(axes)].transpose(0, 2, 1))
-    signs = np.where(np.diagonal(triangles, axis1=1, axis2=2) < 0, -1, 1)
-    return patch.starts(layouts[:, : len(patch.free)] @ (turns * signs[:, None]))
+    return patch.starts(layouts[:, : len(patch.free)] @ axes_through(layouts[:, patch.rows(axes)]))

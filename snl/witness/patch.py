@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csgraph
 
-from snl.arrays import Bools, Floats, Ints
-from snl.instance import Instance
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.numerics.banded import BandedNormal
+from snl.numerics.graphs import neighbourhood
 from snl.witness.check import excuse, has_place
-from snl.witness.normal import NormalEquations
 
 # Limits closer together than this are an equality, and an anchor known this well does not move.
 THIN = 1e-13
@@ -39,7 +40,7 @@ class Patch:
     allowances: Ints
     error: float
     length: float
-    normal: NormalEquations
+    normal: BandedNormal
 
     def rows(self, nodes: Ints) -> Ints:
         """The local numbers of these free nodes."""
@@ -140,7 +141,7 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
         allowances=allowances,
         error=error,
         length=length,
-        normal=NormalEquations(pairs, home[: len(free)]),
+        normal=BandedNormal(pairs, home[: len(free)]),
     )
 
 
@@ -151,14 +152,6 @@ def mobile_nodes(instance: Instance, layout: Floats, misfit: float = 1.0) -> Boo
     return mobile & has_place(layout) & (np.diff(instance.incidence[0]) > 0)
 
 
-def neighbourhood(instance: Instance, layout: Floats, seeds: Ints, mobile: Bools, size: int) -> Ints:
-    """The seeds, then mobile nodes hop by hop up to `size` in all, the nearest of the last hop first."""
-    nodes = edge = np.asarray(seeds)
-    while len(edge) and len(nodes) < size:
-        near, far, _ = instance.around(edge)
-        new = mobile[far] & ~np.isin(far, nodes)
-        gaps = layout[far[new]] - layout[edge[near[new]]]
-        far = far[new][np.argsort((gaps**2).sum(axis=1), kind="stable")]
-        edge = far[np.sort(np.unique(far, return_index=True)[1])][: size - len(nodes)]
-        nodes = np.concatenate([nodes, edge])
-    return nodes
+def nodes_near(instance: Instance, layout: Floats, seeds: Ints, mobile: Bools, size: int) -> Ints:
+    """A neighbourhood of mobile nodes, with the nearest of each hop first."""
+    return neighbourhood(instance.around, seeds, mobile, size, lambda a, b, _: [norms(layout[a] - layout[b])])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from snl.arrays import EPS, Bools, Floats, Ints, norms
-from snl.witness.moves import compass
+from snl.numerics.arrays import EPS, Bools, Floats, Ints, norms
+from snl.numerics.geometry import compass, enclosing_weights
 from snl.witness.patch import Patch
 
 # A place is clearly different beyond this many times the error of the sensor's ranges,
@@ -30,30 +30,6 @@ def clearly_moved(patch: Patch, layouts: Floats, apart: Floats) -> Bools:
     strained, end = np.nonzero(2 * ends >= ends.max(axis=1, keepdims=True))
     barred[layout[strained], pairs[row[strained], end]] = True
     return barred[:, : len(patch.free)] & (sizes[:, : len(patch.free)] > apart[patch.free])
-
-
-def enclosing_weights(places: Floats, steps: int = 60) -> Floats:
-    """Weights on each node's places (node × place × axis) that nearly maximise their variance.
-
-    The greatest variance is the squared radius of the smallest enclosing ball, whose centre is their
-    mean: this is that problem's dual, by Frank-Wolfe steps from the two places farthest apart.
-    """
-    nodes, weights = np.arange(len(places)), np.zeros(places.shape[:2])
-    first = norms(places - places.mean(axis=1, keepdims=True)).argmax(axis=1)
-    second = norms(places - places[nodes, first, None]).argmax(axis=1)
-    first = norms(places - places[nodes, second, None]).argmax(axis=1)
-    weights[nodes, first] += 0.5
-    weights[nodes, second] += 0.5
-    for _ in range(steps):
-        squares = norms(places - weights[:, None] @ places) ** 2
-        farthest, variance = squares.argmax(axis=1), (weights * squares).sum(axis=1)
-        reach = squares[nodes, farthest]
-        share = np.maximum(reach - variance, 0) / np.maximum(2 * reach, 1e-300)
-        if share.max(initial=0) < 1e-3:
-            break
-        weights *= 1 - share[:, None]
-        weights[nodes, farthest] += share
-    return weights
 
 
 def enclosing_radii(places: Floats) -> Floats:

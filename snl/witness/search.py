@@ -4,26 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from snl.arrays import Bools, Floats, Ints, norms
-from snl.instance import Circles, Instance
+from snl import budgets
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.numerics.geometry import flat_through
 from snl.parallel import Pool
+from snl.proof.circles import Circles
 from snl.witness.check import node_errors, outliers_of
-from snl.witness.explore import Finds, Scene, Site, bearings, distinct, explore, pushed
-from snl.witness.patch import cut_patch, mobile_nodes, neighbourhood
+from snl.witness.explore import Finds, Probe, Scene, bearings, distinct, explore, pushed
+from snl.witness.patch import cut_patch, mobile_nodes, nodes_near
 from snl.witness.places import APART, LEAST_APART, Places, clearly_moved
-from snl.witness.separators import Group, flat_through, hanging_groups, parts_of
+from snl.witness.separators import Group, hanging_groups, parts_of
 
-# Networks with up to this many mobile nodes are searched whole,
-WHOLE = 60
-# larger ones in patches of this size, round this many sensors and a tenth of all,
-PATCH = 24
-TARGETS = 200
-# and up to this size all their sensors are also pushed at once.
-LEAN = 20_000
 # A sensor whose radius is below this share of a clear move has no room to be pushed.
 CRAMPED = 0.005
-# Whole layouts are kept for networks up to this size, and this many of them.
-SMALL_NETWORK = 200
+# A small network keeps this many whole layouts.
 MOST_LAYOUTS = 8
 
 
@@ -46,7 +41,7 @@ def find_witnesses(instance: Instance, layout: Floats, circles: Circles, pool: P
     for finds, targets in search(instance, layout, circles, apart, pool):
         places.add(finds.nodes, finds.places, finds.clear)
         sought[targets] = True
-        if instance.sensors <= SMALL_NETWORK:
+        if instance.sensors <= budgets.SMALL_NETWORK:
             kept.append(finds)
     sought[list(places.alternatives)] = True
     sought[instance.sensors :] = True
@@ -70,12 +65,12 @@ def search(
     scene = Scene(instance, layout, circles, outliers_of(instance, layout), apart, upright)
     restless = sensors[2 * circles.radii[sensors] > apart[sensors]]
     groups = _groups(scene, sensors, restless)
-    if mobile.sum() <= WHOLE:
-        site = Site(np.flatnonzero(mobile), roomy, restless, groups, thorough=True)
+    if mobile.sum() <= budgets.WHOLE:
+        site = Probe(np.flatnonzero(mobile), roomy, restless, groups, thorough=True)
         return [(explore(scene, site, lambda: pool.remaining > 0), roomy)]
 
     found: list[tuple[Finds, Ints]] = []
-    if len(sensors) <= min(LEAN, 2 * len(roomy)):
+    if len(sensors) <= min(budgets.LEAN, 2 * len(roomy)):
         finds = _lean(scene, np.flatnonzero(mobile), pool)
         found.append((finds, sensors[:0]))
         leaning = upright.copy()
@@ -121,15 +116,17 @@ def _lean(scene: Scene, nodes: Ints, pool: Pool) -> Finds:
     return Finds(patch.free, layouts[:, : len(nodes)], clear, np.full(len(layouts), -1))
 
 
-def _sites(scene: Scene, mobile: Bools, sensors: Ints, restless: Ints, groups: list[Group]) -> list[Site]:
+def _sites(scene: Scene, mobile: Bools, sensors: Ints, restless: Ints, groups: list[Group]) -> list[Probe]:
     """A site for each group, while their sizes last, and one for each of the loosest sensors."""
     instance, layout, none = scene.instance, scene.layout, sensors[:0]
     sites, budget = [], 10 * instance.sensors + 2000
     for group in groups:
-        if len(group.members) + PATCH <= budget:
-            budget -= len(group.members) + PATCH
-            nodes = neighbourhood(instance, layout, group.members, mobile, len(group.members) + PATCH // 2)
-            sites.append(Site(nodes, none, none, [group]))
+        if len(group.members) + budgets.PATCH <= budget:
+            budget -= len(group.members) + budgets.PATCH
+            nodes = nodes_near(
+                instance, layout, group.members, mobile, len(group.members) + budgets.PATCH // 2
+            )
+            sites.append(Probe(nodes, none, none, [group]))
 
     # Circles may be loose everywhere, so few ranges and an easy flip count as well.
     degrees, flips = np.diff(instance.graph.indptr)[sensors], _flip_misfits(scene)[sensors]
@@ -138,11 +135,13 @@ def _sites(scene: Scene, mobile: Bools, sensors: Ints, restless: Ints, groups: l
     )
     looseness = scene.circles.radii[sensors] / scene.apart[sensors]
     ranks = np.argsort(np.argsort(-looseness, kind="stable")) + np.argsort(np.argsort(degrees, kind="stable"))
-    count = TARGETS + len(sensors) // 10
+    count = budgets.TARGETS + len(sensors) // 10
     for index in np.lexsort((ranks, ~likely))[:count]:
         target = sensors[[index]]
-        nodes = neighbourhood(instance, layout, target, mobile, PATCH * max(1, TARGETS // instance.sensors))
-        sites.append(Site(nodes, target, target if likely[index] or instance.outliers else none, []))
+        nodes = nodes_near(
+            instance, layout, target, mobile, budgets.PATCH * max(1, budgets.TARGETS // instance.sensors)
+        )
+        sites.append(Probe(nodes, target, target if likely[index] or instance.outliers else none, []))
     return sites
 
 

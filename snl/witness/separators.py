@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from snl.arrays import Floats, Ints
-from snl.instance import Instance
+from snl.model.instance import Instance
+from snl.numerics.arrays import Ints
 
 # The searches for paths may visit each node about this many times in all.
 VISITS = 300
@@ -118,12 +118,3 @@ def _reach(neighbours: list[list[int]], source: int, joints: set[int]) -> set[in
 def parts_of(instance: Instance, nodes: Ints) -> list[Group]:
     """The connected parts of these nodes, each with all its outside neighbours as joints."""
     return [Group(part, np.setdiff1d(instance.around(part)[1], part)) for part in instance.components(nodes)]
-
-
-def flat_through(points: Floats, tolerance: float) -> tuple[Floats, Floats]:
-    """The points' mean, and as rows the directions in which they have no extent: at least the thinnest."""
-    center = points.mean(axis=0)
-    offsets = points - center
-    axes = np.linalg.svd(offsets, full_matrices=len(points) < len(center))[2][::-1]
-    extents = np.abs(offsets @ axes.T).max(axis=0)
-    return center, axes[: max(1, int((extents <= tolerance).sum()))]

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from snl.arrays import Floats
-from snl.instance import Instance
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats
 from snl.witness.check import fits
 from snl.witness.layout import closest_fit, misfits
 

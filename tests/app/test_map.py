@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import snl
+from snl.model.result import RangeResidual
 from snl.plot import style
-from snl.result import RangeResidual
 
 
 def result_for(network, **changes):

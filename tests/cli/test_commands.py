@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-from dataclasses import fields
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +12,10 @@ import pool_tasks as tasks
 import pytest
 
 import snl
-from snl.cli import main, reproduce, request, summary, terminal
+from snl.cli import main, reproduce, summary, terminal
+from snl.model.declaration import declared
+from snl.model.options import Options
+from snl.model.reading import Reading
 
 
 @pytest.fixture
@@ -172,8 +174,8 @@ def test_every_keyword_of_locate_and_load_has_an_option():
     def keywords(function):
         return {p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY}
 
-    assert {field.name for field in fields(request.Solving)} == keywords(snl.locate) - {"progress"}
-    assert {field.name for field in fields(request.Reading)} == keywords(snl.load)
+    assert set(declared(Options)) == keywords(snl.locate) - {"progress"}
+    assert set(declared(Reading)) == keywords(snl.load)
 
 
 def test_ids_reach_an_ascii_console_as_text(run, monkeypatch):

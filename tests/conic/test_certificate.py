@@ -10,7 +10,7 @@ from snl.conic import solvers
 from snl.conic.certificate import into_dual_cone, lower_bound, proves_empty
 from snl.conic.chordal import TooLarge, chordal_cliques
 from snl.conic.sets import Cones, ConicSet, Solver, unpack
-from snl.enclosure.theorem import Lifting, certified_gamma, enclosing_ellipsoid
+from snl.conic.theorem import Lifting, certified_gamma, enclosing_ellipsoid
 
 
 def interval(upper=5.0, slack=0.0, bound=(3, 9)):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import snl
-from snl.assumptions import assume
 from snl.conic.sets import Solver
 from snl.estimate import Fit, anchor_warnings, estimate
-from snl.instance import prepare
+from snl.model.options import Options
+from snl.proof.premises import prepare
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Outcome:
 @pytest.fixture
 def fitted():
     def run(network, **options):
-        instance, placement = prepare(network, assume(network, **options))
+        instance, placement = prepare(network, Options(**options))
         fit, rows = estimate(instance, Solver()), placement.nodes[: len(network.sensor_ids)]
         return Outcome(
             network,

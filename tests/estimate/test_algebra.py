@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from fitting import fit_ranges, rigidity_matrix
 from networks import instance_of, scattered
 
-from snl.arrays import lengths
-from snl.estimate import normal as normal_module
 from snl.estimate.noise import Huber, Likelihood, Noise
-from snl.estimate.normal import Normal, directions
-from snl.estimate.refine import fit_ranges, rigidity_matrix
+from snl.numerics import normal as normal_module
+from snl.numerics.arrays import lengths
+from snl.numerics.normal import Normal, directions
 
 
 def system(dimension, radio_range):

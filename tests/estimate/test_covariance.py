@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
+from fitting import rigidity_matrix
 from networks import measured, scattered, star
-
-from snl.estimate.refine import rigidity_matrix
 
 
 @pytest.mark.parametrize("arguments", [(12, 4, 0.8), (120, 12, 0.3), (15, 5, 2, 3)])

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
+from fitting import fit_ranges
 from networks import instance_of, measured, scattered, star
 from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
 import snl
-from snl.arrays import lengths
 from snl.conic.sets import Solver
 from snl.estimate import estimate
-from snl.estimate.refine import fit_ranges
+from snl.numerics.arrays import lengths
 
 
 def gaussian(sigma):

@@ -9,8 +9,8 @@ from matplotlib.path import Path as Polygon
 from pyproj import Geod
 
 import snl
-from snl.arrays import lengths
-from snl.geo import CONVERSION_ROUNDING, with_distortion
+from snl.numerics.arrays import lengths
+from snl.proof.premises import CONVERSION_ROUNDING, with_distortion
 
 EARTH = Geod(ellps="WGS84")
 SITES = [(46.95, 7.44), (-16.8, 179.9999), (89.9999, 0), (0, -70)]

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.io import loadmat, savemat
 
 import snl
-from snl.arrays import lengths
+from snl.numerics.arrays import lengths
 
 ANCHORS = np.array([[0, 0], [14.5, 0.25], [0.5, 13.75]])
 ROWS = np.array([[0, 1, 6.54], [0, 2, 5.55], [0, 3, 12.03], [0, 4, 9.65], [1, 3, 10.9], [1, 4, 8.88]])

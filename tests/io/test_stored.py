@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import snl
-from snl.result import Conflict, Joint, RangeResidual
+from snl.model.result import Conflict, Joint, RangeResidual
 
 SAMPLES = Path(__file__).parent / "samples"
 NAN, INF = np.nan, np.inf

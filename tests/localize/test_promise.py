@@ -9,7 +9,7 @@ from networks import measured, scattered
 from scipy.stats import special_ortho_group
 
 import snl
-from snl.bounds import paper
+from snl import budgets
 from snl.conic import clarabel_adapter, solvers
 from snl.parallel import Pool
 
@@ -174,7 +174,7 @@ def test_a_bad_solver_makes_circles_larger_and_never_wrong(monkeypatch, fault, r
 
 
 def test_a_problem_too_large_for_memory_gets_weaker_circles_and_a_warning(monkeypatch):
-    monkeypatch.setattr(paper, "NEIGHBOURHOOD", 5)
+    monkeypatch.setattr(budgets, "NEIGHBOURHOOD", 5)
     monkeypatch.setattr(solvers, "BYTES_PER_ENTRY", solvers.MEMORY_LIMIT / 5000)
     result = snl.locate(
         scattered(0, 20, 6, 0.5, error=0.01), method="paper", error=0.01, joint=True, workers=1

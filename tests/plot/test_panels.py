@@ -7,9 +7,9 @@ import pytest
 from matplotlib.collections import EllipseCollection
 
 import snl
+from snl.model.result import STATUSES, RangeResidual, Result
 from snl.plot import style
-from snl.plot.geometry import view_limits
-from snl.result import STATUSES, RangeResidual, Result
+from snl.plot.extent import view_limits
 
 ODD = ("$x^$", "<b>&\\bad", "東\x07")
 

@@ -11,7 +11,7 @@ import pytest
 import snl
 from snl.cli import main
 from snl.scenario import built_in
-from snl.sweeps import report, runner
+from snl.sweeps import runner, webpage
 
 TEXT = """
 description = "<b>costs $1 or $^</b>"
@@ -47,7 +47,7 @@ def folder(file):
 @pytest.fixture
 def copy(folder, tmp_path, monkeypatch):
     """The finished sweep, to spoil. Its report is not drawn again."""
-    monkeypatch.setattr(report, "write_report", lambda *_: None)
+    monkeypatch.setattr(webpage, "write_report", lambda *_: None)
     return shutil.copytree(folder, tmp_path / "out")
 
 

@@ -3,7 +3,8 @@ import pytest
 from networks import instance_of, measured, scattered, star
 
 import snl
-from snl.witness import find_layout, fits, normal, smallest_error
+from snl.numerics import banded
+from snl.witness import find_layout, fits, smallest_error
 
 TRIANGLE = [(0, 0), (4, 0), (0, 3)]
 
@@ -25,9 +26,9 @@ def test_a_layout_is_found_however_thin_the_set(error, at_limits, dimension):
 def test_the_sparse_solver_agrees_with_the_banded_one(monkeypatch):
     instance, truth = instance_of(scattered(0, 150, 10, 0.2, error=0.002), error=0.002)
     start = shaken(instance, truth, 0.003)
-    banded = find_layout(instance, start)
-    monkeypatch.setattr(normal, "BAND_WORK", 0)
-    assert find_layout(instance, start) == pytest.approx(banded, abs=1e-7)
+    before = find_layout(instance, start)
+    monkeypatch.setattr(banded, "BAND_WORK", 0)
+    assert find_layout(instance, start) == pytest.approx(before, abs=1e-7)
 
 
 def test_a_start_that_fits_is_kept_and_one_that_nearly_does_moves_little():

@@ -4,14 +4,15 @@ from networks import instance_of, measured, scattered, star
 from scipy.optimize import minimize
 
 import snl
-from snl.arrays import lengths, norms
-from snl.assumptions import assume
-from snl.bounds.paths import path_circles
-from snl.instance import Circles, prepare
+from snl import budgets
+from snl.model.options import Options
+from snl.numerics.arrays import lengths, norms
+from snl.numerics.geometry import enclosing_weights
 from snl.parallel import Pool
+from snl.proof.circles import Circles, anchor_circles, path_circles
+from snl.proof.premises import prepare
 from snl.witness import find_layout, find_witnesses, fits
 from snl.witness import search as searching
-from snl.witness.places import enclosing_weights
 
 CEILING = [(0, 0, 3), (6, 0, 3), (0, 5, 3), (6, 5, 3)]
 
@@ -19,8 +20,8 @@ CEILING = [(0, 0, 3), (6, 0, 3), (0, 5, 3), (6, 5, 3)]
 def witnesses(network, pool=None, **options):
     """Floors, alternatives and layouts in the network's own coordinates, from the true layout."""
     instance, truth = instance_of(network, **options)
-    placement = prepare(network, assume(network, **options))[1]
-    circles = path_circles(instance, instance.anchor_circles())
+    placement = prepare(network, Options(**options))[1]
+    circles = path_circles(instance, anchor_circles(instance))
     found = find_witnesses(instance, find_layout(instance, truth), circles, pool or Pool(1))
     assert all(fits(instance, layout) for layout in found.layouts)
     alternatives = [placement.points(places) for places in found.alternatives]
@@ -131,12 +132,12 @@ def test_the_enclosing_ball_of_a_triangle():
     ],
 )
 def test_every_layout_behind_a_floor_fits(sensors, dimension, reach, options, monkeypatch):
-    monkeypatch.setattr(searching, "TARGETS", 15)
+    monkeypatch.setattr(budgets, "TARGETS", 15)
     base = scattered(1, sensors, 5, reach, dimension, options["error"])
     doubts = [0, 0, 0, 0.01, 0.01]
     network = snl.Network(base.anchors, base.pairs, base.distances, truth=base.truth, anchor_errors=doubts)
     instance, layout = instance_of(network, **options)
-    circles = path_circles(instance, instance.anchor_circles())
+    circles = path_circles(instance, anchor_circles(instance))
     found = searching.search(instance, layout, circles, np.full(instance.nodes, 0.01), Pool(1))
     grounds = np.repeat(layout[None], 2 * dimension + 1, axis=0)
     if len(found) > 1:
@@ -150,7 +151,7 @@ def test_every_layout_behind_a_floor_fits(sensors, dimension, reach, options, mo
 
 
 def test_a_large_network_shows_its_hinge_and_its_mirror_image_whatever_the_workers(monkeypatch):
-    monkeypatch.setattr(searching, "TARGETS", 5)
+    monkeypatch.setattr(budgets, "TARGETS", 5)
     base = scattered(0, 120, 4, 0.25, error=0.001)
     sensors = np.vstack([base.truth, [(1.3, 0.5), (1.3, 0.7)]])
     anchors = [(0.2, 0), (0.3, 0), (0.5, 0), (0.8, 0)]

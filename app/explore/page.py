@@ -1,0 +1,213 @@
+"""The parts of the Explore page."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from dash import dcc, html
+
+from snl.model.declaration import as_text
+
+from .. import limits
+from ..widgets import attributes, dropdown, glyph, graph, labelled, sentence
+from . import downloads, fields, uploads
+from .request import scenarios
+
+LAYERS = {
+    "ranges": "Ranges",
+    "circles": "Proven circles",
+    "alternatives": "Other positions",
+    "suspects": "Suspect ranges",
+    "ellipses": "95% ellipses (statistical)",
+    "truth": "True positions",
+    "sdp": "SDP estimates",
+    "labels": "Names",
+}
+OPENING_LAYERS = ["ranges", "circles", "suspects", "truth", "sdp", "labels"]
+STORES = (
+    *("request", "ticket", "tick", "status", "shown", "advised", "selected", "window"),
+    *("redraw", "drawing", "rows", "files", "wanted"),
+)
+
+
+def page() -> html.Div:
+    stores = [dcc.Store(id=name) for name in STORES]
+    parts = [
+        _controls(),
+        _stage(),
+        _details(),
+        dcc.Store(id="setup", data=_setup()),
+        dcc.Download(id="download"),
+    ]
+    return html.Div([*parts, *stores], id="explore", className="explore")
+
+
+def _setup() -> dict[str, Any]:
+    """What the page's script needs to keep the controls and the address in step."""
+    blank = {each.name: "" for each in fields.ALL}
+    presets = {}
+    for name, scenario in scenarios().items():
+        chosen = {key: scenario.options.get(key, value) for key, value in fields.OPTION_DEFAULTS.items()}
+        presets[name] = blank | {key: as_text(value) for key, value in (scenario.keys | chosen).items()}
+    return {
+        "fields": list(blank),
+        "keys": [each.name for each in fields.KEYS],
+        "reading": [each.name for each in fields.READING],
+        "presets": presets,
+        "descriptions": {name: scenario.description for name, scenario in scenarios().items()},
+        "opening": fields.OPENING_SCENARIO,
+        "uploadBytes": limits.UPLOAD_BYTES,
+        "tooLarge": sentence(uploads.too_large()),
+    }
+
+
+def _fields(controls: Iterable[fields.Field]) -> html.Div:
+    return html.Div(
+        [labelled(each.label, _input(each), each.hint, each.wide) for each in controls], className="fields"
+    )
+
+
+def _input(field: fields.Field) -> Any:
+    name = f"field-{field.name}"
+    if field.choices:
+        words = {"true": "yes", "false": "no"}
+        return dropdown(name, [{"value": each, "label": words.get(each, each)} for each in field.choices])
+    return dcc.Input(id=name, type="text", debounce=True, placeholder=field.placeholder, autoComplete="off")
+
+
+def _more(title: str, controls: Iterable[fields.Field]) -> html.Details:
+    return html.Details([html.Summary(title), _fields(controls)])
+
+
+def _switch(name: str, label: str, options: dict[str, str]) -> html.Div:
+    buttons = dcc.RadioItems(id=name, options=options, value=next(iter(options)), className="switch")
+    return html.Div(buttons, role="radiogroup", **attributes(aria_label=label))
+
+
+def _slot(slot: str, label: str) -> dcc.Upload:
+    caption = [html.Strong(label), html.Span("Drop or choose a file", id=f"name-{slot}")]
+    return dcc.Upload(html.Button(caption, className="drop"), id=f"upload-{slot}", multiple=True)
+
+
+def _controls() -> html.Aside:
+    scenario = [
+        labelled("Scenario", dropdown("scenario", list(scenarios())), wide=True),
+        html.P(id="description", className="hint"),
+        _fields(fields.NETWORK),
+        _more("Layout and noise", fields.MORE_NETWORK),
+    ]
+    files = [
+        _slot("nodes", "Nodes, or a whole network"),
+        _slot("ranges", "Ranges"),
+        html.P(
+            ["Text, .xlsx, .json or .mat. ", html.Button("Clear", id="clear", className="link")],
+            className="hint",
+        ),
+        html.Div(id="reading", **attributes(aria_live="polite")),
+        _more("How to read them", fields.READING),
+    ]
+    return html.Aside(
+        [
+            html.H2("Network"),
+            _switch("source", "Source of the network", {"scenario": "Generated", "files": "Your files"}),
+            html.Div(scenario, id="from-scenario"),
+            html.Div(files, id="from-files", hidden=True),
+            html.H2("Stated errors"),
+            html.P("Every circle holds if the readings keep to these limits.", className="hint"),
+            _fields(fields.ERRORS),
+            _more("Method and site", fields.MORE_OPTIONS),
+            html.Button("Solve again", id="solve", className="primary"),
+        ],
+        className="controls",
+        **attributes(aria_label="Controls"),
+    )
+
+
+def _stage() -> html.Section:
+    progress = [
+        html.Span("Starting…", id="progress-text", role="status"),
+        html.Progress(id="progress", max="1", **attributes(aria_label="Progress")),
+        html.Button("Cancel", id="cancel"),
+    ]
+    zoom = [
+        html.Button(sign, title=label, **attributes(aria_label=label, data_zoom=action))
+        for sign, action, label in (
+            ("+", "in", "Zoom in"),
+            ("−", "out", "Zoom out"),
+            ("Fit", "fit", "Fit the network"),
+        )
+    ]
+    layers: Any = [
+        {"value": name, "label": html.Span([glyph(name), label])} for name, label in LAYERS.items()
+    ]
+    return html.Section(
+        [
+            html.Div(
+                [
+                    _switch("view", "View", {"map": "Map", "panels": "Three panels"}),
+                    html.Div(zoom, className="zoom"),
+                    html.Div(progress, id="activity", className="activity busy"),
+                ],
+                className="toolbar",
+            ),
+            html.Div(id="problem", role="alert", className="problem"),
+            html.Div(id="summary", className="summary"),
+            html.Div(
+                [graph("map", scroll_zoom=True), html.P(id="omitted", className="omitted")],
+                id="map-frame",
+                className="map",
+                tabIndex="0",
+                role="group",
+                **attributes(aria_label="Map. Arrow keys pan; plus and minus zoom."),
+            ),
+            html.Div(
+                dcc.Checklist(id="layers", options=layers, value=OPENING_LAYERS, className="layers"),
+                role="group",
+                **attributes(aria_label="Layers"),
+            ),
+            _export(),
+        ],
+        className="stage card",
+        **attributes(aria_label="Map"),
+    )
+
+
+def _export() -> html.Div:
+    groups = [
+        html.Div(
+            [html.Span(group)]
+            + [
+                html.Button(
+                    label, **attributes(data_download=name, aria_label=f"Download {group.lower()} as {label}")
+                )
+                for name, label in files.items()
+            ],
+            className="formats",
+        )
+        for group, files in downloads.FILES.items()
+    ]
+    command = [
+        html.Code(id="command", tabIndex="0"),
+        html.Button("Copy", id="copy", **attributes(data_copy="")),
+    ]
+    return html.Div(
+        [html.Div(groups, className="downloads"), html.Div(command, className="command")],
+        id="export",
+        className="export",
+    )
+
+
+def _details() -> html.Aside:
+    return html.Aside(
+        [
+            html.Section(
+                id="inspector", className="card inspector", tabIndex="0", **attributes(aria_label="Diagnosis")
+            ),
+            html.Section(id="sensors", className="card listing", **attributes(aria_label="Sensors")),
+            html.Section(
+                [html.H2(id="histogram-title"), html.Div(id="histogram-frame", className="plot")],
+                className="card histogram",
+            ),
+        ],
+        className="details",
+        **attributes(aria_label="Details"),
+    )

@@ -1,1 +1,0 @@
-"""Proven circles: rigid bodies, the Biswas-Ye relaxation, and what tightens it."""

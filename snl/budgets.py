@@ -1,0 +1,104 @@
+"""How much work `locate` may do, and where it stops. Nothing proven rests on these.
+
+*Work* is counted from the sizes of problems, in units of about a second on one core, and never read from a
+clock. So a run without a time limit ends by itself, and gives the same result on any machine.
+"""
+
+# Independent parts are solved together until they have this many sensors: overheads then hardly count.
+BATCH = 2000
+# Up to this many sensors, whole layouts are few enough to keep, and floors cheap enough to seek first.
+SMALL_NETWORK = 200
+# Under a time limit, those floors may take this share of what is left.
+FLOORS_SHARE = 1 / 3
+
+# --- The paper's problems
+
+# The tight method solves a part's problems only if they take this much work in all,
+AFFORDABLE = 90.0
+# and does not even pose the whole relaxation of more sensors than this, as it would never be affordable.
+POSED_AT_MOST = 400
+# Sensors in the stand-in for a problem that is too large: a solve then takes a few hundredths of a second.
+NEIGHBOURHOOD = 14
+# A dearer solve than this is not made just to look for pinned sensors, nor more than 30 to polish them.
+QUICK = 3.0
+# Rounds of pinning, and of successive enclosure. Later ones seldom change anything.
+PINNINGS, ENCLOSURES = 6, 8
+# The estimate starts from a relaxation only up to these sensors, ranges and work: larger fits need none.
+SDP_START = 80, 1000, 0.5
+
+# --- Rigid bodies
+
+# Cliques at a node that are tried as seeds; more would only be tried on flat networks.
+SEEDS_PER_NODE = 12
+# More references than this add time to a trilateration, and little accuracy.
+MOST_REFERENCES = 12
+# In a ground larger than this, only the least precise sensors are contracted, which keeps the factors small.
+LARGE_GROUND = 5000
+# Krawczyk's iteration has dense tables, ranges × ranges. It takes this many ranges, this many nodes of an
+# exact body, and on narrow ranges this many cells in all.
+DENSE_RANGES, DENSE_BODY, DENSE_CELLS = 6000, 300, 1e9
+# Bodies on measured ranges need a table of all pairs of nodes, and linear programs over nearly all of them.
+MOST_IN_BODIES = 1100
+# Each has this many nodes, about three hops. They share this work, and stop after so many that add nothing.
+BODY, BODIES_WORK, BODIES_PATIENCE = 130, 40.0, 5
+
+# --- Regions
+
+# A circle is small enough at this radius, at this share of its narrowest range, or this close to its floor.
+SETTLED, NEGLIGIBLE, NEAR_FLOOR = 1e-9, 0.02, 1.01
+# The floors of exact ranges come from a few sampled layouts, and fall shorter on a hinge.
+NEAR_EXACT_FLOOR = 1.05
+# Bodies and cases are dear, and are tried only for nodes this far above their floor.
+FAR_FROM_FLOOR = 1.3
+# Exact ranges arrive with the relaxation's own circles, and leave so little to gain that they get this share.
+EXACT_SHARE = 0.1
+# The most nodes in a patch: where the simplex method is still quick, and in the two sizes for splitting.
+SIMPLEX_PATCH, NEAR_PATCH, WIDE_PATCH = 36, 64, 800
+# A node uses its sharpest rings only. Subdivision is even up to so many cubes, by dimension, and this depth;
+# then only the outermost cubes are split, so many times. A cover has at most this many balls.
+MOST_RINGS, CUBES, DEEPEST, POLISHES, COVER_BALLS = 40, {2: 100, 3: 300}, 9, 5, {2: 48, 3: 96}
+# One cut uses a node's deepest half-spaces, and so many pivots; a later cut finishes what it leaves.
+MOST_ROWS, PIVOTS = 64, 14
+# With more loose nodes than this, some may be far from any anchor, and marching helps.
+DEEP = 40
+# With more anchors than this, every sensor has near ones, which say more than far ones do.
+FAR_ANCHORS = 12
+# Marching holds all triangles in memory, and a march crosses about one range.
+MOST_TRIANGLES, MOST_MARCHES = 2_000_000, 300
+# Each case is a copy of all the regions, so there are few of them, on few nodes and ranges.
+MOST_CASES, MOST_IN_CASES, MOST_RANGES_IN_CASES = 40, 60, 50_000
+# With outliers: the sizes of the groups in which a cut is sought, and the steps of one search and of all.
+GROUPS, STEPS_PER_GROUP, SEARCH_STEPS = (8, 16, 32, 64), 1500, 30_000
+# Paths of two ranges are counted one sensor at a time: for this many, this often.
+MOST_TRIED, MOST_STALLS = 200, 100
+
+
+def allowances(count: int) -> dict[str, float]:
+    """The work of each step, for this many loose nodes: a fixed part, and a few visits to each node."""
+    return {
+        "sweep": 2 + 0.012 * count,
+        "rings": min(12 + 0.025 * count, 600),
+        "wide": min(20 + 0.004 * count, 100),
+        "near": min(8 + 0.004 * count, 100),
+        "simplex": 8,
+        # These grow with the pairs of nodes that may hold each other, and stay small as they seldom pay.
+        "cuts": min(0.01 * count**2, 6 if count <= NEAR_PATCH else 2),
+        "cases": min(0.2 + 0.02 * count**2, 6),
+        "exact cases": min(0.2 + 0.002 * count**2, 1),
+    }
+
+
+# --- Layouts and conflicts
+
+# The dense search of exact parts factorises a matrix of all their unknown points at each step.
+MOST_UNKNOWNS = 150
+# Up to this many mobile nodes are searched whole; more in patches of this size, round this many sensors and a
+# tenth of all. Up to the last size, all sensors are also pushed at once.
+WHOLE, PATCH, TARGETS, LEAN = 60, 24, 200, 20_000
+# Rounds of repair, of which this many may fail on a network of a hundred nodes, and fewer on larger ones.
+REPAIRS, REPAIR_PATIENCE = 30, 12
+# Larger networks are not unfolded through one more dimension, which takes five fits of the whole.
+UNFOLDED = 1500
+# A conflict is near the worst misfits. Paths start from this many sensors and as many anchors, and this many
+# simplices are tested. Relaxations are tried round this many nodes, in these sizes, for this work.
+SOURCES, SIMPLICES, CONFLICT_SEEDS, CONFLICT_SIZES, CONFLICT_WORK = 100, 3000, 4, (1, 4, 12, 40), 8.0

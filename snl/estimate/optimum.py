@@ -1,0 +1,170 @@
+"""The likeliest layout and noise model: starts, learning and repairs in turn."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from snl.estimate.alignment import best_plane, in_frame
+from snl.estimate.learning import EVIDENCE, learn
+from snl.estimate.noise import Huber, Likelihood, Noise
+from snl.estimate.posing import FitProblem
+from snl.estimate.posterior import Posterior, Predictions
+from snl.estimate.refine import descend
+from snl.estimate.repair import Judge, repair
+from snl.estimate.starts import roughly_fit, starts
+from snl.estimate.twists import untwist
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, lengths, norms
+from snl.numerics.graphs import widen
+
+# Up to this many sensors every start is tried; beyond it, only while part of the layout is strained.
+THOROUGH = 300
+# A bias is not looked for with fewer spare ranges than this.
+SPARE_FOR_BIAS = 4
+ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best layout found for a problem, and the noise model that goes with it."""
+
+    problem: FitProblem
+    positions: Floats
+    noise: Noise
+
+    @cached_property
+    def loss(self) -> Likelihood:
+        return _loss(self.problem, self.positions, self.noise)
+
+    @cached_property
+    def judge(self) -> Judge:
+        return Judge(self.problem, self.loss)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return Posterior(self.problem, self.positions, self.loss, exact=True)
+
+    @cached_property
+    def predictions(self) -> Predictions:
+        return self.posterior.predictions(self.loss.targets, 0, self.noise.bias != 0)
+
+    @cached_property
+    def scores(self) -> Floats:
+        """Each reading's miss of what the other ranges predict, in standard deviations."""
+        return self.predictions.misses / np.sqrt(self.loss.deviations**2 + self.predictions.variances)
+
+    def mirrored(self) -> "Optimum | None":
+        """The image in the anchors' line or plane, if they have one and the boxes allow it."""
+        problem, instance = self.problem, self.problem.instance
+        center, normal, spreads = best_plane(self.positions[instance.sensors :])
+        heights = problem.sensors * ((self.positions - center) @ normal)
+        image = self.positions - 2 * heights[:, None] * normal
+        outside = (image < instance.box_lower) | (image > instance.box_upper)
+        return (
+            None
+            if spreads[-1] > problem.least_noise or outside.any()
+            else Optimum(problem, image, self.noise)
+        )
+
+
+def search(problem: FitProblem, given: Iterable[Floats], *, others: bool = True) -> Optimum:
+    """`given` holds starts to try before the `others`."""
+    # A frame would only hinder the search: it is applied to each layout found.
+    loose = problem.unconfined() if problem.instance.frame else problem
+    instance = loose.instance
+    best: Optimum | None = None
+    seen: list[Floats] = []
+    for start in chain(given, starts(loose) if others else ()):
+        rough, scale = roughly_fit(
+            start, instance.pairs, instance.readings, loose.free, loose.site, loose.least_noise
+        )
+        rough = in_frame(instance, rough)
+        if best and any(norms(rough - other).max() < best.judge.resolution for other in seen):
+            # Two roads to one layout that explains every range leave little for a third to find.
+            if not best.noise.heavy_tailed and best.judge.strains(best.positions).max() < 1:
+                break
+            continue
+        seen.append(rough)
+        best = _challenge(loose, best, rough, scale)
+        if instance.sensors > THOROUGH and np.mean(best.judge.strains(best.positions) > 1.5) < 2e-3:
+            break
+    assert best is not None
+    if not instance.frame and (untwisted := untwist(best.judge, best.positions)) is not best.positions:
+        best = calibrate(problem, untwisted, best.noise)
+    tolerance = 1e-10 if instance.sensors <= THOROUGH else 1e-5 * instance.sensors
+    positions = in_frame(instance, best.positions)
+    positions = descend(positions, instance.pairs, best.loss, problem.free, problem.site, tolerance=tolerance)
+    return Optimum(problem, positions, best.noise)
+
+
+def _challenge(problem: FitProblem, best: Optimum | None, rough: Floats, scale: float) -> Optimum:
+    """The better pieces of the best layout so far and a roughly fitted one, repaired."""
+    instance = problem.instance
+    changed = problem.sensors
+    if best is None or _misfit(instance, rough) < 0.2 * _misfit(instance, best.positions):
+        # Noise learned from a far worse layout would be too coarse to judge this one.
+        huber = Huber(instance.readings, np.full(len(instance.pairs), scale))
+        best = calibrate(problem, rough, Noise(problem.unit, scale), huber)
+    else:
+        settled = best.judge.settle(rough, problem.sensors)
+        positions, changed = best.judge.fuse(in_frame(instance, best.positions), in_frame(instance, settled))
+        if not changed.any():
+            return best
+        best = calibrate(problem, positions, best.noise)
+    positions, changed = repair(best.judge, best.positions, widen(changed, instance.pairs))
+    return calibrate(problem, positions, best.noise) if changed.any() else best
+
+
+def _misfit(instance: Instance, positions: Floats) -> float:
+    return float(np.abs(instance.readings - lengths(positions, instance.pairs)).sum())
+
+
+def _loss(problem: FitProblem, positions: Floats, noise: Noise) -> Likelihood:
+    return noise.loss(problem.instance, lengths(positions, problem.instance.pairs))
+
+
+def calibrate(
+    problem: FitProblem, positions: Floats, noise: Noise, loss: Huber | Likelihood | None = None
+) -> Optimum:
+    """Learn the noise and refit the layout in turn, until they agree. `loss` is what the layout fits now."""
+    instance = problem.instance
+    loss = loss or _loss(problem, positions, noise)
+    for _ in range(ROUNDS):
+        posterior = Posterior(problem, positions, loss)
+        bias = _bias(problem, posterior, loss, noise.bias)
+        predictions = posterior.predictions(loss.targets, bias - noise.bias, bias != 0)
+        positions = positions.copy()
+        positions[problem.free] -= (bias - noise.bias) * posterior.drift
+        old, noise = loss, learn(problem, replace(noise, bias=bias), posterior.distances, predictions)
+        loss = noise.loss(instance, posterior.distances)
+        tolerance = 1e-3 + 2e-5 * len(instance.pairs)
+        positions = descend(
+            positions, instance.pairs, loss, problem.free, problem.site, iterations=10, tolerance=tolerance
+        )
+        moves = np.abs(loss.targets - old.targets) + np.abs(
+            lengths(positions, instance.pairs) - posterior.distances
+        )
+        change = np.abs(np.log(loss.deviations / old.deviations)) + moves / loss.deviations
+        if change.mean() < 0.08 and isinstance(old, Likelihood):
+            break
+    return Optimum(problem, positions, noise)
+
+
+def _bias(problem: FitProblem, posterior: Posterior, loss: Huber | Likelihood, old: float) -> float:
+    """The common bias if its likelihood ratio is convincing, and otherwise 0."""
+    spare = posterior.predictions(loss.targets, 0, False).freedom.sum()
+    if spare < SPARE_FOR_BIAS or posterior.bias_precision < 1e-6 * posterior.weights.sum():
+        return 0.0
+    step = posterior.bias_step()
+    bias = old + step
+    slopes = posterior.slopes + posterior.weights * posterior.leftover * step
+    # The scatter that is left, in units of the present σ. A range that the fit ignores adds little.
+    scatter = np.sum(np.minimum(slopes**2 / posterior.weights, (slopes * loss.deviations) ** 2 * 4))
+    scatter = max(scatter, spare * np.mean((problem.least_noise / loss.deviations) ** 2))
+    evidence = spare / 2 * np.log1p(bias**2 * posterior.bias_precision / scatter)
+    # The linearisation is itself biased by a few hundredths of σ, which a large network would detect.
+    plausible = 0.1 * np.sqrt(scatter / spare) * np.median(loss.deviations) < abs(bias) < problem.unit / 2
+    return bias if plausible and evidence > max(EVIDENCE, np.log(spare) / 2) else 0.0

@@ -1,0 +1,116 @@
+"""The stages that prove circles."""
+
+import numpy as np
+
+from snl import budgets
+from snl.localize.batches import Batch, Run
+from snl.numerics.arrays import Bools
+from snl.proof.circles import anchor_circles, path_circles
+from snl.tighten.each import neighbourhood_circles, paper_circles
+from snl.tighten.narrow import narrow_circles
+from snl.tighten.posed import central_point, joint_bound, pose
+from snl.tighten.reduction import split
+from snl.tighten.rigid import reduce_exact
+from snl.tighten.shrink import tighten
+from snl.tighten.unknowns import LARGE_BODY, worth_enclosing
+
+# Problem (4) bounds a squared radius, so rounding keeps its radii above this.
+FINEST = 1e-9
+
+
+def rigid_bodies(run: Run, batch: Batch) -> None:
+    if run.rigid:
+        batch.reduced = reduce_exact(batch.instance, run.options.method == "tight", run.pool, run.solver)
+        batch.problems = batch.reduced.problems
+
+
+def first_circles(run: Run, batch: Batch) -> None:
+    """From bodies or else from paths, with the paper's problems for what those leave loose."""
+    instance, options = batch.instance, run.options
+    if batch.reduced:
+        batch.circles = batch.reduced.circles
+        return
+    batch.circles = circles = path_circles(instance, anchor_circles(instance))
+    if not instance.outliers and (
+        options.method == "paper" or options.joint or instance.sensors <= budgets.POSED_AT_MOST
+    ):
+        loose = instance.reachable[np.isfinite(circles.radii[instance.reachable])]
+        batch.problems = [pose(instance, part, False) for part in split(instance, circles, loose)]
+    if options.method == "tight":
+        batch.circles = narrow_circles(instance, circles, run.pool, run.solver)
+
+
+def relaxed_circles(run: Run, batch: Batch) -> None:
+    """The paper's method. On exact ranges it is also the tight method's best start."""
+    if run.options.method == "paper" or batch.reduced:
+        _solve_each(run, batch, np.ones(batch.instance.nodes, dtype=bool))
+
+
+def tight_circles(run: Run, batch: Batch) -> None:
+    assert batch.circles
+    if run.options.method != "tight":
+        return
+    instance, radii = batch.instance, batch.circles.radii
+    goals = np.full(instance.nodes, np.nan) if batch.floors is None else batch.floors.copy()
+    if batch.reduced:
+        # Successive enclosure has done more for large bodies than work on single sensors could.
+        for body in (
+            body for posed in batch.problems if worth_enclosing(posed) for body in posed.part.bodies
+        ):
+            if len(body.nodes) >= LARGE_BODY:
+                goals[body.nodes] = radii[body.nodes]
+        if np.all((radii - budgets.NEAR_FLOOR * np.nan_to_num(goals))[instance.reachable] <= run.tolerance):
+            return
+    batch.circles = tighten(
+        instance, batch.circles, run.pool, run.solver, layout=batch.estimates, floors=goals
+    )
+
+
+def last_solves(run: Run, batch: Batch) -> None:
+    """The joint bound, the relaxation's own point, and problem (4) where it may still win."""
+    assert batch.circles
+    options, unsolved = run.options, run.options.method == "tight" and not batch.reduced
+    problems = [
+        posed for posed in batch.problems if options.joint or options.method == "paper" or posed.affordable
+    ]
+    if options.joint or unsolved:
+        found, wanted = (
+            run.pool.map(joint_bound, run.solver, problems, "joint bound"),
+            batch.circles.radii > FINEST,
+        )
+        for bound, variances in filter(None, found):
+            batch.joint.append(bound)
+            # The paper's radius is at least the deviation at any point of the relaxation.
+            wanted[bound.nodes] &= batch.circles.radii[bound.nodes] ** 2 > 0.99 * variances
+        if options.joint and not all(found):
+            run.warnings.append(
+                "the joint problem could not be solved whole: its bound uses single circles instead"
+            )
+        if unsolved:
+            _solve_each(run, batch, wanted)
+    for posed in () if batch.reduced else problems:
+        if run.pool.remaining and (center := central_point(posed, run.solver)):
+            batch.sdp_estimates[posed.part.sensors] = center[0]
+
+
+def _solve_each(run: Run, batch: Batch, wanted: Bools) -> None:
+    """Problem (4) for each wanted sensor, with a warning for every way in which a circle came out weaker."""
+    assert batch.circles
+    problems, pool = [p for p in batch.problems if run.options.method == "paper" or p.affordable], run.pool
+    batch.circles, missed = paper_circles(
+        [p for p in problems if p.relaxations], wanted, batch.circles, pool, run.solver
+    )
+    if missed and pool.remaining and not pool.lost:
+        run.warnings.append(
+            f"the solver failed for {missed} sensors: their circles are valid but may be wider"
+        )
+    loose = np.zeros(batch.instance.nodes, dtype=bool)
+    for posed in problems:
+        loose[posed.part.sensors] = not posed.relaxations and len(posed.part.owners) > 0
+    if loose.any() and pool.remaining:
+        run.warnings.append(
+            f"the relaxation of {loose.sum()} sensors is too large for memory: their circles come from "
+            "neighbourhoods, and are valid but wider than the paper's"
+        )
+        nodes = np.flatnonzero(loose & wanted)
+        batch.circles = neighbourhood_circles(batch.instance, nodes, loose, batch.circles, pool, run.solver)

@@ -1,0 +1,1 @@
+"""Networks, options, instances and results: data, and nothing that solves."""

@@ -1,0 +1,136 @@
+"""What solving code sees of a network: limits on distances, at unit size, and no true positions."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from snl.numerics.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Instance:
+    """Nodes 0 to `sensors` − 1 are unknown, and the rest are anchors. A *layout* places all of them so that
+
+    - the distance of each pair is from `lower` to `upper`, but for up to `outliers` pairs at each node;
+    - each anchor is within `anchor_errors` of `anchors`;
+    - each node is from `box_lower` to `box_upper` in every coordinate.
+
+    These limits already allow for rounding in the input. A pair may be repeated, may join two anchors,
+    and may have an infinite `upper`. `frame` lists the nodes of `--frame`; the first is the only anchor.
+    The ranges are `exact` if their stated errors are no more than rounding.
+    """
+
+    sensors: int
+    anchors: Floats
+    anchor_errors: Floats
+    pairs: Ints
+    readings: Floats
+    lower: Floats
+    upper: Floats
+    sigmas: Floats
+    box_lower: Floats
+    box_upper: Floats
+    outliers: int = 0
+    frame: tuple[int, ...] = ()
+    exact: bool = False
+
+    @property
+    def dimension(self) -> int:
+        return int(self.anchors.shape[1])
+
+    @property
+    def nodes(self) -> int:
+        return self.sensors + len(self.anchors)
+
+    @cached_property
+    def incidence(self) -> tuple[Ints, Ints, Ints]:
+        """(starts, neighbours, ranges): node i's neighbours and ranges stand at starts[i]:starts[i + 1]."""
+        ends = self.pairs.T.ravel()
+        order = np.argsort(ends, kind="stable")
+        starts = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=self.nodes))])
+        return starts, self.pairs[:, ::-1].T.ravel()[order], order % max(len(self.pairs), 1)
+
+    @cached_property
+    def graph(self) -> sparse.csr_array:
+        """The symmetric adjacency matrix, with 1 for each ranged pair."""
+        starts, neighbours, _ = self.incidence
+        shape = (self.nodes, self.nodes)
+        graph = sparse.csr_array((np.ones(len(neighbours)), neighbours, starts), shape=shape, copy=True)
+        graph.sum_duplicates()
+        graph.data[:] = 1
+        return graph
+
+    def around(self, nodes: Ints) -> tuple[Ints, Ints, Ints]:
+        """For each range at these nodes: the place in `nodes` of its near end, its far end, its index."""
+        starts, neighbours, ranges = self.incidence
+        counts = starts[nodes + 1] - starts[nodes]
+        slots = np.repeat(starts[nodes] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        return np.repeat(np.arange(len(nodes)), counts), neighbours[slots], ranges[slots]
+
+    def components(self, nodes: Ints) -> list[Ints]:
+        """These nodes, in the groups that their ranges to each other connect."""
+        if not len(nodes):
+            return []
+        labels = csgraph.connected_components(self.graph[nodes][:, nodes], directed=False)[1]
+        return np.split(nodes[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels))[:-1])
+
+    @property
+    def homes(self) -> Floats:
+        """The anchors where they are said to be, and the sensors at the origin."""
+        return np.vstack([np.zeros((self.sensors, self.dimension)), self.anchors])
+
+    @cached_property
+    def reachable(self) -> Ints:
+        """The sensors that a chain of ranges joins to an anchor."""
+        labels = csgraph.connected_components(self.graph, directed=False)[1]
+        return np.flatnonzero(np.isin(labels[: self.sensors], labels[self.sensors :]))
+
+    def limits(self, ranges: Ints) -> tuple[Floats, Floats]:
+        """What is sure of these ranges' lengths: nothing, if any may fail."""
+        if self.outliers:
+            return np.zeros(ranges.shape), np.full(ranges.shape, np.inf)
+        return self.lower[ranges], self.upper[ranges]
+
+    def take(self, ranges: Ints, nodes: Ints | None = None, sensors: int | None = None) -> "Subset":
+        """These distinct ranges alone, among these distinct nodes or else all. Every layout gives it one.
+
+        Sensors come first in `nodes`. Anchors among the first `sensors` of them lose their stated places.
+        """
+        nodes = np.arange(self.nodes) if nodes is None else nodes
+        sensors = int((nodes < self.sensors).sum()) if sensors is None else sensors
+        number, anchors = np.full(self.nodes, -1), nodes[sensors:] - self.sensors
+        number[nodes] = np.arange(len(nodes))
+        pairs = number[self.pairs[ranges]]
+        if (pairs < 0).any() or (anchors < 0).any():
+            raise ValueError("a subset needs both ends of its ranges, and its sensors first")
+        columns = {name: getattr(self, name)[ranges] for name in ("readings", "lower", "upper", "sigmas")}
+        part = replace(
+            self,
+            sensors=sensors,
+            anchors=self.anchors[anchors],
+            anchor_errors=self.anchor_errors[anchors],
+            pairs=pairs,
+            box_lower=self.box_lower[nodes],
+            box_upper=self.box_upper[nodes],
+            frame=tuple(number[list(self.frame)].tolist()),
+            **columns,
+        )
+        return Subset(part, nodes, ranges)
+
+
+@dataclass(frozen=True)
+class Subset:
+    """Node i and range k of `instance` are `nodes[i]` and `ranges[k]` of the whole that it was taken from."""
+
+    instance: Instance
+    nodes: Ints
+    ranges: Ints
+
+    def spread(self, values: Floats, count: int) -> Floats:
+        """A value for each node, moved to the numbering of a whole with `count` nodes; NaN for the rest."""
+        whole = np.full((count, *values.shape[1:]), np.nan)
+        whole[self.nodes] = values
+        return whole

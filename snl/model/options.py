@@ -1,0 +1,125 @@
+"""The options of `locate`: the one source of its flags, the keys of files, and the dashboard's fields."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from snl.errors import InputError, did_you_mean
+from snl.model.declaration import Option, declare, declared
+
+KNOWN, SOLVING, RUNNING = "What you know", "What to compute", "Where it runs"
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked as they are given. The promise rests on those in the section KNOWN, which a result records."""
+
+    error: float | None = declare(
+        KNOWN,
+        float,
+        "E",
+        "A reading m is within E + F*m of the true distance.",
+        "Error",
+        hint="A reading is within this of the true distance",
+    )
+    rel_error: float | None = declare(
+        KNOWN, float, "F", "The F of that limit.", "Relative error", hint="…plus this share of the reading"
+    )
+    nlos: float | None = declare(
+        KNOWN,
+        float,
+        "X",
+        "A reading may be too long by this much more; inf is allowed.",
+        "Blocked paths",
+        most=math.inf,
+    )
+    outliers: int = declare(
+        KNOWN, int, "K", "How many of each node's ranges may break those limits.", "Outliers", default=0
+    )
+    region: Sequence[float] | str | None = declare(
+        KNOWN,
+        str,
+        "BOX",
+        "Every sensor is in x0,x1,y0,y1(,z0,z1); inf is allowed.",
+        "Region",
+        items=float,
+        placeholder="x0,x1,y0,y1",
+    )
+    frame: Sequence[str] | str | None = declare(
+        KNOWN,
+        str,
+        "A,B,C",
+        "No anchors: A is the origin, B on +x, C at y > 0 (and D at z > 0).",
+        "Frame",
+        items=str,
+        placeholder="A,B,C",
+    )
+    method: str = declare(
+        SOLVING,
+        str,
+        "NAME",
+        "tight (default): the smallest provable circle; paper: the paper's.",
+        "Method",
+        choices=("tight", "paper"),
+        default="tight",
+    )
+    joint: bool = declare(
+        SOLVING, bool, None, "Also the paper's bound on the rmsd.", "Joint bound", default=False
+    )
+    estimate_only: bool = declare(SOLVING, bool, None, "No circles.", "Estimates only", default=False)
+    time_limit: float | None = declare(
+        SOLVING,
+        float,
+        "S",
+        "Stop after this many seconds; circles still hold.",
+        "Time limit, s",
+        most=math.inf,
+        placeholder="none",
+    )
+    solver: str = declare(
+        SOLVING, str, "NAME", "clarabel (default), or another SDP solver of CVXPY.", default="clarabel"
+    )
+    # The pool checks these, and no file may set them.
+    workers: int | None = declare(RUNNING, int, "N", "Worker processes. Default: all cores.")
+    scheduler: str | None = declare(RUNNING, str, "ADDRESS", "Run on the Dask cluster at this address.")
+
+    def __post_init__(self) -> None:
+        for name, option in declared(Options).items():
+            value = getattr(self, name)
+            if option.choices and value not in option.choices:
+                raise InputError(
+                    f"unknown {option.flag} {value!r}: {did_you_mean(str(value), option.choices)}"
+                )
+            if option.kind in (float, int) and option.section != RUNNING:
+                object.__setattr__(self, name, option.default if value is None else _amount(option, value))
+        if self.method == "paper" and self.outliers and not self.estimate_only:
+            raise InputError("--outliers needs --method tight: the paper's relaxation trusts every range")
+
+    @staticmethod
+    def behind(assumptions: Mapping[str, Any]) -> "Options":
+        """The options that a result's `assumptions` record. Ranges with no stated error count as exact."""
+        known: dict[str, Any] = {name: assumptions.get(name) for name in Options().assumptions()}
+        known["error"] = known["error"] or 0
+        return Options(**known)
+
+    def assumptions(self) -> dict[str, Any]:
+        """What the promise rests on, as a result records it. A limit that was not given is 0."""
+        known = {
+            name: getattr(self, name) for name, option in declared(Options).items() if option.section == KNOWN
+        }
+        limits = {name: known[name] or 0.0 for name in ("error", "rel_error", "nlos")}
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in known.items()} | limits
+
+
+def _amount(option: Option, value: Any) -> float | int:
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not 0 <= number <= option.most:
+        span = ", 0 or more" if math.isinf(option.most) else f" from 0 to {option.most:g}"
+        raise InputError(f"{option.flag} must be a number{span}, not {value!r}")
+    if option.kind is int and not number.is_integer():
+        raise InputError(f"{option.flag} must be a whole number, not {value!r}")
+    return option.kind(number)

@@ -1,0 +1,1 @@
+"""Graphs, geometry, least squares and sparse factors. Knows nothing of sensors."""

@@ -1,0 +1,122 @@
+"""Linearisation with a bounded remainder: half-spaces that hold the vector δ = x_p − x_q of a range.
+
+The upper limit is convex, so every tangent of the outer sphere is valid. The lower limit is not, but once δ
+is known to within a box, it lies beyond a chord of the inner sphere. The remainder is the chord's depth.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.proof.regions import Bearings, Chords, HalfSpaces, Regions
+from snl.proof.rounding import ROUNDING, orthonormal
+
+
+@dataclass(frozen=True)
+class Spans:
+    """In every layout each range holds, and `low` ≤ `bases`·δ ≤ `high`. The bases are orthonormal."""
+
+    ranges: Ints
+    bases: Floats
+    low: Floats
+    high: Floats
+
+    def take(self, chosen: Ints | Bools) -> "Spans":
+        return Spans(self.ranges[chosen], self.bases[chosen], self.low[chosen], self.high[chosen])
+
+
+@dataclass(frozen=True)
+class Rows:
+    """In every layout, normals[i]·(e_p − e_q) ≤ limits[i] for range `ranges[i]`, with e = x − centre."""
+
+    ranges: Ints
+    normals: Floats
+    limits: Floats
+
+
+def gaps_of(regions: Regions, ranges: Ints) -> Floats:
+    near, far = regions.instance.pairs[ranges].T
+    return regions.centers[near] - regions.centers[far]
+
+
+def spans_of(regions: Regions, ranges: Ints, bases: Floats) -> Spans:
+    """The boxes that the ends' regions give to the sure ones of these ranges, in hinted bases."""
+    sure = regions.holds[ranges] & np.isfinite(regions.radii[regions.instance.pairs[ranges]].sum(axis=1))
+    ranges, bases = ranges[sure], orthonormal(bases[sure])
+    (near, far), gaps = regions.instance.pairs[ranges].T, gaps_of(regions, ranges)
+    middle, slack = (bases @ gaps[:, :, None])[:, :, 0], ROUNDING * norms(gaps)[:, None]
+    (near_low, near_high), (far_low, far_high) = regions.extents(near, bases), regions.extents(far, bases)
+    return Spans(ranges, bases, middle + near_low - far_high - slack, middle + near_high - far_low + slack)
+
+
+def box_chords(instance: Instance, spans: Spans) -> tuple[Chords, Bearings]:
+    """Along its first axis, δ is s ≥ √(lower² − |t|²), where t is its part across, unless s may be negative.
+
+    That is concave in t, so it lies above any affine function that it exceeds at the corners of t's box.
+    """
+    lower, signs = (
+        instance.lower[spans.ranges],
+        np.array(list(product((-1, 1), repeat=instance.dimension - 1))),
+    )
+    corners = np.where(signs < 0, spans.low[:, None, 1:], spans.high[:, None, 1:])
+    squares = lower[:, None] ** 2 * (1 - ROUNDING) - (corners**2).sum(axis=2) * (1 + ROUNDING)
+    heights, widths = (
+        np.sqrt(np.maximum(squares, 0)),
+        np.maximum(spans.high - spans.low, 1e-6 * lower[:, None] + 1e-100),
+    )
+    slopes = -2 * heights @ signs / len(signs) / widths[:, 1:]
+    size = np.sqrt(1 + (slopes**2).sum(axis=1))
+    axes = (spans.bases[:, 0] + (slopes[:, None] @ spans.bases[:, 1:])[:, 0]) / size[:, None]
+    chords = (heights + (corners @ slopes[:, :, None])[:, :, 0]).min(axis=1) / size
+    chords -= ROUNDING * (lower + np.maximum(spans.high, -spans.low).sum(axis=1))
+    ahead = (squares.min(axis=1) > 0) & (spans.low[:, 0] > -heights.min(axis=1))
+    return Chords(spans.ranges[ahead], axes[ahead], chords[ahead]), _bearings(instance, spans.take(ahead))
+
+
+def _bearings(instance: Instance, spans: Spans) -> Bearings:
+    """δ's direction is (√(1 − |τ|²), τ) with τ = t/|δ|. It moves at most 1/√(1 − |τ|²) as fast as τ."""
+    lower, upper = instance.lower[spans.ranges, None], instance.upper[spans.ranges, None]
+    low = np.minimum(spans.low[:, 1:] / lower, spans.low[:, 1:] / upper)
+    high = np.maximum(spans.high[:, 1:] / lower, spans.high[:, 1:] / upper)
+    middle, room = (low + high) / 2, 1 - (np.maximum(high, -low) ** 2).sum(axis=1)
+    parts = np.column_stack([np.sqrt(np.maximum(1 - (middle**2).sum(axis=1), 0)), middle])
+    turns = np.where(room > 0.1, norms(high - low) / 2 / np.sqrt(np.maximum(room, 0.1)), np.inf)
+    # With room above 0.1, rounding is amplified at most tenfold.
+    return Bearings(spans.ranges, (parts[:, None] @ spans.bases)[:, 0], turns + 16 * ROUNDING)
+
+
+def circle_chords(regions: Regions, spans: Spans) -> Chords:
+    """|δ − g| ≤ ρ and |δ| ≥ lower put δ beyond the radical plane of the two spheres."""
+    ranges, lower = spans.ranges, regions.instance.lower[spans.ranges]
+    gaps, reach = gaps_of(regions, ranges), regions.radii[regions.instance.pairs[ranges]].sum(axis=1)
+    length = np.maximum(norms(gaps), 1e-100)
+    chords = ((lower**2 + length**2) * (1 - ROUNDING) - reach**2 * (1 + ROUNDING)) / (2 * length)
+    chords -= ROUNDING * (length + reach)
+    return Chords(ranges, gaps / length[:, None], np.where(length > 1e-3 * reach, chords, -np.inf))
+
+
+def rows_of(regions: Regions, chorded: Ints, touched: Ints, normals: Floats) -> Rows:
+    """The chords of some ranges, and for others the tangents along hinted normals (Cauchy-Schwarz)."""
+    chorded = chorded[np.isfinite(regions.chords[chorded])]
+    upper = np.where(regions.holds[touched], regions.instance.upper[touched], np.inf) * norms(normals)
+    ranges, normals = np.append(chorded, touched), np.vstack([-regions.axes[chorded], normals])
+    limits, gaps = np.append(-regions.chords[chorded], upper), gaps_of(regions, ranges)
+    limits = (
+        limits
+        - np.einsum("ri,ri->r", normals, gaps)
+        + ROUNDING * (np.abs(limits) + norms(normals) * norms(gaps))
+    )
+    finite = np.isfinite(limits)
+    return Rows(ranges[finite], normals[finite], limits[finite])
+
+
+def end_spaces(regions: Regions, rows: Rows, nodes: Ints) -> HalfSpaces:
+    """What the rows say of their ends among these nodes, wherever the other end is in its region."""
+    ends = regions.instance.pairs[rows.ranges]
+    row, side = np.nonzero(np.isin(ends, nodes))
+    normals = (rows.normals[row] * (1 - 2 * side)[:, None])[:, None]
+    limits = rows.limits[row] + regions.extents(ends[row, 1 - side], normals)[1][:, 0]
+    return regions.spaces(ends[row, side], normals, limits)

@@ -1,0 +1,141 @@
+"""Circles, contradictions, and the rules that need only the triangle inequality."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from snl.model.instance import Instance, Subset
+from snl.numerics.arrays import Bools, Floats, Ints, norms, rows_in
+from snl.numerics.graphs import nearest_sources
+from snl.proof.rounding import EPS
+
+
+class Contradiction(Exception):
+    """No layout meets the assumptions. `ranges` indexes those that the last step used, the most involved
+    first. Where that step left no place for one node, `node` is that one.
+    """
+
+    def __init__(self, ranges: Iterable[int] = (), node: int | None = None) -> None:
+        self.ranges, self.node = tuple(int(index) for index in ranges), node
+        super().__init__(self.ranges, node)
+
+    def among(self, ranges: Ints) -> "Contradiction":
+        """The same in a whole that has these ranges first, or that they were taken from."""
+        return Contradiction([ranges[index] for index in self.ranges if index < len(ranges)], self.node)
+
+    def naming(self, ranges: Iterable[int]) -> "Contradiction":
+        return Contradiction(ranges)
+
+    def at(self, node: int) -> "Contradiction":
+        return Contradiction(node=node)
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Every layout puts each of the `nodes` within its radius of its centre.
+
+    For a *body* that holds only after some isometry, which depends on the layout.
+    """
+
+    nodes: Ints
+    centers: Floats
+    radii: Floats
+
+    def take(self, rows: Ints | Bools) -> "Placed":
+        return Placed(self.nodes[rows], self.centers[rows], self.radii[rows])
+
+    def only(self, nodes: Ints) -> "Placed":
+        """These members of a record whose nodes are sorted."""
+        return self.take(rows_in(self.nodes, nodes))
+
+    def distances(self, first: Ints, second: Ints) -> tuple[Floats, Floats]:
+        """Limits on the distances between members; the arrays broadcast."""
+        return distance_limits(self.only(first), self.only(second))
+
+
+@dataclass(frozen=True)
+class Circles:
+    """A circle for every node, as in `Placed`. A radius is infinite where nothing is known."""
+
+    centers: Floats
+    radii: Floats
+
+    def only(self, nodes: Ints) -> Placed:
+        return Placed(nodes, self.centers[nodes], self.radii[nodes])
+
+    def within(self, subset: Subset) -> Placed:
+        """A subset's circles, in the numbering of the whole."""
+        return Placed(subset.nodes, self.centers, self.radii)
+
+    def put(self, placed: Placed) -> None:
+        """Adopt these circles, in place. A body's circles after a new isometry must replace all the old."""
+        self.centers[placed.nodes], self.radii[placed.nodes] = placed.centers, placed.radii
+
+    def best(self, *others: "Circles | Placed") -> "Circles":
+        """The smallest circle of each node."""
+        best = Circles(self.centers.copy(), self.radii.copy())
+        for other in others:
+            placed = other if isinstance(other, Placed) else other.only(np.arange(len(self.radii)))
+            best.put(placed.take(placed.radii < best.radii[placed.nodes]))
+        return best
+
+
+def anchor_circles(instance: Instance) -> Circles:
+    """What is known before any range is used."""
+    return Circles(instance.homes, np.append(np.full(instance.sensors, np.inf), instance.anchor_errors))
+
+
+def body_circles(instance: Instance, body: Placed) -> Circles:
+    """What is known in a body's own frame, where the anchors are nodes like any other."""
+    circles = Circles(np.zeros((instance.nodes, instance.dimension)), np.full(instance.nodes, np.inf))
+    circles.put(body)
+    return circles
+
+
+def distance_limits(first: Placed, second: Placed) -> tuple[Floats, Floats]:
+    """The triangle inequality, row by row."""
+    length = norms(first.centers - second.centers)
+    # A length takes 6 operations, and its limits 3 more.
+    slack = (first.radii + second.radii) * (1 + 4 * EPS) + 4 * EPS * length
+    return np.maximum(length - slack, 0), length + slack
+
+
+def misfits(instance: Instance, circles: Circles, ranges: Ints) -> Floats:
+    """Above 0 for each range that cannot hold within its ends' circles."""
+    least, most = distance_limits(*map(circles.only, instance.pairs[ranges].T))
+    with np.errstate(invalid="ignore"):
+        return np.fmax(instance.lower[ranges] - most, least - instance.upper[ranges])
+
+
+def refute_misfits(instance: Instance, circles: Circles, nodes: Ints) -> None:
+    """Raise if a range at these nodes must hold and cannot."""
+    near, far, ranges = instance.around(nodes)
+    known = np.isfinite(circles.radii[far]) & (not instance.outliers)
+    near, ranges = near[known], ranges[known]
+    excess = misfits(instance, circles, ranges)
+    if (excess > 0).any():
+        involved = np.flatnonzero(near == near[excess.argmax()])
+        raise Contradiction(ranges[involved[np.argsort(-excess[involved])]])
+
+
+def path_circles(instance: Instance, known: Circles) -> Circles:
+    """The circles of last resort: around a box, or within the shortest path of upper limits from a circle."""
+    finite = np.flatnonzero(np.isfinite((instance.box_upper - instance.box_lower).sum(axis=1)))
+    low, high = instance.box_lower[finite], instance.box_upper[finite]
+    centers = (low + high) / 2
+    # Half a diagonal takes 6 operations, and each coordinate of the centre one.
+    known = known.best(
+        Placed(finite, centers, norms(high - low) / 2 * (1 + 8 * EPS) + 2 * EPS * norms(centers))
+    )
+    sources = np.flatnonzero(np.isfinite(known.radii))
+    sums, roots = path_lengths(instance, sources, known.radii[sources])
+    return known.best(Circles(known.centers[roots], sums))
+
+
+def path_lengths(instance: Instance, sources: Ints, radii: Floats | float = 0.0) -> tuple[Floats, Ints]:
+    """For each node, a limit on its distance from any point within a source's radius; and that source."""
+    upper = instance.limits(np.arange(len(instance.pairs)))[1]
+    sums, roots = nearest_sources(instance.nodes, instance.pairs, upper, sources, radii)
+    # A path has no more terms than there are nodes.
+    return sums * (1 + (instance.nodes + 4) * EPS), roots

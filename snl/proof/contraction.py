@@ -1,0 +1,176 @@
+"""Shrinking small circles all at once, by linearising the ranges around their centres."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, Ints, norms
+from snl.numerics.geometry import rigid_motions
+from snl.proof.circles import Circles, Placed
+from snl.proof.rounding import EPS, MARGIN
+from snl.proof.substitution import Substitution
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """For the errors e of the points of `start` from their centres, and each range's move d = `moves`·e:
+    `jacobian`·e + `scales`·|d|²/2 is within `slack` of `residual`. Range k's vector is `arms[k]` + d.
+
+    If `floating`, the points are a whole body, which any isometry may move.
+    """
+
+    start: Placed
+    floating: bool
+    arms: Floats
+    moves: sparse.csr_array
+    jacobian: sparse.csr_array
+    residual: Floats
+    slack: Floats
+    scales: Floats
+
+
+def linearise_nodes(
+    instance: Instance, known: Circles, free: Ints | None, ranges: Ints, step: Floats | None = None
+) -> Linearisation:
+    """About the circles of the `free` nodes, or of all of a body, once their centres take a hinted step."""
+    start = known.only(np.flatnonzero(np.isfinite(known.radii)) if free is None else np.unique(free))
+    if step is not None:
+        centers = start.centers + np.nan_to_num(step)
+        start = Placed(start.nodes, centers, (start.radii + norms(centers - start.centers)) * (1 + 4 * EPS))
+    places, pairs = np.full(instance.nodes, -1), instance.pairs[ranges]
+    places[start.nodes] = np.arange(len(start.nodes))
+    ends = places[pairs]
+    points = np.where(ends[:, :, None] < 0, known.centers[pairs], start.centers[ends])
+    row, side = np.nonzero(ends >= 0)
+    starts = np.searchsorted(row, np.arange(len(ends) + 1))
+    moves = sparse.csr_array((1.0 - 2 * side, ends[row, side], starts), shape=(len(ends), len(start.nodes)))
+    slack = np.where(ends < 0, known.radii[pairs], 0).sum(axis=1)
+    return _linearise(start, free is None, points[:, 0] - points[:, 1], moves, instance.limits(ranges), slack)
+
+
+def linearise_unknowns(
+    instance: Instance, substitution: Substitution, ranges: Ints, balls: Placed
+) -> Linearisation:
+    """About balls that hold all the unknowns of a substitution."""
+    gaps, moves, slack = substitution.between(instance.pairs[ranges])
+    # An arm is a sum over the unknowns, of terms that are each one difference.
+    slack = slack + (len(balls.nodes) + 4) * EPS * (
+        norms(gaps) + abs(moves) @ (norms(balls.centers) + balls.radii)
+    )
+    return _linearise(balls, False, gaps + moves @ balls.centers, moves, instance.limits(ranges), slack)
+
+
+def _linearise(
+    start: Placed,
+    floating: bool,
+    arms: Floats,
+    moves: sparse.csr_array,
+    limits: tuple[Floats, Floats],
+    slack: Floats,
+) -> Linearisation:
+    lower, upper, length, dimension = (
+        np.maximum(limits[0] - slack, 0),
+        limits[1] + slack,
+        norms(arms),
+        arms.shape[1],
+    )
+    scales = 1 / np.maximum(length, max(float(np.median(length)) / 2, 1e-100))
+    values = moves.data[:, None] * np.repeat(scales[:, None] * arms, np.diff(moves.indptr), axis=0)
+    columns = moves.indices[:, None] * dimension + np.arange(dimension)
+    shape = len(arms), start.centers.size
+    jacobian = sparse.csr_array((values.ravel(), columns.ravel(), moves.indptr * dimension), shape=shape)
+    # The limits' squares and the arm's take under 16 operations together.
+    slack = scales * ((upper**2 - lower**2) / 4 + 8 * EPS * np.maximum(upper, length) ** 2)
+    residual = scales * ((upper**2 + lower**2) / 4 - length**2 / 2)
+    return Linearisation(start, floating, arms, moves, jacobian, residual, slack, scales)
+
+
+def kantorovich(system: Linearisation, shift: float, factor: sparse.csc_array, pivots: Floats) -> Placed:
+    """One radius for all nodes, from a hinted JᵀJ − shift·I ≈ L D Lᵀ. It is infinite if none follows.
+
+    If σ is J's least singular value, the errors obey σ‖e‖ ≤ η + C‖e‖², so a small ‖e‖ is as small as about
+    η/σ (as in Kantorovich's theorem). For a floating body, the Procrustes isometry does not increase ‖e‖
+    and leaves e orthogonal to the rigid motions, so σ skips those.
+    """
+    start, (count, dimension) = system.start, system.start.centers.shape
+    nullity = dimension * (dimension + 1) // 2 if system.floating and count > dimension else 0
+    sigma = np.sqrt(_eigenvalue_floor(system.jacobian, shift, factor, pivots, nullity))
+    # Σ|d|⁴ ≤ ‖M‖∞² ‖M‖₁ max|M| ‖e‖⁴, by Cauchy-Schwarz and Schur's test.
+    sizes = abs(system.moves)
+    curvature = (
+        system.scales.max() * sizes.sum(axis=1).max() / 2 * np.sqrt(sizes.sum(axis=0).max() * sizes.max())
+    )
+    noise = np.linalg.norm(system.residual) + np.linalg.norm(system.slack)
+    # MARGIN pays for norms of up to nine million terms.
+    total = float(np.linalg.norm(start.radii)) * (1 + MARGIN)
+    if not (noise + curvature * total**2) * (1 + MARGIN) < sigma * total:
+        return Placed(start.nodes, start.centers, np.full(count, np.inf))
+    for _ in range(30):
+        total = (noise + curvature * total**2) / sigma * (1 + MARGIN)
+    return Placed(
+        start.nodes,
+        start.centers,
+        np.minimum(np.inf if system.floating else start.radii, np.full(count, total)),
+    )
+
+
+def _eigenvalue_floor(
+    jacobian: sparse.csr_array, shift: float, factor: sparse.csc_array, pivots: Floats, nullity: int
+) -> float:
+    """A lower bound on all but the `nullity` least eigenvalues of JᵀJ.
+
+    By Sylvester's law of inertia, L D Lᵀ has no more negative eigenvalues than D. By Weyl's inequality, those
+    of JᵀJ − shift·I differ from them by at most the residual's largest row sum, which is measured.
+    """
+    if np.count_nonzero(~(pivots >= 0)) > nullity:
+        return 0.0
+    # One product gives the residual: [Jᵀ I L] diag(1, −shift, −D) [Jᵀ I L]ᵀ.
+    stack = sparse.hstack(
+        [jacobian.T, sparse.eye_array(jacobian.shape[1], format="csc"), factor], format="csc"
+    ).tocsr()
+    weights = np.concatenate([np.ones(jacobian.shape[0]), np.full(jacobian.shape[1], -shift), -pivots])
+    residual = abs(sparse.csr_array(stack * weights) @ stack.T).sum(axis=1)
+    # Its entries sum a row's terms, and J's own entries took 3 operations.
+    terms, sizes = np.diff(stack.indptr).max() + 16, abs(stack)
+    slack = float(np.max(residual + terms * EPS * (sizes @ (np.abs(weights) * sizes.sum(axis=0)))))
+    return shift - 2 * slack if shift > 2 * slack else 0.0
+
+
+def krawczyk(system: Linearisation, inverse: Floats, shares: Floats | None = None) -> Placed:
+    """Each point's own worst case, by Krawczyk's iteration with a hinted left inverse K of J.
+
+    e = K(residual − remainder) + (I − K J − M S) e + M S e, where M holds a floating body's rigid motions and
+    the hint S their `shares` in e. A range's remainder depends on its own move alone, which is far smaller
+    than e, so it is bounded separately. A rotation by the angle ω of M S e undoes that motion up to ω²/2
+    times the distance from the middle.
+    """
+    start, moves, sizes = system.start, system.moves, abs(system.moves)
+    shape, prior = start.centers.shape, np.repeat(start.radii, start.centers.shape[1])
+    # No sum below has more terms than there are ranges and coordinates.
+    rounding, angle = (sum(system.jacobian.shape) + 8) * EPS, 0.0
+    defect = np.eye(len(prior)) - inverse @ system.jacobian
+    size = np.abs(inverse) @ (abs(system.jacobian) @ prior)
+    if system.floating and shares is not None:
+        motions, spread = rigid_motions(start.centers), np.abs(shares) @ prior
+        defect -= motions @ shares
+        size, angle = size + np.abs(motions) @ spread, float(np.linalg.norm(spread[shape[1] :]))
+    rest = norms((np.abs(defect) @ prior + rounding * size).reshape(shape))
+    step, blocks = (inverse @ system.residual).reshape(shape), inverse.reshape(*shape, -1)
+    gains = np.sqrt(np.einsum("ndm,ndm->nm", blocks, blocks))
+    range_gains = np.empty((moves.shape[0],) * 2)
+    for first in range(0, moves.shape[0], 48):
+        some = (moves[first : first + 48] @ blocks.reshape(shape[0], -1)).reshape(-1, *blocks.shape[1:])
+        range_gains[first : first + 48] = np.sqrt(np.einsum("ndm,ndm->nm", some, some))
+    fixed, moved = norms(moves @ step) + sizes @ rest + angle * norms(system.arms), sizes @ start.radii
+    for _ in range(12):
+        slack = system.slack + system.scales * moved**2 / 2 + rounding * np.abs(system.residual)
+        radii = gains @ slack
+        bound = range_gains @ slack + fixed + rounding * (sizes @ (radii + norms(step)))
+        moved = np.fmin(moved, bound * (1 + MARGIN))
+    radii += rest + angle**2 / 2 * norms(start.centers - start.centers.mean(axis=0)) + angle * norms(step)
+    # The new centre takes one operation, and a rigid motion's arm two.
+    centers = start.centers + step
+    radii = radii * (1 + MARGIN) + 4 * EPS * (1 + norms(centers)) * (1 + angle)
+    return Placed(start.nodes, np.nan_to_num(centers), np.where(radii >= 0, radii, np.inf))

@@ -1,0 +1,46 @@
+"""Instances that follow from another: each of its layouts is one of theirs, perhaps after an isometry."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, Ints
+from snl.proof.circles import Circles, Placed, anchor_circles, body_circles, distance_limits
+
+
+def frame_boxes(count: int, dimension: int, frame: Sequence[int]) -> tuple[Floats, Floats]:
+    """Boxes that put the frame's second node on +x, its third at y ≥ 0 in the plane, and so on."""
+    low, high = np.full((count, dimension), -np.inf), np.full((count, dimension), np.inf)
+    for axis, node in enumerate(frame[1:]):
+        low[node, axis:], high[node, axis + 1 :] = 0, 0
+    return low, high
+
+
+def unanchored(instance: Instance, frame: Sequence[int]) -> tuple[Instance, Circles]:
+    """The ranges alone, and what is known of any layout once it is moved into this frame."""
+    low, high = frame_boxes(instance.nodes, instance.dimension, frame)
+    free = instance.take(np.arange(len(instance.pairs)), sensors=instance.nodes).instance
+    origin = Placed(np.array(frame[:1]), np.zeros((1, instance.dimension)), np.zeros(1))
+    return replace(free, box_lower=low, box_upper=high), body_circles(instance, origin)
+
+
+def with_anchor_ranges(instance: Instance, nodes: Ints) -> Instance:
+    """The instance and, after its own ranges, one for each pair of these anchors."""
+    pairs = nodes[np.column_stack(np.triu_indices(len(nodes), 1))]
+    lower, upper = distance_limits(*map(anchor_circles(instance).only, pairs.T))
+    return with_ranges(
+        instance,
+        np.vstack([instance.pairs, pairs]),
+        np.append(instance.lower, lower),
+        np.append(instance.upper, upper),
+    )
+
+
+def with_ranges(instance: Instance, pairs: Ints, lower: Floats, upper: Floats) -> Instance:
+    """For rules alone: the same nodes with other limits, which the rule has proven."""
+    readings = np.where(np.isfinite(upper), (lower + upper) / 2, lower)
+    return replace(
+        instance, pairs=pairs, readings=readings, lower=lower, upper=upper, sigmas=readings * np.nan
+    )

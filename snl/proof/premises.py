@@ -1,0 +1,137 @@
+"""From what the user states to an instance at unit size, and back. See docs/guarantee.md."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from snl.errors import InputError
+from snl.model.geo import LocalFrame
+from snl.model.instance import Instance
+from snl.model.network import Network
+from snl.model.options import Options
+from snl.model.suitability import suited
+from snl.numerics.arrays import Floats, Ints, norms
+from snl.numerics.graphs import nearest_sources
+from snl.proof.derived import frame_boxes
+from snl.proof.rounding import EPS
+
+# Stated errors up to this share of a range, or of the network's size, are no more than rounding.
+EXACT = 4e-13
+# The least and the greatest radius of curvature of the ellipsoid.
+CURVATURE = (6_335_439.0, 6_399_594.0)
+# Metres by which one conversion may move a point. Karney's geodesics are good to 15 nm.
+CONVERSION_ROUNDING = 5e-8
+# Beyond this many metres from the origin, the discs on which the distortion is bounded may not be convex.
+FARTHEST = 5e6
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Maps an instance back to its network. Ranges keep their order; `nodes[i]` is the network's node i."""
+
+    origin: Floats
+    scale: float
+    nodes: Ints
+    # For anchors in degrees: the map's relative error in lengths, and what converting moves a point.
+    distortion: float = 0.0
+    conversion: float = 0.0
+
+    def points(self, positions: Floats) -> Floats:
+        """Points in the network's coordinates."""
+        return self.origin + self.scale * positions
+
+    def radii(self, centers: Floats, radii: Floats) -> Floats:
+        """Radii in the network's unit, grown by what rounding moves the centres and the true positions."""
+        reach = norms(self.origin) + self.scale * (norms(centers) + radii)
+        # Scaling and shifting a centre take 2 operations, and the true position is stored after one.
+        return self.scale * radii * (1 + self.distortion) + 4 * EPS * reach + self.conversion
+
+
+def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
+    """Turn readings into limits, and shift and scale the network to unit size."""
+    options, dimension, count = suited(options, network), network.dimension, len(network.ids)
+    anchors, anchor_errors, readings = network.anchors, network.anchor_errors, network.distances
+    nodes = np.arange(count)
+    frame = [network.sensor_ids.index(name) for name in options.frame or ()]
+    if frame:
+        nodes[[frame[0], -1]] = nodes[[-1, frame[0]]]
+        anchors, anchor_errors = np.zeros((1, dimension)), np.zeros(1)
+    origin, sensors, nlos = anchors.mean(axis=0), count - len(anchors), options.nlos or 0.0
+    scale = float(max(2 * norms(anchors - origin).max(), np.median(readings))) or 1.0
+    general = (options.error or 0.0) + (options.rel_error or 0.0) * readings
+    errors = np.where(np.isnan(network.range_errors), general, network.range_errors)
+    placement = Placement(origin, scale, nodes)
+    if network.geo:
+        geo = with_distortion(network.geo, network, readings + errors, options.outliers)
+        placement = Placement(origin, scale, nodes, geo.distortion, CONVERSION_ROUNDING)
+        anchor_errors = anchor_errors + CONVERSION_ROUNDING
+
+    box_lower, box_upper = frame_boxes(count, dimension, nodes[frame].tolist())
+    if options.region:
+        low, high = np.array(options.region, dtype=float).reshape(dimension, 2).T
+        # A limit is stored, shifted and scaled.
+        low = (low - origin - 4 * EPS * (np.abs(low) + np.abs(origin))) / scale
+        high = (high - origin + 4 * EPS * (np.abs(high) + np.abs(origin))) / scale
+        box_lower[:sensors], box_upper[:sensors] = (
+            box_lower[:sensors].clip(min=low),
+            box_upper[:sensors].clip(max=high),
+        )
+    # 15 stored digits lose up to 23·EPS, and the limits take 7 operations.
+    slack = 32 * EPS * np.maximum(readings + errors, scale)
+    moved = 0.0 if frame else 32 * EPS + 4 * EPS * norms(anchors) / scale
+    instance = Instance(
+        sensors=sensors,
+        anchors=(anchors - origin) / scale,
+        anchor_errors=anchor_errors / scale * (1 + 32 * EPS + placement.distortion) + moved,
+        pairs=nodes[network.pairs],
+        readings=readings / scale,
+        lower=np.maximum(readings - errors - nlos - slack, 0) * (1 - placement.distortion) / scale,
+        upper=(readings + errors + slack) * (1 + placement.distortion) / scale,
+        sigmas=network.sigmas / scale,
+        box_lower=box_lower,
+        box_upper=box_upper,
+        outliers=options.outliers,
+        frame=tuple(nodes[frame].tolist()),
+        exact=bool(np.all(errors + nlos <= EXACT * np.maximum(readings, scale))),
+    )
+    return instance, placement
+
+
+def with_distortion(frame: LocalFrame, network: Network, longest: Floats, outliers: int = 0) -> LocalFrame:
+    """The frame, with a distortion that holds wherever a sensor can be if no range exceeds `longest`.
+
+    Within D of the origin, Rauch's comparison theorem puts the projection's scale between 1 and θ / sin θ,
+    where θ is D over the least radius of curvature. A chord is shorter than its arc by at most that factor
+    again, so a range may be either.
+    """
+    if network.dimension == 3:
+        return frame
+    least, most = (1 + frame.height / radius for radius in CURVATURE)
+    lift = max(least / most, most / least)
+    anchors = norms(network.anchors) + network.anchor_errors
+    reach = _reach(network, anchors, longest, outliers) / min(least, most)
+    if not reach <= FARTHEST:
+        raise InputError(
+            f"the network may reach {reach / 1000:.3g} km from its middle, too far for a flat map: "
+            "check the units and errors, or give heights to work in 3-D"
+        )
+    stretch = float(np.sinc(reach / CURVATURE[0] / math.pi)) ** -2
+    # The factors are near 1, and take 8 operations.
+    return replace(frame, distortion=stretch * lift - 1 + 4.5 * EPS)
+
+
+def _reach(network: Network, anchors: Floats, longest: Floats, outliers: int) -> float:
+    """How far from the origin a chain of ranges can lead, given how far the anchors are."""
+    sensors, finite = len(network.sensor_ids), np.isfinite(longest)
+    pairs, longest = network.pairs[finite], longest[finite]
+    if outliers:
+        # Any chain may be the one that holds, but it enters no sensor twice.
+        steps = np.zeros(len(network.ids))
+        np.maximum.at(steps, pairs.ravel(), np.repeat(longest, 2))
+        chain = steps[:sensors].sum()
+    else:
+        chains, _ = nearest_sources(len(network.ids), pairs, longest, np.arange(sensors, len(network.ids)))
+        chain = chains[np.isfinite(chains)].max(initial=0)
+    # The factor covers arcs over chords, and `_lift` over the true one.
+    return 1.05 * float(anchors.max(initial=0) + chain)

@@ -1,0 +1,175 @@
+"""Problems over many nodes at once, so that errors cannot be counted twice.
+
+In all of them the j-th of the sorted `free` nodes is at centre + radius·y_j, so that |y| ≤ 1. Other nodes
+count through their regions. A row is scaled to unit size, and then MARGIN covers its few roundings.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from snl.conic.certificate import weak_duality
+from snl.conic.sets import ConicSet, Solution
+from snl.numerics.arrays import Bools, Floats, Ints, norms, rows_in
+from snl.proof.biswas_ye import Relaxation, relax
+from snl.proof.chords import Rows, Spans, gaps_of
+from snl.proof.circles import Contradiction
+from snl.proof.ellipsoids import leaned_on, support
+from snl.proof.regions import HalfSpaces, Regions
+from snl.proof.rounding import MARGIN, ROUNDING
+from snl.proof.substitution import within_circles
+
+
+@dataclass(frozen=True)
+class Program:
+    """Every layout has `a`·y ≤ `b`. Row r comes from the range `sources[r]`, or −1."""
+
+    a: sparse.csr_array
+    b: Floats
+    sources: Ints
+
+    def bounds(self, costs: sparse.csr_array, duals: Floats) -> Floats:
+        """Upper bounds on each cost·y, by weak duality from hinted multipliers."""
+        duals = np.where(np.abs(duals) < 1e100, np.maximum(duals, 0), 0)
+        return weak_duality(self.a, self.b, np.ones(self.a.shape[1]), costs.toarray(), duals)
+
+    def refute(self, ray: Floats) -> None:
+        """Raise if the hinted multipliers prove 0 < 0 (Farkas' lemma)."""
+        if self.bounds(sparse.csr_array((1, self.a.shape[1])), ray[None])[0] < 0:
+            raise Contradiction(leaned_on(self.sources, ray))
+
+
+def _forms(regions: Regions, free: Ints, ends: Ints, normals: Floats) -> sparse.csr_array:
+    """The rows normal·(e_p − e_q) in the unknowns y. An end that is not free, or is −1, is left out."""
+    dimension = normals.shape[1]
+    row, side = np.nonzero(np.isin(ends, free))
+    nodes = ends[row, side]
+    values = normals[row] * (regions.radii[nodes] * (1 - 2 * side))[:, None]
+    columns = rows_in(free, nodes)[:, None] * dimension + np.arange(dimension)
+    places = np.repeat(row, dimension), columns.ravel()
+    return sparse.csr_array((values.ravel(), places), shape=(len(ends), len(free) * dimension))
+
+
+def _alone(nodes: Ints) -> Ints:
+    return np.column_stack([nodes, np.full(len(nodes), -1)])
+
+
+def _end_extents(regions: Regions, ends: Ints, normals: Floats) -> tuple[Floats, Floats]:
+    """The least and the most of each end's term in normal·(e_p − e_q)."""
+    terms = [regions.extents(ends[:, side], (1 - 2 * side) * normals[:, None]) for side in (0, 1)]
+    return np.hstack([terms[0][0], terms[1][0]]), np.hstack([terms[0][1], terms[1][1]])
+
+
+def program_of(regions: Regions, free: Ints, rows: Rows) -> Program:
+    """Those of the rows that can bind, with the free nodes' boxes and polytopes."""
+    ends = regions.instance.pairs[rows.ranges]
+    least, most = _end_extents(regions, ends, rows.normals)
+    limits = rows.limits - (least * ~np.isin(ends, free)).sum(axis=1)
+    binds = np.flatnonzero(rows.limits < most.sum(axis=1) + 1e-3 * regions.radii[ends].max(axis=1))
+    own = HalfSpaces.join([regions.walls(free), regions.faces(free)])
+    a = _forms(
+        regions,
+        free,
+        np.vstack([ends[binds], _alone(own.nodes)]),
+        np.vstack([rows.normals[binds], own.normals]),
+    )
+    size = np.sqrt((a * a).sum(axis=1)) + 1e-100
+    b = np.concatenate([limits[binds], own.limits]) / size
+    sources = np.concatenate([rows.ranges[binds], np.full(len(own.nodes), -1)])
+    return Program(sparse.csr_array(sparse.diags_array(1 / size) @ a), b + MARGIN * (1 + np.abs(b)), sources)
+
+
+def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> Program:
+    """|J y − m| ≤ 1 as the rows J, then −J: for each range, between its chord and the tangent parallel to it,
+    and for each free node's own extent. No slab is narrower than the hinted share of its ends' radii.
+    """
+    instance, dimension = regions.instance, regions.instance.dimension
+    ranges = ranges[np.isfinite(regions.chords[ranges])]
+    ends, axes, gaps = instance.pairs[ranges], regions.axes[ranges], gaps_of(regions, ranges)
+    least, most = _end_extents(regions, ends, axes)
+    moves, length = np.isin(ends, free), np.einsum("ri,ri->r", axes, gaps)
+    slack = ROUNDING * (norms(gaps) + instance.lower[ranges])
+    low = regions.chords[ranges] - length - slack - (most * ~moves).sum(axis=1)
+    high = (
+        instance.upper[ranges] * norms(axes) * (1 + ROUNDING) - length + slack - (least * ~moves).sum(axis=1)
+    )
+    least, most = (least * moves).sum(axis=1), (most * moves).sum(axis=1)
+    binds = (low > least) | (high < most)
+    low, high = np.maximum(low, least)[binds], np.minimum(high, most)[binds]
+
+    nodes, own = np.repeat(free, dimension), regions.frames[free].transpose(0, 2, 1).reshape(-1, dimension)
+    own = own / norms(own)[:, None]
+    own_low, own_high = regions.extents(nodes, own[:, None])
+    low, high = np.concatenate([low, own_low[:, 0]]), np.concatenate([high, own_high[:, 0]])
+    rows = _forms(regions, free, np.vstack([ends[binds], _alone(nodes)]), np.vstack([axes[binds], own]))
+    size = np.sqrt((rows * rows).sum(axis=1))
+    half = np.maximum((high - low) / 2, abs(narrowest) * size) + MARGIN * (size + np.abs(low) + np.abs(high))
+    rows, middle = sparse.csr_array(sparse.diags_array(1 / half) @ rows), (low + high) / 2 / half
+    sources = np.tile(np.append(ranges[binds], np.full(len(nodes), -1)), 2)
+    return Program(sparse.csr_array(sparse.vstack([rows, -rows])), np.append(1 + middle, 1 - middle), sources)
+
+
+def relaxation_of(regions: Regions, free: Ints, rows: Rows, cliques: Sequence[Ints]) -> Relaxation:
+    """The Biswas-Ye relaxation of the rows' ranges, with circles in lifted form and the rows on top."""
+    ranges, program = np.unique(rows.ranges), program_of(regions, free, rows)
+    substitution = within_circles(regions.circles, free, np.setdiff1d(regions.instance.pairs[ranges], free))
+    # Only ranges that hold have rows.
+    plain = relax(replace(regions.instance, outliers=0), substitution, ranges, cliques, cuts=True)
+    region, count = plain.lifting.region, len(program.b)
+    top = sparse.hstack([program.a, sparse.csr_array((count, len(region.bound) - program.a.shape[1]))])
+    a, b = sparse.csc_array(sparse.vstack([top, region.a])), np.append(program.b, region.b)
+    cones = replace(region.cones, nonnegative=region.cones.nonnegative + count)
+    region = ConicSet(a, b, cones, region.bound, np.append(np.zeros(count), region.slack))
+    return Relaxation(
+        replace(plain.lifting, region=region), substitution, np.append(program.sources, plain.sources)
+    )
+
+
+class Questions:
+    """Costs to maximise: along hinted `normals` of some free nodes, and for the `asked` sides of the boxes of
+    ranges between free nodes, by (high or low, range, axis).
+    """
+
+    def __init__(
+        self, regions: Regions, free: Ints, nodes: Ints, normals: Floats, spans: Spans, asked: Bools
+    ) -> None:
+        self.regions, self.nodes, self.normals, self.spans = regions, nodes, normals, spans
+        self.sides = side, self.range, axis = np.nonzero(asked)
+        self.across = spans.bases[self.range, axis] * (1 - 2 * side)[:, None]
+        ends = np.vstack(
+            [_alone(np.repeat(nodes, normals.shape[1])), regions.instance.pairs[spans.ranges[self.range]]]
+        )
+        rows_in(free, ends[ends >= 0])
+        costs = _forms(regions, free, ends, np.vstack([normals.reshape(-1, normals.shape[2]), self.across]))
+        self.scales = np.sqrt((costs * costs).sum(axis=1))
+        self.costs = sparse.csr_array(sparse.diags_array(1 / self.scales) @ costs)
+
+    def by_program(self, program: Program, duals: Iterable[Floats]) -> tuple[HalfSpaces, Spans]:
+        """The answers from hinted multipliers, which come in blocks of rows, one row for each cost."""
+        bounds, done = np.full(len(self.scales), np.inf), 0
+        for block in duals:
+            bounds[done : done + len(block)] = program.bounds(self.costs[done : done + len(block)], block)
+            done += len(block)
+        return self._answers(bounds)
+
+    def by_relaxation(
+        self, relaxation: Relaxation, solutions: Sequence[Solution]
+    ) -> tuple[HalfSpaces, Spans]:
+        pairs = zip(self.costs.toarray(), solutions, strict=True)
+        return self._answers(np.array([support(relaxation, cost, solution) for cost, solution in pairs]))
+
+    def _answers(self, bounds: Floats) -> tuple[HalfSpaces, Spans]:
+        # A unit cost on two points of the unit ball is below 2.
+        bounds, spans = np.fmin(bounds, 2), self.spans
+        limits, across = np.split(
+            (bounds + MARGIN * (1 + np.abs(bounds))) * self.scales, [len(bounds) - len(self.range)]
+        )
+        gaps, sides = gaps_of(self.regions, spans.ranges[self.range]), np.stack([spans.high, -spans.low])
+        np.minimum.at(
+            sides, self.sides, across + np.einsum("ri,ri->r", self.across, gaps) + ROUNDING * norms(gaps)
+        )
+        return self.regions.spaces(self.nodes, self.normals, limits), Spans(
+            spans.ranges, spans.bases, -sides[1], sides[0]
+        )

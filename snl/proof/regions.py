@@ -1,0 +1,262 @@
+"""All that is proven so far: a region for each node, and a chord and a verdict for each range."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.proof.circles import Circles, Contradiction, Placed, misfits
+from snl.proof.polytopes import corners_of, fan, frames_along, normals_of
+from snl.proof.rounding import EPS, MARGIN, ROUNDING
+
+
+@dataclass(frozen=True)
+class HalfSpaces:
+    """In every layout, normals[i]·(x − origins[i]) ≤ limits[i], for the place x of node `nodes[i]`."""
+
+    nodes: Ints
+    origins: Floats
+    normals: Floats
+    limits: Floats
+
+    @staticmethod
+    def join(parts: Sequence["HalfSpaces"]) -> "HalfSpaces":
+        return HalfSpaces(
+            *(np.concatenate(column) for column in zip(*(vars(p).values() for p in parts), strict=True))
+        )
+
+    def take(self, rows: Ints | Bools) -> "HalfSpaces":
+        return HalfSpaces(*(column[rows] for column in vars(self).values()))
+
+    def about(self, centers: Floats) -> "HalfSpaces":
+        """The same half-spaces, with each node's origin at its row of `centers`."""
+        origins = centers[self.nodes]
+        shifts = self.origins - origins
+        if not shifts.any():
+            return self
+        limits = self.limits + np.einsum("...i,...i->...", self.normals, shifts)
+        return HalfSpaces(
+            self.nodes, origins, self.normals, limits + MARGIN * norms(self.normals) * norms(shifts)
+        )
+
+
+@dataclass(frozen=True)
+class Polytopes:
+    """In every layout, normals_of(frames[i])·(x − origins[i]) ≤ offsets[i], for the place x of `nodes[i]`."""
+
+    nodes: Ints
+    origins: Floats
+    frames: Floats
+    offsets: Floats
+
+    def updated(self, rows: Bools, others: "Polytopes") -> "Polytopes":
+        """With others in place of these rows."""
+        columns = [column.copy() for column in vars(self).values()]
+        for column, new in zip(columns, vars(others).values(), strict=True):
+            column[rows] = new
+        return Polytopes(*columns)
+
+
+@dataclass(frozen=True)
+class Chords:
+    """In every layout, the vector δ = x_p − x_q of `ranges[i]` has axes[i]·δ ≥ chords[i]."""
+
+    ranges: Ints
+    axes: Floats
+    chords: Floats
+
+
+@dataclass(frozen=True)
+class Bearings:
+    """In every layout `ranges[i]` holds, and its direction is within turns[i] of bearings[i]."""
+
+    ranges: Ints
+    bearings: Floats
+    turns: Floats
+
+
+@dataclass(frozen=True)
+class Cover:
+    """In every layout the node lies in one of the `balls`, rows of (centre, radius), and the ranges that
+    have `failed` break their limits. None stands for one ball that holds everything.
+    """
+
+    node: int
+    balls: Floats | None
+    failed: Ints
+
+
+@dataclass(frozen=True)
+class Regions:
+    """The arrays change in place, as facts are adopted. In every layout:
+
+    - A node lies in its circle. Relative to the centre, it obeys normals_of(frame)·x ≤ `offsets`, and lies
+      within MARGIN·radius of the hull of its `corners`. If it has a cover, it lies in one of those balls.
+      Of a node whose radius is infinite, nothing is known.
+    - A range that `holds` is within its limits, and has its chord and its bearing.
+    - A range that `fails` is not within its limits. At most `spare` of a node's other ranges fail.
+
+    `sizes` measures progress, and proves nothing.
+    """
+
+    instance: Instance
+    centers: Floats
+    radii: Floats
+    frames: Floats
+    offsets: Floats
+    corners: Floats
+    covers: dict[int, Floats]
+    sizes: Floats
+    axes: Floats
+    chords: Floats
+    bearings: Floats
+    turns: Floats
+    holds: Bools
+    fails: Bools
+    spare: Ints
+
+    @staticmethod
+    def within(instance: Instance, circles: Circles, axes: Floats) -> "Regions":
+        """Each node's frame starts along the hinted rows."""
+        dimension, count = instance.dimension, len(instance.pairs)
+        radii, frames = np.maximum(circles.radii, 1e-30), frames_along(axes, np.ones(circles.centers.shape))
+        offsets = np.outer(np.where(np.isfinite(radii), radii, 0), np.ones(len(fan(dimension).directions)))
+        offsets *= 1 + MARGIN
+        return Regions(
+            instance,
+            circles.centers.copy(),
+            radii,
+            frames,
+            offsets,
+            corners_of(frames, offsets),
+            covers={},
+            sizes=radii.copy(),
+            axes=np.zeros((count, dimension)),
+            chords=np.full(count, -np.inf),
+            bearings=np.zeros((count, dimension)),
+            turns=np.full(count, np.inf),
+            holds=np.full(count, not instance.outliers),
+            fails=np.zeros(count, dtype=bool),
+            spare=np.full(instance.nodes, min(instance.outliers, count)),
+        )
+
+    @property
+    def circles(self) -> Circles:
+        return Circles(self.centers, self.radii)
+
+    def copy(self) -> "Regions":
+        changing: dict[str, Any] = {f.name: getattr(self, f.name).copy() for f in fields(self)[1:]}
+        return replace(self, **changing)
+
+    def sure_ranges(self, nodes: Ints) -> tuple[Ints, Ints, Ints]:
+        """As `Instance.around`, for the ranges that hold and whose far end has a region."""
+        near, far, ranges = self.instance.around(nodes)
+        sure = self.holds[ranges] & np.isfinite(self.radii[far])
+        return near[sure], far[sure], ranges[sure]
+
+    def extents(self, nodes: Ints, directions: Floats) -> tuple[Floats, Floats]:
+        """Limits on direction·(x − centre), for directions of the shape (nodes, any, ℓ)."""
+        along = directions @ self.corners[nodes].transpose(0, 2, 1)
+        reach = norms(directions) * self.radii[nodes, None]
+        low, high = np.maximum(along.min(axis=2), -reach), np.minimum(along.max(axis=2), reach)
+        return low - 2 * MARGIN * reach, high + 2 * MARGIN * reach
+
+    def spaces(self, nodes: Ints, normals: Floats, limits: Floats) -> HalfSpaces:
+        """For rules alone: proven half-spaces about the centres, with normals (nodes, any, ℓ)."""
+        each = np.repeat(nodes, normals.shape[1])
+        return HalfSpaces(each, self.centers[each], normals.reshape(-1, normals.shape[2]), limits.ravel())
+
+    def faces(self, nodes: Ints) -> HalfSpaces:
+        """The half-spaces of these nodes' polytopes."""
+        nodes = nodes[np.isfinite(self.radii[nodes])]
+        return self.spaces(nodes, normals_of(self.frames[nodes]), self.offsets[nodes])
+
+    def walls(self, nodes: Ints) -> HalfSpaces:
+        """The sides of these nodes' boxes that cross their circles."""
+        instance, centers = self.instance, self.centers[nodes]
+        room = np.hstack([instance.box_upper[nodes] - centers, centers - instance.box_lower[nodes]])
+        node, side = np.nonzero(room < self.radii[nodes, None])
+        eye, limits = np.eye(instance.dimension), room[node, side]
+        return self.spaces(nodes[node], np.vstack([eye, -eye])[side, None], limits + 2 * EPS * np.abs(limits))
+
+    def encircle(self, placed: Placed) -> None:
+        """Adopt those of these circles that are smaller."""
+        placed = placed.take(placed.radii < self.radii[placed.nodes])
+        nodes, radii = placed.nodes, np.maximum(placed.radii, 1e-30)
+        shifts, normals = placed.centers - self.centers[nodes], normals_of(self.frames[nodes])
+        lengths = norms(normals)
+        # The old radius is infinite where there was no polytope, which then says nothing.
+        moved = self.offsets[nodes] - (normals @ shifts[:, :, None])[:, :, 0]
+        moved += MARGIN * lengths * (self.radii[nodes] + norms(shifts))[:, None]
+        self.offsets[nodes] = np.minimum(moved, lengths * radii[:, None] * (1 + MARGIN))
+        self.corners[nodes] = corners_of(self.frames[nodes], self.offsets[nodes])
+        self.centers[nodes], self.radii[nodes] = placed.centers, radii
+        self.sizes[nodes] = np.minimum(self.sizes[nodes], radii)
+
+    def reshape(self, polytopes: Polytopes, middles: Floats) -> None:
+        """Adopt these polytopes, and the circles around them about hinted offsets from the origins."""
+        nodes, frames, corners = (
+            polytopes.nodes,
+            polytopes.frames,
+            corners_of(polytopes.frames, polytopes.offsets),
+        )
+        if not np.array_equal(polytopes.origins, self.centers[nodes]):
+            raise ValueError("the regions have moved since these polytopes were proven")
+        self.frames[nodes], self.offsets[nodes], self.corners[nodes] = frames, polytopes.offsets, corners
+        centers = self.centers[nodes] + middles
+        spokes = corners - (centers - self.centers[nodes])[:, None]
+        self.encircle(Placed(nodes, centers, norms(spokes).max(axis=1) + 2 * MARGIN * self.radii[nodes]))
+        widths = np.ptp(corners @ (frames / norms(frames.transpose(0, 2, 1))[:, None]), axis=1)
+        self.sizes[nodes] = np.minimum(self.sizes[nodes], (widths.mean(axis=1) / 2 + self.radii[nodes]) / 2)
+
+    def deepen(self, new: Chords) -> None:
+        """Adopt those of these chords that lie further out."""
+        better = (new.chords > self.chords[new.ranges]) & (self.instance.lower[new.ranges] > 0)
+        self.axes[new.ranges[better]], self.chords[new.ranges[better]] = new.axes[better], new.chords[better]
+
+    def orient(self, new: Bearings) -> None:
+        """Adopt those of these bearings that are sharper, and the chords that they give."""
+        better = new.turns < np.minimum(self.turns[new.ranges], 1)
+        ranges, bearings, turns = new.ranges[better], new.bearings[better], new.turns[better]
+        self.bearings[ranges], self.turns[ranges] = bearings, turns
+        # For a unit vector u, u·b = (1 + |b|² − |u − b|²)/2, in under 10 operations.
+        cosines = (1 + norms(bearings) ** 2 - turns**2) / 2 - ROUNDING
+        self.deepen(Chords(ranges, bearings, self.instance.lower[ranges] * cosines))
+
+    def learn(self, other: "Regions") -> None:
+        """Adopt the circles and bearings of regions in the same frame, whose first ranges are these."""
+        count = len(self.turns)
+        if np.array_equal(other.instance.pairs[:count], self.instance.pairs):
+            self.orient(Bearings(np.arange(count), other.bearings[:count], other.turns[:count]))
+        self.encircle(other.circles.only(np.arange(len(self.radii))))
+
+    def cover(self, covers: Sequence[Cover]) -> None:
+        """Adopt these covers and failures."""
+        for each in covers:
+            self.covers.pop(each.node, None)
+            self.covers.update({} if each.balls is None else {each.node: each.balls})
+        self._condemn(np.concatenate([each.failed for each in covers]))
+
+    def condemn_misfits(self) -> None:
+        """Ranges that cannot hold within their ends' circles, as between two anchors, have failed."""
+        self._condemn(np.flatnonzero(misfits(self.instance, self.circles, np.arange(len(self.holds))) > 0))
+
+    def _condemn(self, ranges: Ints) -> None:
+        """Each failure is one less to spare at both ends. The other ranges of a node with none left hold."""
+        instance = self.instance
+        ranges = np.unique(ranges[~self.fails[ranges]])
+        for index in ranges[self.holds[ranges]][:1]:
+            ends = instance.pairs[index]
+            # A sensor's region rests on other ranges, which share the blame.
+            raise Contradiction(
+                [index], None if ends.min() >= instance.sensors else int(ends[self.radii[ends].argmax()])
+            )
+        self.fails[ranges] = True
+        np.subtract.at(self.spare, instance.pairs[ranges].ravel(), 1)
+        if self.spare.min() < 0:
+            around = instance.around(np.array([self.spare.argmin()]))[2]
+            raise Contradiction(around[self.fails[around]])
+        self.holds[:] |= (self.spare[instance.pairs] == 0).any(axis=1) & ~self.fails

@@ -1,0 +1,160 @@
+"""Placing nodes from known distances."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, Ints, norms
+from snl.proof.circles import Circles, Placed
+from snl.proof.rounding import EPS
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """Entry k: the node `nodes[targets[k]]` is from `lower[k]` to `upper[k]` away from a reference that lies
+    within `radii[k]` of `points[k]`. In a *table*, row i has entries for `nodes[i]` alone.
+    """
+
+    nodes: Ints
+    targets: Ints
+    points: Floats
+    radii: Floats
+    lower: Floats
+    upper: Floats
+
+    def table(self, slots: Ints) -> "Sightings":
+        if (self.targets[slots] != np.arange(len(self.nodes))[:, None]).any():
+            raise ValueError("a row of the table holds another node's sighting")
+        return Sightings(self.nodes, *(column[slots] for column in list(vars(self).values())[1:]))
+
+
+def sightings_of(instance: Instance, known: Circles, nodes: Ints) -> Sightings:
+    """The ranges from these nodes to those with circles."""
+    near, far, ranges = instance.around(nodes)
+    seen = np.isfinite(known.radii[far])
+    return Sightings(
+        nodes, near[seen], known.centers[far[seen]], known.radii[far[seen]], *instance.limits(ranges[seen])
+    )
+
+
+def sightings_within(
+    body: Placed, known: Circles, nodes: Ints, references: Ints, more: Sightings | None
+) -> Sightings:
+    """The distances from some members of a body to others, which are also known in another frame."""
+    targets, far = np.repeat(np.arange(len(nodes)), len(references)), np.tile(references, len(nodes))
+    columns: list[Any] = [targets, known.centers[far], known.radii[far], *body.distances(nodes[targets], far)]
+    if more is not None and np.array_equal(more.nodes, nodes):
+        columns = [np.concatenate(both) for both in zip(columns, list(vars(more).values())[1:], strict=True)]
+    return Sightings(nodes, *columns)
+
+
+@np.errstate(all="ignore")
+def trilaterate(table: Sightings, first: Floats, cancel: Floats, second: Floats, inverse: Floats) -> Placed:
+    """Circles about one of two hinted positions, by hinted left inverses of the arms a = x̂ − q̂ at each.
+
+    With errors e and f at the target and a reference, |a + e − f|² is the squared distance. The rows of
+    `cancel` should sum to 0, which cancels |e|² and bounds e wherever the target may be. That bound then
+    limits |e − f|², and `inverse` gives a smaller one. The radius is infinite where the references are too
+    flat to rule out a mirror image.
+    """
+    radii, square = table.radii, (table.upper**2 + table.lower**2) / 2
+    # The limits' squares and the arm's take under 16 operations each.
+    width = (table.upper**2 - table.lower**2) / 2 + 16 * EPS * square
+    rounding = max(32, radii.shape[1] + 20) * EPS
+
+    def radius(position: Floats, inverse: Floats, prior: Floats | None) -> Floats:
+        """2 a·e is within the slack of the residual, but for terms that the prior radius bounds, or else
+        that `inverse` leaves in proportion to |e|.
+        """
+        arms, sizes = position[:, None] - table.points, norms(inverse.transpose(0, 2, 1))
+        length = norms(arms)
+        residual, slack = square - length**2, width + radii * (2 * length + radii) + 16 * EPS * length**2
+        room = 1 - np.linalg.norm(inverse @ arms - np.eye(arms.shape[2]), axis=(1, 2))
+        room -= rounding * np.sum(sizes * length, axis=1)
+        if prior is None:
+            reach = (length + table.upper + radii).min(axis=1)
+            room -= (norms(inverse.sum(axis=2)) + rounding / 2 * sizes.sum(axis=1)) * reach / 2
+            room -= np.sum(sizes * radii, axis=1)
+        else:
+            slack += prior[:, None] * (prior[:, None] + 2 * radii)
+        push = norms(np.einsum("ndk,nk->nd", inverse, residual))
+        push += np.sum(sizes * (slack + rounding * np.abs(residual)), axis=1)
+        # With room above 0.1, its own rounding is amplified at most tenfold.
+        return np.where((room > 0.1) & np.isfinite(push), push / (2 * room) * (1 + 128 * rounding), np.inf)
+
+    rough = radius(first, cancel, None)
+    fine = radius(second, inverse, (rough + norms(second - first)) * (1 + 4 * EPS))
+    return Placed(table.nodes, np.where((fine < rough)[:, None], second, first), np.minimum(fine, rough))
+
+
+@dataclass(frozen=True)
+class Distances:
+    """In every layout, `nodes[i]` is from `lower[i, j]` to `upper[i, j]` away from `nodes[j]`."""
+
+    nodes: Ints
+    lower: Floats
+    upper: Floats
+
+
+def distances_among(instance: Instance, nodes: Ints, sources: Sequence[int | Placed]) -> Distances:
+    """Each pair of the nodes, in order, has a hinted source: a range between them, or a body of both."""
+    limits = np.zeros((2, len(nodes), len(nodes)))
+    for (i, j), source in zip(combinations(range(len(nodes)), 2), sources, strict=True):
+        if isinstance(source, Placed):
+            limits[:, i, j] = source.distances(nodes[i], nodes[j])
+        elif not instance.outliers and set(instance.pairs[source].tolist()) == {nodes[i], nodes[j]}:
+            limits[:, i, j] = instance.lower[source], instance.upper[source]
+        else:
+            limits[1, i, j] = np.inf
+    return Distances(nodes, *(limits + limits.transpose(0, 2, 1)))
+
+
+def simplex(distances: Distances, base: Ints) -> Placed | None:
+    """A body of these ℓ + 1 of the nodes, in their own frame as for --frame; None if they may be flat."""
+    found = _simplex(distances.lower[base[:, None], base], distances.upper[base[:, None], base])
+    return None if found is None else Placed(distances.nodes[base], *found)
+
+
+def sightings_among(distances: Distances, target: int, body: Placed) -> Sightings:
+    """The distances from one of the nodes, by its place, to the others that a body holds."""
+    rows = np.array([distances.nodes.tolist().index(node) for node in body.nodes.tolist()])
+    limits = distances.lower[target, rows], distances.upper[target, rows]
+    return Sightings(distances.nodes[[target]], 0 * rows, body.centers, body.radii, *limits)
+
+
+def _simplex(lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
+    """Positions and radii of ℓ + 1 nodes from limits on their mutual distances; None if they may be flat.
+
+    The first is the origin, the second lies on +x, the third at y > 0, and so on. This is Cholesky's
+    factorisation of their Gram matrix, in midpoint-radius arithmetic.
+    """
+    size = len(lower)
+    square = ((upper**2 + lower**2) / 2).tolist()
+    # An entry of the Gram matrix takes 8 operations on squares, and each later one is charged by itself.
+    width = ((upper**2 - lower**2) / 2 + 16 * EPS * upper.max() ** 2).tolist()
+    x, error = [[0.0] * (size - 1) for _ in range(size)], [[0.0] * (size - 1) for _ in range(size)]
+    for i in range(1, size):
+        for j in range(1, i + 1):
+            value = (square[0][i] + square[0][j] - square[i][j]) / 2
+            slack = (width[0][i] + width[0][j] + width[i][j]) / 2
+            for k in range(j - 1):
+                value -= x[i][k] * x[j][k]
+                slack += abs(x[i][k]) * error[j][k] + (abs(x[j][k]) + error[j][k]) * error[i][k]
+                slack += 4 * EPS * abs(x[i][k] * x[j][k])
+            if j < i:
+                x[i][j - 1] = value / x[j][j - 1]
+                error[i][j - 1] = (slack + abs(x[i][j - 1]) * error[j][j - 1]) / (
+                    x[j][j - 1] - error[j][j - 1]
+                )
+            elif value > 4 * slack:
+                x[i][j - 1] = math.sqrt(value)
+                error[i][j - 1] = slack / (x[i][j - 1] + math.sqrt(value - slack))
+            else:
+                return None
+            error[i][j - 1] += 8 * EPS * (abs(x[i][j - 1]) + error[i][j - 1])
+    return np.array(x), norms(np.array(error)) * (1 + 8 * EPS)

@@ -1,0 +1,232 @@
+"""Rigid bodies of a network with exact ranges: facial reduction, as in Krislock and Wolkowicz."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, islice
+
+import numpy as np
+
+from snl import budgets
+from snl.model.instance import Instance
+from snl.numerics.arrays import Ints
+from snl.numerics.geometry import spread_out
+from snl.proof.circles import Circles, Placed, anchor_circles, body_circles, refute_misfits
+from snl.proof.trilateration import distances_among, sightings_among, sightings_of, sightings_within, simplex
+from snl.tighten.placing import Limits, admit, grow, place, settle
+
+# Bodies with radii below this are not worth contracting.
+PRECISE = 1e-10
+
+
+class Bodies:
+    """The `ground`, whose circles hold as they stand, and the `floating` bodies.
+
+    Two nodes are at a known distance if they are ranged or share a body. A node at known distances from
+    ℓ + 1 affinely independent members joins a body, so bodies that share that many nodes merge.
+    """
+
+    def __init__(self, instance: Instance, limits: Limits) -> None:
+        self.instance = instance
+        self.ground = anchor_circles(instance)
+        self.floating: dict[int, Placed] = {}
+        self._holders: dict[int, set[int]] = defaultdict(set)
+        self._neighbours: dict[int, dict[int, int]] = {}
+        self._made = 0
+        self._limits = limits
+        slack = float(instance.anchor_errors.max())
+        self._ground_limits = replace(
+            limits, front=max(limits.front, 30 * slack), member=max(limits.member, 1e3 * slack)
+        )
+        # Anchors far from the origin are much less precise than ranges, and chains would amplify that.
+        # Bodies then grow whole in their own frames before they are tied down.
+        self._eager = slack < 1e-4 * limits.front or instance.nodes > 20_000
+
+    def find(self, sensors: Ints) -> None:
+        """Find the bodies of these sensors, which chains of ranges join to anchors."""
+        if self._eager:
+            self._grow_ground(np.arange(self.instance.sensors, self.instance.nodes))
+        for node in sensors[np.isinf(self.ground.radii[sensors])].tolist():
+            for clique in islice(self._cliques(node), budgets.SEEDS_PER_NODE):
+                if self._grounded(node):
+                    break
+                if not set.intersection(*(self._holders[member] for member in clique)):
+                    self._sprout(clique)
+        self._eager = True
+        self._grow_ground(np.flatnonzero(np.isfinite(self.ground.radii)))
+        self.complete()
+
+    def pin(self, placed: Placed) -> bool:
+        """Add to the ground those of these circles that are small enough; say whether any was."""
+        good = (placed.radii <= self._ground_limits.member) & np.isinf(self.ground.radii[placed.nodes])
+        if good.any():
+            admit(self.instance, self.ground, placed.take(good))
+            self._grow_ground(placed.nodes[good])
+        return bool(good.any())
+
+    def complete(self) -> None:
+        """Grow and merge the bodies until none changes."""
+        before = None
+        while before != (state := self._state()):
+            before = state
+            for key in sorted(self.floating, key=lambda key: -len(self.floating[key].nodes)):
+                if key in self.floating:
+                    body = self._remove(key)
+                    self._develop(body_circles(self.instance, body), body.nodes, body.nodes[:0])
+        settle(self.instance, self.ground, self._ground_limits, floating=False, precise=PRECISE)
+
+    def _state(self) -> tuple[int, int]:
+        return int(np.isfinite(self.ground.radii).sum()), sum(len(b.nodes) for b in self.floating.values())
+
+    def _grounded(self, node: int) -> bool:
+        return bool(self.ground.radii[node] < np.inf)
+
+    def _grow_ground(self, fresh: Ints) -> None:
+        for _ in grow(self.instance, self.ground, fresh, self._ground_limits, floating=False):
+            pass
+
+    def _ranged(self, node: int) -> dict[int, int]:
+        if node not in self._neighbours:
+            starts, neighbours, ranges = self.instance.incidence
+            span = slice(starts[node], starts[node + 1])
+            self._neighbours[node] = dict(zip(neighbours[span].tolist(), ranges[span].tolist(), strict=True))
+        return self._neighbours[node]
+
+    def _share_body(self, first: int, second: int) -> bool:
+        shared = not self._holders[first].isdisjoint(self._holders[second])
+        return shared or (self._grounded(first) and self._grounded(second))
+
+    def _cliques(self, node: int) -> Iterator[list[int]]:
+        """Sets of ℓ + 2 nodes at known distances, the least that a useful body has, in no body yet."""
+
+        def completions(clique: list[int], pool: list[int]) -> Iterator[list[int]]:
+            if len(clique) == self.instance.dimension + 2:
+                yield clique
+                return
+            for rank, other in enumerate(pool):
+                if len(clique) == 1 and self._share_body(node, other):
+                    continue
+                rest = pool if len(clique) == 1 else pool[rank + 1 :]
+                ranged = self._ranged(other)
+                known = [n for n in rest if n != other and (n in ranged or self._share_body(n, other))]
+                yield from completions([*clique, other], known)
+
+        return completions([node], list(self._ranged(node)))
+
+    def _source(self, first: int, second: int) -> int | Placed | None:
+        """The range or the body that gives the distance between two nodes."""
+        if (index := self._ranged(first).get(second)) is not None:
+            return index
+        if shared := self._holders[first] & self._holders[second]:
+            return self.floating[min(shared)]
+        return self.ground.only(np.sort([first, second])) if self._share_body(first, second) else None
+
+    def _sprout(self, clique: list[int]) -> None:
+        """Start a body from the clique's best simplex and its last node."""
+        sources = [source for pair in combinations(clique, 2) if (source := self._source(*pair)) is not None]
+        if 2 * len(sources) < len(clique) * (len(clique) - 1):
+            return
+        distances, places = distances_among(self.instance, np.array(clique), sources), np.arange(len(clique))
+        options = {
+            last: base for last in range(len(clique)) if (base := simplex(distances, places[places != last]))
+        }
+        if not options:
+            return
+        last = min(options, key=lambda last: options[last].radii.max())
+        placed = place(sightings_among(distances, last, options[last]))[0]
+        if max(options[last].radii.max(), placed.radii[0]) <= self._limits.member:
+            frame = body_circles(self.instance, options[last])
+            frame.put(placed)
+            self._develop(frame, np.sort(clique), np.sort(clique))
+
+    def _develop(self, frame: Circles, nodes: Ints, fresh: Ints) -> None:
+        """Grow a floating body as far as it goes, and store it unless it merges with the ground."""
+        instance = self.instance
+        refute_misfits(instance, frame, nodes)
+        members, grown = [nodes], len(fresh) > 0
+        while True:
+            for layer in grow(instance, frame, fresh, self._limits, floating=True) if len(fresh) else ():
+                members.append(layer)
+                touches = np.isfinite(self.ground.radii[layer]).any()
+                if self._eager and touches and self._tie(frame.only(np.sort(np.concatenate(members)))):
+                    return
+            if self._eager and self._tie(frame.only(np.sort(np.concatenate(members)))):
+                return
+            fresh = self._borrow(frame, np.concatenate(members))
+            if not len(fresh):
+                break
+            members.append(fresh)
+            grown = True
+        if grown:
+            settle(instance, frame, self._limits, floating=True, precise=PRECISE)
+        self._store(frame.only(np.sort(np.concatenate(members))))
+
+    def _borrow(self, frame: Circles, members: Ints) -> Ints:
+        """Admit the nodes that other bodies' distances help to place, and return them."""
+        touching = Counter(key for node in members.tolist() for key in self._holders.get(node, ()))
+        _, far, _ = self.instance.around(members)
+        outside = np.unique(far[np.isinf(frame.radii[far])])
+        others = [self.floating[key] for key in sorted(touching)]
+        grounded = np.union1d(outside, members)
+        others.append(self.ground.only(grounded[np.isfinite(self.ground.radii[grounded])]))
+        for other in others:
+            inside = np.isfinite(frame.radii[other.nodes])
+            shared, rest = other.nodes[inside], other.nodes[~inside]
+            if len(shared) <= self.instance.dimension:
+                ranged = ~np.isin(np.repeat(members, np.diff(self.instance.incidence[0])[members]), shared)
+                seen, counts = np.unique(far[ranged], return_counts=True)
+                rest = np.intersect1d(rest, seen[counts + len(shared) > self.instance.dimension], True)
+            if len(shared) and len(rest):
+                placed = self._carry(other, shared, rest, frame)
+                good = placed.radii <= self._limits.member
+                if good.any():
+                    admit(self.instance, frame, placed.take(good))
+                    return rest[good]
+        return np.empty(0, dtype=np.intp)
+
+    def _carry(self, body: Placed, shared: Ints, rest: Ints, frame: Circles) -> Placed:
+        """Place the `rest` of a body in another frame, from the `shared` nodes and from their own ranges."""
+        shared = shared[spread_out(frame.centers[shared], budgets.MOST_REFERENCES)]
+        ranged = sightings_of(self.instance, frame, rest) if len(shared) <= self.instance.dimension else None
+        return place(sightings_within(body, frame, rest, shared, ranged))[0]
+
+    def _tie(self, body: Placed) -> bool:
+        """Merge the body with the ground, if the nodes that they share fix it precisely enough."""
+        self._fix_frame(body)
+        inside = np.isfinite(self.ground.radii[body.nodes])
+        if inside.all():
+            return True
+        if inside.sum() <= self.instance.dimension:
+            return False
+        placed = self._carry(body, body.nodes[inside], body.nodes[~inside], self.ground)
+        if not placed.radii.max() <= self._ground_limits.member:
+            return False
+        admit(self.instance, self.ground, placed)
+        self._grow_ground(body.nodes)
+        return True
+
+    def _fix_frame(self, body: Placed) -> None:
+        """The nodes of --frame enter the ground once one body holds them all."""
+        nodes = np.array(self.instance.frame, dtype=np.intp)
+        if np.isinf(self.ground.radii[nodes]).any() and np.isin(nodes, body.nodes).all():
+            distances = distances_among(self.instance, nodes, [body] * math.comb(len(nodes), 2))
+            placed = simplex(distances, np.arange(len(nodes)))
+            if placed and placed.radii.max() <= self._ground_limits.member:
+                admit(self.instance, self.ground, placed)
+
+    def _store(self, body: Placed) -> None:
+        shared = Counter(key for node in body.nodes.tolist() for key in self._holders[node])
+        for key, count in shared.items():
+            if count == len(self.floating[key].nodes):
+                self._remove(key)
+        self._made += 1
+        self.floating[self._made] = body
+        for node in body.nodes.tolist():
+            self._holders[node].add(self._made)
+
+    def _remove(self, key: int) -> Placed:
+        body = self.floating.pop(key)
+        for node in body.nodes.tolist():
+            self._holders[node].discard(key)
+        return body

@@ -1,0 +1,56 @@
+"""Fast marching from a few anchors, whose straight lines avoid a path's zigzag."""
+
+import numpy as np
+
+from snl import budgets
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, Ints
+from snl.parallel import Pool
+from snl.proof.regions import Regions
+from snl.proof.stewart import Reaches, Triangles, march, reaches_of, triangles_of, with_reaches
+from snl.tighten.shaping import cut, regions_within
+from snl.tighten.tangents import sweep
+
+
+def confine(regions: Regions, nodes: Ints, pool: Pool) -> None:
+    """Cut these nodes' regions with a ball around each anchor, unless that is too costly."""
+    instance = regions.instance
+    many = (
+        len(instance.anchors) > budgets.FAR_ANCHORS
+        or np.sum(np.diff(instance.incidence[0]) ** 2) > 4 * budgets.MOST_TRIANGLES
+    )
+    if instance.outliers or many:
+        return
+    triangles = triangles_of(instance)
+    reaches = [
+        _marched(instance, anchor, triangles, pool) for anchor in range(instance.sensors, instance.nodes)
+    ]
+    confined = regions_within(with_reaches(instance, reaches), regions.circles)
+    # Each sweep finds better tangents, and a few come close to the balls' intersection.
+    for _ in range(5):
+        sweep(confined, nodes, pool)
+    cut(regions, confined.faces(nodes))
+
+
+def _marched(instance: Instance, anchor: int, triangles: Triangles, pool: Pool) -> Reaches:
+    reaches, (p, q, r) = reaches_of(instance, anchor), (triangles.p, triangles.q, triangles.r)
+    changed = np.isfinite(reaches.upper)
+    for _ in range(budgets.MOST_MARCHES):
+        before = reaches.upper
+        live = triangles.take(
+            np.flatnonzero((changed[q] | changed[r]) & (before[p] > np.minimum(before[q], before[r])))
+        )
+        shares = _crossing([(before[live.q] ** 2, before[live.r] ** 2), (live.pq, live.pr)], live.qr)
+        reaches = march(instance, reaches, live, shares)
+        changed = reaches.upper < before * (1 - 1e-6)
+        if not changed.any() or not pool.remaining:
+            break
+    return reaches
+
+
+def _crossing(sides: list[tuple[Floats, Floats]], base: Floats) -> Floats:
+    """Where the straight line crosses from q to r when the two triangles are unfolded."""
+    base = np.maximum(base, 1e-100)
+    feet = [(a - b + base) / (2 * base) for a, b in sides]
+    heights = [np.sqrt(np.maximum(a - foot**2 * base, 0)) for (a, _), foot in zip(sides, feet, strict=True)]
+    return np.clip((feet[0] * heights[1] + feet[1] * heights[0]) / (heights[0] + heights[1] + 1e-100), 0, 1)

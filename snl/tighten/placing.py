@@ -1,0 +1,135 @@
+"""Growing one body by trilateration, a layer at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from snl import budgets
+from snl.model.instance import Instance
+from snl.numerics.arrays import EPS, Floats, Ints, norms
+from snl.proof.circles import Circles, Placed, refute_misfits
+from snl.proof.trilateration import Sightings, sightings_of, trilaterate
+
+# Well-conditioned steps go first, and worse ones only when nothing else is left.
+GAIN_LIMITS = (20.0, 300.0, np.inf)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Radii: a body is contracted when its front reaches `front`, and no member exceeds `member`."""
+
+    front: float
+    member: float
+    contraction: Callable[[Instance, Circles, Ints, bool], bool]
+
+
+def place(sightings: Sightings) -> tuple[Placed, Floats]:
+    """Trilaterate nodes that all have sightings, by least squares; and how much that amplifies errors."""
+    order = np.lexsort((sightings.radii + sightings.upper - sightings.lower, sightings.targets))
+    counts = np.bincount(sightings.targets, minlength=len(sightings.nodes))
+    columns = np.arange(min(counts.max(), budgets.MOST_REFERENCES))
+    # Of too many, take an even sample: the most precise ones tend to stand close together.
+    steps, used = (
+        columns * np.maximum(counts, len(columns))[:, None] // len(columns),
+        columns < counts[:, None],
+    )
+    table = sightings.table(order[(np.cumsum(counts) - counts)[:, None] + np.where(used, steps, 0)])
+    points, square = table.points, (table.upper**2 + table.lower**2) / 2
+    slack = (
+        (table.upper**2 - table.lower**2) / 2
+        + 16 * EPS * square
+        + table.radii * (2 * table.upper + table.radii)
+    )
+    # Very unequal weights would only spoil the conditioning.
+    least = np.maximum(slack.max(axis=1, keepdims=True) * 1e-4, 1e-100)
+    with np.errstate(all="ignore"):
+        weights = used * (least / np.maximum(slack, least)) ** 2
+        mean = np.einsum("nk,nkd->nd", weights, points) / weights.sum(axis=1, keepdims=True)
+        spread = points - mean[:, None]
+        cancel = -_left_inverse(spread, weights)
+        cancel -= weights[:, None] * (cancel.sum(axis=2) / weights.sum(axis=1, keepdims=True))[..., None]
+        first = mean + np.einsum("ndk,nk->nd", cancel, square - norms(spread) ** 2) / 2
+        arms = first[:, None] - points
+        inverse = _left_inverse(arms, weights)
+        second = first + np.einsum("ndk,nk->nd", inverse, square - norms(arms) ** 2) / 2
+        arms = second[:, None] - points
+        # The same inverse will do, unless the step was long.
+        again = norms(second - first) > 1e-6 * norms(arms).min(axis=1)
+        if again.any():
+            inverse[again] = _left_inverse(arms[again], weights[again])
+        gains = np.sum(norms(inverse.transpose(0, 2, 1)) * norms(arms), axis=1)
+    return trilaterate(table, first, cancel, second, inverse), gains
+
+
+def _left_inverse(rows: Floats, weights: Floats) -> Floats:
+    """(AᵀWA)⁻¹AᵀW for each stack of rows A, roughly: the rule measures how far off it is."""
+    weighted = (rows * weights[..., None]).transpose(0, 2, 1)
+    normal = np.nan_to_num(weighted @ rows, posinf=0, neginf=0)
+    ridge = 1e-15 * np.trace(normal, axis1=1, axis2=2) + 1e-200
+    return np.linalg.inv(normal + ridge[:, None, None] * np.eye(rows.shape[2])) @ weighted
+
+
+def grow(instance: Instance, body: Circles, fresh: Ints, limits: Limits, floating: bool) -> Iterator[Ints]:
+    """Add, in place, each node with ranges to ℓ + 1 affinely independent members; yield every new layer.
+
+    Members are the nodes with finite radii, and growth starts around the `fresh` ones. Bounds grow with
+    every layer, so the body is contracted whenever they hold the front up.
+    """
+    waiting = np.empty(0, dtype=np.intp)
+    candidates = _outside(instance, body, fresh)
+    level, limit, changed = 0, limits.front, True
+    while True:
+        placed, gains = _place(instance, body, candidates)
+        nodes, radii = placed.nodes, placed.radii
+        good = (radii <= limit) & (gains <= GAIN_LIMITS[level])
+        if good.any():
+            admit(instance, body, placed.take(good))
+            yield nodes[good]
+            waiting = np.concatenate([waiting, nodes[~good]])
+            candidates, level, changed = _outside(instance, body, nodes[good]), 0, True
+            continue
+        waiting = np.union1d(waiting, nodes)
+        waiting = waiting[np.isinf(body.radii[waiting])]
+        if not len(waiting):
+            return
+        if len(candidates) and np.array_equal(candidates, waiting):
+            if not np.isfinite(radii).any():
+                return
+            if changed and (radii[gains <= GAIN_LIMITS[level]] < 1e3 * limits.member).any():
+                changed = False
+                settle(instance, body, limits, floating)
+            elif level + 1 < len(GAIN_LIMITS):
+                level += 1
+            elif limit < limits.member:
+                limit = limits.member
+            else:
+                return
+        candidates = waiting
+
+
+def settle(instance: Instance, body: Circles, limits: Limits, floating: bool, precise: float = 0.0) -> None:
+    """Contract the body, unless its radii are already below `precise`."""
+    members = np.flatnonzero(np.isfinite(body.radii[: instance.nodes if floating else instance.sensors]))
+    if not floating and len(members) > budgets.LARGE_GROUND:
+        members = members[body.radii[members] > 1e3 * instance.anchor_errors.max()]
+    if np.any(body.radii[members] > precise) and limits.contraction(instance, body, members, floating):
+        refute_misfits(instance, body, members)
+
+
+def _outside(instance: Instance, body: Circles, members: Ints) -> Ints:
+    far = instance.around(members)[1]
+    return np.unique(far[np.isinf(body.radii[far])])
+
+
+def admit(instance: Instance, body: Circles, placed: Placed) -> None:
+    body.put(placed)
+    refute_misfits(instance, body, placed.nodes)
+
+
+def _place(instance: Instance, body: Circles, candidates: Ints) -> tuple[Placed, Floats]:
+    """Trilaterate the candidates that see enough members."""
+    near, far, _ = instance.around(candidates)
+    counts = np.bincount(near[np.isfinite(body.radii[far])], minlength=len(candidates))
+    nodes = candidates[counts > instance.dimension]
+    return place(sightings_of(instance, body, nodes)) if len(nodes) else (body.only(nodes), np.empty(0))

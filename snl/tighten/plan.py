@@ -1,0 +1,108 @@
+"""The tactics of the tight method: where each is of use, and how much work it may do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snl import budgets
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats
+from snl.tighten.joint import JointStep
+from snl.tighten.schedule import Tactic
+from snl.tighten.steps import Context, ring_step, sweep_step
+
+# The number of tactics at the head of the list that look at one node at a time.
+PROPAGATION = 2
+
+
+@dataclass(frozen=True)
+class Scales:
+    """For each node, the median `length` of its ranges and the median `width` of their limits."""
+
+    length: Floats
+    width: Floats
+
+    @staticmethod
+    def of(instance: Instance) -> "Scales":
+        starts, _, ranges = instance.incidence
+        owners = np.repeat(np.arange(instance.nodes), np.diff(starts))
+        middle = np.minimum((starts[:-1] + starts[1:] - 1) // 2, len(ranges) - 1)
+        widths = np.minimum(instance.upper - instance.lower, 2 * instance.readings)
+        length, width = (
+            v[ranges][np.lexsort((v[ranges], owners))][middle] for v in (instance.readings, widths)
+        )
+        return Scales(length, width)
+
+    def sure(self, context: Context) -> Bools:
+        """Nodes with a range that is known to hold."""
+        regions = context.regions
+        if not regions.instance.outliers:
+            return context.movable
+        return np.bincount(regions.instance.pairs[regions.holds].ravel(), minlength=len(self.length)) > 0
+
+    def curved(self, context: Context) -> Bools:
+        """Nodes over whose regions the rings bend markedly, or whose ranges may fail."""
+        regions = context.regions
+        ends, squares = regions.instance.pairs.ravel(), np.repeat(np.minimum(regions.turns, 1) ** 2, 2)
+        bend = np.bincount(ends, squares, len(self.length)) / np.maximum(
+            np.diff(regions.instance.incidence[0]), 1
+        )
+        bends = (bend > 0.04) | (bend * self.length > self.width)
+        large = (regions.radii > 0.05 * self.length) | (regions.radii**2 > 0.5 * self.length * self.width)
+        return (bends & large) | (regions.spare > 0)
+
+    def adrift(self, context: Context) -> Bools:
+        """Nodes much looser than their ranges, as they are far from anchors."""
+        return self.sure(context) & (context.regions.radii > 2 * self.width)
+
+    def loose(self, context: Context) -> Bools:
+        """Nodes too loose for linearisation, and not for the width of their ranges alone."""
+        return context.regions.radii > np.maximum(0.5 * self.length, 2 * self.width)
+
+    def linear(self, context: Context) -> Bools:
+        return self.sure(context) & ~self.loose(context)
+
+    def stalled(self, context: Context) -> Bools:
+        return self.sure(context) & self.loose(context)
+
+
+def cheap_tactics(scales: Scales, count: int, share: float = 1.0) -> list[Tactic]:
+    """Propagation and splitting for `count` loose nodes, with this share of the usual allowances.
+
+    The dearer a step, the more news it waits for.
+    """
+    work, few = (
+        {step: share * work for step, work in budgets.allowances(count).items()},
+        count <= budgets.NEAR_PATCH,
+    )
+    tactics = [
+        Tactic(sweep_step, scales.sure, 0.02, work["sweep"]),
+        Tactic(ring_step, scales.curved, 0.06 if few else 0.15, work["rings"]),
+        Tactic(
+            JointStep("splitting", budgets.NEAR_PATCH, core=24, share=32), scales.sure, 0.02, work["near"]
+        ),
+    ]
+    if not few:
+        wide = JointStep("splitting", budgets.WIDE_PATCH, core=400, share=40, stride=2, iterations=30)
+        tactics.insert(PROPAGATION, Tactic(wide, scales.adrift, 0.1, work["wide"]))
+    return tactics
+
+
+def all_tactics(scales: Scales, count: int, instance: Instance) -> list[Tactic]:
+    share, work, size = (
+        budgets.EXACT_SHARE if instance.exact else 1.0,
+        budgets.allowances(count),
+        budgets.SIMPLEX_PATCH,
+    )
+    tactics = cheap_tactics(scales, count, share)
+    # The simplex method sees tangents and polytopes that slabs leave out, which counts where rings bend.
+    if count * instance.dimension**3 <= 8 * size:
+        simplex = JointStep("simplex", size, core=size, share=8)
+        tactics.append(
+            Tactic(simplex, scales.linear, 0.05, work["simplex"] * (0.4 * share if instance.exact else 1))
+        )
+    if not instance.exact:
+        tactics.append(
+            Tactic(JointStep("relaxation", 28, core=8, share=1, stride=4), scales.stalled, 0.2, work["cuts"])
+        )
+    return tactics

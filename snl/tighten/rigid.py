@@ -1,0 +1,126 @@
+"""Exact or nearly exact ranges: pin what can be pinned, and pose the few small problems that remain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from snl import budgets
+from snl.conic.sets import Solver
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, Ints
+from snl.parallel import Pool
+from snl.proof.circles import Circles, Placed, path_circles
+from snl.proof.substitution import circles_within, unit_balls
+from snl.tighten.bodies import Bodies
+from snl.tighten.contracting import SHARP, contract, contract_worst_case, polish
+from snl.tighten.placing import Limits
+from snl.tighten.posed import Posed, central_point, circle_of, pose
+from snl.tighten.reduction import Part, narrowed, split
+from snl.tighten.unknowns import enclose_unknowns, worth_enclosing
+
+# A standard deviation below this, at the relaxation's central point, is the solver's way to say 0.
+SOLVER_ZERO = 3e-4
+# Below this share of a typical range, Krawczyk's iteration has a chance.
+NEARLY_STILL = 0.2
+# Contraction converges from radii up to about this share of a typical range.
+FRONT = 1e-6
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """Circles for all nodes, the problems of those not pinned, and the relaxation's point (NaN if none).
+
+    `redundant` says that some ranges were checked against others and agreed.
+    """
+
+    circles: Circles
+    problems: tuple[Posed, ...]
+    points: Floats
+    redundant: bool
+
+
+def reduce_exact(instance: Instance, tight: bool, pool: Pool, solver: Solver) -> Reduced:
+    """Raises `Contradiction` if the ranges of these sensors are not exact after all."""
+    front = FRONT * max(float(np.median(instance.readings)), 1e-3)
+    bodies = Bodies(instance, Limits(front, 30 * front, _contract))
+    bodies.find(instance.reachable)
+    return reduce_bodies(bodies, True, tight, pool, solver)
+
+
+def _contract(instance: Instance, body: Circles, free: Ints, floating: bool) -> bool:
+    """The sparse contraction, then the sharper dense one on a small body that is still blurred."""
+    changed = contract(instance, body, free, floating)
+    if len(free) <= budgets.DENSE_BODY and body.radii[free].max() > SHARP:
+        changed |= contract_worst_case(instance, body, free, floating)
+    return changed
+
+
+def reduce_bodies(bodies: Bodies, equalities: bool, tight: bool, pool: Pool, solver: Solver) -> Reduced:
+    """Solve each part once, pin what that shows to be fixed, and repeat. Only `tight` adds cuts to (37)."""
+    instance, reachable = bodies.instance, bodies.instance.reachable
+    redundant = bool(bodies.floating) or bool(np.isfinite(bodies.ground.radii[reachable]).any())
+    points = np.full(bodies.ground.centers.shape, np.nan)
+    examined: dict[tuple[bytes, int], Posed] = {}
+    for rounds_left in reversed(range(budgets.PINNINGS)):
+        circles = path_circles(instance, bodies.ground)
+        bodies.pin(circles.only(reachable))
+        loose = reachable[np.isinf(bodies.ground.radii[reachable])]
+        circles = circles.best(bodies.ground)
+        parts = split(instance, circles, loose, bodies.floating.values())
+        new = [part for part in parts if _key(part) not in examined]
+        answers = pool.map(_examine, (instance, circles, equalities, tight, solver), new, "relaxations")
+        progress = False
+        for part, answer in zip(new, answers, strict=True):
+            # A part whose worker died is not pinned, but its sensors still get their own solves.
+            posable = answer is None and pool.remaining and len(part.owners)
+            unexamined = pose(instance, part, equalities) if posable else Posed(part, ())
+            problem, center, pinned = answer or (unexamined, None, None)
+            examined[_key(part)] = problem
+            if center:
+                points[part.sensors] = center[0]
+            if pinned and rounds_left:
+                progress |= bodies.pin(pinned)
+        if not progress:
+            break
+        bodies.complete()
+    problems = tuple(examined[_key(part)] for part in parts)
+    grounded = np.isfinite(bodies.ground.radii)
+    points[grounded] = bodies.ground.centers[grounded]
+    return Reduced(circles, problems, points, redundant)
+
+
+def _key(part: Part) -> tuple[bytes, int]:
+    return part.sensors.tobytes(), len(part.owners)
+
+
+def _examine(
+    shared: tuple[Instance, Circles, bool, bool, Solver], part: Part
+) -> tuple[Posed, tuple[Floats, Floats] | None, Placed | None]:
+    """The part's problem, its central point, and circles for the sensors that hardly deviate from it."""
+    instance, circles, equalities, tight, solver = shared
+    if not len(part.owners):
+        return (
+            Posed(part, ()),
+            None,
+            circles_within(part.substitution, part.sensors, unit_balls(part.substitution)),
+        )
+    problem = pose(instance, part, equalities)
+    center = central_point(problem, solver) if problem.seconds <= budgets.QUICK else None
+    if center is None:
+        return problem, None, None
+    typical = float(np.median(instance.readings[part.ranges]))
+    deviations = np.sqrt(center[1])
+    still = deviations <= (SOLVER_ZERO if equalities else NEARLY_STILL * typical)
+    if tight and np.mean(still) < 0.5 and worth_enclosing(problem):
+        problem = enclose_unknowns(instance, problem, equalities, solver)
+        if again := central_point(problem, solver):
+            still = np.sqrt(again[1]) <= NEARLY_STILL * typical
+    if not still.any():
+        return problem, center, None
+    inner = narrowed(instance, circles, part, part.sensors[still])
+    if len(inner.owners) * problem.seconds > 30 * budgets.QUICK:
+        return problem, center, None
+    small = circles.best(
+        *filter(None, (circle_of(problem, owner, solver) for owner in inner.owners.tolist()))
+    )
+    return problem, center, polish(instance, inner, small)

@@ -1,0 +1,83 @@
+"""Which step runs next, and on which nodes: always the cheapest one that has news to work with."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from snl.numerics.arrays import Bools, Floats, Ints
+from snl.tighten.steps import Context, Step
+
+
+@dataclass
+class Tactic:
+    """A step, the nodes it `suits`, and its remaining allowance of work.
+
+    It is due at a node once the regions around have shrunk by the share `threshold` since it last ran there.
+    """
+
+    step: Step
+    suits: Callable[[Context], Bools]
+    threshold: float
+    allowance: float
+
+
+class Schedule:
+    """Runs tactics until none is due. A node whose radius is down to its `goal` needs no more work."""
+
+    def __init__(self, context: Context, goals: Floats, tactics: Sequence[Tactic], news: float = 1.0) -> None:
+        self.context, self.goals, self.tactics = context, goals, tactics
+        self.news = np.full((len(tactics), len(goals)), news)
+        self.work = 0.0
+
+    def wanted(self) -> Bools:
+        return self.context.movable & (self.context.regions.radii > self.goals)
+
+    def run(self, first: int | None = None) -> None:
+        """Run all the tactics, or only the first few."""
+        regions = self.context.regions
+        while self.context.pool.remaining and (due := self._next(first)):
+            index, nodes = due
+            tactic, sizes = self.tactics[index], regions.sizes.copy()
+            holds, covered = regions.holds.copy(), set(regions.covers)
+            self.news[index, nodes] = 0
+            work = tactic.step(self.context, nodes, tactic.allowance) + 5e-8 * len(holds)
+            tactic.allowance -= work
+            self.work += work
+            # A first cover, or a range newly known to hold, is news even where no polytope has shrunk.
+            marked = np.array(list(regions.covers.keys() - covered), dtype=np.intp)
+            marked = np.append(marked, regions.instance.pairs[regions.holds & ~holds])
+            sizes[marked] = np.maximum(sizes[marked], 1.2 * regions.sizes[marked])
+            self.spread(sizes)
+
+    def spread(self, before: Floats) -> None:
+        """Tell each node how much it and its neighbours have shrunk from these sizes."""
+        regions = self.context.regions
+        after = regions.sizes
+        changed = np.flatnonzero(after < before)
+        gains = np.zeros(len(after))
+        gains[changed] = 1 - after[changed] / before[changed]
+        near, far, _ = regions.instance.around(changed)
+        near, far = changed[near[self.context.movable[far]]], far[self.context.movable[far]]
+        # A neighbour matters less if it was already much tighter than the node, or is still much looser.
+        weights = (
+            np.minimum(2 * before[near] / after[far], 1) * np.minimum(2 * after[far] / after[near], 1) ** 2
+        )
+        np.maximum.at(gains, far, gains[near] * weights)
+        self.news += gains
+
+    def _next(self, first: int | None) -> tuple[int, Ints] | None:
+        context = self.context
+        # A circle at its goal may still hide a shape that helps the nodes around it.
+        active = self.wanted()
+        for _ in range(2):
+            active |= (context.regions.instance.graph @ active > 0) & context.movable
+        for index, tactic in enumerate(self.tactics[:first]):
+            due = active & (self.news[index] > tactic.threshold)
+            if (
+                tactic.allowance > 0
+                and due.any()
+                and len(nodes := np.flatnonzero(due & tactic.suits(context)))
+            ):
+                return index, nodes
+        return None

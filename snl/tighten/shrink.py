@@ -1,0 +1,101 @@
+"""The order of work: propagation, bodies if that stalls, every tactic, and cases for what is left."""
+
+import numpy as np
+
+from snl import budgets
+from snl.conic.sets import Solver
+from snl.model.instance import Instance
+from snl.numerics.arrays import Bools, Floats, Ints, pair_keys
+from snl.parallel import Pool
+from snl.proof.circles import Circles, Contradiction
+from snl.proof.regions import Regions
+from snl.tighten.blame import blame
+from snl.tighten.cases import split_cases
+from snl.tighten.floating import grow_bodies
+from snl.tighten.marching import confine
+from snl.tighten.plan import PROPAGATION, Scales, all_tactics
+from snl.tighten.reach import reach_out
+from snl.tighten.schedule import Schedule
+from snl.tighten.shaping import regions_within
+from snl.tighten.steps import Context
+
+
+def tighten(
+    instance: Instance,
+    circles: Circles,
+    pool: Pool,
+    solver: Solver,
+    *,
+    layout: Floats | None = None,
+    floors: Floats | None = None,
+) -> Circles:
+    """Circles that hold every layout, as the given ones do, and are no larger.
+
+    Raises `Contradiction` on proof that there is no layout. Nothing proven rests on the hints: `floors` say
+    where work is of use, and `layout` which ranges to name first.
+    """
+    if not pool.remaining:
+        return circles
+    subset = instance.take(_binding_ranges(instance))
+    regions = regions_within(subset.instance, circles)
+    try:
+        reach_out(regions, pool)
+        shrink_regions(regions, np.full(instance.nodes, np.nan) if floors is None else floors, pool, solver)
+    except Contradiction as proof:
+        raise (
+            proof.among(subset.ranges)
+            if proof.node is None
+            else proof.naming(subset.ranges[blame(regions, proof.node, layout)])
+        ) from None
+    return circles.best(regions.circles.only(np.arange(instance.sensors)))
+
+
+def _binding_ranges(instance: Instance) -> Ints:
+    """Of a pair's repeated ranges only the highest lower and the lowest upper limit count, if all hold."""
+    if instance.outliers:
+        return np.arange(len(instance.pairs))
+    keys = pair_keys(instance.pairs, instance.nodes)
+    orders = np.lexsort((-instance.lower, keys)), np.lexsort((instance.upper, keys))
+    return np.union1d(*(order[np.diff(keys[order], prepend=-1) > 0] for order in orders))
+
+
+def shrink_regions(regions: Regions, floors: Floats, pool: Pool, solver: Solver) -> None:
+    """Shrink the regions in place, until the steps stop helping or have used their allowances."""
+    instance, scales = regions.instance, Scales.of(regions.instance)
+    widths, narrowest = instance.upper - instance.lower, scales.width.copy()
+    np.minimum.at(narrowest, instance.pairs.ravel(), np.repeat(widths, 2))
+    small, exact = np.maximum(budgets.SETTLED, budgets.NEGLIGIBLE * narrowest), instance.exact
+    movable = np.isfinite(regions.radii) & (regions.radii > small)
+    goals = np.fmax(small, (budgets.NEAR_EXACT_FLOOR if exact else budgets.NEAR_FLOOR) * floors)
+    goals[instance.sensors :] = np.inf
+    context, count = Context(regions, movable, pool, solver), int(movable.sum())
+    schedule = Schedule(context, goals, all_tactics(scales, count, instance))
+
+    def doubtful() -> Bools:
+        above = np.where(
+            np.isnan(floors), scales.loose(context), regions.radii > budgets.FAR_FROM_FLOOR * floors
+        )
+        return schedule.wanted() & above
+
+    if count > budgets.DEEP and not exact:
+        confine(regions, np.flatnonzero(movable), pool)
+    schedule.run(PROPAGATION)
+
+    stalled = doubtful() & scales.stalled(context)
+    tied = bool(instance.frame) or len(instance.anchors) > instance.dimension
+    fitting = tied and not (exact or instance.outliers) and instance.nodes <= budgets.MOST_IN_BODIES
+    if fitting and stalled.sum() > max(count / 4, 10) and pool.remaining:
+        grow_bodies(context, stalled)
+        schedule.news += 1
+    schedule.run()
+
+    allowance = budgets.allowances(count)["exact cases" if exact else "cases"]
+    while allowance > 0 and len(instance.pairs) <= budgets.MOST_RANGES_IN_CASES:
+        nodes, before = np.flatnonzero(doubtful()), regions.sizes.copy()
+        if not 0 < len(nodes) <= budgets.MOST_IN_CASES:
+            break
+        allowance -= split_cases(context, nodes, goals, scales, allowance)
+        schedule.spread(before)
+        schedule.run()
+        if np.all(regions.sizes[nodes] > 0.85 * before[nodes]):
+            break

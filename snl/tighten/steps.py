@@ -1,0 +1,63 @@
+"""The steps that shrink regions, in one form: each works on some nodes, within an allowance of work.
+
+Each step counts its work by a fixed cost and one for each node or range, which were fitted to timings.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from snl.conic.sets import Solver
+from snl.numerics.arrays import Bools, Ints
+from snl.parallel import Pool
+from snl.proof.circles import Contradiction
+from snl.proof.regions import HalfSpaces, Regions
+from snl.tighten.paving import pave
+from snl.tighten.shaping import cut
+from snl.tighten.tangents import sweep
+
+
+@dataclass(frozen=True)
+class Context:
+    """`movable` nodes have regions worth treating as unknowns; the others are as good as anchors."""
+
+    regions: Regions
+    movable: Bools
+    pool: Pool
+    solver: Solver
+
+
+Answer = TypeVar("Answer")
+# Takes the nodes to work on and the allowance, and returns the work done.
+Step = Callable[[Context, Ints, float], float]
+
+
+def loosest(regions: Regions, nodes: Ints, count: float) -> Ints:
+    return np.sort(nodes[np.argsort(-regions.radii[nodes], kind="stable")[: int(count) + 1]])
+
+
+def answers(results: Sequence[Answer | Contradiction | None]) -> list[Answer]:
+    """What a round's tasks proved. The first contradiction that they handed back is raised."""
+    for result in results:
+        if isinstance(result, Contradiction):
+            raise result
+    return [result for result in results if result is not None and not isinstance(result, Contradiction)]
+
+
+def sweep_step(context: Context, nodes: Ints, allowance: float) -> float:
+    regions = context.regions
+    sweep(regions, nodes, context.pool)
+    ranges = np.diff(regions.instance.incidence[0])[nodes].sum()
+    return 3e-3 + (1e-4 * len(nodes) + 3e-6 * ranges) * (regions.instance.dimension - 1) ** 2
+
+
+def ring_step(context: Context, nodes: Ints, allowance: float) -> float:
+    regions = context.regions
+    each = 4e-3 * (regions.instance.dimension - 1) ** 3
+    nodes = loosest(regions, nodes, allowance / each)
+    if found := answers(context.pool.map(pave, regions, nodes.tolist(), "rings")):
+        cut(regions, HalfSpaces.join([spaces for spaces, _ in found]))
+        regions.cover([cover for _, cover in found])
+    return 3e-3 + each * len(nodes)

@@ -1,0 +1,84 @@
+"""Where to linearise each range, and the cheapest step: cutting each node with its own ranges' rows."""
+
+from itertools import product
+
+import numpy as np
+
+from snl.numerics.arrays import Ints, norms
+from snl.parallel import Pool
+from snl.proof.chords import Rows, Spans, box_chords, circle_chords, end_spaces, gaps_of, rows_of, spans_of
+from snl.proof.regions import HalfSpaces, Regions
+from snl.tighten.shaping import cut
+
+# Ranges swept at a time, to bound memory.
+CHUNK = 8000
+
+
+def spans_along(regions: Regions, ranges: Ints) -> Spans:
+    """The boxes of sure ranges, in bases that start along them and then follow their ends' shapes."""
+    near, far = regions.instance.pairs[ranges].T
+    gaps = gaps_of(regions, ranges)
+    length = norms(gaps)[:, None]
+    along = np.where(length > 1e-100, gaps / np.maximum(length, 1e-100), np.eye(gaps.shape[1])[0])
+    if gaps.shape[1] == 2:
+        bases = np.stack([along, along[:, ::-1] * [-1, 1]], axis=1)
+    else:
+        shapes = np.concatenate(
+            [regions.frames[e] * regions.radii[e, None, None] for e in (near, far)], axis=2
+        )
+        shapes /= np.abs(shapes).max(axis=(1, 2), keepdims=True)
+        shapes -= along[:, :, None] * (along[:, None] @ shapes)
+        scatter = shapes @ shapes.transpose(0, 2, 1) - 10 * along[:, :, None] * along[:, None]
+        bases = np.linalg.eigh(scatter)[1].transpose(0, 2, 1)
+        bases[:, 0] *= np.copysign(1, np.einsum("ri,ri->r", bases[:, 0], along))[:, None]
+    return spans_of(regions, ranges, bases)
+
+
+def draw_chords(regions: Regions, spans: Spans) -> None:
+    """Keep, for each range, the shallowest of its old chord and those from its box and its ends' circles."""
+    chords, bearings = box_chords(regions.instance, spans)
+    regions.deepen(chords)
+    regions.orient(bearings)
+    regions.deepen(circle_chords(regions, spans))
+
+
+def linearise(regions: Regions, nodes: Ints) -> Spans:
+    """The boxes of the sure ranges at these nodes, after bringing their chords up to date."""
+    spans = spans_along(regions, np.unique(regions.sure_ranges(nodes)[2]))
+    draw_chords(regions, spans)
+    return spans
+
+
+def rows_around(regions: Regions, spans: Spans) -> Rows:
+    """Each range's chord, and tangents: one, or several where the outer sphere curves markedly in its box."""
+    instance, chorded = regions.instance, spans.ranges
+    spans = spans.take(np.isfinite(instance.upper[chorded]))
+    ranges, upper = spans.ranges, instance.upper[spans.ranges]
+    parts, width = [(ranges, spans.bases[:, 0])], upper - instance.lower[ranges]
+    for side, axis in product((spans.low, spans.high), range(1, instance.dimension)):
+        sine = np.clip(side[:, axis] / upper, -1, 1)
+        # A chord's depth tells how far δ can really turn, which the box may overstate.
+        turn = np.sqrt(1 - np.clip(regions.chords[ranges] / (instance.lower[ranges] + 1e-100), 0, 1) ** 2)
+        angle = np.arcsin(np.clip(sine, -turn, turn))
+        sag = upper * angle**2 / 2
+        for share, wanted in ((0.8, sag > 0.05 * width), (0.4, (sag > 0.5 * width) & (np.abs(angle) > 0.2))):
+            tilt = share * angle[wanted, None]
+            normals = np.cos(tilt) * spans.bases[wanted, 0] + np.sin(tilt) * spans.bases[wanted, axis]
+            parts.append((ranges[wanted], normals))
+    return rows_of(regions, chorded, np.concatenate([p[0] for p in parts]), np.vstack([p[1] for p in parts]))
+
+
+def sweep(regions: Regions, nodes: Ints, pool: Pool) -> None:
+    """One Jacobi round: every node sees its neighbours as they were before it."""
+    load, found = np.cumsum(np.diff(regions.instance.incidence[0])[nodes]) // CHUNK, []
+    for chunk in np.split(nodes, np.flatnonzero(np.diff(load)) + 1):
+        if pool.remaining:
+            spaces = end_spaces(regions, rows_around(regions, linearise(regions, chunk)), chunk)
+            found.append(
+                HalfSpaces.join(
+                    [spaces.take(spaces.limits < regions.radii[spaces.nodes]), regions.walls(chunk)]
+                )
+            )
+    for spaces in found:
+        if pool.remaining:
+            cut(regions, spaces)

@@ -1,0 +1,3 @@
+"""The release of snl."""
+
+VERSION = "0.1.0"

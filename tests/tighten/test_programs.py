@@ -1,0 +1,93 @@
+"""The geometric and linear building blocks, against SciPy's solvers."""
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse, spatial
+
+from snl.conic.certificate import weak_duality
+from snl.numerics.geometry import middles
+from snl.proof.polytopes import corners_of, fan, frames_along, normals_of
+from snl.proof.programs import Program
+from snl.tighten.highs import simplex_duals
+from snl.tighten.shaping import principal_axes
+from snl.tighten.simplex import best_duals
+from snl.tighten.splitting import split_duals
+
+
+def maximise(rows, limits, box, costs):
+    eye = np.broadcast_to(np.eye(box.shape[1]), (len(box), *box.shape[1:] * 2))
+    rows, limits = np.hstack([eye, -eye, rows]), np.hstack([box, box, limits])
+    (bases, duals), each = best_duals(rows, limits, box, costs), np.arange(len(box))[:, None, None]
+    duals = np.maximum(duals, 0)[:, :, None]
+    return weak_duality(rows[each, bases], limits[each, bases], box[:, None], costs[:, None], duals)[:, :, 0]
+
+
+def split_bounds(program, costs, steps):
+    return program.bounds(costs, np.vstack(list(split_duals(program, costs, steps))))
+
+
+def optima(rows, limits, costs):
+    return np.array([-optimize.linprog(-cost, rows, limits, bounds=(-1, 1)).fun for cost in costs])
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_cones_tile_the_sphere(dimension):
+    spokes = fan(dimension)
+    facets = spatial.ConvexHull(spokes.directions).simplices
+    assert sorted(map(sorted, spokes.cones.tolist())) == sorted(map(sorted, facets.tolist()))
+    assert np.array_equal(
+        *np.split(spokes.directions * np.repeat([1, -1], len(spokes.directions) // 2)[:, None], 2)
+    )
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_corners_enclose_a_thin_cloud_closely(dimension):
+    rng = np.random.default_rng(0)
+    cloud = (
+        rng.uniform(-1, 1, (200, dimension)) * [1, 0.03, 0.3][:dimension] @ rng.normal(size=(dimension,) * 2)
+    )
+    frames = frames_along(*principal_axes(cloud[None]))
+    hull = spatial.ConvexHull(corners_of(frames, (normals_of(frames) @ cloud.T).max(axis=2))[0])
+    assert (hull.equations[:, :-1] @ cloud.T + hull.equations[:, -1:]).max() < 1e-12
+    assert hull.volume < 1.6 * spatial.ConvexHull(cloud).volume
+
+
+def test_middles_finds_the_smallest_circle():
+    acute, obtuse = [[0, 0], [8, 0], [4, 8], [4, 1]], [[0, 0], [8, 0], [4, 1], [1, 1]]
+    assert middles(np.array([acute, obtuse], dtype=float)) == pytest.approx(
+        np.array([[4, 3], [4, 0]]), abs=0.01
+    )
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_small_programs_reach_the_optimum(dimension):
+    rng, costs = np.random.default_rng(1), fan(dimension).directions[::3]
+    rows, limits = rng.normal(size=(4, 12, dimension)), rng.random((4, 12))
+    for bounds, *program in zip(
+        maximise(rows, limits, np.ones((4, dimension)), costs), rows, limits, strict=True
+    ):
+        assert bounds == pytest.approx(optima(*program, costs), abs=1e-6)
+
+
+def test_an_infeasible_small_program_gets_a_negative_bound():
+    rows, limits = np.array([[[1, 1], [-1, -1.0]]]), np.array([[0.1, -0.101]])
+    assert maximise(rows, limits, np.ones((1, 2)), fan(2).directions).max() < -2
+
+
+def test_large_programs_are_bounded_from_above():
+    rng = np.random.default_rng(2)
+    slabs = np.vstack([3 * rng.normal(size=(30, 8)), np.eye(8)])
+    middle, costs = (
+        np.append(rng.uniform(-0.8, 0.8, 30), np.zeros(8)),
+        sparse.csr_array(rng.normal(size=(6, 8))),
+    )
+    rows, limits = np.vstack([slabs, -slabs]), np.concatenate([1 + middle, 1 - middle])
+    program, best = (
+        Program(sparse.csr_array(rows), limits, np.arange(76)),
+        optima(rows, limits, costs.toarray()),
+    )
+    assert program.bounds(costs, simplex_duals(program, costs, np.inf)) == pytest.approx(best, abs=1e-7)
+    assert np.all(program.bounds(costs, rng.normal(size=(6, 76))) >= best)
+    for steps in (0, 10, 60):
+        assert np.all(split_bounds(program, costs, steps) >= best)
+    assert np.all(split_bounds(program, costs, 600) <= 1.03 * best)
