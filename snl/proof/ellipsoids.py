@@ -34,7 +34,7 @@ def leaned_on(sources: Ints, ray: Floats) -> Ints:
 
 
 @dataclass(frozen=True)
-class Shape:
+class NodeShape:
     """If the nodes are offsets + T Y, their Σ|x − c|² has the shape TᵀT in Y. `matrix` is that over `scale`².
 
     `weights` holds the `columns` of T that are not zero.
@@ -47,7 +47,7 @@ class Shape:
     scale: float
 
 
-def shape_of(substitution: Substitution, nodes: Ints) -> Shape:
+def shape_of(substitution: Substitution, nodes: Ints) -> NodeShape:
     whole, rows = substitution.weights, substitution.rows(nodes)
     if len(rows) > 1:
         columns, weights = np.arange(whole.shape[1]), whole[rows]
@@ -57,7 +57,7 @@ def shape_of(substitution: Substitution, nodes: Ints) -> Shape:
     scale = float(abs(weights).sum(axis=1).max()) or 1.0
     products = sparse.coo_array(weights.T @ weights / scale**2)
     places = columns[products.coords[0]], columns[products.coords[1]]
-    return Shape(
+    return NodeShape(
         nodes, columns, weights, sparse.coo_array((products.data, places), (whole.shape[1],) * 2), scale
     )
 
@@ -77,7 +77,7 @@ class JointBound:
         return Placed(self.nodes, self.centers, np.full(len(self.nodes), self.root))
 
 
-def enclose_nodes(relaxation: Relaxation, shape: Shape, solution: Solution) -> JointBound:
+def enclose_nodes(relaxation: Relaxation, shape: NodeShape, solution: Solution) -> JointBound:
     """Problem (4) for a shape's nodes, about their places in the solution. For one node it gives a circle."""
     substitution, center = relaxation.substitution, solution.x[relaxation.lifting.v]
     rows, weights, used = substitution.rows(shape.nodes), shape.weights, center[shape.columns]
