@@ -175,6 +175,8 @@ def check_option(name: str, value: Any) -> Any:
     option = declared(Options)[name]
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, str) and value in option.words:
+        return value
     if option.kind is float:
         return _real(name, value, 0, option.most)
     if option.kind is int:
@@ -186,6 +188,8 @@ def check_option(name: str, value: Any) -> Any:
             str(item) if option.items is str else _real(f"each limit of {name}", item, -math.inf, math.inf)
             for item in value
         ]
+    if option.items is float and isinstance(value, Real):
+        return _real(name, value, -math.inf, math.inf)
     if not isinstance(value, option.kind) or not str(value).isprintable():
         form = "true or false" if option.kind is bool else "a list" if option.items else "text"
         raise InputError(f"{name} must be {form}, not {value!r}")

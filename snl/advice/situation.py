@@ -1,6 +1,6 @@
 """A result, back in an instance's coordinates, with a size for every sensor's doubt."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Situation:
 
 
 def situation_of(result: Result) -> Situation:
-    network = result.network
+    network = result.network if result.limits is None else replace(result.network, range_limits=result.limits)
     instance, placement = prepare(network, Options.behind(result.assumptions))
     rows, scale = placement.nodes[: len(result.ids)], placement.scale
 

@@ -33,7 +33,9 @@ def parameters_of(record: type) -> list[inspect.Parameter]:
             name,
             inspect.Parameter.POSITIONAL_OR_KEYWORD,
             default=False if each.kind is bool else None,
-            annotation=Annotated[bool if each.kind is bool else each.kind | None, flag(each)],
+            annotation=Annotated[
+                bool if each.kind is bool else (str if each.words else each.kind) | None, flag(each)
+            ],
         )
         for name, each in declared(record).items()
     ]

@@ -9,6 +9,7 @@ from snl.errors import InputError
 from snl.localize.batches import Run
 from snl.localize.pipeline import run_stages
 from snl.localize.report import report
+from snl.localize.stating import stated_limits
 from snl.model.declaration import declared
 from snl.model.network import Network
 from snl.model.options import Options
@@ -25,13 +26,18 @@ PINNED = 1e-6
 def locate(
     network: Network,
     *,
-    error: float | None = None,
+    error: float | str | None = None,
     rel_error: float | None = None,
     nlos: float | None = None,
     outliers: int = 0,
+    outliers_at: str = "nodes",
+    sigma: float | None = None,
+    confidence: float = 0.95,
+    tag_height: Sequence[float] | float | str | None = None,
     region: Sequence[float] | str | None = None,
     frame: Sequence[str] | str | None = None,
     method: str = "tight",
+    effort: str = "normal",
     joint: bool = False,
     estimate_only: bool = False,
     time_limit: float | None = None,
@@ -57,6 +63,14 @@ def locate(
         )
     options = suited(Options(**{name: given[name] for name in declared(Options)}), network)
     chosen = choose_solver(options.solver)
+    limits, kind = stated_limits(network, options, chosen), "learned" if options.error == "auto" else "sigma"
+    if limits is not None:
+        result = locate(
+            replace(network, range_limits=limits), **vars(replace(options, error=None)), progress=progress
+        )
+        assumptions = result.assumptions | {"error": None, "limits": kind}
+        network = replace(result.network, range_limits=network.range_limits)
+        return replace(result, network=network, assumptions=assumptions, limits=limits)
     instance, placement = prepare(network, options)
     certain = not (network.anchor_errors.any() or instance.outliers)
     with Pool(options.workers, options.scheduler, progress, options.time_limit) as pool:

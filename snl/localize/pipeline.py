@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from snl.localize import layouts, proving
+from snl.localize import exact, layouts, proving
 from snl.localize.batches import Batch, Run, batches_of, gathered
 from snl.proof.circles import Contradiction
 from snl.witness.check import fits
@@ -28,8 +28,8 @@ def _each(stage: Callable[[Run, Batch], None]) -> Stage:
 
 
 ESTIMATING = (
-    _each(proving.rigid_bodies),
-    _each(layouts.rigid_layouts),
+    _each(exact.rigid_bodies),
+    _each(exact.rigid_layouts),
     layouts.robust_fit,
     _each(layouts.fitting_layout),
 )

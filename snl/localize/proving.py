@@ -10,18 +10,11 @@ from snl.tighten.each import neighbourhood_circles, paper_circles
 from snl.tighten.narrow import narrow_circles
 from snl.tighten.posed import central_point, joint_bound, pose
 from snl.tighten.reduction import split
-from snl.tighten.rigid import reduce_exact
 from snl.tighten.shrink import tighten
 from snl.tighten.unknowns import LARGE_BODY, worth_enclosing
 
 # Problem (4) bounds a squared radius, so rounding keeps its radii above this.
 FINEST = 1e-9
-
-
-def rigid_bodies(run: Run, batch: Batch) -> None:
-    if run.rigid:
-        batch.reduced = reduce_exact(batch.instance, run.options.method == "tight", run.pool, run.solver)
-        batch.problems = batch.reduced.problems
 
 
 def first_circles(run: Run, batch: Batch) -> None:

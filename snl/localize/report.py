@@ -8,6 +8,7 @@ import numpy as np
 
 from snl.estimate import anchor_warnings
 from snl.localize.batches import Batch, Run
+from snl.localize.statistical import statistics_of
 from snl.model.network import Network
 from snl.model.result import Conflict, Joint, RangeResidual, Result
 from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
@@ -67,11 +68,14 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
     suspects = [] if fit is None else fit.suspects.tolist()
     if found.conflict is not None:
         suspects = sorted(dict.fromkeys([*suspects, *found.conflict]), key=lambda i: -abs(residuals[i]))
+    statistics = statistics_of(network, placement, run, found)
     warnings = [
+        *statistics.cautions,
         *network.notices,
         *anchor_warnings(instance, fit, [ids[node] for node in placement.nodes.tolist()]),
         *_verdicts(run, found, residuals, smallest),
         *_gaps(run, found, [ids[i] for i in np.flatnonzero(cut_off)], int(np.isnan(radii).sum())),
+        *statistics.warnings,
         *dict.fromkeys(run.warnings),
     ]
     return Result(
@@ -83,9 +87,9 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
         centers=centers,
         radii=radii,
         floors=floors,
-        covariances=np.full((count, dimension, dimension), np.nan)
-        if fit is None
-        else scale**2 * fit.covariances[rows],
+        covariances=statistics.covariances,
+        likely_radii=statistics.likely_radii,
+        noise=statistics.noise,
         alternatives=alternatives,
         warnings=tuple(warnings),
         suspect_ranges=named(suspects),
@@ -123,6 +127,7 @@ def _described(network: Network, run: Run, found: Batch) -> dict[str, Any]:
     if not run.stated and found.circles is None:
         described["error"] = None
     return described | {
+        "limits": "stated",
         "range_errors": int(np.isfinite(network.range_errors).sum()),
         "uncertain_anchors": int((network.anchor_errors > 0).sum()),
         "method": None if run.options.estimate_only else run.options.method,

@@ -11,9 +11,9 @@ from typing import Any
 class Option:
     """`kind` is the type that a flag's text is read as, and `value` names that text in the `help`.
 
-    A number is from 0 to `most`. An option with `items` may also be a list of that type. `check` gives the
-    form in which the value is used. The dashboard offers the options that have a `label`, with the `hint`
-    or else the help, and shows the `placeholder` in an empty field.
+    A number is from 0 to `most`, or one of the `words`. An option with `items` may also be a list of that
+    type. `check` gives the form in which the value is used. The dashboard offers the options that have a
+    `label`, with the `hint` or else the help, and shows the `placeholder` in an empty field.
     """
 
     kind: type
@@ -24,6 +24,7 @@ class Option:
     placeholder: str = ""
     choices: tuple[str, ...] = ()
     most: float = 1e30
+    words: tuple[str, ...] = ()
     items: type | None = None
     check: Callable[[Any], Any] | None = None
     section: str = ""

@@ -14,7 +14,8 @@ from snl.numerics.arrays import Floats, Ints
 class Instance:
     """Nodes 0 to `sensors` − 1 are unknown, and the rest are anchors. A *layout* places all of them so that
 
-    - the distance of each pair is from `lower` to `upper`, but for up to `outliers` pairs at each node;
+    - the distance of each pair is from `lower` to `upper`, but for up to `outliers` pairs at each node,
+      or only at each sensor unless they count `at_anchors`;
     - each anchor is within `anchor_errors` of `anchors`;
     - each node is from `box_lower` to `box_upper` in every coordinate.
 
@@ -36,6 +37,7 @@ class Instance:
     outliers: int = 0
     frame: tuple[int, ...] = ()
     exact: bool = False
+    at_anchors: bool = True
 
     @property
     def dimension(self) -> int:
@@ -87,6 +89,14 @@ class Instance:
         """The sensors that a chain of ranges joins to an anchor."""
         labels = csgraph.connected_components(self.graph, directed=False)[1]
         return np.flatnonzero(np.isin(labels[: self.sensors], labels[self.sensors :]))
+
+    @property
+    def allowances(self) -> Ints:
+        """How many of each node's ranges may fail."""
+        allowances = np.full(self.nodes, min(self.outliers, len(self.pairs)))
+        if self.outliers and not self.at_anchors:
+            allowances[self.sensors :] = len(self.pairs)
+        return allowances
 
     def limits(self, ranges: Ints) -> tuple[Floats, Floats]:
         """What is sure of these ranges' lengths: nothing, if any may fail."""

@@ -25,8 +25,10 @@ class Network:
     >>> network.ids
     ('s1', 'a1', 'a2')
 
-    `truth` holds the sensors' true positions, for plots and scores only. In `truth`, `range_errors` and
-    `sigmas`, NaN means not stated. `notices` says what a reader skipped, combined or assumed.
+    `truth` holds the sensors' true positions, for plots and scores only, and `heights` their known z.
+    `range_limits` holds the least and the most that a range's true distance can be, in place of any error.
+    In these, `range_errors` and `sigmas`, NaN means not stated. `offsets` holds the length that each node
+    adds to its ranges. `notices` says what a reader skipped, combined or assumed.
     """
 
     anchors: Floats
@@ -40,6 +42,9 @@ class Network:
     sigmas: Floats
     notices: tuple[str, ...]
     geo: LocalFrame | None
+    heights: Floats
+    offsets: Floats
+    range_limits: Floats
 
     def __init__(
         self,
@@ -55,6 +60,9 @@ class Network:
         sigmas: ArrayLike | None = None,
         notices: Sequence[str] = (),
         geo: LocalFrame | None = None,
+        heights: ArrayLike | None = None,
+        offsets: ArrayLike | None = None,
+        range_limits: ArrayLike | None = None,
     ) -> None:
         places = _numbers("anchors", anchors)
         if places.ndim != 2 or places.shape[1] not in (2, 3):
@@ -80,6 +88,9 @@ class Network:
             "sigmas": _shaped("sigmas", sigmas, (len(ends),), np.nan),
             "notices": tuple(notices),
             "geo": geo,
+            "heights": _shaped("heights", heights, (len(sensor_ids),), np.nan),
+            "offsets": _shaped("offsets", offsets, (len(sensor_ids) + len(places),), 0.0),
+            "range_limits": _shaped("range_limits", range_limits, (len(ends), 2), np.nan),
         }
         for name, value in fields.items():
             if isinstance(value, np.ndarray):
@@ -142,6 +153,10 @@ def _check_nodes(network: Network) -> None:
         raise InputError(f"the id {Counter(network.ids).most_common(1)[0][0]!r} is repeated")
     if (bad := (np.abs(network.truth) >= LARGEST).any(axis=1)).any():
         raise InputError(f"sensor {network.sensor_ids[bad.argmax()]!r}: its true position is too large")
+    if (bad := np.abs(network.heights) >= LARGEST).any():
+        raise InputError(f"sensor {network.sensor_ids[bad.argmax()]!r}: its height is too large")
+    if (bad := ~(np.abs(network.offsets) < LARGEST)).any():
+        raise InputError(f"node {network.ids[bad.argmax()]!r}: its offset must be a number below {LARGEST:g}")
     for bad, problem in (
         (~(np.abs(network.anchors) < LARGEST).all(axis=1), f"coordinates must be numbers below {LARGEST:g}"),
         (~((network.anchor_errors >= 0) & (network.anchor_errors < LARGEST)), "error must be 0 or more"),
@@ -151,12 +166,16 @@ def _check_nodes(network: Network) -> None:
 
 
 def _check_ranges(network: Network) -> None:
-    pairs, distances = network.pairs, network.distances
+    pairs, distances, (lower, upper) = network.pairs, network.distances, network.range_limits.T
     for bad, problem in (
         (((pairs < 0) | (pairs >= len(network.ids))).any(axis=1), "names an unknown node"),
         (pairs[:, 0] == pairs[:, 1], "joins a node to itself"),
         (~((distances >= 0) & (distances < LARGEST)), f"needs a distance from 0 to {LARGEST:g}"),
         (network.range_errors < 0, "has a negative error"),
+        (
+            ~((lower <= upper) & (lower < LARGEST) & (upper >= 0) | np.isnan(lower) & np.isnan(upper)),
+            "needs both its limits, the lower one first",
+        ),
         ((network.sigmas <= 0) | np.isinf(network.sigmas), "needs a finite sigma above 0"),
     ):
         if bad.any():

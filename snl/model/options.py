@@ -15,13 +15,15 @@ KNOWN, SOLVING, RUNNING = "What you know", "What to compute", "Where it runs"
 class Options:
     """Checked as they are given. The promise rests on those in the section KNOWN, which a result records."""
 
-    error: float | None = declare(
+    error: float | str | None = declare(
         KNOWN,
         float,
         "E",
-        "A reading m is within E + F*m of the true distance.",
+        "A reading m is within E + F*m of the true distance. auto: learn limits from the data. "
+        "sigma: take them from standard deviations.",
         "Error",
-        hint="A reading is within this of the true distance",
+        hint='A reading is within this of the true distance; "auto" learns limits',
+        words=("auto", "sigma"),
     )
     rel_error: float | None = declare(
         KNOWN, float, "F", "The F of that limit.", "Relative error", hint="…plus this share of the reading"
@@ -36,6 +38,37 @@ class Options:
     )
     outliers: int = declare(
         KNOWN, int, "K", "How many of each node's ranges may break those limits.", "Outliers", default=0
+    )
+    outliers_at: str = declare(
+        KNOWN,
+        str,
+        "WHERE",
+        "Where outliers count: nodes (default), anchors included, or sensors.",
+        "Outliers at",
+        choices=("nodes", "sensors"),
+        default="nodes",
+    )
+    sigma: float | None = declare(
+        KNOWN, float, "S", "The standard deviation of ranges that have none of their own.", "Sigma"
+    )
+    confidence: float = declare(
+        KNOWN,
+        float,
+        "P",
+        "The level of likely radii, and of limits from sigma. Default: 0.95.",
+        "Confidence",
+        most=1,
+        default=0.95,
+        placeholder="0.95",
+    )
+    tag_height: Sequence[float] | float | str | None = declare(
+        KNOWN,
+        str,
+        "H",
+        "The z of every sensor that has none of its own, or LOW,HIGH.",
+        "Tag height",
+        items=float,
+        placeholder="H or LOW,HIGH",
     )
     region: Sequence[float] | str | None = declare(
         KNOWN,
@@ -64,6 +97,15 @@ class Options:
         choices=("tight", "paper"),
         default="tight",
     )
+    effort: str = declare(
+        SOLVING,
+        str,
+        "LEVEL",
+        "normal (default), or full, which goes on for the last few percent.",
+        "Effort",
+        choices=("normal", "full"),
+        default="normal",
+    )
     joint: bool = declare(
         SOLVING, bool, None, "Also the paper's bound on the rmsd.", "Joint bound", default=False
     )
@@ -91,16 +133,28 @@ class Options:
                 raise InputError(
                     f"unknown {option.flag} {value!r}: {did_you_mean(str(value), option.choices)}"
                 )
-            if option.kind in (float, int) and option.section != RUNNING:
+            if (
+                option.kind in (float, int)
+                and option.section != RUNNING
+                and not (isinstance(value, str) and value in option.words)
+            ):
                 object.__setattr__(self, name, option.default if value is None else _amount(option, value))
+        if not 0 < self.confidence < 1:
+            raise InputError(
+                f"--confidence must be above 0 and below 1, such as 0.95, not {self.confidence:g}"
+            )
+        if self.sigma == 0:
+            raise InputError("--sigma must be above 0: for exact ranges give --error 0")
         if self.method == "paper" and self.outliers and not self.estimate_only:
             raise InputError("--outliers needs --method tight: the paper's relaxation trusts every range")
 
     @staticmethod
     def behind(assumptions: Mapping[str, Any]) -> "Options":
         """The options that a result's `assumptions` record. Ranges with no stated error count as exact."""
-        known: dict[str, Any] = {name: assumptions.get(name) for name in Options().assumptions()}
-        known["error"] = known["error"] or 0
+        known = {
+            name: assumptions[name] for name in Options().assumptions() if assumptions.get(name) is not None
+        }
+        known.setdefault("error", 0)
         return Options(**known)
 
     def assumptions(self) -> dict[str, Any]:
@@ -119,7 +173,7 @@ def _amount(option: Option, value: Any) -> float | int:
         number = math.nan
     if not 0 <= number <= option.most:
         span = ", 0 or more" if math.isinf(option.most) else f" from 0 to {option.most:g}"
-        raise InputError(f"{option.flag} must be a number{span}, not {value!r}")
+        raise InputError(f"{option.flag} must be a number{' or '.join([span, *option.words])}, not {value!r}")
     if option.kind is int and not number.is_integer():
         raise InputError(f"{option.flag} must be a whole number, not {value!r}")
     return option.kind(number)

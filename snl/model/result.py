@@ -1,6 +1,6 @@
 """The result of `locate`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
@@ -46,6 +46,9 @@ class Result:
     `floors`. `sdp_estimates` is the relaxation's point before refinement, `covariances` are statistical,
     and `alternatives[i]` holds the sensor's places in other layouts that fit. For a small network,
     `layouts` holds a few clearly different ones whole.
+
+    `likely_radii` are statistical, about the estimates, and `noise` is the model that those used. Where the
+    limits were learned or come from sigmas, `limits` holds them, as a network's `range_limits`.
     """
 
     network: Network
@@ -63,6 +66,13 @@ class Result:
     conflict: Conflict | None = None
     joint: Joint | None = None
     layouts: tuple[Floats, ...] = ()
+    likely_radii: Floats = field(default_factory=lambda: np.empty(0))
+    noise: dict[str, Any] | None = None
+    limits: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if not len(self.likely_radii):
+            object.__setattr__(self, "likely_radii", np.full(len(self.radii), np.nan))
 
     @property
     def ids(self) -> tuple[str, ...]:

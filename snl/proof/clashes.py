@@ -82,8 +82,9 @@ def refute_clashes(instance: Instance, clashes: Sequence[Clash]) -> None:
     """
     ranges = np.concatenate([np.empty(0, dtype=np.intp), *(np.unique(clash.ranges) for clash in clashes)])
     ranges = ranges[ranges < len(instance.pairs)]
-    shared = (
-        np.bincount(instance.pairs[ranges].ravel()).max(initial=0) == len(np.unique(ranges)) == len(ranges)
+    shared = np.bincount(instance.pairs[ranges].ravel(), minlength=instance.nodes) == len(ranges)
+    overspent = (shared & (instance.allowances < len(clashes))).any() and len(np.unique(ranges)) == len(
+        ranges
     )
-    if len(clashes) > instance.outliers and (shared or not instance.outliers):
+    if clashes and (overspent or not instance.outliers):
         raise Contradiction(ranges)

@@ -49,7 +49,10 @@ class Placement:
 
 
 def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
-    """Turn readings into limits, and shift and scale the network to unit size."""
+    """Turn readings into limits, and shift and scale the network to unit size.
+
+    The error must be a number by now: "auto" and "sigma" become the network's `range_limits` first.
+    """
     options, dimension, count = suited(options, network), network.dimension, len(network.ids)
     anchors, anchor_errors, readings = network.anchors, network.anchor_errors, network.distances
     nodes = np.arange(count)
@@ -59,41 +62,57 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
         anchors, anchor_errors = np.zeros((1, dimension)), np.zeros(1)
     origin, sensors, nlos = anchors.mean(axis=0), count - len(anchors), options.nlos or 0.0
     scale = float(max(2 * norms(anchors - origin).max(), np.median(readings))) or 1.0
-    general = (options.error or 0.0) + (options.rel_error or 0.0) * readings
-    errors = np.where(np.isnan(network.range_errors), general, network.range_errors)
+    general = float(options.error or 0.0) + (options.rel_error or 0.0) * readings
+    errors, offsets = (
+        np.where(np.isnan(network.range_errors), general, network.range_errors),
+        network.offsets[network.pairs],
+    )
+    own, readings = ~np.isnan(network.range_limits[:, 0]), readings - offsets.sum(axis=1)
+    lower = np.where(own, network.range_limits[:, 0], readings - errors - nlos)
+    upper = np.where(own, network.range_limits[:, 1], readings + errors)
+    # 15 stored digits lose up to 23·EPS, and the limits take 9 operations.
+    size = np.maximum(np.where(np.isinf(upper), readings, upper) + np.abs(offsets).sum(axis=1), scale)
+    slack = 32 * EPS * np.maximum(size, lower)
     placement = Placement(origin, scale, nodes)
     if network.geo:
-        geo = with_distortion(network.geo, network, readings + errors, options.outliers)
+        geo = with_distortion(network.geo, network, upper, options.outliers)
         placement = Placement(origin, scale, nodes, geo.distortion, CONVERSION_ROUNDING)
         anchor_errors = anchor_errors + CONVERSION_ROUNDING
 
     box_lower, box_upper = frame_boxes(count, dimension, nodes[frame].tolist())
+    low, high = np.full((sensors, dimension), -np.inf), np.full((sensors, dimension), np.inf)
+    if options.tag_height:
+        low[:, -1], high[:, -1] = np.array(options.tag_height, dtype=float)
+    known = np.flatnonzero(~np.isnan(network.heights))
+    low[known, -1] = high[known, -1] = network.heights[known]
     if options.region:
-        low, high = np.array(options.region, dtype=float).reshape(dimension, 2).T
-        # A limit is stored, shifted and scaled.
-        low = (low - origin - 4 * EPS * (np.abs(low) + np.abs(origin))) / scale
-        high = (high - origin + 4 * EPS * (np.abs(high) + np.abs(origin))) / scale
-        box_lower[:sensors], box_upper[:sensors] = (
-            box_lower[:sensors].clip(min=low),
-            box_upper[:sensors].clip(max=high),
-        )
-    # 15 stored digits lose up to 23·EPS, and the limits take 7 operations.
-    slack = 32 * EPS * np.maximum(readings + errors, scale)
+        region = np.array(options.region, dtype=float).reshape(dimension, 2)
+        low, high = np.maximum(low, region[:, 0]), np.minimum(high, region[:, 1])
+    if (outside := (low > high).any(axis=1)).any():
+        raise InputError(f"the known height of {network.sensor_ids[outside.argmax()]!r} is outside --region")
+    # A limit is stored, shifted and scaled.
+    box_lower[:sensors] = box_lower[:sensors].clip(
+        min=(low - origin - 4 * EPS * (np.abs(low) + np.abs(origin))) / scale
+    )
+    box_upper[:sensors] = box_upper[:sensors].clip(
+        max=(high - origin + 4 * EPS * (np.abs(high) + np.abs(origin))) / scale
+    )
     moved = 0.0 if frame else 32 * EPS + 4 * EPS * norms(anchors) / scale
     instance = Instance(
         sensors=sensors,
         anchors=(anchors - origin) / scale,
         anchor_errors=anchor_errors / scale * (1 + 32 * EPS + placement.distortion) + moved,
         pairs=nodes[network.pairs],
-        readings=readings / scale,
-        lower=np.maximum(readings - errors - nlos - slack, 0) * (1 - placement.distortion) / scale,
-        upper=(readings + errors + slack) * (1 + placement.distortion) / scale,
-        sigmas=network.sigmas / scale,
+        readings=np.maximum(readings, 0) / scale,
+        lower=np.maximum(lower - slack, 0) * (1 - placement.distortion) / scale,
+        upper=np.maximum(upper + slack, 0) * (1 + placement.distortion) / scale,
+        sigmas=np.where(np.isnan(network.sigmas), options.sigma or np.nan, network.sigmas) / scale,
         box_lower=box_lower,
         box_upper=box_upper,
         outliers=options.outliers,
         frame=tuple(nodes[frame].tolist()),
-        exact=bool(np.all(errors + nlos <= EXACT * np.maximum(readings, scale))),
+        exact=bool(np.all(upper - lower <= 2 * EXACT * size)),
+        at_anchors=options.outliers_at == "nodes",
     )
     return instance, placement
 

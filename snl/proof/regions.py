@@ -140,7 +140,7 @@ class Regions:
             turns=np.full(count, np.inf),
             holds=np.full(count, not instance.outliers),
             fails=np.zeros(count, dtype=bool),
-            spare=np.full(instance.nodes, min(instance.outliers, count)),
+            spare=instance.allowances,
         )
 
     @property

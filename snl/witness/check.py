@@ -12,9 +12,9 @@ def fits(instance: Instance, layout: Floats) -> bool:
     ends = placed[instance.pairs]
     if not placed[instance.sensors :].all() or (ends[:, 0] != ends[:, 1]).any():
         return False
-    broken = np.bincount(instance.pairs[excess(instance, layout) > 0].ravel(), minlength=1)
+    broken = np.bincount(instance.pairs[excess(instance, layout) > 0].ravel(), minlength=instance.nodes)
     return bool(
-        broken.max() <= instance.outliers
+        (broken <= instance.allowances).all()
         and ((instance.box_lower <= layout) & (layout <= instance.box_upper))[placed].all()
         and (norms(layout[instance.sensors :] - instance.anchors) <= instance.anchor_errors).all()
     )
@@ -54,7 +54,7 @@ def excuse(pairs: Ints, claims: Floats, allowances: Ints) -> Bools:
 
 def outliers_of(instance: Instance, layout: Floats) -> Bools:
     """The ranges that this layout had best call outliers."""
-    return excuse(instance.pairs, excess(instance, layout), np.full(instance.nodes, instance.outliers))
+    return excuse(instance.pairs, excess(instance, layout), instance.allowances)
 
 
 def range_errors(instance: Instance) -> Floats:

@@ -123,7 +123,7 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
             np.concatenate([upper, radii, high[boxed, axes]]),
         ]
     ).clip(-far, far)
-    allowances = np.full(len(members), instance.outliers)
+    allowances = instance.allowances[members]
     if instance.outliers:
         near, _, others = instance.around(members)
         allowances -= np.bincount(near[broken[others] & ~np.isin(others, ranges)], minlength=len(members))
