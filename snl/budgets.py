@@ -13,6 +13,8 @@ FLOORS_SHARE = 1 / 3
 
 # --- The paper's problems
 
+# At normal effort, measured ranges get this much work in all on solves that seldom beat the tight method.
+LAST_SOLVES = 0.5
 # The tight method solves a part's problems only if they take this much work in all,
 AFFORDABLE = 90.0
 # and does not even pose the whole relaxation of more sensors than this, as it would never be affordable.
@@ -44,6 +46,12 @@ BODY, BODIES_WORK, BODIES_PATIENCE = 130, 40.0, 5
 
 # --- Regions
 
+# This much work, by effort, is done whatever it gains: nobody minds it, and small networks need no more.
+FREE = {"normal": 0.5, "full": float("inf")}
+# After that, shrinking one region by 1% is worth a hundredth of this work,
+WORTH = 0.1
+# and a step that does not repay its work waits for so many times more news.
+DISCOURAGED = 4
 # A circle is small enough at this radius, at this share of its narrowest range, or this close to its floor.
 SETTLED, NEGLIGIBLE, NEAR_FLOOR = 1e-9, 0.02, 1.01
 # The floors of exact ranges come from a few sampled layouts, and fall shorter on a hinge.

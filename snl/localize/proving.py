@@ -1,14 +1,16 @@
 """The stages that prove circles."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from snl import budgets
 from snl.localize.batches import Batch, Run
 from snl.numerics.arrays import Bools
-from snl.proof.circles import anchor_circles, path_circles
+from snl.proof.circles import Circles, anchor_circles, path_circles
 from snl.tighten.each import neighbourhood_circles, paper_circles
 from snl.tighten.narrow import narrow_circles
-from snl.tighten.posed import central_point, joint_bound, pose
+from snl.tighten.posed import Posed, central_point, joint_bound, pose
 from snl.tighten.reduction import split
 from snl.tighten.shrink import tighten
 from snl.tighten.unknowns import LARGE_BODY, worth_enclosing
@@ -36,7 +38,8 @@ def first_circles(run: Run, batch: Batch) -> None:
 def relaxed_circles(run: Run, batch: Batch) -> None:
     """The paper's method. On exact ranges it is also the tight method's best start."""
     if run.options.method == "paper" or batch.reduced:
-        _solve_each(run, batch, np.ones(batch.instance.nodes, dtype=bool))
+        problems = [posed for posed in batch.problems if run.options.method == "paper" or posed.affordable]
+        _solve_each(run, batch, problems, np.ones(batch.instance.nodes, dtype=bool))
 
 
 def tight_circles(run: Run, batch: Batch) -> None:
@@ -54,8 +57,19 @@ def tight_circles(run: Run, batch: Batch) -> None:
                 goals[body.nodes] = radii[body.nodes]
         if np.all((radii - budgets.NEAR_FLOOR * np.nan_to_num(goals))[instance.reachable] <= run.tolerance):
             return
+
+    def show(circles: Circles) -> None:
+        batch.circles = circles
+
     batch.circles = tighten(
-        instance, batch.circles, run.pool, run.solver, layout=batch.estimates, floors=goals
+        instance,
+        batch.circles,
+        run.pool,
+        run.solver,
+        layout=batch.estimates,
+        floors=goals,
+        effort=run.options.effort,
+        callback=show,
     )
 
 
@@ -66,11 +80,16 @@ def last_solves(run: Run, batch: Batch) -> None:
     problems = [
         posed for posed in batch.problems if options.joint or options.method == "paper" or posed.affordable
     ]
+    # No circle is smaller than a floor, so a solve cannot gain much near one.
+    floors = 0 if batch.floors is None else np.nan_to_num(batch.floors)
+    near = budgets.NEAR_FLOOR if options.effort == "full" else budgets.FAR_FROM_FLOOR
+    wanted = batch.circles.radii > np.maximum(FINEST, near * floors)
+    hasty = unsolved and options.effort == "normal"
+    if hasty and not options.joint:
+        problems = _within(problems, [posed.seconds for posed in problems])
     if options.joint or unsolved:
-        found, wanted = (
-            run.pool.map(joint_bound, run.solver, problems, "joint bound"),
-            batch.circles.radii > FINEST,
-        )
+        open_ = [posed for posed in problems if options.joint or wanted[posed.part.sensors].any()]
+        found = run.pool.map(joint_bound, run.solver, open_, "joint bound")
         for bound, variances in filter(None, found):
             batch.joint.append(bound)
             # The paper's radius is at least the deviation at any point of the relaxation.
@@ -80,16 +99,24 @@ def last_solves(run: Run, batch: Batch) -> None:
                 "the joint problem could not be solved whole: its bound uses single circles instead"
             )
         if unsolved:
-            _solve_each(run, batch, wanted)
+            works = [posed.seconds * wanted[posed.part.sensors].sum() for posed in open_ if posed.affordable]
+            open_ = [posed for posed in open_ if posed.affordable]
+            _solve_each(run, batch, _within(open_, works) if hasty else open_, wanted)
     for posed in () if batch.reduced else problems:
         if run.pool.remaining and (center := central_point(posed, run.solver)):
             batch.sdp_estimates[posed.part.sensors] = center[0]
 
 
-def _solve_each(run: Run, batch: Batch, wanted: Bools) -> None:
+def _within(problems: Sequence[Posed], works: Sequence[float]) -> list[Posed]:
+    """The cheapest of these problems, for the work that normal effort allows."""
+    order = np.argsort(works, kind="stable")
+    return [problems[i] for i in np.sort(order[np.cumsum(np.array(works)[order]) <= budgets.LAST_SOLVES])]
+
+
+def _solve_each(run: Run, batch: Batch, problems: Sequence[Posed], wanted: Bools) -> None:
     """Problem (4) for each wanted sensor, with a warning for every way in which a circle came out weaker."""
     assert batch.circles
-    problems, pool = [p for p in batch.problems if run.options.method == "paper" or p.affordable], run.pool
+    pool = run.pool
     batch.circles, missed = paper_circles(
         [p for p in problems if p.relaxations], wanted, batch.circles, pool, run.solver
     )

@@ -75,16 +75,15 @@ def cheap_tactics(scales: Scales, count: int, share: float = 1.0) -> list[Tactic
         {step: share * work for step, work in budgets.allowances(count).items()},
         count <= budgets.NEAR_PATCH,
     )
+    near = JointStep("splitting", budgets.NEAR_PATCH, core=24, share=32)
     tactics = [
         Tactic(sweep_step, scales.sure, 0.02, work["sweep"]),
-        Tactic(ring_step, scales.curved, 0.06 if few else 0.15, work["rings"]),
-        Tactic(
-            JointStep("splitting", budgets.NEAR_PATCH, core=24, share=32), scales.sure, 0.02, work["near"]
-        ),
+        Tactic(ring_step, scales.curved, 0.06 if few else 0.15, work["rings"], 64),
+        Tactic(near, scales.sure, 0.02, work["near"], 8),
     ]
     if not few:
         wide = JointStep("splitting", budgets.WIDE_PATCH, core=400, share=40, stride=2, iterations=30)
-        tactics.insert(PROPAGATION, Tactic(wide, scales.adrift, 0.1, work["wide"]))
+        tactics.insert(PROPAGATION, Tactic(wide, scales.adrift, 0.1, work["wide"], 64))
     return tactics
 
 
@@ -98,11 +97,9 @@ def all_tactics(scales: Scales, count: int, instance: Instance) -> list[Tactic]:
     # The simplex method sees tangents and polytopes that slabs leave out, which counts where rings bend.
     if count * instance.dimension**3 <= 8 * size:
         simplex = JointStep("simplex", size, core=size, share=8)
-        tactics.append(
-            Tactic(simplex, scales.linear, 0.05, work["simplex"] * (0.4 * share if instance.exact else 1))
-        )
+        allowance = work["simplex"] * (0.4 * share if instance.exact else 1)
+        tactics.append(Tactic(simplex, scales.linear, 0.05, allowance, 1))
     if not instance.exact:
-        tactics.append(
-            Tactic(JointStep("relaxation", 28, core=8, share=1, stride=4), scales.stalled, 0.2, work["cuts"])
-        )
+        cuts = JointStep("relaxation", 28, core=8, share=1, stride=4)
+        tactics.append(Tactic(cuts, scales.stalled, 0.2, work["cuts"], 1))
     return tactics

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from snl import budgets
 from snl.numerics.arrays import Bools, Floats, Ints
-from snl.tighten.steps import Context, Step
+from snl.tighten.steps import Context, Step, loosest
 
 
 @dataclass
@@ -14,19 +15,33 @@ class Tactic:
     """A step, the nodes it `suits`, and its remaining allowance of work.
 
     It is due at a node once the regions around have shrunk by the share `threshold` since it last ran there.
+    A dear step first tries a `portion` of the loosest nodes, and gets more for as long as that pays.
     """
 
     step: Step
     suits: Callable[[Context], Bools]
     threshold: float
     allowance: float
+    portion: float = np.inf
 
 
 class Schedule:
-    """Runs tactics until none is due. A node whose radius is down to its `goal` needs no more work."""
+    """Runs tactics until none is due. A node whose radius is down to its `goal` needs no more work.
 
-    def __init__(self, context: Context, goals: Floats, tactics: Sequence[Tactic], news: float = 1.0) -> None:
+    After the work that is `free`, a step that gains too little for its work waits for much more news.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        goals: Floats,
+        tactics: Sequence[Tactic],
+        news: float = 1.0,
+        free: float = np.inf,
+        shrunk: Callable[[], None] = lambda: None,
+    ) -> None:
         self.context, self.goals, self.tactics = context, goals, tactics
+        self.free, self.shrunk = free, shrunk
         self.news = np.full((len(tactics), len(goals)), news)
         self.work = 0.0
 
@@ -40,15 +55,27 @@ class Schedule:
             index, nodes = due
             tactic, sizes = self.tactics[index], regions.sizes.copy()
             holds, covered = regions.holds.copy(), set(regions.covers)
-            self.news[index, nodes] = 0
-            work = tactic.step(self.context, nodes, tactic.allowance) + 5e-8 * len(holds)
+            tried = nodes if tactic.portion >= len(nodes) else loosest(regions, nodes, tactic.portion)
+            self.news[index, tried] = 0
+            work = tactic.step(self.context, tried, tactic.allowance) + 5e-8 * len(holds)
             tactic.allowance -= work
             self.work += work
             # A first cover, or a range newly known to hold, is news even where no polytope has shrunk.
             marked = np.array(list(regions.covers.keys() - covered), dtype=np.intp)
             marked = np.append(marked, regions.instance.pairs[regions.holds & ~holds])
             sizes[marked] = np.maximum(sizes[marked], 1.2 * regions.sizes[marked])
+            if self.pays(sizes, work):
+                tactic.portion *= 4
+            else:
+                self.news[index, nodes] = 0
+                tactic.threshold *= budgets.DISCOURAGED
             self.spread(sizes)
+
+    def pays(self, before: Floats, work: float) -> bool:
+        """Whether the regions have shrunk from these sizes by enough for this work."""
+        after = self.context.regions.sizes
+        changed = (after < before) & np.isfinite(before)
+        return self.work < self.free or np.log(before[changed] / after[changed]).sum() > work / budgets.WORTH
 
     def spread(self, before: Floats) -> None:
         """Tell each node how much it and its neighbours have shrunk from these sizes."""
@@ -65,6 +92,8 @@ class Schedule:
         )
         np.maximum.at(gains, far, gains[near] * weights)
         self.news += gains
+        if len(changed):
+            self.shrunk()
 
     def _next(self, first: int | None) -> tuple[int, Ints] | None:
         context = self.context

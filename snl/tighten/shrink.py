@@ -1,5 +1,7 @@
 """The order of work: propagation, bodies if that stalls, every tactic, and cases for what is left."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from snl import budgets
@@ -28,26 +30,34 @@ def tighten(
     *,
     layout: Floats | None = None,
     floors: Floats | None = None,
+    effort: str = "normal",
+    callback: Callable[[Circles], None] = lambda _: None,
 ) -> Circles:
     """Circles that hold every layout, as the given ones do, and are no larger.
 
     Raises `Contradiction` on proof that there is no layout. Nothing proven rests on the hints: `floors` say
-    where work is of use, and `layout` which ranges to name first.
+    where work is of use, and `layout` which ranges to name first. The `callback` gets the circles so far,
+    whenever they have shrunk.
     """
     if not pool.remaining:
         return circles
     subset = instance.take(_binding_ranges(instance))
     regions = regions_within(subset.instance, circles)
+    floors = np.full(instance.nodes, np.nan) if floors is None else floors
+
+    def best() -> Circles:
+        return circles.best(regions.circles.only(np.arange(instance.sensors)))
+
     try:
         reach_out(regions, pool)
-        shrink_regions(regions, np.full(instance.nodes, np.nan) if floors is None else floors, pool, solver)
+        shrink_regions(regions, floors, pool, solver, effort, lambda: callback(best()))
     except Contradiction as proof:
         raise (
             proof.among(subset.ranges)
             if proof.node is None
             else proof.naming(subset.ranges[blame(regions, proof.node, layout)])
         ) from None
-    return circles.best(regions.circles.only(np.arange(instance.sensors)))
+    return best()
 
 
 def _binding_ranges(instance: Instance) -> Ints:
@@ -59,8 +69,10 @@ def _binding_ranges(instance: Instance) -> Ints:
     return np.union1d(*(order[np.diff(keys[order], prepend=-1) > 0] for order in orders))
 
 
-def shrink_regions(regions: Regions, floors: Floats, pool: Pool, solver: Solver) -> None:
-    """Shrink the regions in place, until the steps stop helping or have used their allowances."""
+def shrink_regions(
+    regions: Regions, floors: Floats, pool: Pool, solver: Solver, effort: str, shrunk: Callable[[], None]
+) -> None:
+    """Shrink the regions in place, until the steps stop paying or have used their allowances."""
     instance, scales = regions.instance, Scales.of(regions.instance)
     widths, narrowest = instance.upper - instance.lower, scales.width.copy()
     np.minimum.at(narrowest, instance.pairs.ravel(), np.repeat(widths, 2))
@@ -69,7 +81,8 @@ def shrink_regions(regions: Regions, floors: Floats, pool: Pool, solver: Solver)
     goals = np.fmax(small, (budgets.NEAR_EXACT_FLOOR if exact else budgets.NEAR_FLOOR) * floors)
     goals[instance.sensors :] = np.inf
     context, count = Context(regions, movable, pool, solver), int(movable.sum())
-    schedule = Schedule(context, goals, all_tactics(scales, count, instance))
+    tactics = all_tactics(scales, count, instance)
+    schedule = Schedule(context, goals, tactics, free=budgets.FREE[effort], shrunk=shrunk)
 
     def doubtful() -> Bools:
         above = np.where(
@@ -94,8 +107,9 @@ def shrink_regions(regions: Regions, floors: Floats, pool: Pool, solver: Solver)
         nodes, before = np.flatnonzero(doubtful()), regions.sizes.copy()
         if not 0 < len(nodes) <= budgets.MOST_IN_CASES:
             break
-        allowance -= split_cases(context, nodes, goals, scales, allowance)
+        work = split_cases(context, nodes, goals, scales, min(allowance, schedule.free))
+        allowance, schedule.work = allowance - work, schedule.work + work
         schedule.spread(before)
         schedule.run()
-        if np.all(regions.sizes[nodes] > 0.85 * before[nodes]):
+        if np.all(regions.sizes[nodes] > 0.85 * before[nodes]) or not schedule.pays(before, work):
             break
