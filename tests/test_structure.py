@@ -82,7 +82,10 @@ def test_a_name_is_used_twice_only_for_the_same_job():
 
 
 def test_the_signatures_are_the_declared_options():
-    for function, record, others in ((snl.locate, Options, {"progress"}), (snl.load, Reading, set())):
+    for function, record, others in (
+        (snl.locate, Options, {"progress", "interim"}),
+        (snl.load, Reading, set()),
+    ):
         parameters = inspect.signature(function).parameters.values()
         keywords = {
             p.name: p.default for p in parameters if p.kind == p.KEYWORD_ONLY and p.name not in others

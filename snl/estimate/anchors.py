@@ -1,9 +1,10 @@
 """Warnings about anchors: in a line or a plane, or not where they are said to be."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from snl.errors import listed
 from snl.estimate.alignment import best_plane
 from snl.estimate.fit import Fit
 from snl.estimate.misplaced import swapped
@@ -13,7 +14,6 @@ from snl.model.instance import Instance
 THIN = 0.02
 # With a fit, so are those up to this share, if noise would hide the difference from the mirror image.
 THIN_IN_NOISE = 0.2
-MOST_NAMES = 8
 
 
 def anchor_warnings(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> list[str]:
@@ -28,7 +28,7 @@ def _flat(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> list[str]:
     nodes = np.flatnonzero(np.bincount(to_sensors.ravel(), minlength=instance.nodes)[instance.sensors :])
     if not len(nodes):
         return []
-    names = _names(ids[node] for node in (nodes + instance.sensors).tolist())
+    names = listed([ids[node] for node in (nodes + instance.sensors).tolist()])
     center, normal, spreads = best_plane(instance.anchors[nodes])
     rounding = instance.anchor_errors[nodes].min() + 1e-12
     if len(nodes) == 1:
@@ -84,10 +84,3 @@ def _off(instance: Instance, fit: Fit, ids: Sequence[str]) -> list[str]:
             "check its id, its coordinates and its line of sight"
         )
     return warnings
-
-
-def _names(ids: Iterable[str]) -> str:
-    names = list(ids)
-    if len(names) > MOST_NAMES:
-        return f"{', '.join(names[:MOST_NAMES])} and {len(names) - MOST_NAMES} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

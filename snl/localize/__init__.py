@@ -1,26 +1,33 @@
 """`locate`: from a network to estimates, circles and a diagnosis."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from snl.conic.sets import Solver
 from snl.conic.solvers import choose_solver
 from snl.errors import InputError
-from snl.localize.batches import Run
+from snl.localize.batches import Batch, Run
+from snl.localize.interim import publisher
+from snl.localize.pinning import tolerances
 from snl.localize.pipeline import run_stages
 from snl.localize.report import report
 from snl.localize.stating import stated_limits
 from snl.model.declaration import declared
+from snl.model.instance import Instance
 from snl.model.network import Network
 from snl.model.options import Options
-from snl.model.result import Result
+from snl.model.result import Conflict, Result
 from snl.model.suitability import states_errors, suited
-from snl.numerics.arrays import EPS, norms
 from snl.parallel import Pool, Progress
-from snl.proof.premises import prepare
+from snl.parallel.deadline import until
+from snl.proof.premises import Placement, prepare
 
-# A sensor is pinned if its radius is below this share of the network's size, plus the anchors' rounding.
-PINNED = 1e-6
+# Estimates, and the search for a layout, may go on for this many seconds after the time limit.
+GRACE = 0.4
+NO_ROOM = "--region leaves no room for the axes of --frame, which start at 0, so no circle can be promised"
 
 
 def locate(
@@ -45,10 +52,12 @@ def locate(
     scheduler: str | None = None,
     solver: str = "clarabel",
     progress: Progress | None = None,
+    interim: Callable[[Result], None] | None = None,
 ) -> Result:
     """Estimate every sensor's position, and prove a circle that holds it (Theorem 2.3).
 
-    The keywords are the options of `snl locate`; `progress(stage, done, total)` is called as work goes on.
+    The keywords are the options of `snl locate`; `progress(stage, done, total)` is called as work goes on,
+    and `interim(result)` now and then as the circles shrink. Every such result holds as the last one does.
     Bad input raises `InputError`. Contradictory ranges do not raise: the result's `conflict` names them.
 
     >>> network = Network(anchors=[[0, 0], [6, 0]], pairs=[[0, 1], [0, 2]], distances=[5, 5])
@@ -63,28 +72,69 @@ def locate(
         )
     options = suited(Options(**{name: given[name] for name in declared(Options)}), network)
     chosen = choose_solver(options.solver)
-    limits, kind = stated_limits(network, options, chosen), "learned" if options.error == "auto" else "sigma"
-    if limits is not None:
-        result = locate(
-            replace(network, range_limits=limits), **vars(replace(options, error=None)), progress=progress
+    with (
+        Pool(options.workers, options.scheduler, progress, options.time_limit) as pool,
+        until(pool.deadline + GRACE),
+    ):
+        return _located(
+            network, options, pool, replace(chosen, deadline=time.time() + pool.remaining), interim
         )
-        assumptions = result.assumptions | {"error": None, "limits": kind}
-        network = replace(result.network, range_limits=network.range_limits)
-        return replace(result, network=network, assumptions=assumptions, limits=limits)
-    instance, placement = prepare(network, options)
-    certain = not (network.anchor_errors.any() or instance.outliers)
-    with Pool(options.workers, options.scheduler, progress, options.time_limit) as pool:
-        run = Run(
-            instance,
-            options,
-            stated=states_errors(options, network),
-            firm=certain and not instance.frame,
-            rigid=certain
-            and instance.exact
-            and placement.distortion < 1e-12
-            and instance.anchor_errors.max() <= 1e-5,
-            tolerance=PINNED + 4e3 * EPS * float(norms(placement.origin)) / placement.scale,
-            pool=pool,
-            solver=replace(chosen, deadline=time.time() + pool.remaining),
+
+
+def _located(
+    network: Network, options: Options, pool: Pool, solver: Solver, interim: Callable[[Result], None] | None
+) -> Result:
+    limits, kind = stated_limits(network, options, solver), "learned" if options.error == "auto" else "sigma"
+    limited = network if limits is None else replace(network, range_limits=limits)
+    options = options if limits is None else replace(options, error=None)
+    instance, placement = prepare(limited, options)
+    if instance.frame and not _has_room(options):
+        result = _located(network, replace(options, region=None, estimate_only=True), pool, solver, None)
+        return replace(
+            result,
+            assumptions=result.assumptions | options.assumptions(),
+            conflict=Conflict((), None),
+            warnings=(NO_ROOM, *result.warnings),
         )
-        return report(network, placement, run, run_stages(run))
+    run = _run(limited, placement, instance, options, pool, solver)
+
+    def finish(found: Batch) -> Result:
+        result = report(limited, placement, run, found)
+        if limits is None:
+            return result
+        return replace(
+            result,
+            network=replace(result.network, range_limits=network.range_limits),
+            assumptions=result.assumptions | {"error": None, "limits": kind},
+            limits=limits,
+        )
+
+    if interim is not None:
+        run.publish = publisher(run, finish, interim)
+    return finish(run_stages(run))
+
+
+def _run(
+    network: Network, placement: Placement, instance: Instance, options: Options, pool: Pool, solver: Solver
+) -> Run:
+    used = np.diff(instance.incidence[0])[instance.sensors :] > 0
+    certain = not (instance.outliers or (len(network.anchors) and network.anchor_errors[used].any()))
+    return Run(
+        instance,
+        options,
+        stated=states_errors(options, network),
+        firm=certain and not instance.frame,
+        rigid=certain
+        and instance.exact
+        and placement.distortion < 1e-12
+        and instance.anchor_errors[used].max(initial=0) <= 1e-5,
+        tolerance=float(np.median(tolerances(instance, placement))),
+        pool=pool,
+        solver=solver,
+    )
+
+
+def _has_room(options: Options) -> bool:
+    """The frame's origin is a sensor too. A region that holds it also meets each of the frame's axes."""
+    region = np.array(options.region or (), dtype=float).reshape(-1, 2)
+    return bool(np.all((region[:, 0] <= 0) & (region[:, 1] >= 0)))

@@ -1,6 +1,6 @@
 """A run of `locate`, and its independent parts in batches, each with what has been found so far."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +10,7 @@ from snl.conic.sets import Solver
 from snl.estimate.fit import Fit
 from snl.model.instance import Instance, Subset
 from snl.model.options import Options
-from snl.numerics.arrays import Floats
+from snl.numerics.arrays import Floats, Ints
 from snl.parallel import Pool
 from snl.proof.circles import Circles, anchor_circles
 from snl.proof.ellipsoids import JointBound
@@ -36,6 +36,9 @@ class Run:
     solver: Solver
     fit: Fit | None = None
     warnings: list[str] = field(default_factory=list)
+    batches: list["Batch"] = field(default_factory=list)
+    # Shows what the batches hold now to whoever asked for interim results.
+    publish: Callable[["Batch | None"], None] = lambda batch: None
 
 
 @dataclass
@@ -47,8 +50,9 @@ class Batch:
     sdp_estimates: Floats
     # Whether the estimates meet the limits; None if nobody asked.
     fits: bool | None = None
-    # The ranges of a proof that no layout does.
+    # A proof that no layout does blames these ranges. Once `named`, they cannot hold by themselves.
     conflict: tuple[int, ...] | None = None
+    named: bool = False
     circles: Circles | None = None
     floors: Floats | None = None
     alternatives: dict[int, Floats] = field(default_factory=dict)
@@ -59,13 +63,23 @@ class Batch:
     problems: Sequence[Posed] = ()
     joint: list[JointBound] = field(default_factory=list)
 
+    @staticmethod
+    def fresh(subset: Subset) -> "Batch":
+        return Batch(subset, *np.full((2, *subset.instance.box_lower.shape), np.nan))
+
+    def forget(self) -> None:
+        """Drop all that was promised."""
+        self.circles, self.floors, self.alternatives, self.layouts, self.joint = None, None, {}, [], []
+        if self.conflict is not None:
+            self.reduced, self.problems = None, ()
+
     @property
     def instance(self) -> Instance:
         return self.subset.instance
 
 
 def batches_of(run: Run) -> list[Batch]:
-    """Large parts stand alone, and small ones together. The first batch also takes all that no part holds."""
+    """Large parts stand alone, and small ones together. The first also has all nodes that no part holds."""
     whole, owners = run.instance, np.zeros(run.instance.nodes, dtype=np.intp)
     if run.firm and whole.sensors > 1.5 * budgets.BATCH:
         batch, size, left = 0, 0, len(whole.reachable)
@@ -73,23 +87,30 @@ def batches_of(run: Run) -> list[Batch]:
             if size >= budgets.BATCH and left >= budgets.BATCH / 2:
                 batch, size = batch + 1, 0
             owners[part], size, left = batch, size + len(part), left - len(part)
-    subsets = [Subset(whole, np.arange(whole.nodes), np.arange(len(whole.pairs)))]
-    if owners.any():
-        subsets, of_range = [], owners[whole.pairs].max(axis=1)
-        for batch, ranges in enumerate(
-            np.split(np.argsort(of_range, kind="stable"), np.cumsum(np.bincount(of_range))[:-1])
-        ):
-            nodes = np.unique(whole.pairs[ranges]) if batch else np.flatnonzero(owners == 0)
-            subsets.append(whole.take(ranges, nodes))
-    return [Batch(each, *np.full((2, *each.instance.box_lower.shape), np.nan)) for each in subsets]
+    subset = Subset.of(whole)
+    if whole.adrift.any():
+        subset = whole.take(np.flatnonzero(~whole.adrift))
+    return divided(subset, owners)
+
+
+def divided(subset: Subset, owners: Ints) -> list[Batch]:
+    """A fresh batch for each owner, from 0 up, of the subset's nodes. Owner 0 has the anchors."""
+    if not owners.any():
+        return [Batch.fresh(subset)]
+    instance, batches = subset.instance, []
+    of_range = owners[instance.pairs].max(axis=1)
+    ends = np.cumsum(np.bincount(of_range))[:-1]
+    for owner, ranges in enumerate(np.split(np.argsort(of_range, kind="stable"), ends)):
+        nodes = np.unique(instance.pairs[ranges]) if owner else np.flatnonzero(owners == 0)
+        batches.append(Batch.fresh(subset.take(ranges, nodes)))
+    return batches
 
 
 def gathered(whole: Instance, batches: Sequence[Batch]) -> Batch:
-    """What the batches found, in the numbering of the whole. If one has no circles, none is promised."""
-    if len(batches) == 1:
+    """What the batches found, in the numbering of the whole. Sensors of a batch with no circles have none."""
+    if len(batches) == 1 and batches[0].instance is whole:
         return batches[0]
-    everything = Subset(whole, np.arange(whole.nodes), np.arange(len(whole.pairs)))
-    found, floors = Batch(everything, whole.homes, whole.homes), np.full(whole.nodes, np.nan)
+    found, floors = Batch(Subset.of(whole), whole.homes, whole.homes), np.full(whole.nodes, np.nan)
     circles, verdicts = [], {batch.fits for batch in batches}
     for batch in batches:
         nodes = batch.subset.nodes
@@ -98,10 +119,15 @@ def gathered(whole: Instance, batches: Sequence[Batch]) -> Batch:
         found.alternatives |= {int(nodes[node]): places for node, places in batch.alternatives.items()}
         found.joint += [bound.within(batch.subset) for bound in batch.joint]
         circles += [batch.circles.within(batch.subset)] if batch.circles else []
-        if found.conflict is None and batch.conflict is not None:
-            found.conflict = tuple(batch.subset.ranges[list(batch.conflict)].tolist())
+    if conflicts := [b.subset.ranges[list(b.conflict)] for b in batches if b.conflict is not None]:
+        found.conflict = tuple(dict.fromkeys(np.concatenate(conflicts).tolist()))
     found.fits = False if False in verdicts else None if None in verdicts else True
     # With a part that has no layout, the others' do not make a whole one.
     found.floors, found.alternatives = (floors, found.alternatives) if found.fits else (None, {})
-    found.circles = anchor_circles(whole).best(*circles) if len(circles) == len(batches) else None
+    found.circles = anchor_circles(whole).best(*circles) if circles else None
+    few = found.fits and whole.sensors <= budgets.SMALL_NETWORK
+    for index in range(max(len(batch.layouts) for batch in batches) if few else 0):
+        found.layouts.append(found.estimates.copy())
+        for batch in (batch for batch in batches if index < len(batch.layouts)):
+            found.layouts[-1][batch.subset.nodes] = batch.layouts[index]
     return found

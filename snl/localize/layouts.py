@@ -16,11 +16,13 @@ from snl.witness.search import find_witnesses
 
 def robust_fit(run: Run, batches: Sequence[Batch]) -> None:
     """One fit serves all parts, since they share their noise. Exact layouts need it only for covariances."""
-    if run.fit or (all(batch.fits for batch in batches) and not np.isfinite(run.instance.sigmas).any()):
+    if all(batch.fits for batch in batches) and not np.isfinite(run.instance.sigmas).any():
         return
-    start = gathered(run.instance, batches).estimates if all(batch.reduced for batch in batches) else None
-    run.fit = estimate(run.instance, run.solver, start)
-    for batch in batches:
+    if run.fit is None:
+        rigid = all(batch.reduced for batch in run.batches)
+        start = gathered(run.instance, run.batches).estimates if rigid else None
+        run.fit = estimate(run.instance, run.solver, start)
+    for batch in (batch for batch in batches if not batch.fits and not batch.circles):
         fitted = run.fit.positions[batch.subset.nodes]
         if batch.reduced is None:
             batch.estimates, batch.sdp_estimates = fitted, run.fit.sdp_positions[batch.subset.nodes]
@@ -31,15 +33,16 @@ def robust_fit(run: Run, batches: Sequence[Batch]) -> None:
 
 def fitting_layout(run: Run, batch: Batch) -> None:
     """Move the estimates into the limits; where that fails, seek a short proof that nothing could."""
-    if batch.fits or run.options.estimate_only:
+    if batch.fits or batch.named or run.options.estimate_only:
         return
     hopeless = batch.conflict is not None or not (run.stated or batch.reduced or _nearly_exact(batch))
     layout = None if hopeless else find_layout(batch.instance, batch.estimates)
     batch.fits = layout is not None
     if layout is not None:
         batch.estimates = layout
-    elif run.stated:
-        batch.conflict = find_conflict(batch.instance, batch.estimates, run.solver) or batch.conflict
+    elif run.stated and (conflict := find_conflict(batch.instance, batch.estimates, run.solver)):
+        batch.conflict, batch.named = conflict, True
+        batch.forget()
 
 
 def _nearly_exact(batch: Batch) -> bool:

@@ -6,6 +6,8 @@ import numpy as np
 
 from snl.localize import exact, layouts, proving
 from snl.localize.batches import Batch, Run, batches_of, gathered
+from snl.localize.conflicts import name_conflict, set_apart
+from snl.localize.islands import misfit_islands
 from snl.proof.circles import Contradiction
 from snl.witness.check import fits
 
@@ -22,7 +24,8 @@ def _each(stage: Callable[[Run, Batch], None]) -> Stage:
                     raise RuntimeError(
                         "a layout fits ranges that were proven contradictory: please report it"
                     ) from proof
-                batch.conflict, batch.fits, batch.reduced, batch.problems = proof.ranges, False, None, ()
+                batch.conflict, batch.fits = proof.ranges, False
+                batch.forget()
 
     return on_all
 
@@ -33,43 +36,78 @@ ESTIMATING = (
     layouts.robust_fit,
     _each(layouts.fitting_layout),
 )
-PROVING = tuple(
-    map(
-        _each,
-        (
-            proving.first_circles,
-            proving.relaxed_circles,
-            layouts.early_witnesses,
-            proving.tight_circles,
-            layouts.witnesses,
-            proving.last_solves,
-            layouts.pull_in,
-        ),
-    )
+PROVING = (
+    _each(proving.first_circles),
+    _each(proving.relaxed_circles),
+    _each(layouts.early_witnesses),
+    _each(proving.tight_circles),
+    _each(layouts.witnesses),
+    _each(proving.last_solves),
+    _each(layouts.pull_in),
 )
 
 
 def run_stages(run: Run) -> Batch:
     """All that the stages find. Where no circles can be promised, the estimates are the robust fit's."""
-    batches = batches_of(run)
+    placed = batches_of(run)
+    run.batches += placed
+    _estimate(run, placed)
+    islands = misfit_islands(run)
+    run.batches += islands
+    placed = _go_on(run, placed, ())
+    for done, stage in enumerate(PROVING, 1):
+        if _promising(run):
+            run.publish(None)
+            stage(run, [batch for batch in placed if batch.conflict is None])
+            placed = _go_on(run, placed, PROVING[:done])
+    if not _promising(run):
+        for batch in placed:
+            batch.forget()
+    if any(batch.fits is False for batch in placed):
+        layouts.robust_fit(run, placed)
+    elif all(batch.reduced for batch in placed) and not np.isfinite(run.instance.sigmas).any():
+        run.fit = None  # It only led to a layout: exact ranges have no noise to report.
+    for batch in run.batches:
+        if batch.conflict is not None and run.stated and not run.options.estimate_only:
+            name_conflict(run, batch)
+        else:
+            batch.conflict = None
+    return gathered(run.instance, run.batches)
+
+
+def _estimate(run: Run, batches: Sequence[Batch]) -> None:
     for stage in ESTIMATING:
         stage(run, batches)
-    for stage in PROVING:
-        if _promising(run, batches):
-            stage(run, batches)
-    if not _promising(run, batches):
-        layouts.robust_fit(run, batches)
-        for batch in batches:
-            batch.circles, batch.floors, batch.alternatives, batch.layouts = None, None, {}, []
-            batch.conflict = batch.conflict if run.stated and not run.options.estimate_only else None
-    elif all(batch.reduced for batch in batches) and not np.isfinite(run.instance.sigmas).any():
-        run.fit = None  # It only led to a layout: exact ranges have no noise to report.
-    return gathered(run.instance, batches)
 
 
-def _promising(run: Run, batches: Sequence[Batch]) -> bool:
-    """Ranges with no stated error are taken as exact if a layout fits, or all that could be checked agree."""
-    believed = (run.stated or batch.fits or (batch.reduced and batch.reduced.redundant) for batch in batches)
-    return (
-        not run.options.estimate_only and all(believed) and all(batch.conflict is None for batch in batches)
-    )
+def _go_on(run: Run, batches: list[Batch], done: Sequence[Stage]) -> list[Batch]:
+    """The batches, after each with a conflict has given up its other parts, and those have caught up."""
+    going = list(batches)
+    for batch in batches:
+        if batch.conflict is None or not run.stated or run.options.estimate_only:
+            continue
+        name_conflict(run, batch)
+        if others := set_apart(run, batch):
+            run.batches += others
+            _estimate(run, others)
+            others = _go_on(run, others, ())
+            for count, stage in enumerate(done, 1):
+                stage(run, [other for other in others if other.conflict is None])
+                others = _go_on(run, others, done[:count])
+            going += others
+    return going
+
+
+def _promising(run: Run) -> bool:
+    """Ranges with no stated error are taken as exact if a layout fits, or all that could be checked agree.
+
+    Where anchors contradict their own ranges to each other, no part can be trusted.
+    """
+
+    def believed(batch: Batch) -> bool:
+        if batch.conflict is None:
+            return bool(run.stated or batch.fits or (batch.reduced and batch.reduced.redundant))
+        ends = batch.instance.pairs[list(batch.conflict)]
+        return run.stated and bool(not len(ends) or ends.min() < batch.instance.sensors)
+
+    return not run.options.estimate_only and all(map(believed, run.batches))

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from snl.errors import listed
 from snl.estimate import anchor_warnings
 from snl.localize.batches import Batch, Run
+from snl.localize.pinning import tolerances
 from snl.localize.statistical import statistics_of
 from snl.model.network import Network
 from snl.model.result import Conflict, Joint, RangeResidual, Result
@@ -41,12 +43,13 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
         placement.points(found.alternatives[row]) if row in found.alternatives else none
         for row in rows.tolist()
     )
+    limits = np.append(tolerances(instance, placement), np.full(len(instance.anchors), run.tolerance))
     statuses = np.select(
         [
             cut_off,
             np.isnan(radii),
             np.isin(rows, list(found.alternatives)),
-            instance.exact & (radii <= scale * run.tolerance),
+            instance.exact & (radii <= scale * limits[rows]),
         ],
         ["unbounded", "estimated", "ambiguous", "pinned"],
         "bounded",
@@ -68,13 +71,21 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
     suspects = [] if fit is None else fit.suspects.tolist()
     if found.conflict is not None:
         suspects = sorted(dict.fromkeys([*suspects, *found.conflict]), key=lambda i: -abs(residuals[i]))
+    refuted = np.zeros(instance.nodes, dtype=bool)
+    for batch in run.batches:
+        refuted[batch.subset.nodes[np.unique(batch.instance.pairs)] if batch.conflict is not None else []] = (
+            True
+        )
+    refuted = refuted[rows]
     statistics = statistics_of(network, placement, run, found)
     warnings = [
         *statistics.cautions,
         *network.notices,
         *anchor_warnings(instance, fit, [ids[node] for node in placement.nodes.tolist()]),
-        *_verdicts(run, found, residuals, smallest),
-        *_gaps(run, found, [ids[i] for i in np.flatnonzero(cut_off)], int(np.isnan(radii).sum())),
+        *_verdicts(run, found, residuals, [ids[i] for i in np.flatnonzero(refuted)]),
+        *_gaps(
+            run, found, [ids[i] for i in np.flatnonzero(cut_off)], int((np.isnan(radii) & ~refuted).sum())
+        ),
         *statistics.warnings,
         *dict.fromkeys(run.warnings),
     ]
@@ -90,6 +101,7 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
         covariances=statistics.covariances,
         likely_radii=statistics.likely_radii,
         noise=statistics.noise,
+        robust_estimates=points(found.estimates if fit is None else fit.positions),
         alternatives=alternatives,
         warnings=tuple(warnings),
         suspect_ranges=named(suspects),
@@ -134,7 +146,7 @@ def _described(network: Network, run: Run, found: Batch) -> dict[str, Any]:
     }
 
 
-def _verdicts(run: Run, found: Batch, residuals: Floats, smallest: float | None) -> list[str]:
+def _verdicts(run: Run, found: Batch, residuals: Floats, refuted: list[str]) -> list[str]:
     """What to say when no layout fits."""
     if found.fits is not False or run.options.estimate_only:
         return []
@@ -142,23 +154,29 @@ def _verdicts(run: Run, found: Batch, residuals: Floats, smallest: float | None)
     sizes = (
         f"residuals reach {misses.max():.2g}, rms {np.sqrt(np.mean(misses**2)):.2g}" if len(misses) else ""
     )
-    remedy = "" if smallest is None else f"; a layout was found that fits --error {smallest:g}"
+    if found.conflict is not None and found.circles is not None:
+        return [
+            f"the ranges of {listed(refuted)} contradict the stated errors, so no circle can be promised "
+            "there; the other circles hold if their own ranges and the anchors are within the limits"
+        ]
     if found.conflict is not None:
-        return [f"the ranges contradict the stated errors, so no circle can be promised{remedy}"]
+        return ["the ranges contradict the stated errors, so no circle can be promised"]
     if found.circles is None:
-        return [f"the ranges are not exact ({sizes}), so there are no circles: state a limit with --error"]
+        return [
+            f"the ranges are not exact ({sizes}), so there are no circles: "
+            "state a limit with --error, or learn limits with --error auto"
+        ]
     taken = (
         "the stated errors do" if run.stated else "the ranges are exact, as all that could be checked were"
     )
-    return [f"no layout was found that fits every range ({sizes}): the circles hold only if {taken}{remedy}"]
+    return [f"no layout was found that fits every range ({sizes}): the circles hold only if {taken}"]
 
 
 def _gaps(run: Run, found: Batch, cut_off: list[str], unproven: int) -> list[str]:
     """What to say about sensors without circles, and about work that was not done."""
     warnings = []
     if cut_off:
-        names = ", ".join(cut_off[:8]) + (f" and {len(cut_off) - 8} more" if len(cut_off) > 8 else "")
-        warnings.append(f"no chain of ranges joins an anchor to {names}")
+        warnings.append(f"no chain of ranges joins an anchor to {listed(cut_off)}")
     if found.circles is not None and unproven:
         warnings.append(
             f"{unproven} sensors have too few sure ranges for any circle: --region would bound them"

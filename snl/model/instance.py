@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from snl.numerics.arrays import Floats, Ints
+from snl.numerics.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,13 @@ class Instance:
         return np.flatnonzero(np.isin(labels[: self.sensors], labels[self.sensors :]))
 
     @property
+    def adrift(self) -> Bools:
+        """The ranges among the other sensors."""
+        cut_off = np.arange(self.nodes) < self.sensors
+        cut_off[self.reachable] = False
+        return cut_off[self.pairs[:, 0]]
+
+    @property
     def allowances(self) -> Ints:
         """How many of each node's ranges may fail."""
         allowances = np.full(self.nodes, min(self.outliers, len(self.pairs)))
@@ -138,6 +145,14 @@ class Subset:
     instance: Instance
     nodes: Ints
     ranges: Ints
+
+    @staticmethod
+    def of(whole: Instance) -> "Subset":
+        return Subset(whole, np.arange(whole.nodes), np.arange(len(whole.pairs)))
+
+    def take(self, ranges: Ints, nodes: Ints) -> "Subset":
+        """As `Instance.take`, but mapped back to the same whole as this one."""
+        return Subset(self.instance.take(ranges, nodes).instance, self.nodes[nodes], self.ranges[ranges])
 
     def spread(self, values: Floats, count: int) -> Floats:
         """A value for each node, moved to the numbering of a whole with `count` nodes; NaN for the rest."""

@@ -28,7 +28,8 @@ class Network:
     `truth` holds the sensors' true positions, for plots and scores only, and `heights` their known z.
     `range_limits` holds the least and the most that a range's true distance can be, in place of any error.
     In these, `range_errors` and `sigmas`, NaN means not stated. `offsets` holds the length that each node
-    adds to its ranges. `notices` says what a reader skipped, combined or assumed.
+    adds to its ranges. `notices` says what a reader skipped, combined or assumed. `unit` is "m" where the
+    input named a unit, and otherwise empty.
     """
 
     anchors: Floats
@@ -45,6 +46,7 @@ class Network:
     heights: Floats
     offsets: Floats
     range_limits: Floats
+    unit: str
 
     def __init__(
         self,
@@ -63,6 +65,7 @@ class Network:
         heights: ArrayLike | None = None,
         offsets: ArrayLike | None = None,
         range_limits: ArrayLike | None = None,
+        unit: str = "",
     ) -> None:
         places = _numbers("anchors", anchors)
         if places.ndim != 2 or places.shape[1] not in (2, 3):
@@ -88,6 +91,7 @@ class Network:
             "sigmas": _shaped("sigmas", sigmas, (len(ends),), np.nan),
             "notices": tuple(notices),
             "geo": geo,
+            "unit": "m" if geo else str(unit),
             "heights": _shaped("heights", heights, (len(sensor_ids),), np.nan),
             "offsets": _shaped("offsets", offsets, (len(sensor_ids) + len(places),), 0.0),
             "range_limits": _shaped("range_limits", range_limits, (len(ends), 2), np.nan),

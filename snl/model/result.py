@@ -49,6 +49,7 @@ class Result:
 
     `likely_radii` are statistical, about the estimates, and `noise` is the model that those used. Where the
     limits were learned or come from sigmas, `limits` holds them, as a network's `range_limits`.
+    `robust_estimates` are the statistical fit's own positions, before any was moved to meet the limits.
     """
 
     network: Network
@@ -69,10 +70,13 @@ class Result:
     likely_radii: Floats = field(default_factory=lambda: np.empty(0))
     noise: dict[str, Any] | None = None
     limits: Floats | None = None
+    robust_estimates: Floats = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not len(self.likely_radii):
             object.__setattr__(self, "likely_radii", np.full(len(self.radii), np.nan))
+        if not len(self.robust_estimates):
+            object.__setattr__(self, "robust_estimates", self.estimates)
 
     @property
     def ids(self) -> tuple[str, ...]:

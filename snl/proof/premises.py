@@ -18,6 +18,10 @@ from snl.proof.rounding import EPS
 
 # Stated errors up to this share of a range, or of the network's size, are no more than rounding.
 EXACT = 4e-13
+# Below this size, squares of lengths underflow in the user's unit.
+SMALLEST = 1e-100
+# An upper limit beyond this many times the network's size is dropped, as its square might overflow.
+BOUNDLESS = 1e30
 # The least and the greatest radius of curvature of the ellipsoid.
 CURVATURE = (6_335_439.0, 6_399_594.0)
 # Metres by which one conversion may move a point. Karney's geodesics are good to 15 nm.
@@ -60,8 +64,14 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
     if frame:
         nodes[[frame[0], -1]] = nodes[[-1, frame[0]]]
         anchors, anchor_errors = np.zeros((1, dimension)), np.zeros(1)
-    origin, sensors, nlos = anchors.mean(axis=0), count - len(anchors), options.nlos or 0.0
-    scale = float(max(2 * norms(anchors - origin).max(), np.median(readings))) or 1.0
+    sensors, nlos = count - len(anchors), options.nlos or 0.0
+    # Anchors without ranges must not set the size, by which rounding is measured.
+    used = np.bincount(nodes[network.pairs].ravel(), minlength=count)[sensors:] > 0
+    heard = anchors[used] if used.any() else anchors
+    origin = heard.mean(axis=0)
+    scale = float(max(2 * norms(heard - origin).max(), np.median(readings))) or 1.0
+    if 0 < (extent := max(np.abs(heard - origin).max(), np.median(readings)) or readings.max()) < SMALLEST:
+        raise InputError(f"the network's size is {extent:.3g}, below {SMALLEST:g}: use a smaller unit")
     general = float(options.error or 0.0) + (options.rel_error or 0.0) * readings
     errors, offsets = (
         np.where(np.isnan(network.range_errors), general, network.range_errors),
@@ -70,6 +80,7 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
     own, readings = ~np.isnan(network.range_limits[:, 0]), readings - offsets.sum(axis=1)
     lower = np.where(own, network.range_limits[:, 0], readings - errors - nlos)
     upper = np.where(own, network.range_limits[:, 1], readings + errors)
+    upper = np.where(upper > BOUNDLESS * scale, np.inf, upper)
     # 15 stored digits lose up to 23·EPS, and the limits take 9 operations.
     size = np.maximum(np.where(np.isinf(upper), readings, upper) + np.abs(offsets).sum(axis=1), scale)
     slack = 32 * EPS * np.maximum(size, lower)
@@ -90,6 +101,7 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
         low, high = np.maximum(low, region[:, 0]), np.minimum(high, region[:, 1])
     if (outside := (low > high).any(axis=1)).any():
         raise InputError(f"the known height of {network.sensor_ids[outside.argmax()]!r} is outside --region")
+    low[low < origin - BOUNDLESS * scale], high[high > origin + BOUNDLESS * scale] = -np.inf, np.inf
     # A limit is stored, shifted and scaled.
     box_lower[:sensors] = box_lower[:sensors].clip(
         min=(low - origin - 4 * EPS * (np.abs(low) + np.abs(origin))) / scale

@@ -3,7 +3,7 @@
 A layout's own misfits say where to look: every conflict holds a range that the layout breaks.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from snl.conic.sets import Solver
 from snl.conic.solvers import seconds_needed
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints
+from snl.parallel.deadline import in_time
 from snl.proof.circles import Contradiction, anchor_circles, path_circles
 from snl.proof.clashes import Clash, refute_clashes
 from snl.proof.derived import unanchored
@@ -48,17 +49,25 @@ def plain_conflict(instance: Instance, start: Floats) -> list[int] | None:
             refute_clashes(instance, clashes)
         except Contradiction as proof:
             return list(proof.ranges)
+        if not in_time():
+            break
     return None
 
 
 def _by_relaxation(instance: Instance, start: Floats, misses: Floats, solver: Solver) -> list[int] | None:
     """A certified Farkas ray for some neighbourhood, then for fewer and fewer of its ranges."""
     budget = budgets.CONFLICT_WORK
-    for ranges in _neighbourhoods(instance, start, misses):
-        blamed, work = _ray(instance, ranges, solver, budget)
+
+    def ray(ranges: Ints) -> Ints | None:
+        nonlocal budget
+        blamed, work = _ray(instance, ranges, solver, budget) if in_time() else (None, 0.0)
         budget -= work
-        if blamed is not None:
-            return _thinned(instance, ranges, blamed, solver, budget)
+        return blamed
+
+    for ranges in _neighbourhoods(instance, start, misses):
+        if (blamed := ray(ranges)) is not None:
+            kept = np.concatenate([blamed, ranges[~np.isin(ranges, blamed)]])
+            return thinned(kept, lambda trial: ray(trial) is not None, lambda: budget > 0)
     return None
 
 
@@ -69,12 +78,18 @@ def _neighbourhoods(instance: Instance, start: Floats, misses: Floats) -> Iterat
     seen = set()
     for size in budgets.CONFLICT_SIZES:
         for seed in seeds:
-            inside = ~sensors
-            inside[nodes_near(instance, start, np.array([seed]), sensors, size)] = True
-            ranges = np.flatnonzero(inside[instance.pairs].all(axis=1) & sensors[instance.pairs].any(axis=1))
+            ranges = ranges_near(instance, start, np.array([seed]), size)
             if len(ranges) > 1 and ranges.tobytes() not in seen:
                 seen.add(ranges.tobytes())
                 yield ranges
+
+
+def ranges_near(instance: Instance, start: Floats, seeds: Ints, size: int) -> Ints:
+    """The ranges of so many sensors round these, to each other and to anchors."""
+    sensors = np.arange(instance.nodes) < instance.sensors
+    inside = ~sensors
+    inside[nodes_near(instance, start, seeds, sensors, size)] = True
+    return np.flatnonzero(inside[instance.pairs].all(axis=1) & sensors[instance.pairs].any(axis=1))
 
 
 def _ray(instance: Instance, ranges: Ints, solver: Solver, budget: float) -> tuple[Ints | None, float]:
@@ -110,16 +125,13 @@ def _ray(instance: Instance, ranges: Ints, solver: Solver, budget: float) -> tup
     return None, work
 
 
-def _thinned(instance: Instance, ranges: Ints, blamed: Ints, solver: Solver, budget: float) -> list[int]:
-    """Drop ranges, the least blamed first and many at a time, as long as the rest are still proven."""
-    kept = np.concatenate([blamed, ranges[~np.isin(ranges, blamed)]])
+def thinned(kept: Ints, refuted: Callable[[Ints], bool], affordable: Callable[[], bool]) -> list[int]:
+    """Drop ranges, the last first and many at a time, as long as the rest are still refuted."""
     end, stride = len(kept), max(len(kept) // 2, 1)
-    while end > 0 and len(kept) > 1:
+    while end > 0 and len(kept) > 1 and affordable() and in_time():
         stride = min(stride, end, len(kept) - 1)
         trial = np.delete(kept, np.arange(end - stride, end))
-        proof, work = _ray(instance, trial, solver, budget)
-        budget -= work
-        if proof is not None:
+        if refuted(trial):
             kept, end, stride = trial, end - stride, 2 * stride
         elif stride > 1:
             stride //= 2

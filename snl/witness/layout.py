@@ -7,6 +7,7 @@ import numpy as np
 from snl import budgets
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms
+from snl.parallel.deadline import in_time
 from snl.witness.check import confined, excess, fits, outliers_of
 from snl.witness.conflict import plain_conflict
 from snl.witness.descent import descend, settle
@@ -36,7 +37,7 @@ def closest_fit(instance: Instance, start: Floats, rounds: int) -> Floats:
 
 def _repaired(instance: Instance, layout: Floats, rounds: int) -> Floats:
     nodes = np.flatnonzero(mobile_nodes(instance, layout))
-    if not rounds or not len(nodes) or fits(instance, layout):
+    if not (rounds and len(nodes) and in_time()) or fits(instance, layout):
         return layout
     groups = hanging_groups(instance) + parts_of(instance, nodes[nodes < instance.sensors])
     patience = max(2, budgets.REPAIR_PATIENCE * min(1, 10 / len(nodes) ** 0.5))
@@ -51,7 +52,7 @@ def _repaired(instance: Instance, layout: Floats, rounds: int) -> Floats:
         before, after = (float(norms(misfits(instance, some))) for some in (layout, trial))
         layout = trial if after < before else layout
         patience -= after > 0.95 * before
-        if patience <= 0:
+        if patience <= 0 or not in_time():
             break
     return layout
 
@@ -85,6 +86,8 @@ def _settled(instance: Instance, layout: Floats) -> Floats:
     """All nodes at once. Which ranges are the outliers is chosen anew until the choice stands."""
     nodes, broken = np.flatnonzero(mobile_nodes(instance, layout)), outliers_of(instance, layout)
     for _ in range(5 if len(nodes) else 0):
+        if not in_time():
+            break
         patch = cut_patch(instance, layout, nodes, broken)
         limits = patch.binding(patch.excess(patch.home[None]))
         found, inside = settle(patch, patch.home[None], limits, effort=3)
@@ -129,7 +132,7 @@ def _repair(
             layout[patch.free], helped = better, True
         # Ranges that are simply wrong leave misfits everywhere, and no jump helps with those.
         failures += 1 if better is None else -1
-        if failures > 5:
+        if failures > 5 or not in_time():
             break
     return helped
 

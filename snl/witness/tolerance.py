@@ -7,6 +7,7 @@ import numpy as np
 
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats
+from snl.parallel.deadline import in_time
 from snl.witness.check import fits
 from snl.witness.layout import closest_fit, misfits
 
@@ -32,7 +33,7 @@ def smallest_error(instance_at: Callable[[float], Instance], start: Floats) -> f
         if fits(instance, layout):
             return _lowered(instance_at, layout, error)
         misses = misfits(instance, layout)
-        if not misses @ slopes > 1e-6 * misses.sum() * slopes.max(initial=0):
+        if not (in_time() and misses @ slopes > 1e-6 * misses.sum() * slopes.max(initial=0)):
             return None
         error = round_up(
             max(error + float(misses @ misses / (misses @ slopes)), error * (1 + 2e-3 * 1.5**step))
@@ -50,7 +51,7 @@ def _lowered(instance_at: Callable[[float], Instance], layout: Floats, error: fl
     stride = 0.01
     for _ in range(STEPS if len(layout) <= 200 else 0):
         trial = round_up(error * (1 - stride))
-        if stride < 0.01 or trial >= error:
+        if stride < 0.01 or trial >= error or not in_time():
             break
         instance = instance_at(trial)
         found = closest_fit(instance, layout, rounds=1)

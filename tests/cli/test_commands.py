@@ -174,7 +174,7 @@ def test_every_keyword_of_locate_and_load_has_an_option():
     def keywords(function):
         return {p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY}
 
-    assert set(declared(Options)) == keywords(snl.locate) - {"progress"}
+    assert set(declared(Options)) == keywords(snl.locate) - {"progress", "interim"}
     assert set(declared(Reading)) == keywords(snl.load)
 
 

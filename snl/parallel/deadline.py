@@ -1,0 +1,23 @@
+"""A job's deadline, for loops that lie too deep to be handed its pool."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_DEADLINE = ContextVar("deadline", default=math.inf)
+
+
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """In this thread, `in_time` is true until then, on the clock of `time.monotonic`."""
+    token = _DEADLINE.set(deadline)
+    try:
+        yield
+    finally:
+        _DEADLINE.reset(token)
+
+
+def in_time() -> bool:
+    return time.monotonic() < _DEADLINE.get()
