@@ -128,7 +128,7 @@ def _run(
         and instance.exact
         and placement.distortion < 1e-12
         and instance.anchor_errors[used].max(initial=0) <= 1e-5,
-        tolerance=float(np.median(tolerances(instance, placement))),
+        tolerance=float(np.median(tolerances(instance, placement))) if instance.sensors else 0.0,
         pool=pool,
         solver=solver,
     )

@@ -44,7 +44,7 @@ def relaxed_circles(run: Run, batch: Batch) -> None:
 
 def tight_circles(run: Run, batch: Batch) -> None:
     assert batch.circles
-    if run.options.method != "tight":
+    if run.options.method != "tight" or not len(batch.instance.reachable):
         return
     instance, radii = batch.instance, batch.circles.radii
     goals = np.full(instance.nodes, np.nan) if batch.floors is None else batch.floors.copy()
