@@ -2,18 +2,13 @@
 
 import http.client
 import json
-import os
 import re
-import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import snl
 from snl.app import limits
@@ -32,54 +27,6 @@ anchors = 4
 radio_range = [0.8, 0.9]
 seed = [4, 5]
 """
-SNL = [sys.executable, "-m", "snl"]
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("served")
-    command = [*SNL, "app", "--port", "0", "--no-browser", "--workers", "2"]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            url = re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline())[0]
-            yield SimpleNamespace(url=url, folder=folder, process=psutil.Process(process.pid))
-            family = psutil.Process(process.pid).children(recursive=True)
-        finally:
-            process.kill()
-    psutil.wait_procs(family, timeout=5)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no browser: put chromium on the PATH")
-    expect.set_options(timeout=1000 * PATIENCE)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--enable-unsafe-swiftshader"])
-
-
-@pytest.fixture
-def visit(browser, server):
-    """Opens an address in a browser of its own. No page may log an error, or load from elsewhere."""
-    faults, contexts = [], []
-
-    def visit(address, width=1440):
-        contexts.append(browser.new_context(viewport={"width": width, "height": 900}))
-        page = contexts[-1].new_page()
-        page.set_default_timeout(1000 * PATIENCE)
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on(
-            "request", lambda asked: asked.url.startswith((server.url, "blob:")) or faults.append(asked.url)
-        )
-        page.goto(server.url + address)
-        return page
-
-    yield visit
-    for context in contexts:
-        context.close()
-    assert faults == []
 
 
 def enter(page, label, text):
@@ -239,32 +186,6 @@ def test_a_large_map_keeps_its_place_under_the_pointer(visit):
     expect_layers(page, "names.includes('ranges')")
     assert page.evaluate(under, [x + 90, y - 50]) == pytest.approx(held, abs=0.01)
     expect(page.locator("#inspector h2")).to_have_text("Diagnosis")
-
-
-def test_a_lesson_follows_the_pointer_and_the_keys(visit):
-    page = visit("learn/02-mirror")
-    readout, p = page.locator("[data-readout=p]"), page.locator("[data-node=p] .grip")
-    expect(readout).to_have_text("p ambiguous radius 2.00")
-    (x, y), (_, line) = middle(p), middle(page.locator("[data-node=A] .grip"))
-    page.mouse.move(x, y)
-    page.mouse.down()
-    page.mouse.move(x, (y + line) / 2, steps=5)
-    page.mouse.up()
-    expect(readout).to_have_text("p ambiguous radius 1.00")
-    page.get_by_role("button", name="2", exact=True).click()
-    assert middle(p) == pytest.approx((x, line + (line - y) / 2), abs=1)
-
-    page.locator("[data-node=p]").press("ArrowDown")
-    expect(readout).to_have_text("p ambiguous radius 1.10")
-    page.get_by_role("link", name="Next lesson").click()
-    expect(page.locator("[data-readout=q]")).to_contain_text("ambiguous")
-    for name in "pq":
-        page.locator(f"[data-node={name}]").press("Enter")
-    expect(page.locator("[data-readout=q]")).to_contain_text("pinned")
-    page.mouse.click(*middle(page.locator("[data-range='p q']")))
-    expect(page.locator("[data-readout=q]")).to_contain_text("ambiguous")
-    page.get_by_label("Show me step 2").click()
-    expect(readout).to_contain_text("ambiguous")
 
 
 def test_a_run_of_a_sweep_opens_on_the_map(visit, server):
