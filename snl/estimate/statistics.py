@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from snl.estimate.likely import widening
 from snl.estimate.optimum import Optimum
 from snl.estimate.posterior import Posterior
 from snl.numerics.arrays import Bools, Floats, Ints
@@ -21,7 +22,7 @@ def covariances(optimum: Optimum) -> Floats:
         return result
     fitted = optimum.loss.deviations
     widened = fitted * np.where(
-        np.isnan(instance.sigmas), np.sqrt(_widening(noise.redundancy)), 1 / noise.excess
+        np.isnan(instance.sigmas), np.sqrt(widening(noise.redundancy)), 1 / noise.excess
     )
     # Next to much stiffer ranges, an uncertain anchor's spring would pass for no restraint at all.
     softest = instance.anchor_errors[problem.free[instance.sensors :]].max(initial=0)
@@ -32,12 +33,6 @@ def covariances(optimum: Optimum) -> Floats:
     else:
         result[problem.free] = optimum.posterior.covariances(noise.bias != 0) / factors[0]
     return result
-
-
-def _widening(redundancy: float) -> float:
-    """2 F(2, redundancy) over χ²(2), both at 95%: an ellipse's growth when σ is estimated."""
-    exponent = -2 * np.log(0.05) / max(redundancy, 1)
-    return float(np.expm1(exponent) / exponent) if exponent else 1.0
 
 
 def suspects(optimum: Optimum, residuals: Floats, disowned: Bools) -> Ints:

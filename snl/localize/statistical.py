@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from snl.estimate.likely import likely_radii
 from snl.localize.batches import Batch, Run
 from snl.model.network import Network
-from snl.numerics.arrays import Floats
+from snl.numerics.arrays import Floats, norms
 from snl.proof.premises import Placement
 
 
@@ -24,7 +25,14 @@ class Statistics:
 
 def statistics_of(network: Network, placement: Placement, run: Run, found: Batch) -> Statistics:
     count, dimension, fit = len(network.sensor_ids), network.dimension, run.fit
-    covariances = np.full((count, dimension, dimension), np.nan)
-    if fit is not None:
-        covariances = placement.scale**2 * fit.covariances[placement.nodes[:count]]
-    return Statistics(covariances, np.full(count, np.nan), None, [], [])
+    rows, scale = placement.nodes[:count], placement.scale
+    covariances, radii, noise = np.full((count, dimension, dimension), np.nan), np.full(count, np.inf), None
+    if fit is not None and fit.noise is not None:
+        covariances = scale**2 * fit.covariances[rows]
+        radii = likely_radii(covariances, run.options.confidence)
+        radii += scale * norms(found.estimates[rows] - fit.positions[rows])
+        noise = {"sigma": scale * fit.noise.scale, "offset": scale * fit.noise.bias, "offsets": {}}
+    if found.circles is not None:
+        reach = norms(found.estimates - found.circles.centers) + found.circles.radii
+        radii = np.fmin(radii, placement.radii(found.estimates, reach)[rows])
+    return Statistics(covariances, np.where(np.isnan(radii), np.inf, radii), noise, [], [])
