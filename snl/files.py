@@ -2,12 +2,16 @@
 
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from snl.errors import InputError
+
+# Windows refuses to replace a file while a reader or a virus scanner has it open. We wait about 2.5 s in all.
+PAUSES = tuple(0.01 * 2**attempt for attempt in range(8))
 
 
 @contextmanager
@@ -26,9 +30,19 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, scratch)
-        scratch.replace(target)
+        _rename(scratch, target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _rename(source: Path, target: Path) -> None:
+    for pause in PAUSES:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    source.replace(target)

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from snl.conic.panics import SILENT
+
 PATIENCE_SECONDS = 1.0
 _RESTORE_TERMINAL = b"\r\x1b[2K\x1b[?25h"
 
@@ -42,7 +44,7 @@ def prompt_interrupts() -> Iterator[None]:
         if terminal is not None:
             os.close(terminal)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, name=SILENT, daemon=True).start()
     earlier = signal.set_wakeup_fd(alarm.fileno())
     signal.signal(signal.SIGINT, handle)
     try:

@@ -2,11 +2,14 @@
 
 import os
 import sys
+import threading
 import time
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+
+from snl.conic.panics import SILENT
 
 # Where standard error is a log, progress is a line this often.
 LOG_SECONDS = 15.0
@@ -53,10 +56,13 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = (SpinnerColumn("line"), TimeElapsedColumn(), BarColumn(), TextColumn("{task.description}"))
-    # The bar has its own copy of standard error, which is turned off during each solve.
+    # The bar has its own copy of standard error, which may be turned off during a solve.
     with (
         open(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding) as screen,
-        Progress(*columns, console=Console(file=screen), transient=True, redirect_stdout=False) as bar,
+        Progress(
+            *columns, console=Console(file=screen), auto_refresh=False, transient=True, redirect_stdout=False
+        ) as bar,
+        _repeating(bar.refresh),
     ):
         task = bar.add_task("working", total=None)
 
@@ -67,6 +73,24 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
             )
 
         yield show
+
+
+@contextmanager
+def _repeating(action: Callable[[], None]) -> Iterator[None]:
+    """Ten times a second, in a thread that lets solves turn standard error off."""
+    ended = threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(0.1):
+            action()
+
+    thread = threading.Thread(target=repeat, name=SILENT, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
 
 
 class _Clock:

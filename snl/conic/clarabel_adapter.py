@@ -1,14 +1,10 @@
 """Clarabel, called directly."""
 
-import os
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import clarabel
 import numpy as np
 from scipy import sparse
 
+from snl.conic.panics import unreported
 from snl.conic.sets import ConicSet, Solution, Solver, Status
 from snl.numerics.arrays import Floats
 
@@ -19,24 +15,6 @@ STATUSES: dict[str, Status] = {
     "DualInfeasible": "unbounded",
     "AlmostDualInfeasible": "unbounded",
 }
-_STDERR = threading.Lock()
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Keep the backtrace of a Rust panic off the user's terminal: a failed solve is handled."""
-    with _STDERR, open(os.devnull, "wb") as nowhere:
-        try:
-            saved = os.dup(2)
-        except OSError:  # There is no standard error, as in a windowed program.
-            yield
-            return
-        try:
-            os.dup2(nowhere.fileno(), 2)
-            yield
-        finally:
-            os.dup2(saved, 2)
-            os.close(saved)
 
 
 def run(region: ConicSet, cost: Floats, quadratic: sparse.csc_array | None, solver: Solver) -> Solution:
@@ -57,7 +35,7 @@ def run(region: ConicSet, cost: Floats, quadratic: sparse.csc_array | None, solv
     if quadratic is None:
         quadratic = sparse.csc_array((len(cost), len(cost)))
     # Clarabel takes the upper triangle of P by itself.
-    with _quiet():
+    with unreported():
         found = clarabel.DefaultSolver(quadratic, cost, region.a, region.b, cones, settings).solve()
     # After a stall or an early stop, the last iterate still gives a certificate.
     return Solution(STATUSES.get(str(found.status), "inaccurate"), np.array(found.x), np.array(found.z))

@@ -10,6 +10,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from snl.conic.panics import SILENT
 from snl.errors import InputError
 from snl.parallel.worker import CannotStart, Parcel, Worker
 
@@ -45,7 +46,7 @@ class Processes(Workers):
 
     def __init__(self, size: int, limit: float | None = None, preload: Sequence[str] = ()) -> None:
         self.size, self._limit, self._preload = size, limit, preload
-        self._threads = ThreadPoolExecutor(size, "snl-worker")
+        self._threads = ThreadPoolExecutor(size, SILENT)
         self._workers: dict[int, Worker] = {}
         self._lock = threading.Lock()
         self._closed = False

@@ -18,9 +18,11 @@ import traceback
 from collections.abc import Callable, Sequence
 from typing import IO, Any
 
+from snl.conic.panics import SILENT
+from snl.parallel.blas import ONE_THREAD
+
 _READY = b"snl worker ready\n"
 _REPORT = b"report"
-_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _PR_SET_PDEATHSIG = 1
 
 
@@ -64,7 +66,7 @@ class Worker:
     """The parent's end. One thread makes the calls, and must outlive the worker; any thread may kill it."""
 
     def __init__(self, preload: Sequence[str] = ()) -> None:
-        settings = dict.fromkeys(_THREAD_SETTINGS, "1")
+        settings = dict(ONE_THREAD)
         settings["PYTHONPATH"] = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
         try:
             self.process = subprocess.Popen(
@@ -146,7 +148,7 @@ def serve() -> None:
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     for module in sys.argv[1:]:
         importlib.import_module(module)
-    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+    threading.Thread(target=_listen, name=SILENT, args=(requests, inbox), daemon=True).start()
     kept = None
 
     def report(*values: Any) -> None:

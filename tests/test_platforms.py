@@ -1,0 +1,122 @@
+"""What we assume of shells, file systems and libraries that share the process."""
+
+import os
+import shlex
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import clarabel
+import numpy as np
+import psutil
+import pytest
+from scipy import sparse
+
+from snl import files
+from snl.conic.sets import Cones, ConicSet, Solver
+from snl.conic.solvers import solve
+from snl.errors import InputError
+from snl.parallel import blas
+from snl.shell import command_line
+
+AT_LEAST_ONE = ConicSet(
+    sparse.csc_array([[-1.0]]), -np.ones(1), Cones(nonnegative=1), np.ones(1), np.zeros(1)
+)
+
+
+def test_solves_overlap_and_other_threads_keep_their_standard_error(monkeypatch, capfd):
+    real, meeting = clarabel.DefaultSolver, threading.Barrier(3, timeout=30)
+
+    def waiting(*arguments):
+        meeting.wait()
+        meeting.wait()
+        return real(*arguments)
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", waiting)
+    with ThreadPoolExecutor(2) as threads:
+        solves = [threads.submit(solve, AT_LEAST_ONE, np.ones(1), Solver()) for _ in range(2)]
+        meeting.wait()
+        os.write(2, b"heard")
+        meeting.wait()
+    assert [one.result().status for one in solves] == ["solved"] * 2
+    assert capfd.readouterr().err == "heard"
+
+
+def test_the_command_line_hides_a_panic():
+    program = """
+import os
+from snl.cli.interrupt import prompt_interrupts
+from snl.conic.panics import unreported
+with prompt_interrupts(), unreported():
+    os.write(2, b"panicked")
+os.write(2, b"after")
+"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).stderr == b"after"
+
+
+@pytest.mark.parametrize(
+    "word, cmd, powershell",
+    [
+        (r"C:\site\nodes.csv", r"C:\site\nodes.csv", r"C:\site\nodes.csv"),
+        ("--error", "--error", "--error"),
+        ("Bob's site\\", '"Bob\'s site\\\\"', "'Bob''s site\\'"),
+        ("-10,10", '"-10,10"', "'-10,10'"),
+        ("-0.5", '"-0.5"', "'-0.5'"),
+        ("a&b$c", '"a&b$c"', "'a&b$c'"),
+        ("1%+0.1", '"1"^%"+0.1"', "'1%+0.1'"),
+        ("", '""', "''"),
+    ],
+)
+def test_commands_are_quoted_for_each_shell(word, cmd, powershell):
+    assert shlex.split(command_line(["snl", word], "posix")) == ["snl", word]
+    assert command_line(["snl", word], "cmd") == f"snl {cmd}"
+    assert command_line(["snl", word], "powershell") == f"snl {powershell}"
+
+
+@pytest.mark.parametrize(
+    "parents, quoted",
+    [(["snl.exe", "pwsh.exe", "cmd.exe"], "'it''s'"), (["bash.exe"], "'it'\"'\"'s'"), ([], '"it\'s"')],
+)
+def test_on_windows_the_nearest_shell_counts(monkeypatch, parents, quoted):
+    processes = [SimpleNamespace(name=lambda name=name: name) for name in parents]
+    monkeypatch.setattr(psutil.Process, "parents", lambda _: processes)
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert command_line(["it's"]) == quoted
+
+
+@pytest.mark.parametrize("refusals", [3, 100])
+def test_a_rename_waits_for_a_reader(monkeypatch, tmp_path, refusals):
+    real, answers = os.replace, iter(range(refusals))
+
+    def blocked(source, target):
+        if next(answers, None) is not None:
+            raise PermissionError(13, "Access is denied")
+        real(source, target)
+
+    def write():
+        with files.replacing(path) as scratch:
+            scratch.write_text("new")
+
+    path = tmp_path / "result.json"
+    path.write_text("old")
+    monkeypatch.setattr(os, "replace", blocked)
+    monkeypatch.setattr(files, "PAUSES", [0] * len(files.PAUSES))
+    if refusals < len(files.PAUSES):
+        write()
+        assert path.read_text() == "new"
+    else:
+        with pytest.raises(InputError, match="Access is denied"):
+            write()
+        assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_accelerate_is_limited_and_then_restored(monkeypatch):
+    modes = [0]
+    library = SimpleNamespace(BLASGetThreading=lambda: modes[-1], BLASSetThreading=modes.append)
+    monkeypatch.setattr(blas, "_accelerate", lambda: library)
+    with blas.one_thread():
+        assert modes[-1] == 1
+    assert modes[-1] == 0
