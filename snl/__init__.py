@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from snl.localize import locate as locate
     from snl.model.network import Network as Network
     from snl.model.result import Result as Result
+    from snl.plot.floor import floor_plan as floor_plan
     from snl.plot.interactive import map_figure as map_figure
     from snl.polynomial.enclosure import Enclosure as Enclosure
     from snl.polynomial.entry import enclose as enclose
@@ -42,6 +43,7 @@ _HOMES = {
     "Result": "snl.model.result",
     "advise": "snl.advice",
     "enclose": "snl.polynomial.entry",
+    "floor_plan": "snl.plot.floor",
     "generate": "snl.generators",
     "list_scenarios": "snl.scenario",
     "load": "snl.io",

@@ -1,7 +1,7 @@
 """One panel with equal axes, which draws the same things in 2-D and in 3-D."""
 
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.collections import EllipseCollection
@@ -9,6 +9,10 @@ from matplotlib.colors import to_rgba
 from matplotlib.ticker import MaxNLocator
 
 from snl.numerics.arrays import Floats, norms
+from snl.plot import style
+
+if TYPE_CHECKING:
+    from snl.plot.floor import FloorPlan
 
 # With more things than this, a layer of a vector file becomes an image.
 VECTOR_ITEMS = 20_000
@@ -40,6 +44,11 @@ class Canvas:
             axes.set_proj_type("ortho")
             axes.computed_zorder = False
 
+    def floor(self, plan: "FloorPlan | None") -> None:
+        """Lay the plan under everything else."""
+        if plan is not None:
+            self.axes.imshow(plan.pixels, extent=plan.box, alpha=style.PLAN_OPACITY, zorder=0)
+
     def dots(self, points: Floats, label: str, marker: str, color: str, size: float, **look: Any) -> None:
         points = points[np.isfinite(points).all(axis=1)]
         if len(points):
@@ -55,7 +64,7 @@ class Canvas:
             broken = np.concatenate([some, np.full_like(some[:, :1], np.nan)], axis=1)
             self.axes.plot(*np.concatenate(broken).T, label=label, **look)
 
-    def ellipses(self, centers: Floats, semiaxes: Floats, label: str, color: str, fill: bool) -> None:
+    def ellipses(self, centers: Floats, semiaxes: Floats, label: str, color: str, fill: bool, linestyle: str = "-") -> None:
         """To scale. The columns of `semiaxes[i]` are orthogonal; in 3-D the principal sections are drawn."""
         halves = norms(semiaxes.transpose(0, 2, 1))
         # Far below a pixel, an outline is lost under its sensor's marker.
@@ -69,7 +78,7 @@ class Canvas:
             angles = np.linspace(0, 2 * np.pi, 65 if count < 2_000 else 17)
             unit = np.array([np.cos(angles), np.sin(angles)])
             rings = [centers[..., None] + semiaxes[:, :, plane] @ unit for plane in combinations(range(3), 2)]
-            self.lines(np.vstack(rings).transpose(0, 2, 1), label, color, 0.7 * width, alpha=0.7 * opacity)
+            self.lines(np.vstack(rings).transpose(0, 2, 1), label, color, 0.7 * width, alpha=0.7 * opacity, linestyle=linestyle)
             return
         outlines = EllipseCollection(
             2 * halves[:, 0],
@@ -80,11 +89,12 @@ class Canvas:
             offset_transform=self.axes.transData,
             facecolors=[to_rgba(color, 0.07 if fill and count < 100 else 0.0)],
             edgecolors=[to_rgba(color, opacity)],
-            linewidths=width,
+            linewidths=width * (1.4 if linestyle == ":" else 1),
+            linestyles=linestyle,
             rasterized=count > VECTOR_ITEMS,
         )
         self.axes.add_collection(outlines, autolim=False)
-        self.axes.plot([], [], color=color, linewidth=1, label=label)
+        self.axes.plot([], [], color=color, linewidth=1, label=label, linestyle=linestyle)
 
     def names(self, points: Floats, names: list[str]) -> None:
         """Users' text, which is never read as mathematics or TeX."""

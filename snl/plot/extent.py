@@ -1,10 +1,17 @@
 """Where things stand in a picture of a result, whichever library draws it."""
 
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.special import gammaincinv
 
 from snl.model.result import Result
 from snl.numerics.arrays import Floats
+from snl.plot.captions import statistical_radii
+
+if TYPE_CHECKING:
+    from snl.plot.floor import FloorPlan
 
 
 def node_positions(result: Result) -> Floats:
@@ -13,16 +20,36 @@ def node_positions(result: Result) -> Floats:
     return np.vstack([known, result.network.anchors])
 
 
-def view_limits(result: Result, points: Floats) -> Floats:
-    """A row for each axis. It holds the points, and the circles unless the points would get lost in them."""
+def from_above(result: Result) -> Result:
+    """The shadow of a 3-D result on the floor, for drawing. That of a sphere is a circle of its radius."""
+    network = result.network
+    if network.dimension == 2:
+        return result
+    return replace(
+        result,
+        network=replace(network, anchors=network.anchors[:, :2], truth=network.truth[:, :2]),
+        estimates=result.estimates[:, :2],
+        sdp_estimates=result.sdp_estimates[:, :2],
+        centers=result.centers[:, :2],
+        covariances=result.covariances[:, :2, :2],
+        alternatives=tuple(places[:, :2] for places in result.alternatives),
+    )
+
+
+def view_limits(result: Result, points: Floats, plan: "FloorPlan | None" = None) -> Floats:
+    """A row for each axis. It holds the points, and what of the circles and the plan lies near them."""
     points = np.vstack([points, *result.alternatives])
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points):
         points = np.zeros((1, result.network.dimension))
     low, high = points.min(axis=0), points.max(axis=0)
     width = float((high - low).max()) or 1.0
-    drawn = np.isfinite(result.radii)
-    centers, radii = result.centers[drawn], result.radii[drawn, None]
+    centers = np.vstack([result.centers, result.estimates])
+    radii = np.append(result.radii, statistical_radii(result))
+    if plan is not None:
+        centers, radii = np.vstack([centers, np.reshape(plan.box, (2, 2)).T]), np.append(radii, [0, 0])
+    drawn = np.isfinite(radii) & np.isfinite(centers).all(axis=1)
+    centers, radii = centers[drawn], radii[drawn, None]
     spare = width * (2 if len(result.network.ids) <= 10 else 0.3)
     low = np.maximum(np.vstack([low, centers - radii]).min(axis=0), low - spare)
     high = np.minimum(np.vstack([high, centers + radii]).max(axis=0), high + spare)

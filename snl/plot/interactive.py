@@ -1,5 +1,6 @@
 """The zoomable Plotly map of a result."""
 
+import os
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -7,9 +8,13 @@ import numpy as np
 import plotly.graph_objects as go
 
 from snl.errors import InputError, did_you_mean
+from snl.files import replacing
 from snl.model.result import Result
 from snl.numerics.arrays import Floats
-from snl.plot.traces import LAYERS, Trace, selection
+from snl.plot import captions, style
+from snl.plot.extent import from_above
+from snl.plot.floor import FloorPlan, checked_plan
+from snl.plot.traces import LAYERS, Trace, plain_text, selection
 from snl.plot.view import View
 
 # Above this many nodes SVG pans slowly, and WebGL takes over.
@@ -19,7 +24,7 @@ SHOWN_RANGES = 30_000
 PANELS = {
     "Range graph": ("ranges", "suspects", "nodes", "anchors", "labels"),
     "True positions and SDP estimates": ("truth", "sdp", "anchors"),
-    "Error circles, to scale": ("circles", "ellipses", "alternatives", "sensors", "anchors"),
+    "Error circles, to scale": ("circles", "likely", "ellipses", "alternatives", "sensors", "anchors"),
 }
 FONT = '-apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif'
 
@@ -31,12 +36,16 @@ def map_figure(
     panels: bool = False,
     selected: str | None = None,
     window: Sequence[float] | None = None,
+    top: bool = False,
+    plan: FloorPlan | None = None,
 ) -> go.Figure:
     """A Plotly map of the result, in 2-D or 3-D: one view, or the paper's three `panels`.
 
-    `layers` chooses from ranges, suspects, circles, ellipses, truth, sdp, alternatives, sensors, anchors and
-    labels; by default the map has them all, and its legend switches them. `selected` is the id of a sensor
-    to highlight. With a `window` (x0, x1, y0, y1; may be infinite) a large network keeps only the detail
+    `layers` chooses from ranges, suspects, circles, likely, ellipses, truth, sdp, alternatives, sensors,
+    anchors and labels; by default the map has them all, and its legend switches them. `selected` is the id
+    of a sensor to highlight. A 3-D site is seen from above with `top`, or with a `plan` from `floor_plan`.
+
+    With a `window` (x0, x1, y0, y1; may be infinite) a large network keeps only the detail
     that can be seen there, for a caller that redraws on zooming; `layout.meta["omitted"]` names the rest.
     """
     for name in layers or ():
@@ -44,7 +53,8 @@ def map_figure(
             raise InputError(f"unknown layer {name!r}: {did_you_mean(name, LAYERS)}")
     if selected is not None and selected not in result.ids:
         raise InputError(f"unknown sensor {selected!r}: {did_you_mean(selected, result.ids)}")
-    view = View.of(result, window, stacked=not panels)
+    result = from_above(result) if checked_plan(plan) or top else result
+    view = View.of(result, window, not panels, plan)
     wanted = set(LAYERS if layers is None else layers) | {"nodes"}
     groups = PANELS.values() if panels else [[name for name in LAYERS if name != "nodes"]]
     data: list[Trace] = []
@@ -54,12 +64,32 @@ def map_figure(
             traces += selection(view, result.ids.index(selected))
         data += [_placed(trace, panel, view) for trace in traces if len(trace["points"])]
     _list_once(data, _off_at_first(result, panels) if layers is None else ())
-    return go.Figure({"data": data, "layout": _layout(view, list(PANELS) if panels else [""])})
+    layout = map_layout(view.home, list(PANELS) if panels else [""], result.network.unit, plan)
+    layout["meta"] |= {"omitted": sorted(view.omitted), "thinned": view.thinned}
+    if caution := captions.simulation(result):
+        layout["title"] = {"text": caution, "font": {"size": 13, "color": style.SUSPECT}, "y": 0.99}
+        layout["margin"]["t"] += 22
+    return go.Figure({"data": data, "layout": layout})
+
+
+def save_page(figure: go.Figure, path: str | os.PathLike[str]) -> None:
+    """One HTML file that needs no other, and has no button that sends the map elsewhere."""
+    config = {"scrollZoom": True, "displaylogo": False, "showSendToCloud": False}
+    with replacing(path) as scratch:
+        figure.write_html(scratch, include_plotlyjs=True, config=config)
+
+
+def plan_image(plan: FloorPlan) -> dict[str, Any]:
+    """The plan as an entry of Plotly's `layout.images`, but for its axes."""
+    x0, x1, y0, y1 = plan.box
+    place = {"x": x0, "y": y1, "sizex": x1 - x0, "sizey": y1 - y0, "sizing": "stretch"}
+    return place | {"source": plan.uri, "layer": "below", "opacity": style.PLAN_OPACITY}
 
 
 def _off_at_first(result: Result, panels: bool) -> list[str]:
     crowded = len(result.network.pairs) > SHOWN_RANGES
-    return ([] if panels else ["sdp", "alternatives"]) + (["ranges"] if crowded else [])
+    outlined = np.isfinite(captions.statistical_radii(result)).any()
+    return ["sdp", "alternatives"] * (not panels) + ["ranges"] * crowded + ["ellipses"] * bool(outlined)
 
 
 def _list_once(data: list[Trace], hidden: Collection[str]) -> None:
@@ -86,7 +116,9 @@ def _placed(trace: Trace, panel: int, view: View) -> Trace:
     return trace | {"type": "scattergl" if webgl else "scatter", "xaxis": f"x{number}", "yaxis": f"y{number}"}
 
 
-def _layout(view: View, titles: list[str]) -> dict[str, Any]:
+def map_layout(home: Floats, titles: list[str], unit: str, plan: FloorPlan | None) -> dict[str, Any]:
+    """Equal axes within `home`, in a panel for each title. The plan lies under the last."""
+    suffix = captions.with_unit("", plain_text(unit))
     layout: dict[str, Any] = {
         "template": {},
         "font": {"family": FONT, "size": 12, "color": "#3d4754"},
@@ -95,25 +127,28 @@ def _layout(view: View, titles: list[str]) -> dict[str, Any]:
         "margin": {"l": 44, "r": 12, "t": 34 if len(titles) > 1 else 12, "b": 30},
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "white", "bordercolor": "#8a94a1", "font": {"color": "#17202b"}},
-        "dragmode": "pan" if view.dimension == 2 else "turntable",
+        "dragmode": "pan" if len(home) == 2 else "turntable",
         "legend": {"orientation": "h", "y": -0.06, "yanchor": "top", "itemsizing": "constant"},
         "annotations": [],
-        "meta": {"omitted": sorted(view.omitted), "thinned": view.thinned, "home": view.home.tolist()},
+        "meta": {"omitted": [], "thinned": False, "home": home.tolist()},
     }
     for panel, title in enumerate(titles):
         gap = 0.012 if title else 0.0
         domain = [panel / len(titles) + gap, (panel + 1) / len(titles) - gap]
         number = str(panel + 1) if panel else ""
-        layout |= (_axes if view.dimension == 2 else _scene)(view.home, domain, number)
+        layout |= (_axes if len(home) == 2 else _scene)(home, domain, number, suffix)
         if title:
             place = {"x": sum(domain) / 2, "y": 1, "xref": "paper", "yref": "paper", "xanchor": "center"}
             look = {"yanchor": "bottom", "showarrow": False, "font": {"size": 13}}
             layout["annotations"].append({"text": f"<b>{title}</b>", **place, **look})
+    if plan is not None:
+        layout["images"] = [plan_image(plan) | {"xref": f"x{number}", "yref": f"y{number}"}]
     return layout
 
 
-def _axes(home: Floats, domain: list[float], number: str) -> dict[str, Any]:
+def _axes(home: Floats, domain: list[float], number: str, suffix: str) -> dict[str, Any]:
     look = {"gridcolor": "#eef1f4", "zeroline": False, "exponentformat": "none", "automargin": True}
+    look["ticksuffix"] = suffix
     x: dict[str, Any] = look | {"domain": domain, "anchor": f"y{number}", "range": home[0].tolist()}
     y: dict[str, Any] = look | {"anchor": f"x{number}", "range": home[1].tolist()}
     if number:
@@ -123,7 +158,7 @@ def _axes(home: Floats, domain: list[float], number: str) -> dict[str, Any]:
     return {f"xaxis{number}": x, f"yaxis{number}": y}
 
 
-def _scene(home: Floats, domain: list[float], number: str) -> dict[str, Any]:
+def _scene(home: Floats, domain: list[float], number: str, suffix: str) -> dict[str, Any]:
     sides = home[:, 1] - home[:, 0]
     scene: dict[str, Any] = {
         "domain": {"x": domain, "y": [0, 1]},
@@ -132,5 +167,5 @@ def _scene(home: Floats, domain: list[float], number: str) -> dict[str, Any]:
         "camera": {"eye": {"x": 1.15, "y": -1.45, "z": 0.8}, "center": {"z": -0.12}},
     }
     for name, limits in zip("xyz", home.tolist(), strict=True):
-        scene[f"{name}axis"] = {"range": limits, "gridcolor": "#dfe3e8", "zeroline": False}
+        scene[f"{name}axis"] = {"range": limits, "gridcolor": "#dfe3e8", "zeroline": False, "ticksuffix": suffix}
     return {f"scene{number}": scene}

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from snl.model.result import Result
-from snl.numerics.arrays import Floats
-from snl.plot import style
+from snl.numerics.arrays import Bools, Floats
+from snl.plot import captions, style
 from snl.plot.canvas import Canvas
 from snl.plot.extent import ellipse_semiaxes, node_positions, view_limits
 from snl.plot.figures import Figure
+from snl.plot.floor import FloorPlan
 
 # Every node is named in a network up to this size, and only the loosest sensors in a larger one.
 NAMED_NODES = 40
@@ -17,18 +18,20 @@ NAMED_LOOSEST = 5
 INK = "#222222"
 
 
-def three_panels(result: Result) -> Figure:
+def three_panels(result: Result, plan: FloorPlan | None = None) -> Figure:
     """The figure's axes are the three panels, in the paper's order."""
     network = result.network
     positions = node_positions(result)
-    limits = view_limits(result, np.vstack([positions, network.truth, result.sdp_estimates]))
+    limits = view_limits(result, np.vstack([positions, network.truth, result.sdp_estimates]), plan)
     figure, panels = _lay_out(limits)
     size = float(np.clip(17 / len(positions) ** 0.24, 0.8, 7))
-    unit = " (m)" if network.geo else ""
+    unit = f" ({network.unit})" if network.unit else ""
     _graph(result, panels[0], limits, unit, positions, size)
     _estimates(result, panels[1], limits, unit, size)
-    _circles(result, panels[2], limits, unit, positions, size)
+    _circles(result, panels[2], limits, unit, positions, size).floor(plan)
     _legend(figure)
+    if caution := captions.simulation(result):
+        figure.suptitle(caution, color=style.SUSPECT)
     return figure
 
 
@@ -77,6 +80,7 @@ def _graph(result: Result, axes: Any, limits: Floats, unit: str, positions: Floa
 def _estimates(result: Result, axes: Any, limits: Floats, unit: str, size: float) -> None:
     truth, relaxed = result.network.truth, np.isfinite(result.sdp_estimates).any()
     points, name = (result.sdp_estimates, "SDP estimate") if relaxed else (result.estimates, "estimate")
+    points = np.where(captions.unfixed(result)[:, None], np.nan, points)
     if np.isfinite(truth).any():
         title, other, other_name = f"True positions and {name}s", truth, "true position"
     elif relaxed:
@@ -91,11 +95,14 @@ def _estimates(result: Result, axes: Any, limits: Floats, unit: str, size: float
     _anchors(canvas, result, size)
 
 
-def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Floats, size: float) -> None:
+def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Floats, size: float) -> Canvas:
     dimension, radii = result.network.dimension, result.radii
     shape = "circles" if dimension == 2 else "spheres"
     proven = np.isfinite(radii)
-    title = f"Proven error {shape}, to scale" if proven.any() else f"Estimates, with no proven {shape}"
+    basis, likely, loose = captions.proven_basis(result), captions.statistical_radii(result), captions.unfixed(result)
+    title = f"Estimates{' and likely radii' * bool(np.isfinite(likely).any())}, with no proven {shape}"
+    if proven.any():
+        title = f"Proven error {shape}{basis.words.removeprefix('proven')}, to scale"
     canvas = Canvas(axes, title, limits, unit)
     statuses, places = np.array(result.statuses), positions[: len(radii)]
     for status, look in style.STATUS.items():
@@ -104,27 +111,43 @@ def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Fl
             continue
         drawn = members & proven
         semiaxes = radii[drawn, None, None] * np.eye(dimension)
-        canvas.ellipses(result.centers[drawn], semiaxes, "_circle", look.color, fill=True)
+        canvas.ellipses(result.centers[drawn], semiaxes, "_circle", look.color, True, basis.linestyle)
         label = f"{status}: {members.sum():,}"
         if drawn.any():
-            label += f", largest radius {radii[drawn].max():.2g}"
+            label += captions.with_unit(f", largest radius {radii[drawn].max():.2g}", result.network.unit)
         # A marker keeps its size, so it shows where a tiny circle is, and rare ones stand out of a crowd.
         grown = max(size, 4.5) if members.sum() < min(len(radii) / 4, 300) else size
-        canvas.dots(places[members], label, look.marker, look.color, grown, zorder=2.3)
+        canvas.dots(places[members & ~loose], label, look.marker, look.color, grown, zorder=2.3)
         if not np.isfinite(places[members]).all(axis=1).any():
             axes.plot([], [], look.marker, color=look.color, markeredgewidth=0, label=f"{label}, not drawn")
-    label = "95% ellipse (statistical, not proven)"
-    canvas.ellipses(result.estimates, ellipse_semiaxes(result.covariances), label, style.ELLIPSE, fill=False)
-    look, others = style.STATUS["ambiguous"], np.vstack(result.alternatives)
+    look = style.UNFIXED
+    canvas.dots(places[loose], f"{captions.UNFIXED}: {loose.sum():,}", look.marker, look.color, 1.8 * size, zorder=2.3)
+    if proven.any():
+        axes.plot([], [], color=INK, linestyle=basis.linestyle, label=basis.words)
+    _statistical(canvas, result, likely, loose)
+    look, others = style.STATUS["ambiguous"], np.vstack([places[:0], *result.alternatives])
     hollow = {"mfc": "none", "markeredgewidth": min(size / 6, 0.8)}
     canvas.dots(others, "other possible position", look.marker, look.color, size, **hollow)
-    loose = (statuses != "pinned") | (len(radii) <= NAMED_NODES)
+    doubted = (statuses != "pinned") | (len(radii) <= NAMED_NODES)
     cross = {"markeredgewidth": min(size / 4, 0.9), "zorder": 2.4}
-    canvas.dots(result.network.truth[loose], "true position", style.TRUTH.marker, INK, 1.5 * size, **cross)
+    canvas.dots(result.network.truth[doubted], "true position", style.TRUTH.marker, INK, 1.5 * size, **cross)
     _anchors(canvas, result, size)
     named = np.arange(len(positions)) if len(positions) <= NAMED_NODES else _loosest(result, canvas.width)
     ids = result.network.ids
     canvas.names(positions[named], [ids[index] for index in named])
+    return canvas
+
+
+def _statistical(canvas: Canvas, result: Result, likely: Floats, unfixed: Bools) -> None:
+    drawn, basis = np.isfinite(likely), captions.likely_basis(result)
+    if drawn.any():
+        label = captions.with_unit(f"{basis.words}: median {np.median(likely[drawn]):.2g}", result.network.unit)
+        semiaxes = likely[drawn, None, None] * np.eye(result.network.dimension)
+        canvas.ellipses(result.estimates[drawn], semiaxes, label, style.ELLIPSE, False, basis.linestyle)
+    # Where a likely radius stands, the ellipse within it would be a third outline.
+    rest = ~drawn & ~unfixed
+    semiaxes, label = ellipse_semiaxes(result.covariances[rest]), "95% ellipse (statistical, not proven)"
+    canvas.ellipses(result.estimates[rest], semiaxes, label, style.ELLIPSE, fill=False)
 
 
 def _loosest(result: Result, width: float) -> list[int]:
@@ -148,7 +171,7 @@ def _legend(figure: Figure) -> None:
         [entries[label] for label in labels],
         labels,
         loc="outside lower center",
-        ncols=4,
+        ncols=3,
         frameon=False,
         fontsize=10,
     )

@@ -22,6 +22,9 @@ STATUS = {
 }
 ANCHOR = Style("#000000", "^", "triangle-up", "square-open")
 TRUTH = Style("#555555", "+", "cross-thin", "circle-open")
+UNFIXED = Style("#6B7684", "$?$", "circle-open", "circle-open")
 RANGE = "#B8BEC6"
 SUSPECT = "#B2182B"
 ELLIPSE = "#5D3A9B"
+# A floor plan is pale, so that what stands on it can be read.
+PLAN_OPACITY = 0.5

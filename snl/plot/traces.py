@@ -1,6 +1,7 @@
 """The layers of the Plotly map. Each is a few traces, with `points` in place of x, y and z."""
 
 import html
+import math
 from collections.abc import Callable
 from itertools import combinations
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from snl.numerics.arrays import Floats, Ints, norms
-from snl.plot import style
+from snl.plot import captions, style
 from snl.plot.extent import ellipse_semiaxes
 from snl.plot.view import WINDOW_OUTLINES, WINDOW_RANGES, View
 
@@ -45,16 +46,25 @@ def _dots(layer: str, name: str, points: Floats, marker: dict[str, Any]) -> Trac
 
 def _with_hover(trace: Trace, view: View, sensors: Ints) -> Trace:
     """Name the sensors on hovering, and give their numbers to a click."""
-    result = view.result
+    result, unit = view.result, plain_text(view.result.network.unit)
+    kinds = (
+        (result.radii, captions.proven_basis(result).words),
+        (captions.statistical_radii(result), captions.likely_basis(result).words),
+    )
+    states = np.where(captions.unfixed(result), captions.UNFIXED, np.array(result.statuses, str))
     texts = [
-        f"<b>{_text(result.ids[index])}</b><br>{result.statuses[index]}"
-        + (f", radius {result.radii[index]:.3g}" if np.isfinite(result.radii[index]) else "")
+        f"<b>{plain_text(result.ids[index])}</b><br>{states[index]}"
+        + "".join(
+            f"<br>{captions.with_unit(f'radius {radii[index]:.3g}', unit)}, {words}"
+            for radii, words in kinds
+            if math.isfinite(radii[index])
+        )
         for index in sensors
     ]
     return trace | {"hovertext": texts, "hoverinfo": "text", "customdata": sensors.tolist()}
 
 
-def _text(name: str) -> str:
+def plain_text(name: str) -> str:
     """Plotly reads tags and entities in text, and mathematics between dollar signs."""
     return html.escape(name, quote=False).replace("$", "&#36;")
 
@@ -112,21 +122,30 @@ def suspects(view: View) -> list[Trace]:
 def circles(view: View) -> list[Trace]:
     result = view.result
     chosen = _worth_drawing(view, "circles", result.centers, result.radii)
-    statuses = np.array(result.statuses)[chosen]
-    name = "proven circle" if view.dimension == 2 else "proven sphere"
+    statuses = np.array(result.statuses, str)[chosen]
+    basis = captions.proven_basis(result)
     traces = []
     for status, look in style.STATUS.items():
         members = chosen[statuses == status]
         opacity = 0.8 if len(members) < 100 else 0.45
-        outline = _lines("circles", name, _circles_of(view, members), look.color, 1.2, opacity)
+        outline = _lines("circles", basis.words, _circles_of(view, members), look.color, 1.2, opacity, basis.dash)
         # A filled crowd is slow to paint, and hides what lies under it.
         fill = {"fill": "toself", "fillcolor": _tint(look.color, 0.06)} if len(members) < 100 else {}
         traces.append(outline | fill)
     return traces
 
 
+def likely(view: View) -> list[Trace]:
+    result, basis = view.result, captions.likely_basis(view.result)
+    radii = captions.statistical_radii(result)
+    chosen = _worth_drawing(view, "likely radii", result.estimates, radii)
+    paths = _outlines(result.estimates[chosen], radii[chosen, None, None] * np.eye(view.dimension))
+    return [_lines("likely", basis.words, paths, style.ELLIPSE, 1.4, dash=basis.dash)]
+
+
 def ellipses(view: View) -> list[Trace]:
     centers, semiaxes = view.result.estimates, ellipse_semiaxes(view.result.covariances)
+    semiaxes[captions.unfixed(view.result)] = np.nan
     chosen = _worth_drawing(view, "ellipses", centers, norms(semiaxes[:, :, -1]))
     paths = _outlines(centers[chosen], semiaxes[chosen])
     return [_lines("ellipses", "95% ellipse (statistical)", paths, style.ELLIPSE, 1.2)]
@@ -158,8 +177,8 @@ def sdp(view: View) -> list[Trace]:
 
 def alternatives(view: View) -> list[Trace]:
     places = view.result.alternatives
-    owners = np.repeat(np.arange(len(places)), [len(each) for each in places])
-    dots = _dots("alternatives", "other possible position", np.vstack(places), _hollow(view))
+    owners = np.repeat(np.arange(len(places)), np.array([len(each) for each in places], int))
+    dots = _dots("alternatives", "other possible position", np.vstack([view.positions[:0], *places]), _hollow(view))
     return [_with_hover(dots, view, owners)]
 
 
@@ -169,11 +188,16 @@ def _hollow(view: View, scale: float = 1.0) -> dict[str, Any]:
 
 def sensors(view: View) -> list[Trace]:
     """A marker keeps its size on the screen, so it shows where a tiny circle is."""
-    statuses = np.array(view.result.statuses)
+    statuses = np.array(view.result.statuses, str)
     placed = np.isfinite(view.positions[: len(statuses)]).all(axis=1)
-    traces = []
+    loose = captions.unfixed(view.result)
+    members = np.flatnonzero(placed & loose)
+    marks = _dots("sensors", captions.UNFIXED, view.positions[members], view.marker(style.UNFIXED, 1.7))
+    marks["marker"] |= {"symbol": "circle-open", "line": {"width": 1}}
+    marks |= {"mode": "markers+text", "text": "?", "textposition": "middle center"}
+    traces = [_with_hover(marks, view, members)]
     for status, look in style.STATUS.items():
-        members = np.flatnonzero(placed & (statuses == status))
+        members = np.flatnonzero(placed & ~loose & (statuses == status))
         dots = _dots(
             "sensors", status, view.positions[members], view.marker(look, 1 if status == "pinned" else 1.15)
         )
@@ -196,7 +220,7 @@ def anchors(view: View) -> list[Trace]:
         network.anchors,
         view.marker(style.ANCHOR, 2 if len(network.anchors) < 20 else 1.4),
     )
-    texts = [f"<b>{_text(name)}</b><br>anchor" for name in network.anchor_ids]
+    texts = [f"<b>{plain_text(name)}</b><br>anchor" for name in network.anchor_ids]
     return [dots | {"hovertext": texts, "hoverinfo": "text"}]
 
 
@@ -209,7 +233,7 @@ def labels(view: View) -> list[Trace]:
     if len(shown) > most:
         return []
     ids, points = view.result.network.ids, view.positions[shown]
-    texts = [_text(ids[index][:24]) for index in shown]
+    texts = [plain_text(ids[index][:24]) for index in shown]
     sides = ["top left" if x > view.home[0] @ (0.15, 0.85) else "top right" for x in points[:, 0]]
     dots = _dots("labels", "names", points, {"size": view.size, "opacity": 0})
     return [dots | {"mode": "markers+text", "text": texts, "textposition": sides}]
@@ -234,6 +258,7 @@ def selection(view: View, sensor: int) -> list[Trace]:
             _circles_of(view, circle),
             style.STATUS[result.statuses[sensor]].color,
             2.5,
+            dash=captions.proven_basis(result).dash,
         ),
         _dots(
             "selection",
@@ -251,6 +276,7 @@ LAYERS: dict[str, Callable[[View], list[Trace]]] = {
     for layer in (
         ranges,
         circles,
+        likely,
         suspects,
         ellipses,
         alternatives,

@@ -11,6 +11,7 @@ from snl.model.result import Result
 from snl.numerics.arrays import Bools, Floats, norms
 from snl.plot import style
 from snl.plot.extent import node_positions, view_limits
+from snl.plot.floor import FloorPlan
 
 # What a window may hold before it loses detail.
 WINDOW_RANGES = 12_000
@@ -32,9 +33,9 @@ class View:
     omitted: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, result: Result, window: Sequence[float] | None, stacked: bool) -> Self:
+    def of(cls, result: Result, window: Sequence[float] | None, stacked: bool, plan: FloorPlan | None) -> Self:
         positions = node_positions(result)
-        home = view_limits(result, positions)
+        home = view_limits(result, positions, plan)
         if window is None:
             return cls(result, positions, home, None, stacked)
         if len(window) != 4:
