@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 
 Plan = Annotated[
     Path | None,
-    option("--plan", "FILE", "Output", "A floor plan under the plot: PNG or JPEG, to 20 MB and 40 megapixels."),
+    option(
+        "--plan", "FILE", "Output", "A floor plan under the plot: PNG or JPEG, to 20 MB and 40 megapixels."
+    ),
 ]
 PlanAt = Annotated[
     list[str] | None,

@@ -64,7 +64,9 @@ class Canvas:
             broken = np.concatenate([some, np.full_like(some[:, :1], np.nan)], axis=1)
             self.axes.plot(*np.concatenate(broken).T, label=label, **look)
 
-    def ellipses(self, centers: Floats, semiaxes: Floats, label: str, color: str, fill: bool, linestyle: str = "-") -> None:
+    def ellipses(
+        self, centers: Floats, semiaxes: Floats, label: str, color: str, fill: bool, linestyle: str = "-"
+    ) -> None:
         """To scale. The columns of `semiaxes[i]` are orthogonal; in 3-D the principal sections are drawn."""
         halves = norms(semiaxes.transpose(0, 2, 1))
         # Far below a pixel, an outline is lost under its sensor's marker.
@@ -78,7 +80,14 @@ class Canvas:
             angles = np.linspace(0, 2 * np.pi, 65 if count < 2_000 else 17)
             unit = np.array([np.cos(angles), np.sin(angles)])
             rings = [centers[..., None] + semiaxes[:, :, plane] @ unit for plane in combinations(range(3), 2)]
-            self.lines(np.vstack(rings).transpose(0, 2, 1), label, color, 0.7 * width, alpha=0.7 * opacity, linestyle=linestyle)
+            self.lines(
+                np.vstack(rings).transpose(0, 2, 1),
+                label,
+                color,
+                0.7 * width,
+                alpha=0.7 * opacity,
+                linestyle=linestyle,
+            )
             return
         outlines = EllipseCollection(
             2 * halves[:, 0],

@@ -167,5 +167,10 @@ def _scene(home: Floats, domain: list[float], number: str, suffix: str) -> dict[
         "camera": {"eye": {"x": 1.15, "y": -1.45, "z": 0.8}, "center": {"z": -0.12}},
     }
     for name, limits in zip("xyz", home.tolist(), strict=True):
-        scene[f"{name}axis"] = {"range": limits, "gridcolor": "#dfe3e8", "zeroline": False, "ticksuffix": suffix}
+        scene[f"{name}axis"] = {
+            "range": limits,
+            "gridcolor": "#dfe3e8",
+            "zeroline": False,
+            "ticksuffix": suffix,
+        }
     return {f"scene{number}": scene}

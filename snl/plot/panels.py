@@ -99,7 +99,11 @@ def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Fl
     dimension, radii = result.network.dimension, result.radii
     shape = "circles" if dimension == 2 else "spheres"
     proven = np.isfinite(radii)
-    basis, likely, loose = captions.proven_basis(result), captions.statistical_radii(result), captions.unfixed(result)
+    basis, likely, loose = (
+        captions.proven_basis(result),
+        captions.statistical_radii(result),
+        captions.unfixed(result),
+    )
     title = f"Estimates{' and likely radii' * bool(np.isfinite(likely).any())}, with no proven {shape}"
     if proven.any():
         title = f"Proven error {shape}{basis.words.removeprefix('proven')}, to scale"
@@ -121,7 +125,9 @@ def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Fl
         if not np.isfinite(places[members]).all(axis=1).any():
             axes.plot([], [], look.marker, color=look.color, markeredgewidth=0, label=f"{label}, not drawn")
     look = style.UNFIXED
-    canvas.dots(places[loose], f"{captions.UNFIXED}: {loose.sum():,}", look.marker, look.color, 1.8 * size, zorder=2.3)
+    canvas.dots(
+        places[loose], f"{captions.UNFIXED}: {loose.sum():,}", look.marker, look.color, 1.8 * size, zorder=2.3
+    )
     if proven.any():
         axes.plot([], [], color=INK, linestyle=basis.linestyle, label=basis.words)
     _statistical(canvas, result, likely, loose)
@@ -141,13 +147,15 @@ def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Fl
 def _statistical(canvas: Canvas, result: Result, likely: Floats, unfixed: Bools) -> None:
     drawn, basis = np.isfinite(likely), captions.likely_basis(result)
     if drawn.any():
-        label = captions.with_unit(f"{basis.words}: median {np.median(likely[drawn]):.2g}", result.network.unit)
+        label = captions.with_unit(
+            f"{basis.words}: median {np.median(likely[drawn]):.2g}", result.network.unit
+        )
         semiaxes = likely[drawn, None, None] * np.eye(result.network.dimension)
         canvas.ellipses(result.estimates[drawn], semiaxes, label, style.ELLIPSE, False, basis.linestyle)
     # Where a likely radius stands, the ellipse within it would be a third outline.
     rest = ~drawn & ~unfixed
-    semiaxes, label = ellipse_semiaxes(result.covariances[rest]), "95% ellipse (statistical, not proven)"
-    canvas.ellipses(result.estimates[rest], semiaxes, label, style.ELLIPSE, fill=False)
+    axes, label = ellipse_semiaxes(result.covariances[rest]), "95% ellipse (statistical, not proven)"
+    canvas.ellipses(result.estimates[rest], axes, label, style.ELLIPSE, fill=False)
 
 
 def _loosest(result: Result, width: float) -> list[int]:

@@ -128,7 +128,9 @@ def circles(view: View) -> list[Trace]:
     for status, look in style.STATUS.items():
         members = chosen[statuses == status]
         opacity = 0.8 if len(members) < 100 else 0.45
-        outline = _lines("circles", basis.words, _circles_of(view, members), look.color, 1.2, opacity, basis.dash)
+        outline = _lines(
+            "circles", basis.words, _circles_of(view, members), look.color, 1.2, opacity, basis.dash
+        )
         # A filled crowd is slow to paint, and hides what lies under it.
         fill = {"fill": "toself", "fillcolor": _tint(look.color, 0.06)} if len(members) < 100 else {}
         traces.append(outline | fill)
@@ -178,7 +180,9 @@ def sdp(view: View) -> list[Trace]:
 def alternatives(view: View) -> list[Trace]:
     places = view.result.alternatives
     owners = np.repeat(np.arange(len(places)), np.array([len(each) for each in places], int))
-    dots = _dots("alternatives", "other possible position", np.vstack([view.positions[:0], *places]), _hollow(view))
+    dots = _dots(
+        "alternatives", "other possible position", np.vstack([view.positions[:0], *places]), _hollow(view)
+    )
     return [_with_hover(dots, view, owners)]
 
 

@@ -33,7 +33,9 @@ class View:
     omitted: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, result: Result, window: Sequence[float] | None, stacked: bool, plan: FloorPlan | None) -> Self:
+    def of(
+        cls, result: Result, window: Sequence[float] | None, stacked: bool, plan: FloorPlan | None
+    ) -> Self:
         positions = node_positions(result)
         home = view_limits(result, positions, plan)
         if window is None:
