@@ -8,15 +8,20 @@ from snl import budgets
 from snl.localize.batches import Batch, Run
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms
+from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles
 from snl.tighten.posed import Posed
 from snl.tighten.rigid import reduce_exact
+from snl.witness.layout import find_layout
 from snl.witness.places import MOST_ALTERNATIVES, enclosing_radii
 from snl.witness.reduced import Search
 from snl.witness.search import MOST_LAYOUTS
+from snl.witness.windows import snapped, window_on
 
 # On exact ranges, a second place counts as clearly different at this many times the tolerance of "pinned".
 CLEARLY = 100
+# Pinned sensors this many hops round a part may give way by their rounding, as a fold about them may need.
+GIVE = 2
 
 
 def rigid_bodies(run: Run, batch: Batch) -> None:
@@ -26,48 +31,75 @@ def rigid_bodies(run: Run, batch: Batch) -> None:
 
 
 def rigid_layouts(run: Run, batch: Batch) -> None:
-    """Where bodies leave few unknowns, search for those alone."""
+    """The pinned sensors at their centres, and a search in each part. Only the strict check says "fits"."""
     if batch.reduced is None:
         return
-    circles, points = batch.reduced.circles, batch.reduced.points
+    instance, circles, points = batch.instance, batch.reduced.circles, batch.reduced.points
     batch.estimates, batch.sdp_estimates = points.copy(), points
     for posed in batch.problems:
-        sensors, few = posed.part.sensors, 0 < len(posed.part.owners) <= budgets.MOST_UNKNOWNS
-        first = Search(batch.instance, posed, circles).first(points[sensors]) if few else None
+        sensors = posed.part.sensors
         guess = np.where(np.isnan(points[sensors]), circles.centers[sensors], points[sensors])
+        first = Search(instance, posed, circles).first(guess) if _searchable(posed) else None
         batch.estimates[sensors] = guess if first is None else first
+        # The robust fit gives a better start, but it takes the whole network: too dear for one small part.
+        small = 10 * len(sensors) < instance.sensors and not run.options.estimate_only
+        if first is None and small and all(other is not None for other in batch.firsts):
+            window = window_on(instance, batch.estimates, sensors)
+            if (found := find_layout(window.instance, batch.estimates[window.nodes])) is not None:
+                batch.estimates[sensors] = first = found[: len(sensors)]
         batch.firsts.append(first)
-    batch.fits = all(first is not None for first in batch.firsts) or None
+    if all(first is not None for first in batch.firsts):
+        if (layout := snapped(instance, batch.estimates)) is not None:
+            batch.estimates, batch.fits = layout, True
+        else:
+            batch.firsts = [None] * len(batch.firsts)
+
+
+def _searchable(posed: Posed) -> bool:
+    return 0 < len(posed.part.owners) <= budgets.MOST_UNKNOWNS and in_time()
 
 
 def rigid_witnesses(run: Run, batch: Batch) -> None:
-    """Parts are independent, so their layouts combine freely."""
+    """Other layouts, each of which differs from the estimates, which fit, in and around one part."""
     assert batch.circles
-    apart, items = CLEARLY * run.tolerance, list(zip(batch.problems, batch.firsts, strict=True))
-    others = run.pool.map(_layouts, (batch.instance, batch.circles, apart), items, "layouts")
+    instance, apart = batch.instance, CLEARLY * run.tolerance
+    shared = instance, batch.circles, batch.estimates, apart
+    others = run.pool.map(_layouts, shared, batch.problems, "layouts")
     batch.floors = np.where(np.isfinite(batch.circles.radii), 0.0, np.nan)
     choices: list[tuple[Ints, list[Floats]]] = []
-    for (posed, first), more in zip(items, others, strict=True):
+    for posed, layouts in zip(batch.problems, others, strict=True):
         sensors = posed.part.sensors
-        if first is None:
+        if layouts is None:
             batch.floors[sensors] = np.nan
             continue
-        choices.append((sensors, more or [first]))
-        places = np.stack(more or [first], axis=1)
-        spreads = norms(places[:, :, None] - places[:, None])
+        choices.append((sensors, layouts))
+        places = np.stack(layouts, axis=1)
         batch.floors[sensors] = enclosing_radii(places - places[:, :1])
-        for row in np.flatnonzero(spreads[:, 0].max(axis=1) > apart):
-            batch.alternatives[int(sensors[row])] = places[row, _distinct(spreads[row], apart)]
-    if batch.instance.sensors <= budgets.SMALL_NETWORK:
+        for row in np.flatnonzero(norms(places - places[:, :1]).max(axis=1) > apart):
+            spreads = norms(places[row, :, None] - places[row])
+            batch.alternatives[int(sensors[row])] = places[row, _distinct(spreads, apart)]
+    if instance.sensors <= budgets.SMALL_NETWORK:
+        # Parts are independent, so their layouts combine freely, but for rounding.
         for choice in islice(product(*(layouts for _, layouts in choices)), MOST_LAYOUTS):
-            batch.layouts.append(batch.estimates.copy())
-            for (sensors, _), layout in zip(choices, choice, strict=True):
-                batch.layouts[-1][sensors] = layout
+            combined = batch.estimates.copy()
+            for (sensors, _), places in zip(choices, choice, strict=True):
+                combined[sensors] = places
+            if (layout := snapped(instance, combined)) is not None:
+                batch.layouts.append(layout)
 
 
-def _layouts(shared: tuple[Instance, Circles, float], item: tuple[Posed, Floats | None]) -> list[Floats]:
-    (instance, circles, apart), (problem, first) = shared, item
-    return [] if first is None else Search(instance, problem, circles).others(first, apart)
+def _layouts(shared: tuple[Instance, Circles, Floats, float], posed: Posed) -> list[Floats] | None:
+    """The part's places in the layout, and in others that pass the strict check; None if none is sought."""
+    (instance, circles, layout, apart), sensors = shared, posed.part.sensors
+    if not _searchable(posed):
+        return None
+    window = window_on(instance, layout, sensors, GIVE)
+
+    def checked(places: Floats) -> Floats | None:
+        found = snapped(window.instance, np.vstack([places, layout[window.nodes[len(sensors) :]]]))
+        return None if found is None else found[: len(sensors)]
+
+    return Search(instance, posed, circles).others(layout[sensors], apart, checked)
 
 
 def _distinct(spreads: Floats, apart: float) -> list[int]:

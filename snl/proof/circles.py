@@ -119,6 +119,13 @@ def refute_misfits(instance: Instance, circles: Circles, nodes: Ints) -> None:
         raise Contradiction(ranges[involved[np.argsort(-excess[involved])]])
 
 
+def refute_strays(instance: Instance, circles: Circles) -> None:
+    """Raise if some node's circle misses its box. A difference takes one operation, and its length 6."""
+    gaps = norms(circles.centers - circles.centers.clip(instance.box_lower, instance.box_upper))
+    for node in np.flatnonzero(gaps * (1 - 4 * EPS) > circles.radii)[:1]:
+        raise Contradiction(instance.around(np.array([node]))[2])
+
+
 def path_circles(instance: Instance, known: Circles) -> Circles:
     """The circles of last resort: around a box, or within the shortest path of upper limits from a circle."""
     finite = np.flatnonzero(np.isfinite((instance.box_upper - instance.box_lower).sum(axis=1)))

@@ -12,6 +12,7 @@ from snl import budgets
 from snl.model.instance import Instance
 from snl.numerics.arrays import Ints
 from snl.numerics.geometry import spread_out
+from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Placed, anchor_circles, body_circles, refute_misfits
 from snl.proof.trilateration import distances_among, sightings_among, sightings_of, sightings_within, simplex
 from snl.tighten.placing import Limits, admit, grow, place, settle
@@ -45,9 +46,13 @@ class Bodies:
 
     def find(self, sensors: Ints) -> None:
         """Find the bodies of these sensors, which chains of ranges join to anchors."""
+        anchors = np.arange(self.instance.sensors, self.instance.nodes)
+        refute_misfits(self.instance, self.ground, anchors)
         if self._eager:
-            self._grow_ground(np.arange(self.instance.sensors, self.instance.nodes))
+            self._grow_ground(anchors)
         for node in sensors[np.isinf(self.ground.radii[sensors])].tolist():
+            if not in_time():
+                break
             for clique in islice(self._cliques(node), budgets.SEEDS_PER_NODE):
                 if self._grounded(node):
                     break
@@ -71,7 +76,7 @@ class Bodies:
         while before != (state := self._state()):
             before = state
             for key in sorted(self.floating, key=lambda key: -len(self.floating[key].nodes)):
-                if key in self.floating:
+                if key in self.floating and in_time():
                     body = self._remove(key)
                     self._develop(body_circles(self.instance, body), body.nodes, body.nodes[:0])
         settle(self.instance, self.ground, self._ground_limits, floating=False, precise=PRECISE)
@@ -153,7 +158,7 @@ class Bodies:
                     return
             if self._eager and self._tie(frame.only(np.sort(np.concatenate(members)))):
                 return
-            fresh = self._borrow(frame, np.concatenate(members))
+            fresh = self._borrow(frame, np.concatenate(members)) if in_time() else nodes[:0]
             if not len(fresh):
                 break
             members.append(fresh)

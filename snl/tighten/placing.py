@@ -8,6 +8,7 @@ import numpy as np
 from snl import budgets
 from snl.model.instance import Instance
 from snl.numerics.arrays import EPS, Floats, Ints, norms
+from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Placed, refute_misfits
 from snl.proof.trilateration import Sightings, sightings_of, trilaterate
 
@@ -79,7 +80,7 @@ def grow(instance: Instance, body: Circles, fresh: Ints, limits: Limits, floatin
     waiting = np.empty(0, dtype=np.intp)
     candidates = _outside(instance, body, fresh)
     level, limit, changed = 0, limits.front, True
-    while True:
+    while in_time():
         placed, gains = _place(instance, body, candidates)
         nodes, radii = placed.nodes, placed.radii
         good = (radii <= limit) & (gains <= GAIN_LIMITS[level])
@@ -113,7 +114,8 @@ def settle(instance: Instance, body: Circles, limits: Limits, floating: bool, pr
     members = np.flatnonzero(np.isfinite(body.radii[: instance.nodes if floating else instance.sensors]))
     if not floating and len(members) > budgets.LARGE_GROUND:
         members = members[body.radii[members] > 1e3 * instance.anchor_errors.max()]
-    if np.any(body.radii[members] > precise) and limits.contraction(instance, body, members, floating):
+    blurred = np.any(body.radii[members] > precise)
+    if blurred and in_time() and limits.contraction(instance, body, members, floating):
         refute_misfits(instance, body, members)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from snl.model.instance import Instance
 from snl.numerics.arrays import Ints
 from snl.numerics.geometry import spread_out
+from snl.parallel.deadline import in_time
 from snl.proof.affine import Affine, dependency_of, member, points_of, substitution_of, subtract
 from snl.proof.circles import Circles, Placed
 from snl.proof.substitution import Substitution, within_circles
@@ -70,7 +71,8 @@ def part_of(
         return Part(sensors, substitution, ranges, sensors)
     elimination = _Elimination(substitution)
     for body in sorted(bodies, key=lambda body: -len(body.nodes)):
-        elimination.absorb(body)
+        if in_time():
+            elimination.absorb(body)
     substitution, kept = substitution_of(elimination.points.values())
     return Part(sensors, substitution, ranges, sensors[kept], tuple(bodies))
 

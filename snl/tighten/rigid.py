@@ -9,7 +9,7 @@ from snl.conic.sets import Solver
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints
 from snl.parallel import Pool
-from snl.proof.circles import Circles, Placed, path_circles
+from snl.proof.circles import Circles, Placed, path_circles, refute_strays
 from snl.proof.substitution import circles_within, unit_balls
 from snl.tighten.bodies import Bodies
 from snl.tighten.contracting import SHARP, contract, contract_worst_case, polish
@@ -41,10 +41,16 @@ class Reduced:
 
 def reduce_exact(instance: Instance, tight: bool, pool: Pool, solver: Solver) -> Reduced:
     """Raises `Contradiction` if the ranges of these sensors are not exact after all."""
-    front = FRONT * max(float(np.median(instance.readings)), 1e-3)
+    front = FRONT * max(typical_range(instance), 1e-3)
     bodies = Bodies(instance, Limits(front, 30 * front, _contract))
     bodies.find(instance.reachable)
     return reduce_bodies(bodies, True, tight, pool, solver)
+
+
+def typical_range(instance: Instance) -> float:
+    """The median of an even sample of the readings."""
+    sample = instance.readings[:: len(instance.readings) // 10_000 + 1]
+    return float(np.median(sample)) if len(sample) else 1.0
 
 
 def _contract(instance: Instance, body: Circles, free: Ints, floating: bool) -> bool:
@@ -66,7 +72,7 @@ def reduce_bodies(bodies: Bodies, equalities: bool, tight: bool, pool: Pool, sol
         bodies.pin(circles.only(reachable))
         loose = reachable[np.isinf(bodies.ground.radii[reachable])]
         circles = circles.best(bodies.ground)
-        parts = split(instance, circles, loose, bodies.floating.values())
+        parts = split(instance, circles, loose, bodies.floating.values() if pool.remaining else ())
         new = [part for part in parts if _key(part) not in examined]
         answers = pool.map(_examine, (instance, circles, equalities, tight, solver), new, "relaxations")
         progress = False
@@ -80,9 +86,10 @@ def reduce_bodies(bodies: Bodies, equalities: bool, tight: bool, pool: Pool, sol
                 points[part.sensors] = center[0]
             if pinned and rounds_left:
                 progress |= bodies.pin(pinned)
-        if not progress:
+        if not (progress and pool.remaining):
             break
         bodies.complete()
+    refute_strays(instance, circles)
     problems = tuple(examined[_key(part)] for part in parts)
     grounded = np.isfinite(bodies.ground.radii)
     points[grounded] = bodies.ground.centers[grounded]

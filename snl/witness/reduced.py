@@ -1,11 +1,13 @@
 """Real layouts of a part with exact ranges, found in its few unknown points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, norms
+from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles
 from snl.tighten.posed import Posed
 
@@ -26,7 +28,7 @@ class _Bars:
 
 
 class Search:
-    """Looks for places of a part's sensors that meet the very limits that the certificates assume."""
+    """Looks for places of a part's sensors that meet its ranges to within the substitution's slack."""
 
     def __init__(self, instance: Instance, problem: Posed, circles: Circles) -> None:
         part, substitution = problem.part, problem.part.substitution
@@ -48,37 +50,49 @@ class Search:
         self.rng = np.random.default_rng(0)
 
     def first(self, points: Floats) -> Floats | None:
-        """A layout near the relaxation's points."""
-        start = self._unknowns(np.where(np.isnan(points), self.centers, points))
+        """Places near these points, and in their boxes. They have yet to pass the strict check."""
+        start = self._unknowns(points)
         y = self._flat(start + 0.01 * self.step * self.rng.standard_normal(start.shape))
         for _ in range(RESTARTS):
-            if (layout := self._mended(y, MENDS)) is not None:
-                return layout
+            places = self._mended(y, MENDS)
+            if places is not None and np.all((self.box[0] <= places) & (places <= self.box[1])):
+                return places
+            if not in_time():
+                break
             y = self._unfolded(start, 0.3)
         return None
 
-    def others(self, layout: Floats, apart: float) -> list[Floats]:
-        """This layout and more, each of which has some sensor `apart` from its place in each other one."""
+    def others(
+        self, layout: Floats, apart: float, checked: Callable[[Floats], Floats | None]
+    ) -> list[Floats]:
+        """This layout and more, each of which has some sensor `apart` from its place in each other one.
+
+        `checked` gives places near the given ones that pass the strict check, or None.
+        """
         layouts, radii = [layout], self.radii
         reached, tries = np.zeros(len(radii)), np.zeros(len(radii))
 
+        def new(places: Floats) -> bool:
+            return bool(norms(np.array(layouts) - places).max(axis=1).min() > apart)
+
         def offer(y: Floats) -> None:
-            found = self._mended(y, 0)
-            if found is not None and (moves := norms(np.array(layouts) - found)).max(axis=1).min() > apart:
+            rough = self._mended(y, 0)
+            if rough is not None and new(rough) and (found := checked(rough)) is not None and new(found):
+                np.maximum(reached, norms(np.array(layouts) - found).max(axis=0), out=reached)
                 layouts.append(found)
-                np.maximum(reached, moves.max(axis=0), out=reached)
 
         # Mirror one unknown point at a time, which lists the combinations of flips in a small part.
         for index in range(FLIPPED_LAYOUTS):
             for unknown in (
                 range(len(self.units)) if index < min(len(layouts), FLIPS // len(self.units)) else ()
             ):
-                offer(self._mirrored(self._unknowns(layouts[index]), unknown))
+                if in_time():
+                    offer(self._mirrored(self._unknowns(layouts[index]), unknown))
         # Then pull sensors to the far side of their circles: first those with no second place yet.
         for _ in range(min(6 + 3 * len(self.units), 40)):
             need = np.where(reached > apart, 0.2, 1) * (radii - reached / 2) / (1 + tries) ** 2
             need[(radii <= apart) | (reached >= 1.99 * radii) | (tries >= 3)] = 0
-            if not need.any():
+            if not (need.any() and in_time()):
                 break
             sensor = int(need.argmax())
             base = layouts[norms(np.array(layouts)[:, sensor] - self.centers[sensor]).argmax()]
@@ -128,7 +142,7 @@ class Search:
         """The layout, after basin hopping around the ranges that do not fit; None if some still do not."""
         misfit = self._misfit(y)
         for _ in range(mends):
-            if not np.any(np.abs(misfit) > self.near_enough):
+            if not (np.any(np.abs(misfit) > self.near_enough) and in_time()):
                 break
             worst = self.rng.choice(len(misfit), p=misfit**2 / (misfit @ misfit))
             noise = self.rng.uniform(0.3, 1.5) * self._around(
@@ -142,10 +156,7 @@ class Search:
             return None
         y = _descend(self.every, y, self.units, 5)
         lengths, places = norms(self.every.gaps + self.every.moves @ y), self.offsets + self.weights @ y
-        inside = np.all((self.box[0] <= places) & (places <= self.box[1]))
-        return (
-            places if inside and np.all((self.limits[0] <= lengths) & (lengths <= self.limits[1])) else None
-        )
+        return places if np.all((self.limits[0] <= lengths) & (lengths <= self.limits[1])) else None
 
 
 def _descend(
