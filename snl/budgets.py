@@ -110,3 +110,18 @@ UNFOLDED = 1500
 # A conflict is near the worst misfits. Paths start from this many sensors and as many anchors, and this many
 # simplices are tested. Relaxations are tried round this many nodes, in these sizes, for this work.
 SOURCES, SIMPLICES, CONFLICT_SEEDS, CONFLICT_SIZES, CONFLICT_WORK = 100, 3000, 4, (1, 4, 12, 40), 8.0
+
+# --- Tags
+
+# From this many on, sensors that range only to anchors leave the general stages. Fewer cost those little. If
+# anchors couple them, those stages may still gain, and keep more.
+MANY_TAGS, MANY_COUPLED_TAGS = 10, 40
+# Tags share tables as wide as the most ranges of any, so one with more than this does not count.
+MOST_RANGES_OF_TAG = 128
+# Corners grow as rings to the power ℓ. By dimension: up to so many rings are used at once. Of more, a tag
+# starts with a few, and adds those that cut its farthest points, up to the second number.
+RINGS_AT_ONCE, RINGS_AT_MOST = {2: 14, 3: 8}, {2: 64, 3: 24}
+# Corners that are worked out together: this suits the cache.
+CORNERS_AT_ONCE = 40_000
+# A centre moves this often at most, or until its circle is this near the smallest.
+CENTERINGS, CENTERED = 16, 1.001

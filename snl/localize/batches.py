@@ -14,6 +14,7 @@ from snl.numerics.arrays import Floats, Ints
 from snl.parallel import Pool
 from snl.proof.circles import Circles, anchor_circles
 from snl.proof.ellipsoids import JointBound
+from snl.tighten.centering import Survey
 from snl.tighten.posed import Posed
 from snl.tighten.rigid import Reduced
 
@@ -62,6 +63,8 @@ class Batch:
     firsts: list[Floats | None] = field(default_factory=list)
     problems: Sequence[Posed] = ()
     joint: list[JointBound] = field(default_factory=list)
+    # A batch of tags alone has this from the start, and has stages of its own.
+    survey: Survey | None = None
 
     @staticmethod
     def fresh(subset: Subset) -> "Batch":
@@ -78,18 +81,25 @@ class Batch:
         return self.subset.instance
 
 
-def batches_of(run: Run) -> list[Batch]:
-    """Large parts stand alone, and small ones together. The first also has all nodes that no part holds."""
-    whole, owners = run.instance, np.zeros(run.instance.nodes, dtype=np.intp)
+def batches_of(run: Run, taken: Sequence[Batch] = ()) -> list[Batch]:
+    """Large parts stand alone, and small ones together. The first also has all nodes that no part holds.
+
+    Sensors and ranges that other batches have `taken` are left out.
+    """
+    subset, ranges, nodes = Subset.of(run.instance), ~run.instance.adrift, np.ones(run.instance.nodes, dtype=bool)
+    for batch in taken:
+        ranges[batch.subset.ranges], nodes[batch.subset.nodes[: batch.instance.sensors]] = False, False
+    if taken and not len(run.instance.reachable[nodes[run.instance.reachable]]):
+        return []
+    if not ranges.all():
+        subset = run.instance.take(np.flatnonzero(ranges), np.flatnonzero(nodes))
+    whole, owners = subset.instance, np.zeros(subset.instance.nodes, dtype=np.intp)
     if run.firm and whole.sensors > 1.5 * budgets.BATCH:
         batch, size, left = 0, 0, len(whole.reachable)
         for part in sorted(whole.components(whole.reachable), key=len, reverse=True):
             if size >= budgets.BATCH and left >= budgets.BATCH / 2:
                 batch, size = batch + 1, 0
             owners[part], size, left = batch, size + len(part), left - len(part)
-    subset = Subset.of(whole)
-    if whole.adrift.any():
-        subset = whole.take(np.flatnonzero(~whole.adrift))
     return divided(subset, owners)
 
 

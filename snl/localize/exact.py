@@ -25,7 +25,7 @@ GIVE = 2
 
 
 def rigid_bodies(run: Run, batch: Batch) -> None:
-    if run.rigid:
+    if run.rigid and batch.conflict is None:
         batch.reduced = reduce_exact(batch.instance, run.options.method == "tight", run.pool, run.solver)
         batch.problems = batch.reduced.problems
 

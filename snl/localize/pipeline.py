@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from snl.localize import exact, layouts, proving
+from snl.localize import exact, layouts, proving, tags
 from snl.localize.batches import Batch, Run, batches_of, gathered
 from snl.localize.conflicts import name_conflict, set_apart
 from snl.localize.islands import misfit_islands
@@ -14,9 +14,9 @@ from snl.witness.check import fits
 Stage = Callable[[Run, Sequence[Batch]], None]
 
 
-def _each(stage: Callable[[Run, Batch], None]) -> Stage:
+def _each(stage: Callable[[Run, Batch], None], surveyed: bool = False) -> Stage:
     def on_all(run: Run, batches: Sequence[Batch]) -> None:
-        for batch in batches:
+        for batch in (batch for batch in batches if (batch.survey is not None) == surveyed):
             try:
                 stage(run, batch)
             except Contradiction as proof:
@@ -34,10 +34,13 @@ ESTIMATING = (
     _each(exact.rigid_bodies),
     _each(exact.rigid_layouts),
     layouts.robust_fit,
+    _each(tags.tag_layout, surveyed=True),
     _each(layouts.fitting_layout),
 )
 PROVING = (
+    _each(tags.tag_circles, surveyed=True),
     _each(proving.first_circles),
+    _each(tags.few_circles),
     _each(proving.relaxed_circles),
     _each(layouts.early_witnesses),
     _each(proving.tight_circles),
@@ -49,7 +52,8 @@ PROVING = (
 
 def run_stages(run: Run) -> Batch:
     """All that the stages find. Where no circles can be promised, the estimates are the robust fit's."""
-    placed = batches_of(run)
+    placed = tags.tag_batches(run)
+    placed += batches_of(run, placed)
     run.batches += placed
     _estimate(run, placed)
     islands = misfit_islands(run)
@@ -65,7 +69,7 @@ def run_stages(run: Run) -> Batch:
             batch.forget()
     if any(batch.fits is False for batch in placed):
         layouts.robust_fit(run, placed)
-    elif all(batch.reduced for batch in placed) and not np.isfinite(run.instance.sigmas).any():
+    elif all(batch.reduced or (batch.survey and run.rigid) for batch in placed) and not np.isfinite(run.instance.sigmas).any():
         run.fit = None  # It only led to a layout: exact ranges have no noise to report.
     for batch in run.batches:
         if batch.conflict is not None and run.stated and not run.options.estimate_only:
