@@ -19,25 +19,28 @@ ASKEW = np.array([0.6157, 0.3419, 0.7099])
 class Survey:
     """A circle for each tag: its radius is ∞ where the region is unbounded, and −∞ where it is empty.
 
-    `far` holds, as hints, a few points of each region's boundary that keep its circle from being smaller.
+    `far` holds, as hints, a few points of each region's boundary that keep its circle from being smaller,
+    and `weights` how much each does, as in `enclosing_weights`.
     """
 
     circles: Circles
     far: Floats
+    weights: Floats
 
     @staticmethod
     def blank(shells: Shells) -> "Survey":
         count, dimension = shells.box_lower.shape
-        return Survey(unknown_circles(shells), np.zeros((count, dimension + 3, dimension)))
+        far = np.zeros((count, dimension + 3, dimension))
+        return Survey(unknown_circles(shells), far, np.ones(far.shape[:2]))
 
     def take(self, rows: Bools) -> "Survey":
-        return Survey(kept_circles(self.circles, rows), self.far[rows])
+        return Survey(kept_circles(self.circles, rows), self.far[rows], self.weights[rows])
 
     def adopt(self, rows: Ints, other: "Survey") -> None:
         """Keep the smaller circles of a survey of these rows."""
         better = other.circles.radii < self.circles.radii[rows]
         self.circles.put(renumbered(other.circles, rows).take(better))
-        self.far[rows[better]] = other.far[better]
+        self.far[rows[better]], self.weights[rows[better]] = other.far[better], other.weights[better]
 
 
 def survey(shells: Shells) -> Survey:
@@ -96,6 +99,19 @@ def _widths(shells: Shells) -> Floats:
     return np.clip(shells.upper - shells.lower, 0, 1)
 
 
+def _smallest_balls(points: Floats) -> tuple[Floats, Floats, Floats]:
+    """Weights, centres and radii. Most sets take a few steps, and only the others are given more."""
+    offsets, weights, rows = points - points[:, :1], np.zeros(points.shape[:2]), np.arange(len(points))
+    for steps in (8, 50, 400):
+        weights[rows] = enclosing_weights(offsets[rows], steps)
+        centers = np.einsum("pc,pci->pi", weights, offsets)
+        squares = norms(offsets - centers[:, None]) ** 2
+        rows = np.flatnonzero(squares.max(axis=1) > budgets.CENTERED**2 * (weights * squares).sum(axis=1))
+        if not len(rows):
+            break
+    return weights, points[:, 0] + centers, np.sqrt(squares.max(axis=1))
+
+
 def _centered(outline: Outline) -> tuple[Survey, Bools]:
     """Centre on the points known so far, add the farthest point from there, and repeat.
 
@@ -108,19 +124,18 @@ def _centered(outline: Outline) -> tuple[Survey, Bools]:
     points = np.where(known[:, :, None], np.nan_to_num(outline.points), outline.points[:, :1])
     # A region without corners starts from its farthest point from anywhere.
     if len(bare := np.flatnonzero(~known.any(axis=1))):
-        _, curves, slack = outline.circles(bare, shells.centers[bare, 0] + ASKEW[:dimension])
+        placed, curves, _ = outline.circles(bare, shells.centers[bare, 0] + ASKEW[:dimension])
+        found.circles.put(placed)
         points[bare] = curves[:, :1]
     points = np.concatenate([points, points[:, :1].repeat(max(keep - points.shape[1], 0), axis=1)], axis=1)
     for _ in range(budgets.CENTERINGS):
-        offsets = points - points[:, :1]
-        weights = enclosing_weights(offsets)
-        centers = points[:, 0] + np.einsum("pc,pci->pi", weights, offsets)
-        least = norms(points - centers[:, None]).max(axis=1)
+        weights, centers, least = _smallest_balls(points)
         # From the very axis of a circle, no one of its points is the farthest.
-        placed, curves, slack = outline.circles(rows, centers + 1e-6 * least[:, None] * ASKEW[:dimension])
+        placed, curves, slack = outline.circles(rows, centers + (1e-6 * least[:, None] + 1e-14) * ASKEW[:dimension])
         found.circles.put(placed.take(placed.radii < found.circles.radii[rows]))
-        heaviest = np.argsort(-weights, axis=1, kind="stable")[:, :keep, None]
-        found.far[rows] = np.take_along_axis(points, heaviest, axis=1)
+        heaviest = np.argsort(-weights, axis=1, kind="stable")[:, :keep]
+        found.far[rows] = np.take_along_axis(points, heaviest[:, :, None], axis=1)
+        found.weights[rows] = np.take_along_axis(weights, heaviest, axis=1)
         reach = np.where(slack > -np.inf, norms(curves - centers[:, None]), -np.inf)
         going = (reach.max(axis=1) > budgets.CENTERED * least) & (placed.radii > 0)
         if not going.any():

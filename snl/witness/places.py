@@ -32,9 +32,9 @@ def clearly_moved(patch: Patch, layouts: Floats, apart: Floats) -> Bools:
     return barred[:, : len(patch.free)] & (sizes[:, : len(patch.free)] > apart[patch.free])
 
 
-def enclosing_radii(places: Floats) -> Floats:
+def enclosing_radii(places: Floats, weights: Floats | None = None) -> Floats:
     """No circle round a node's places is smaller: a variance is at most the mean square from any centre."""
-    weights = enclosing_weights(places)
+    weights = enclosing_weights(places) if weights is None else weights / weights.sum(axis=1, keepdims=True)
     variances = (weights * norms(places - weights[:, None] @ places) ** 2).sum(axis=1)
     return np.sqrt(variances) * (1 - 256 * EPS)
 
