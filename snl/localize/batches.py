@@ -86,9 +86,13 @@ def batches_of(run: Run, taken: Sequence[Batch] = ()) -> list[Batch]:
 
     Sensors and ranges that other batches have `taken` are left out.
     """
-    subset, ranges, nodes = Subset.of(run.instance), ~run.instance.adrift, np.ones(run.instance.nodes, dtype=bool)
-    for batch in taken:
-        ranges[batch.subset.ranges], nodes[batch.subset.nodes[: batch.instance.sensors]] = False, False
+    subset, ranges, nodes = (
+        Subset.of(run.instance),
+        ~run.instance.adrift,
+        np.ones(run.instance.nodes, dtype=bool),
+    )
+    for other in (each.subset for each in taken):
+        ranges[other.ranges], nodes[other.nodes[: other.instance.sensors]] = False, False
     if taken and not len(run.instance.reachable[nodes[run.instance.reachable]]):
         return []
     if not ranges.all():

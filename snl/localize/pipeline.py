@@ -69,7 +69,10 @@ def run_stages(run: Run) -> Batch:
             batch.forget()
     if any(batch.fits is False for batch in placed):
         layouts.robust_fit(run, placed)
-    elif all(batch.reduced or (batch.survey and run.rigid) for batch in placed) and not np.isfinite(run.instance.sigmas).any():
+    elif (
+        all(batch.reduced or (batch.survey and run.rigid) for batch in placed)
+        and not np.isfinite(run.instance.sigmas).any()
+    ):
         run.fit = None  # It only led to a layout: exact ranges have no noise to report.
     for batch in run.batches:
         if batch.conflict is not None and run.stated and not run.options.estimate_only:

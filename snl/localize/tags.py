@@ -148,7 +148,9 @@ def _witnesses(run: Run, batch: Batch, found: Survey) -> None:
     floors, lost = enclosing_radii(moves, found.weights), ~held.all(axis=1)
     floors[lost] = np.maximum(floors[lost], enclosing_radii(moves[lost]))
     batch.floors = np.append(floors, np.zeros(len(anchors)))
-    apart = np.maximum(APART * node_errors(instance)[tags], CLEARLY * run.tolerance if instance.exact else LEAST_APART)
+    apart = np.maximum(
+        APART * node_errors(instance)[tags], CLEARLY * run.tolerance if instance.exact else LEAST_APART
+    )
     others = other_places(rooms, layout[tags], places, held, apart)
     movers = np.flatnonzero(others.any(axis=1))
     batch.alternatives = {tag: places[tag, others[tag]] for tag in movers.tolist()}
@@ -160,7 +162,7 @@ def _witnesses(run: Run, batch: Batch, found: Survey) -> None:
 
 
 def _unspared(instance: Instance, layout: Floats, shells: Shells) -> Bools:
-    """The rings whose anchors, with what the other nodes spend of their allowance, cannot be sure to let go."""
+    """The rings that must hold, as other nodes have spent too much of their anchors' allowances."""
     broken, real = excess(instance, layout) > 0, shells.ranges >= 0
     left = instance.allowances - np.bincount(instance.pairs[broken].ravel(), minlength=instance.nodes)
     anchors = instance.pairs.max(axis=1)[shells.ranges]

@@ -180,20 +180,23 @@ class Outline:
         level = np.where(walls, other - _dot(normal, origins), (squares + spread) / 2)
         # Either term errs by at most 6 operations, with the sum; a wall's level by one.
         slack = np.where(walls, EPS * np.abs(level), 2 * EPS * (np.abs(squares) + spread))
-        planes = normal, level, slack, exists[:, second] & (normal != 0).any(axis=0)
-        pairs = bases.cut(*planes)
+        crossing = exists[:, second] & (normal != 0).any(axis=0)
+        pairs = bases.cut(normal, level, slack, crossing)
         self._curves = [whole(spheres)]
         if dimension == 2:
             ends, across, tilt = pairs, np.stack([-pairs.axis[1], pairs.axis[0]]), pairs.tilt
         else:
             self._curves.append((origins, pairs))
             origins, circles = origins[..., triples[0]], pairs.at(triples[0])
-            ends = circles.cut(*(column[..., triples[1]] for column in planes))
+            later = triples[1]
+            ends = circles.cut(normal[..., later], level[:, later], slack[:, later], crossing[:, later])
             # The product of two nearly unit vectors errs by their errors, and by 3 operations.
             across, tilt = np.cross(circles.axis, ends.axis, axis=0), circles.tilt + ends.tilt + 4 * EPS
         balls = [ends.towards(origins, sign * across, tilt) for sign in (1, -1)]
-        box = np.where(_sides(dimension)[:, None], shells.box_upper.T[..., None], shells.box_lower.T[..., None])
-        balls.append((box, np.zeros(box.shape[1:]), np.isfinite(box).all(axis=0)))
+        box = np.where(
+            _sides(dimension)[:, None], shells.box_upper.T[..., None], shells.box_lower.T[..., None]
+        )
+        balls.append((box, np.zeros(box.shape[1:]), np.asarray(np.isfinite(box).all(axis=0))))
         self.points, self.slack = _possible(shells, balls)
 
     @np.errstate(all="ignore")

@@ -80,7 +80,9 @@ def _in_blocks(shells: Shells, counts: Ints) -> Survey:
     order, done = np.argsort(-counts, kind="stable"), 0
     while done < len(order):
         rings = max(int(counts[order[done]]), 1)
-        rows = order[done : done + 1 + budgets.CORNERS_AT_ONCE // (comb(rings + 1, dimension) * 2**dimension + 8)]
+        rows = order[
+            done : done + 1 + budgets.CORNERS_AT_ONCE // (comb(rings + 1, dimension) * 2**dimension + 8)
+        ]
         part, done = shells.take(rows), done + len(rows)
         part = part.only(np.broadcast_to(np.arange(part.lower.shape[1]) < rings, part.lower.shape))
         for spread in (0, 1e-12, 1e-10):
@@ -131,7 +133,9 @@ def _centered(outline: Outline) -> tuple[Survey, Bools]:
     for _ in range(budgets.CENTERINGS):
         weights, centers, least = _smallest_balls(points)
         # From the very axis of a circle, no one of its points is the farthest.
-        placed, curves, slack = outline.circles(rows, centers + (1e-6 * least[:, None] + 1e-14) * ASKEW[:dimension])
+        placed, curves, slack = outline.circles(
+            rows, centers + (1e-6 * least[:, None] + 1e-14) * ASKEW[:dimension]
+        )
         found.circles.put(placed.take(placed.radii < found.circles.radii[rows]))
         heaviest = np.argsort(-weights, axis=1, kind="stable")[:, :keep]
         found.far[rows] = np.take_along_axis(points, heaviest[:, :, None], axis=1)

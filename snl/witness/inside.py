@@ -31,7 +31,9 @@ class Rooms:
         if instance is not None:
             lower = np.where(shells.ranges < 0, lower, instance.lower[shells.ranges])
             upper = np.where(shells.ranges < 0, upper, instance.upper[shells.ranges])
-        return Rooms(shells.centers, lower, upper, shells.sure, shells.spare, shells.box_lower, shells.box_upper)
+        return Rooms(
+            shells.centers, lower, upper, shells.sure, shells.spare, shells.box_lower, shells.box_upper
+        )
 
     def take(self, rows: Ints | Bools) -> "Rooms":
         return Rooms(*(column[rows] for column in vars(self).values()))

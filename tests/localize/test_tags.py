@@ -57,13 +57,16 @@ def test_exact_tags_under_a_ceiling_have_their_mirror_images():
 
 def test_uncertain_anchors_widen_circles_that_still_hold():
     network = tags(SQUARE)
-    moved = replace(network, anchors=network.anchors + [0.06, -0.08], anchor_errors=0.1001)
+    moved = replace(network, anchors=network.anchors + np.array([0.06, -0.08]), anchor_errors=0.1001)
     assert np.isfinite(located(moved, error=0.05).radii).all()
 
 
 def test_contradictory_tags_cost_only_themselves():
     result = located(tags(SQUARE, wrong=[4, 30]), error=0.06)
-    assert [name for name, radius in zip(result.ids, result.radii, strict=True) if np.isnan(radius)] == ["s2", "s8"]
+    assert [name for name, radius in zip(result.ids, result.radii, strict=True) if np.isnan(radius)] == [
+        "s2",
+        "s8",
+    ]
     assert {("s2", "a1"), ("s8", "a3")} <= {(each.a, each.b) for each in result.conflict.ranges}
     assert len(result.conflict.ranges) <= 6
 

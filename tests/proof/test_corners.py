@@ -60,7 +60,13 @@ def test_a_point_on_its_limits_to_the_last_bit_is_inside_whatever_the_hint(name,
     shells = shells_of(anchors, limits[..., 0] - width * side, limits[..., 1] + width * ~side, box=walls)
     found, outline = survey(shells).circles, Outline(shells)
     assert np.isfinite(found.radii).all()
-    hints = [points, points + rng.normal(0, 1, points.shape), 0 * points + anchors[0], points * np.nan, points * 1e200]
+    hints = [
+        points,
+        points + rng.normal(0, 1, points.shape),
+        0 * points + anchors[0],
+        points * np.nan,
+        points * 1e200,
+    ]
     for circles in [found, *(outline.circles(np.arange(count), hint)[0] for hint in hints)]:
         for point, center, radius in zip(points, circles.centers, circles.radii, strict=True):
             assert radius >= 0
@@ -70,7 +76,10 @@ def test_a_point_on_its_limits_to_the_last_bit_is_inside_whatever_the_hint(name,
 def dense(shells, row, steps):
     """The points of a grid that meet the limits."""
     axes = [np.linspace(-1.6, 2.6, steps)] * shells.centers.shape[2]
-    axes = [np.unique(a.clip(*s)) for a, *s in zip(axes, shells.box_lower[row], shells.box_upper[row], strict=True)]
+    axes = [
+        np.unique(a.clip(*s))
+        for a, *s in zip(axes, shells.box_lower[row], shells.box_upper[row], strict=True)
+    ]
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
     missed = np.zeros(len(grid), dtype=int)
     for center, low, high in zip(shells.centers[row], shells.lower[row], shells.upper[row], strict=True):
@@ -97,7 +106,9 @@ def test_circles_hold_a_dense_search_and_are_no_wider_than_its_grid_explains(nam
         reach = np.linalg.norm(points - center, axis=1)
         assert reach.max() <= radius
         rim = points[np.argsort(-reach)[:3000]]
-        best = minimize(lambda c, rim=rim: np.linalg.norm(rim - c, axis=1).max(), center, method="Nelder-Mead")
+        best = minimize(
+            lambda c, rim=rim: np.linalg.norm(rim - c, axis=1).max(), center, method="Nelder-Mead"
+        )
         assert radius <= best.fun + 2.5 * 4.2 / steps
 
 
