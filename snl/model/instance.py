@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from snl.model.ground import Ground
 from snl.numerics.arrays import Bools, Floats, Ints
 
 
@@ -21,7 +22,8 @@ class Instance:
 
     These limits already allow for rounding in the input. A pair may be repeated, may join two anchors,
     and may have an infinite `upper`. `frame` lists the nodes of `--frame`; the first is the only anchor.
-    The ranges are `exact` if their stated errors are no more than rounding.
+    The ranges are `exact` if their stated errors are no more than rounding. On a map of the `ground`, the limits
+    also allow for its distortion, so a layout is a real one only if its geodesics fit as well.
     """
 
     sensors: int
@@ -38,6 +40,7 @@ class Instance:
     frame: tuple[int, ...] = ()
     exact: bool = False
     at_anchors: bool = True
+    ground: Ground | None = None
 
     @property
     def dimension(self) -> int:

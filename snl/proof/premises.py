@@ -7,6 +7,7 @@ import numpy as np
 
 from snl.errors import InputError
 from snl.model.geo import LocalFrame
+from snl.model.ground import Ground
 from snl.model.instance import Instance
 from snl.model.network import Network
 from snl.model.options import Options
@@ -84,11 +85,12 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
     # 15 stored digits lose up to 23·EPS, and the limits take 9 operations.
     size = np.maximum(np.where(np.isinf(upper), readings, upper) + np.abs(offsets).sum(axis=1), scale)
     slack = 32 * EPS * np.maximum(size, lower)
-    placement = Placement(origin, scale, nodes)
+    placement, ground = Placement(origin, scale, nodes), None
     if network.geo:
         geo = with_distortion(network.geo, network, upper, options.outliers)
         placement = Placement(origin, scale, nodes, geo.distortion, CONVERSION_ROUNDING)
         anchor_errors = anchor_errors + CONVERSION_ROUNDING
+        ground = Ground(geo, origin, scale, CONVERSION_ROUNDING / scale) if dimension == 2 else None
 
     box_lower, box_upper = frame_boxes(count, dimension, nodes[frame].tolist())
     low, high = np.full((sensors, dimension), -np.inf), np.full((sensors, dimension), np.inf)
@@ -125,6 +127,7 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
         frame=tuple(nodes[frame].tolist()),
         exact=bool(np.all(upper - lower <= 2 * EXACT * size)),
         at_anchors=options.outliers_at == "nodes",
+        ground=ground,
     )
     return instance, placement
 

@@ -12,11 +12,15 @@ def fits(instance: Instance, layout: Floats) -> bool:
     ends = placed[instance.pairs]
     if not placed[instance.sensors :].all() or (ends[:, 0] != ends[:, 1]).any():
         return False
-    broken = np.bincount(instance.pairs[excess(instance, layout) > 0].ravel(), minlength=instance.nodes)
+    failed, stray = excess(instance, layout) > 0, instance.anchor_errors
+    if ground := instance.ground:
+        (lower, upper), geodesics = ground.limits(instance.lower, instance.upper), ground.lengths(layout, instance.pairs)
+        failed, stray = failed | (geodesics < lower) | (geodesics > upper), stray / (1 + ground.frame.distortion) ** 2
+    broken = np.bincount(instance.pairs[failed].ravel(), minlength=instance.nodes)
     return bool(
         (broken <= instance.allowances).all()
         and ((instance.box_lower <= layout) & (layout <= instance.box_upper))[placed].all()
-        and (norms(layout[instance.sensors :] - instance.anchors) <= instance.anchor_errors).all()
+        and (norms(layout[instance.sensors :] - instance.anchors) <= stray).all()
     )
 
 

@@ -10,6 +10,7 @@ from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.geometry import compass, enclosing_weights
 from snl.proof.circles import Circles
 from snl.witness.descent import SIDES, interior, settle
+from snl.witness.mapping import grounded
 from snl.witness.moves import kick_targets, kicks, reflections, reframed
 from snl.witness.patch import THIN, Patch, cut_patch
 from snl.witness.places import clearly_moved, enclosing_radii
@@ -24,8 +25,12 @@ PLAY = 2e-3
 
 @dataclass(frozen=True)
 class Scene:
-    """What all searches share. `leaning` holds a layout that leans along each of `bearings`."""
+    """What all searches share. `instance` is the `stated` one, flattened.
 
+    `leaning` holds a layout that leans along each of `bearings`.
+    """
+
+    stated: Instance
     instance: Instance
     layout: Floats
     circles: Circles
@@ -77,7 +82,8 @@ def explore(scene: Scene, site: Probe, in_time: Callable[[], bool] = lambda: Tru
             again = replace(site, restless=rng.permutation(near)[:8])
             found = np.concatenate([found, _jump(scene, patch, again, layout, rng, in_time)])
 
-    found = _pushes(scene, patch, site, found, in_time)
+    found, good = grounded(scene.stated, patch, _pushes(scene, patch, site, found, in_time))
+    found = found[good]
     held = np.concatenate([scene.layout[None, patch.nodes[count:]], scene.leaning[:, patch.nodes[count:]]])
     grounds = (found[:, None, count : len(patch.nodes)] == held).all(axis=(2, 3)).argmax(axis=1) - 1
     return Finds(patch.free, found[:, :count], clearly_moved(patch, found, scene.apart), grounds)

@@ -11,6 +11,7 @@ from snl.parallel.deadline import in_time
 from snl.witness.check import confined, excess, fits, outliers_of
 from snl.witness.conflict import plain_conflict
 from snl.witness.descent import descend, settle
+from snl.witness.mapping import flattened
 from snl.witness.moves import kick_targets, kicks, reflections, reframed
 from snl.witness.patch import Patch, cut_patch, mobile_nodes, nodes_near
 from snl.witness.separators import Group, hanging_groups, parts_of
@@ -25,14 +26,21 @@ def find_layout(instance: Instance, start: Floats) -> Floats | None:
     """A layout that fits, by small steps from `start` and by jumps where those get stuck; else None."""
     layout = closest_fit(instance, start, 0)
     if not fits(instance, layout) and not plain_conflict(instance, layout):
-        layout = _repaired(instance, layout, budgets.REPAIRS)
+        layout = closest_fit(instance, layout, budgets.REPAIRS, settled=True)
     return layout if fits(instance, layout) else None
 
 
-def closest_fit(instance: Instance, start: Floats, rounds: int) -> Floats:
+def closest_fit(instance: Instance, start: Floats, rounds: int, *, settled: bool = False) -> Floats:
     """A layout that fits, or else the one with the least squared excess after these rounds of repair."""
     layout = confined(instance, start)
-    return _repaired(instance, layout if fits(instance, layout) else _settled(instance, layout), rounds)
+    # The scale of a map changes a little as the layout moves.
+    for turn in range(3 if instance.ground else 1):
+        if fits(instance, layout):
+            break
+        flat = flattened(instance, layout)
+        layout = layout if settled and not turn else _settled(flat, confined(flat, layout))
+        layout = _repaired(flat, layout, 0 if turn else rounds)
+    return layout
 
 
 def _repaired(instance: Instance, layout: Floats, rounds: int) -> Floats:

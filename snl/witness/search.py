@@ -12,6 +12,7 @@ from snl.parallel import Pool
 from snl.proof.circles import Circles
 from snl.witness.check import node_errors, outliers_of
 from snl.witness.explore import Finds, Probe, Scene, bearings, distinct, explore, pushed
+from snl.witness.mapping import flattened, grounded
 from snl.witness.patch import cut_patch, mobile_nodes, nodes_near
 from snl.witness.places import APART, LEAST_APART, Places, clearly_moved
 from snl.witness.separators import Group, hanging_groups, parts_of
@@ -49,7 +50,8 @@ def find_witnesses(instance: Instance, layout: Floats, circles: Circles, pool: P
         np.reshape(places.alternatives.get(sensor, []), (-1, instance.dimension))
         for sensor in range(instance.sensors)
     )
-    return Witnesses(np.where(sought, places.floors(), np.nan), alternatives, _whole_layouts(layout, kept))
+    floors = places.floors() * (1 - instance.ground.frame.distortion if instance.ground else 1)
+    return Witnesses(np.where(sought, floors, np.nan), alternatives, _whole_layouts(layout, kept))
 
 
 def search(
@@ -62,7 +64,8 @@ def search(
     if not len(roomy) or not pool.remaining:
         return []
     upright = np.broadcast_to(layout, (2 * instance.dimension, *layout.shape))
-    scene = Scene(instance, layout, circles, outliers_of(instance, layout), apart, upright)
+    flat = flattened(instance, layout)
+    scene = Scene(instance, flat, layout, circles, outliers_of(instance, layout), apart, upright)
     restless = sensors[2 * circles.radii[sensors] > apart[sensors]]
     groups = _groups(scene, sensors, restless)
     if mobile.sum() <= budgets.WHOLE:
@@ -111,7 +114,8 @@ def _lean(scene: Scene, nodes: Ints, pool: Pool) -> Finds:
     for layout, direction in zip(layouts, bearings(scene.instance.dimension), strict=True):
         forces = np.broadcast_to(direction / np.sqrt(len(nodes)), (1, *patch.movable.shape))
         if pool.remaining and len(found := pushed(patch, home, limits, forces, False)):
-            layout[:] = found[-1]
+            found, good = grounded(scene.stated, patch, found[-1:])
+            layout[:] = found[0] if good[0] else layout
     clear = clearly_moved(patch, layouts, scene.apart)
     return Finds(patch.free, layouts[:, : len(nodes)], clear, np.full(len(layouts), -1))
 
