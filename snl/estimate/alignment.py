@@ -12,8 +12,8 @@ from snl.numerics.geometry import axes_through
 TRIALS = 60
 
 
-def alignments(problem: FitProblem, layout: Floats) -> list[Floats]:
-    """The layout moved onto the anchors, of which some may be wrong; and its mirror image, if that fits."""
+def alignments(problem: FitProblem, layout: Floats, *, trusting: bool = False) -> list[Floats]:
+    """The layout moved onto the anchors, and its mirror image if that fits. Unless `trusting`, some may be wrong."""
     instance = problem.instance
     if instance.frame:
         return [in_frame(instance, layout)]
@@ -33,6 +33,7 @@ def alignments(problem: FitProblem, layout: Floats) -> list[Floats]:
         misses = norms(source @ turns + shifts - target)
         medians = np.sort(misses, axis=1)[:, min((count + dimension) // 2, count - 1)]
         trusted = misses[medians.argmin()] <= 4 * medians.min() + 0.3 * problem.unit
+        trusted |= trusting
         turns, shifts = procrustes(source, target, 1.0 * trusted[None], hand)
         moved.append(layout @ turns[0] + shifts[0])
         scores.append(

@@ -5,13 +5,15 @@ from itertools import combinations
 
 import numpy as np
 
-from snl.estimate.alignment import procrustes
+from snl.estimate.alignment import alignments, procrustes
 from snl.estimate.optimum import THOROUGH, Optimum, search
-from snl.estimate.posing import pose
-from snl.estimate.starts import unanchored
+from snl.estimate.posing import FitProblem, pose
+from snl.estimate.starts import is_sparse, unanchored
+from snl.estimate.unfolding import unfolded
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
 from snl.numerics.normal import Normal
+from snl.parallel.deadline import in_time
 from snl.proof.circles import anchor_circles
 
 # The log-likelihood that letting go of one anchor must gain.
@@ -43,6 +45,9 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
         options, tried = [(best, released)], set()
         for anchors, start in _hypotheses(best):
             nodes = np.union1d(released, best.problem.nodes[anchors])
+            if not in_time():
+                # An accusation needs the whole trial.
+                return options[0]
             if tuple(nodes) in tried or len(best.problem.instance.anchors) - len(anchors) < 2:
                 continue
             tried.add(tuple(nodes))
@@ -51,12 +56,12 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
             )
             if rival.problem is not best.problem and cost((rival, nodes)) < cost(options[0]):
                 # The rival may owe its gain to leaving a local minimum, which works with the anchors too.
-                options.append((_resume(whole, rival, released), released))
+                options.append((_trusting(whole, rival, best.problem), released))
                 guilty = _disowned(whole, rival, nodes)
                 if len(guilty) > len(released):
                     rival = rival if len(guilty) == len(nodes) else _resume(whole, rival, guilty)
                     options += [(each, guilty) for each in (rival, rival.mirrored()) if each]
-        count = len(released)
+        count, options = len(released), options if in_time() else options[:1]
         best, released = min(options, key=cost) if len(options) > 1 else options[0]
         if len(released) == count:
             break
@@ -80,6 +85,21 @@ def _resume(whole: Instance, old: Optimum, released: Ints, *, others: bool = Fal
         return old
     start = old.problem.spread(old.positions, whole.nodes)[problem.nodes]
     return search(problem, [np.where(problem.sensors[:, None], start, problem.homes)], others=others)
+
+
+def _trusting(whole: Instance, rival: Optimum, problem: FitProblem) -> Optimum:
+    """The best that the problem's anchors allow, from the rival's shape in every pose and from fresh starts."""
+    shape = rival.problem.spread(rival.positions, whole.nodes)[problem.nodes]
+    # Pieces that meet only at anchors have no shape in common.
+    pieces = problem.instance.components(np.arange(problem.instance.nodes))
+    loose = ~problem.sensors & (norms(shape - problem.homes) > problem.unit / 2)
+    starts = [np.where(problem.sensors[:, None], shape, problem.homes)]
+    for piece in (piece for piece in pieces if loose[piece].any()):
+        alone = np.where(np.isin(np.arange(len(shape)), piece)[:, None], shape, np.nan)
+        for pose_ in alignments(problem, alone, trusting=True):
+            starts.append(np.where(problem.sensors[:, None] & np.isfinite(pose_), pose_, starts[0]))
+    starts += [unfolded(problem, seed) for seed in range(1, 3 if is_sparse(problem) else 1)]
+    return search(problem, starts, others=False, every=True)
 
 
 def _hypotheses(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:

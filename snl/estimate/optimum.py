@@ -13,12 +13,13 @@ from snl.estimate.noise import Huber, Likelihood, Noise
 from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import Posterior, Predictions
 from snl.estimate.refine import descend
-from snl.estimate.repair import Judge, repair
+from snl.estimate.repair import Judge, regrow, repair
 from snl.estimate.starts import roughly_fit, starts
 from snl.estimate.twists import untwist
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, lengths, norms
 from snl.numerics.graphs import widen
+from snl.parallel.deadline import in_time
 
 # Up to this many sensors every start is tried; beyond it, only while part of the layout is strained.
 THOROUGH = 300
@@ -70,8 +71,10 @@ class Optimum:
         )
 
 
-def search(problem: FitProblem, given: Iterable[Floats], *, others: bool = True) -> Optimum:
-    """`given` holds starts to try before the `others`."""
+def search(
+    problem: FitProblem, given: Iterable[Floats], *, others: bool = True, every: bool = False
+) -> Optimum:
+    """`given` holds starts to try before the `others`. The search stops once it is content, unless `every`."""
     # A frame would only hinder the search: it is applied to each layout found.
     loose = problem.unconfined() if problem.instance.frame else problem
     instance = loose.instance
@@ -89,13 +92,24 @@ def search(problem: FitProblem, given: Iterable[Floats], *, others: bool = True)
             continue
         seen.append(rough)
         best = _challenge(loose, best, rough, scale)
-        if instance.sensors > THOROUGH and np.mean(best.judge.strains(best.positions) > 1.5) < 2e-3:
+        if not in_time():
+            break
+        if (
+            not every
+            and instance.sensors > THOROUGH
+            and np.mean(best.judge.strains(best.positions) > 1.5) < 2e-3
+        ):
             break
     assert best is not None
     if not instance.frame and (untwisted := untwist(best.judge, best.positions)) is not best.positions:
         best = calibrate(problem, untwisted, best.noise)
     tolerance = 1e-10 if instance.sensors <= THOROUGH else 1e-5 * instance.sensors
     positions = in_frame(instance, best.positions)
+    if loose is not problem and problem.site:
+        # A region may rule out the mirror images that the search happened to choose.
+        astray = norms(problem.site.confine(positions) - positions) > best.judge.resolution
+        if astray.any():
+            positions = regrow(Judge(problem, best.loss), problem.site.confine(positions), astray)[0]
     positions = descend(positions, instance.pairs, best.loss, problem.free, problem.site, tolerance=tolerance)
     return Optimum(problem, positions, best.noise)
 

@@ -14,6 +14,7 @@ from snl.estimate.posing import FitProblem
 from snl.estimate.refine import descend
 from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
 from snl.numerics.graphs import widen
+from snl.parallel.deadline import in_time
 
 # Anchors thinner than this share of their width leave it open on which side a sensor is.
 NEARLY_FLAT = 0.1
@@ -122,7 +123,7 @@ def repair(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools
     strains = judge.strains(positions)
     for hops, limit in REGROWTH:
         lifted = widen(nodes & (strains > limit), pairs, hops) & problem.sensors
-        if not lifted.any():
+        if not (lifted.any() and in_time()):
             continue
         positions, moved = regrow(judge, positions, lifted)
         if moved.any():
@@ -140,7 +141,7 @@ def flip(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
     changed, everyone = np.zeros_like(nodes), np.ones_like(nodes)
     for _ in range(FLIP_ROUNDS):
         asked = np.flatnonzero(nodes & problem.sensors)
-        if not len(asked):
+        if not (len(asked) and in_time()):
             break
         tolerances = np.maximum(2 * judge.loss.deviations, 1e-6 * problem.unit)
         found = laterate(problem, positions, everyone, asked, judge.loss.targets, tolerances, True)

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from snl import budgets
 from snl.estimate.alignment import alignments
 from snl.estimate.growth import grow
 from snl.estimate.noise import Huber
 from snl.estimate.posing import FitProblem
 from snl.estimate.refine import Site, descend
+from snl.estimate.unfolding import unfolded
 from snl.numerics.arrays import Bools, Floats, Ints, lengths
 
 LANDMARKS = 30
@@ -25,8 +27,10 @@ def starts(problem: FitProblem) -> Iterator[Floats]:
     well_anchored = np.mean(anchors_heard[: instance.sensors] > instance.dimension)
     if well_anchored > 0.02:
         yield grow(problem, problem.homes, ~problem.sensors)
-    yield from _aligned(problem, _scaled(problem))
-    yield from _aligned(problem, unanchored(problem))
+    yield from aligned(problem, _scaled(problem))
+    if is_sparse(problem):
+        yield unfolded(problem)
+    yield from aligned(problem, unanchored(problem))
     if well_anchored <= 0.02 and len(instance.anchors) > 2 * instance.dimension:
         yield grow(problem, problem.homes, ~problem.sensors)
 
@@ -51,7 +55,15 @@ def roughly_fit(
     return positions, scale
 
 
-def _aligned(problem: FitProblem, layout: Floats) -> Iterator[Floats]:
+def is_sparse(problem: FitProblem) -> bool:
+    """Whether most sensors hear no anchor, in a network small enough to unfold."""
+    instance = problem.instance
+    hearing = np.unique(instance.pairs[instance.pairs[:, 1] >= instance.sensors, 0])
+    return not instance.frame and max(2 * len(hearing), 20) < instance.sensors <= budgets.UNFOLDED
+
+
+def aligned(problem: FitProblem, layout: Floats) -> Iterator[Floats]:
+    """A layout in its own frame, moved onto the anchors in each likely way, and completed."""
     for positions in alignments(problem, layout):
         positions[~problem.sensors] = problem.instance.anchors
         placed = ~np.isnan(positions[:, 0])

@@ -14,8 +14,14 @@ def fits(instance: Instance, layout: Floats) -> bool:
         return False
     failed, stray = excess(instance, layout) > 0, instance.anchor_errors
     if ground := instance.ground:
-        (lower, upper), geodesics = ground.limits(instance.lower, instance.upper), ground.lengths(layout, instance.pairs)
-        failed, stray = failed | (geodesics < lower) | (geodesics > upper), stray / (1 + ground.frame.distortion) ** 2
+        (lower, upper), geodesics = (
+            ground.limits(instance.lower, instance.upper),
+            ground.lengths(layout, instance.pairs),
+        )
+        failed, stray = (
+            failed | (geodesics < lower) | (geodesics > upper),
+            stray / (1 + ground.frame.distortion) ** 2,
+        )
     broken = np.bincount(instance.pairs[failed].ravel(), minlength=instance.nodes)
     return bool(
         (broken <= instance.allowances).all()
