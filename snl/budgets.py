@@ -125,3 +125,5 @@ RINGS_AT_ONCE, RINGS_AT_MOST = {2: 14, 3: 8}, {2: 64, 3: 24}
 CORNERS_AT_ONCE = 40_000
 # A centre moves this often at most, or until its circle is this near the smallest.
 CENTERINGS, CENTERED = 16, 1.001
+# The fit starts again if this share of its nodes lie far from where the limits put them.
+ASTRAY = 0.05

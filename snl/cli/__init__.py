@@ -2,7 +2,6 @@
 
 import io
 import logging
-import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -14,6 +13,7 @@ from snl.cli import advise, app, demo, enclose, generate, locate, reproduce, swe
 from snl.cli.interrupt import prompt_interrupts
 from snl.cli.terminal import complain
 from snl.errors import InputError
+from snl.parallel.blas import load_with_one_thread
 
 commands = typer.Typer(
     add_completion=False,
@@ -48,8 +48,7 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    # Solving uses one BLAS thread in each process, so it would be a waste to start more.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    load_with_one_thread()
     # Dask logs a traceback when it loses its scheduler, which is reported here in a line.
     logging.getLogger("distributed.client").disabled = True
     for stream in (sys.stdout, sys.stderr):

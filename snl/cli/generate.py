@@ -1,6 +1,5 @@
 """`snl generate`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +10,7 @@ from snl.cli.flags import Seed, Settings, option, scenario_keys
 from snl.cli.terminal import print_table, printable
 from snl.errors import InputError
 from snl.model.declaration import as_flags
+from snl.shell import command_line
 
 
 def generate(
@@ -37,4 +37,4 @@ def generate(
     network = snl.generate(**chosen.keys)
     network.save(out)
     print(printable(f"Wrote {out}: {describe(network)}"))
-    print(printable("Next: " + shlex.join(["snl", "locate", str(out), *as_flags(chosen.options)])))
+    print(printable("Next: " + command_line(["snl", "locate", str(out), *as_flags(chosen.options)])))

@@ -13,7 +13,7 @@ TRIALS = 60
 
 
 def alignments(problem: FitProblem, layout: Floats, *, trusting: bool = False) -> list[Floats]:
-    """The layout moved onto the anchors, and its mirror image if that fits. Unless `trusting`, some may be wrong."""
+    """The layout moved onto the anchors, some wrong unless `trusting`; and its mirror image, if that fits."""
     instance = problem.instance
     if instance.frame:
         return [in_frame(instance, layout)]

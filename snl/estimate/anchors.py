@@ -62,14 +62,14 @@ def _off(instance: Instance, fit: Fit, ids: Sequence[str]) -> list[str]:
     pairs = swapped(instance, fit.misplaced)
     warnings = [
         f"the ranges of anchors {ids[a]} and {ids[b]} put each at the other's place: their ids may be "
-        "swapped. The estimates do not use their stated positions"
+        "swapped. The robust fit does not use their stated positions"
         for a, b in pairs
     ]
     few = len(instance.anchors) - len(fit.misplaced) <= instance.dimension
     doubt = ", and with so few anchors the fault may be another's" if few else ""
     warnings += [
         f"the ranges of anchor {ids[node]} are off, but agree on another place: check its id and "
-        f"coordinates. The estimates do not use its stated position{doubt}"
+        f"coordinates. The robust fit does not use its stated position{doubt}"
         for node in sorted(fit.misplaced.keys() - {node for pair in pairs for node in pair})
     ]
     degrees = np.diff(instance.incidence[0])

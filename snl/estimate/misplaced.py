@@ -88,7 +88,7 @@ def _resume(whole: Instance, old: Optimum, released: Ints, *, others: bool = Fal
 
 
 def _trusting(whole: Instance, rival: Optimum, problem: FitProblem) -> Optimum:
-    """The best that the problem's anchors allow, from the rival's shape in every pose and from fresh starts."""
+    """The best that the problem's anchors allow, from the rival's shape in every pose, and afresh."""
     shape = rival.problem.spread(rival.positions, whole.nodes)[problem.nodes]
     # Pieces that meet only at anchors have no shape in common.
     pieces = problem.instance.components(np.arange(problem.instance.nodes))
@@ -96,8 +96,8 @@ def _trusting(whole: Instance, rival: Optimum, problem: FitProblem) -> Optimum:
     starts = [np.where(problem.sensors[:, None], shape, problem.homes)]
     for piece in (piece for piece in pieces if loose[piece].any()):
         alone = np.where(np.isin(np.arange(len(shape)), piece)[:, None], shape, np.nan)
-        for pose_ in alignments(problem, alone, trusting=True):
-            starts.append(np.where(problem.sensors[:, None] & np.isfinite(pose_), pose_, starts[0]))
+        for posed in alignments(problem, alone, trusting=True):
+            starts.append(np.where(problem.sensors[:, None] & np.isfinite(posed), posed, starts[0]))
     starts += [unfolded(problem, seed) for seed in range(1, 3 if is_sparse(problem) else 1)]
     return search(problem, starts, others=False, every=True)
 

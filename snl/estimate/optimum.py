@@ -74,7 +74,7 @@ class Optimum:
 def search(
     problem: FitProblem, given: Iterable[Floats], *, others: bool = True, every: bool = False
 ) -> Optimum:
-    """`given` holds starts to try before the `others`. The search stops once it is content, unless `every`."""
+    """`given` holds starts to try before the `others`. It stops once content, unless `every`."""
     # A frame would only hinder the search: it is applied to each layout found.
     loose = problem.unconfined() if problem.instance.frame else problem
     instance = loose.instance

@@ -43,10 +43,10 @@ def untwist(judge: Judge, positions: Floats) -> Floats:
 
 
 def _mirrored(judge: Judge, positions: Floats, stretch: Ints, strained: bool) -> Floats:
-    """The stretch mirrored in its long axis, if that is likelier; if `strained`, also in that of its joints."""
+    """The stretch mirrored in its long axis, or if `strained` in its joints', where that is likelier."""
     problem, pairs = judge.problem, judge.problem.instance.pairs
     huber = Huber(judge.loss.targets, 2 * judge.loss.deviations)
-    joints, trials = np.setdiff1d(problem.instance.around(stretch)[1], stretch), []
+    joints, trials = np.setdiff1d(problem.instance.around(stretch)[1], stretch), list[Floats]()
     for nodes in (stretch, joints)[: 1 + strained]:
         center, normal, _ = best_plane(positions[nodes])
         trial = positions.copy()

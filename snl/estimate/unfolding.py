@@ -1,7 +1,7 @@
 """A start for sparse networks, whose folds and twists can open only through more dimensions.
 
-Stress majorisation (de Leeuw's SMACOF) runs with two spare axes, which are then pressed flat. The anchors stay
-put all the while, so this start trusts them all.
+Stress majorisation (de Leeuw's SMACOF) runs with two spare axes, which are then pressed flat. The anchors
+stay put all the while, so this start trusts them all.
 """
 
 import numpy as np

@@ -9,8 +9,12 @@ from snl.estimate.fit import estimate
 from snl.localize.batches import Batch, Run, gathered
 from snl.localize.exact import rigid_witnesses
 from snl.numerics.arrays import lengths, norms
+from snl.parallel.deadline import in_time
+from snl.witness.check import fits, node_errors
 from snl.witness.conflict import find_conflict
-from snl.witness.layout import find_layout
+from snl.witness.layout import closest_fit, find_layout
+from snl.witness.mapping import flattened
+from snl.witness.places import APART
 from snl.witness.search import find_witnesses
 
 
@@ -22,6 +26,11 @@ def robust_fit(run: Run, batches: Sequence[Batch]) -> None:
         rigid = all(batch.reduced for batch in run.batches)
         start = gathered(run.instance, run.batches).estimates if rigid else None
         run.fit = estimate(run.instance, run.solver, start)
+        if run.instance.ground and run.fit.noise:
+            # On a large map, its distortion would count as noise.
+            flat = flattened(run.instance, run.fit.positions)
+            if np.abs(flat.readings - run.instance.readings).max() > 0.1 * run.fit.noise.scale:
+                run.fit = estimate(flat, run.solver, run.fit.positions)
     for batch in (batch for batch in batches if not batch.fits and not batch.circles):
         fitted = run.fit.positions[batch.subset.nodes]
         if batch.reduced is None:
@@ -43,6 +52,35 @@ def fitting_layout(run: Run, batch: Batch) -> None:
     elif run.stated and (conflict := find_conflict(batch.instance, batch.estimates, run.solver)):
         batch.conflict, batch.named = conflict, True
         batch.forget()
+
+
+def refit(run: Run, batches: Sequence[Batch]) -> None:
+    """Start the fit again where it lies far from a layout that meets the limits, or outside proven circles."""
+    if run.fit is None or run.options.estimate_only or not in_time():
+        return
+    start, astray = run.fit.positions.copy(), []
+    for batch in (batch for batch in batches if not (batch.survey or batch.reduced or batch.named)):
+        fitted, errors = start[batch.subset.nodes], node_errors(batch.instance)
+        if batch.fits and not batch.circles:
+            goal, far = batch.estimates, norms(batch.estimates - fitted) > APART * errors
+        elif batch.circles and not batch.fits:
+            far = norms(batch.circles.centers - fitted) > batch.circles.radii + APART * errors
+            goal = np.where(far[:, None], batch.circles.centers, fitted)
+        else:
+            continue
+        if far.mean() > budgets.ASTRAY or run.fit.misplaced:
+            start[batch.subset.nodes] = goal
+            astray.append(batch)
+    if not astray:
+        return
+    run.fit = estimate(run.instance, run.solver, start)
+    for batch in astray:
+        fitted = run.fit.positions[batch.subset.nodes]
+        layout = closest_fit(batch.instance, fitted, 0) if batch.fits else find_layout(batch.instance, fitted)
+        if layout is not None and fits(batch.instance, layout):
+            batch.estimates, batch.fits = layout, True
+        elif not batch.fits:
+            batch.estimates = fitted
 
 
 def _nearly_exact(batch: Batch) -> bool:

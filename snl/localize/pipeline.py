@@ -36,6 +36,7 @@ ESTIMATING = (
     layouts.robust_fit,
     _each(tags.tag_layout, surveyed=True),
     _each(layouts.fitting_layout),
+    layouts.refit,
 )
 PROVING = (
     _each(tags.tag_circles, surveyed=True),
@@ -44,6 +45,7 @@ PROVING = (
     _each(proving.relaxed_circles),
     _each(layouts.early_witnesses),
     _each(proving.tight_circles),
+    layouts.refit,
     _each(layouts.witnesses),
     _each(proving.last_solves),
     _each(layouts.pull_in),

@@ -139,7 +139,7 @@ def _described(network: Network, run: Run, found: Batch) -> dict[str, Any]:
     if not run.stated and found.circles is None:
         described["error"] = None
     return described | {
-        "limits": "stated",
+        "limits": getattr(network, "limits_kind", "stated"),
         "range_errors": int(np.isfinite(network.range_errors).sum()),
         "uncertain_anchors": int((network.anchor_errors > 0).sum()),
         "method": None if run.options.estimate_only else run.options.method,

@@ -31,7 +31,7 @@ def tags_of(instance: Instance) -> Ints:
 def tag_batches(run: Run) -> list[Batch]:
     """A surveyed batch of tags, if there are many, and another of those whose ranges contradict."""
     whole, options = run.instance, run.options
-    if options.method != "tight" or options.joint or options.estimate_only or whole.frame:
+    if options.method != "tight" or options.joint or options.estimate_only or whole.frame or whole.ground:
         return []
     tags, among_anchors = tags_of(whole), np.flatnonzero(whole.pairs.min(axis=1) >= whole.sensors)
     alone = len(tags) == len(whole.reachable)

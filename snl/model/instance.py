@@ -22,8 +22,8 @@ class Instance:
 
     These limits already allow for rounding in the input. A pair may be repeated, may join two anchors,
     and may have an infinite `upper`. `frame` lists the nodes of `--frame`; the first is the only anchor.
-    The ranges are `exact` if their stated errors are no more than rounding. On a map of the `ground`, the limits
-    also allow for its distortion, so a layout is a real one only if its geodesics fit as well.
+    The ranges are `exact` if their stated errors are no more than rounding. On a map of the `ground`, the
+    limits also allow for its distortion, so a layout is a real one only if its geodesics fit too.
     """
 
     sensors: int
