@@ -55,7 +55,7 @@ def fitting_layout(run: Run, batch: Batch) -> None:
 
 
 def refit(run: Run, batches: Sequence[Batch]) -> None:
-    """Start the fit again where it lies far from a layout that meets the limits, or outside proven circles."""
+    """Start the fit again where it lies far from a layout that meets the limits, or outside the circles."""
     if run.fit is None or run.options.estimate_only or not in_time():
         return
     start, astray = run.fit.positions.copy(), []
