@@ -39,6 +39,12 @@ LARGE_GROUND = 5000
 # Krawczyk's iteration has dense tables, ranges × ranges. It takes this many ranges, this many nodes of an
 # exact body, and on narrow ranges this many cells in all.
 DENSE_RANGES, DENSE_BODY, DENSE_CELLS = 6000, 300, 1e9
+# A part is stretched from its anchors once this many of its nodes have seeded no large body.
+IDLE_SEEDS = 8
+# That takes up to so many rounds of as many sweeps, from so many sources, among so many candidate fans.
+STRETCHES, TETHERED, MOST_FANS = 3, 8, 20_000_000
+# Nodes are trilaterated so many at a time, which keeps their tables in the processor's cache.
+PLACED_AT_ONCE = 4096
 # Bodies on measured ranges need a table of all pairs of nodes, and linear programs over nearly all of them.
 MOST_IN_BODIES = 1100
 # Each has this many nodes, about three hops. They share this work, and stop after so many that add nothing.

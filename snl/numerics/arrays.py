@@ -10,6 +10,8 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 EPS = 2.0**-52
+# Temporary arrays of this many rows stay in the processor's cache.
+BLOCK = 2**15
 
 
 def norms(vectors: Floats) -> Floats:
@@ -19,7 +21,23 @@ def norms(vectors: Floats) -> Floats:
 
 def lengths(positions: Floats, pairs: Ints) -> Floats:
     """The distance between the two ends of each pair."""
-    return norms(positions[pairs[:, 0]] - positions[pairs[:, 1]])
+    if len(pairs) > BLOCK:
+        return np.concatenate([lengths(positions, some) for some in blocks(pairs, BLOCK)])
+    return norms(positions.take(pairs[:, 0], axis=0) - positions.take(pairs[:, 1], axis=0))
+
+
+def blocks(rows: Ints, size: int) -> list[Ints]:
+    """The rows, so many at a time."""
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
+
+
+def distinct(values: Ints, count: int) -> Ints:
+    """The different ones among values below `count`, sorted. For many, marking them beats `np.unique`."""
+    if 200 * len(values) < count:
+        return np.unique(values)
+    marks = np.zeros(count, dtype=bool)
+    marks[values] = True
+    return np.flatnonzero(marks)
 
 
 def rows_in(members: Ints, wanted: Ints | int) -> Ints:

@@ -1,6 +1,6 @@
 """Circles, contradictions, and the rules that need only the triangle inequality."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +49,11 @@ class Placed:
         """These members of a record whose nodes are sorted."""
         return self.take(rows_in(self.nodes, nodes))
 
+    @staticmethod
+    def join(parts: Sequence["Placed"]) -> "Placed":
+        """Circles in one and the same frame."""
+        return Placed(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
     def distances(self, first: Ints, second: Ints) -> tuple[Floats, Floats]:
         """Limits on the distances between members; the arrays broadcast."""
         return distance_limits(self.only(first), self.only(second))
@@ -62,7 +67,7 @@ class Circles:
     radii: Floats
 
     def only(self, nodes: Ints) -> Placed:
-        return Placed(nodes, self.centers[nodes], self.radii[nodes])
+        return Placed(nodes, self.centers.take(nodes, axis=0), self.radii[nodes])
 
     def within(self, subset: Subset) -> Placed:
         """A subset's circles, in the numbering of the whole."""
@@ -103,7 +108,7 @@ def distance_limits(first: Placed, second: Placed) -> tuple[Floats, Floats]:
 
 def misfits(instance: Instance, circles: Circles, ranges: Ints) -> Floats:
     """Above 0 for each range that cannot hold within its ends' circles."""
-    least, most = distance_limits(*map(circles.only, instance.pairs[ranges].T))
+    least, most = distance_limits(*map(circles.only, instance.pairs.take(ranges, axis=0).T))
     with np.errstate(invalid="ignore"):
         return np.fmax(instance.lower[ranges] - most, least - instance.upper[ranges])
 
@@ -111,11 +116,11 @@ def misfits(instance: Instance, circles: Circles, ranges: Ints) -> Floats:
 def refute_misfits(instance: Instance, circles: Circles, nodes: Ints) -> None:
     """Raise if a range at these nodes must hold and cannot."""
     near, far, ranges = instance.around(nodes)
-    known = np.isfinite(circles.radii[far]) & (not instance.outliers)
+    known = np.flatnonzero(np.isfinite(circles.radii[far]) & (not instance.outliers))
     near, ranges = near[known], ranges[known]
     excess = misfits(instance, circles, ranges)
     if (excess > 0).any():
-        involved = np.flatnonzero(near == near[excess.argmax()])
+        involved = np.flatnonzero(near == near[np.nanargmax(excess)])
         raise Contradiction(ranges[involved[np.argsort(-excess[involved])]])
 
 

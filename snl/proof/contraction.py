@@ -47,7 +47,32 @@ def linearise_nodes(
     starts = np.searchsorted(row, np.arange(len(ends) + 1))
     moves = sparse.csr_array((1.0 - 2 * side, ends[row, side], starts), shape=(len(ends), len(start.nodes)))
     slack = np.where(ends < 0, known.radii[pairs], 0).sum(axis=1)
-    return _linearise(start, free is None, points[:, 0] - points[:, 1], moves, instance.limits(ranges), slack)
+    arms = points[:, 0] - points[:, 1]
+    system = _linearise(start, free is None, arms, moves, instance.limits(ranges), slack)
+    return system if free is None else _with_coordinates(instance, system)
+
+
+def _with_coordinates(instance: Instance, system: Linearisation) -> Linearisation:
+    """One more row, with no move, for each coordinate that its box gives as well as ranges give lengths."""
+    start = system.start
+    low, high = instance.box_lower[start.nodes].ravel(), instance.box_upper[start.nodes].ravel()
+    known = np.flatnonzero(high - low <= 4 * system.slack.max())
+    if not len(known):
+        return system
+    low, high, centers, count = low[known], high[known], start.centers.ravel()[known], len(known)
+    rows = sparse.csr_array((np.ones(count), known, np.arange(count + 1)), (count, start.centers.size))
+    # The residual and the half width take 3 operations together.
+    slack = (high - low) / 2 + 2 * EPS * (np.abs(low) + np.abs(high) + np.abs(centers))
+    return Linearisation(
+        start,
+        False,
+        np.pad(system.arms, ((0, count), (0, 0))),
+        sparse.vstack([system.moves, sparse.csr_array((count, len(start.nodes)))], format="csr"),
+        sparse.vstack([system.jacobian, rows], format="csr"),
+        np.append(system.residual, (low + high) / 2 - centers),
+        np.append(system.slack, slack),
+        np.append(system.scales, np.zeros(count)),
+    )
 
 
 def linearise_unknowns(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from snl.model.instance import Instance
+from snl.model.instance import Instance, Subset
 from snl.numerics.arrays import Floats, Ints
 from snl.proof.circles import Circles, Placed, anchor_circles, body_circles, distance_limits
 
@@ -24,6 +24,19 @@ def unanchored(instance: Instance, frame: Sequence[int]) -> tuple[Instance, Circ
     free = instance.take(np.arange(len(instance.pairs)), sensors=instance.nodes).instance
     origin = Placed(np.array(frame[:1]), np.zeros((1, instance.dimension)), np.zeros(1))
     return replace(free, box_lower=low, box_upper=high), body_circles(instance, origin)
+
+
+def held(instance: Instance, known: Circles, sensors: Ints) -> Subset:
+    """These sensors and their ranges to each other and to nodes with circles, which become its anchors."""
+    _, far, ranges = instance.around(sensors)
+    inner = np.isin(far, sensors)
+    outer = ~inner & np.isfinite(known.radii[far])
+    rim = known.only(np.unique(far[outer]))
+    subset = instance.take(np.unique(ranges[inner | outer]), np.concatenate([sensors, rim.nodes]))
+    part = replace(
+        subset.instance, sensors=len(sensors), anchors=rim.centers, anchor_errors=rim.radii, frame=()
+    )
+    return replace(subset, instance=part)
 
 
 def with_anchor_ranges(instance: Instance, nodes: Ints) -> Instance:

@@ -30,24 +30,25 @@ class Sightings:
     def table(self, slots: Ints) -> "Sightings":
         if (self.targets[slots] != np.arange(len(self.nodes))[:, None]).any():
             raise ValueError("a row of the table holds another node's sighting")
-        return Sightings(self.nodes, *(column[slots] for column in list(vars(self).values())[1:]))
+        return Sightings(
+            self.nodes, *(column.take(slots, axis=0) for column in list(vars(self).values())[1:])
+        )
 
 
 def sightings_of(instance: Instance, known: Circles, nodes: Ints) -> Sightings:
     """The ranges from these nodes to those with circles."""
     near, far, ranges = instance.around(nodes)
-    seen = np.isfinite(known.radii[far])
-    return Sightings(
-        nodes, near[seen], known.centers[far[seen]], known.radii[far[seen]], *instance.limits(ranges[seen])
-    )
+    seen = np.flatnonzero(np.isfinite(known.radii[far]))
+    references = known.only(far[seen])
+    return Sightings(nodes, near[seen], references.centers, references.radii, *instance.limits(ranges[seen]))
 
 
 def sightings_within(
-    body: Placed, known: Circles, nodes: Ints, references: Ints, more: Sightings | None
+    body: Placed, known: Circles, nodes: Ints, targets: Ints, references: Ints, more: Sightings | None
 ) -> Sightings:
-    """The distances from some members of a body to others, which are also known in another frame."""
-    targets, far = np.repeat(np.arange(len(nodes)), len(references)), np.tile(references, len(nodes))
-    columns: list[Any] = [targets, known.centers[far], known.radii[far], *body.distances(nodes[targets], far)]
+    """The distances from `nodes[targets]` to `references` in a body, which another frame also knows."""
+    limits = body.distances(nodes[targets], references)
+    columns: list[Any] = [targets, known.centers[references], known.radii[references], *limits]
     if more is not None and np.array_equal(more.nodes, nodes):
         columns = [np.concatenate(both) for both in zip(columns, list(vars(more).values())[1:], strict=True)]
     return Sightings(nodes, *columns)
@@ -59,37 +60,48 @@ def trilaterate(table: Sightings, first: Floats, cancel: Floats, second: Floats,
 
     With errors e and f at the target and a reference, |a + e − f|² is the squared distance. The rows of
     `cancel` should sum to 0, which cancels |e|² and bounds e wherever the target may be. That bound then
-    limits |e − f|², and `inverse` gives a smaller one. The radius is infinite where the references are too
-    flat to rule out a mirror image.
+    limits |e − f|², and `inverse` gives ever smaller ones. The radius is infinite where the references are
+    too flat to rule out a mirror image.
     """
     radii, square = table.radii, (table.upper**2 + table.lower**2) / 2
     # The limits' squares and the arm's take under 16 operations each.
     width = (table.upper**2 - table.lower**2) / 2 + 16 * EPS * square
     rounding = max(32, radii.shape[1] + 20) * EPS
 
-    def radius(position: Floats, inverse: Floats, prior: Floats | None) -> Floats:
-        """2 a·e is within the slack of the residual, but for terms that the prior radius bounds, or else
-        that `inverse` leaves in proportion to |e|.
+    def linearised(position: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """2 a·e is within the slack of the residual, but for |e|² − 2 e·f. So 2·room·|e| ≤ push, but for what
+        `inverse` makes of those terms. Also the sizes of its columns, and the arms' lengths.
         """
         arms, sizes = position[:, None] - table.points, norms(inverse.transpose(0, 2, 1))
         length = norms(arms)
         residual, slack = square - length**2, width + radii * (2 * length + radii) + 16 * EPS * length**2
-        room = 1 - np.linalg.norm(inverse @ arms - np.eye(arms.shape[2]), axis=(1, 2))
-        room -= rounding * np.sum(sizes * length, axis=1)
-        if prior is None:
-            reach = (length + table.upper + radii).min(axis=1)
-            room -= (norms(inverse.sum(axis=2)) + rounding / 2 * sizes.sum(axis=1)) * reach / 2
-            room -= np.sum(sizes * radii, axis=1)
-        else:
-            slack += prior[:, None] * (prior[:, None] + 2 * radii)
+        room = 1 - norms((inverse @ arms - np.eye(arms.shape[2])).reshape(len(arms), -1))
         push = norms(np.einsum("ndk,nk->nd", inverse, residual))
-        push += np.sum(sizes * (slack + rounding * np.abs(residual)), axis=1)
+        push += _dots(sizes, slack + rounding * np.abs(residual))
+        return push, room - rounding * _dots(sizes, length), sizes, length
+
+    def solved(push: Floats, room: Floats) -> Floats:
         # With room above 0.1, its own rounding is amplified at most tenfold.
         return np.where((room > 0.1) & np.isfinite(push), push / (2 * room) * (1 + 128 * rounding), np.inf)
 
-    rough = radius(first, cancel, None)
-    fine = radius(second, inverse, (rough + norms(second - first)) * (1 + 4 * EPS))
-    return Placed(table.nodes, np.where((fine < rough)[:, None], second, first), np.minimum(fine, rough))
+    push, room, sizes, length = linearised(first, cancel)
+    reach = (length + table.upper + radii).min(axis=1)
+    room -= (norms(np.einsum("ndk->nd", cancel)) + rounding / 2 * sizes.sum(axis=1)) * reach / 2
+    rough = solved(push, room - _dots(sizes, radii))
+    push, room, sizes, _ = linearised(second, inverse)
+    fine, total, leak = (
+        (rough + norms(second - first)) * (1 + 4 * EPS),
+        sizes.sum(axis=1),
+        _dots(sizes, radii),
+    )
+    for _ in range(6):
+        fine = np.fmin(fine, solved(push + fine * (fine * total + 2 * leak), room))
+    radii = np.fmin(np.fmin(fine, rough), np.inf)
+    return Placed(table.nodes, np.where((fine < rough)[:, None], second, first), radii)
+
+
+def _dots(first: Floats, second: Floats) -> Floats:
+    return np.einsum("nk,nk->n", first, second)
 
 
 @dataclass(frozen=True)

@@ -16,33 +16,38 @@ from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Placed, anchor_circles, body_circles, refute_misfits
 from snl.proof.trilateration import distances_among, sightings_among, sightings_of, sightings_within, simplex
 from snl.tighten.placing import Limits, admit, grow, place, settle
+from snl.tighten.stretching import stretched
 
 # Bodies with radii below this are not worth contracting.
 PRECISE = 1e-10
+# Along a taut line, rounding alone allows its square root. No solver improves on a circle this small.
+TAUT = 1e-5
 
 
 class Bodies:
     """The `ground`, whose circles hold as they stand, and the `floating` bodies.
 
     Two nodes are at a known distance if they are ranged or share a body. A node at known distances from
-    ℓ + 1 affinely independent members joins a body, so bodies that share that many nodes merge.
+    ℓ + 1 affinely independent members joins a body, so bodies that share that many nodes merge. In a lattice
+    the members that a node sees are flat, and rough circles from stretching it `guide` the growth.
     """
 
     def __init__(self, instance: Instance, limits: Limits) -> None:
         self.instance = instance
         self.ground = anchor_circles(instance)
+        self.guide: Circles | None = None
         self.floating: dict[int, Placed] = {}
         self._holders: dict[int, set[int]] = defaultdict(set)
         self._neighbours: dict[int, dict[int, int]] = {}
-        self._made = 0
+        self._made, self._completing = 0, False
         self._limits = limits
         slack = float(instance.anchor_errors.max())
         self._ground_limits = replace(
             limits, front=max(limits.front, 30 * slack), member=max(limits.member, 1e3 * slack)
         )
         # Anchors far from the origin are much less precise than ranges, and chains would amplify that.
-        # Bodies then grow whole in their own frames before they are tied down.
-        self._eager = slack < 1e-4 * limits.front or instance.nodes > 20_000
+        # Bodies then grow whole in their own frames before they are tied down, and so they do for --frame.
+        self._eager = (slack < 1e-4 * limits.front and not instance.frame) or instance.nodes > 20_000
 
     def find(self, sensors: Ints) -> None:
         """Find the bodies of these sensors, which chains of ranges join to anchors."""
@@ -50,17 +55,54 @@ class Bodies:
         refute_misfits(self.instance, self.ground, anchors)
         if self._eager:
             self._grow_ground(anchors)
-        for node in sensors[np.isinf(self.ground.radii[sensors])].tolist():
+        for part in self.instance.components(sensors[np.isinf(self.ground.radii[sensors])]):
+            self._seed(
+                part,
+                budgets.IDLE_SEEDS if 2 * len(part) < len(sensors) else min(len(part), budgets.IDLE_SEEDS),
+            )
+        if not self._eager:
+            self._eager = True
+            self._grow_ground(np.flatnonzero(np.isfinite(self.ground.radii)))
+        self.complete()
+        if self.guide is not None:
+            self._pin_taut(self.guide)
+
+    def _seed(self, part: Ints, patience: int) -> None:
+        """Start bodies at the nodes of a part. If that leaves many idle, in no large body, stretch it."""
+        idle, taut = 0, None
+        for visited, node in enumerate(part.tolist(), 1):
             if not in_time():
-                break
-            for clique in islice(self._cliques(node), budgets.SEEDS_PER_NODE):
-                if self._grounded(node):
-                    break
+                return
+            if taut is not None and idle > patience and node in taut:
+                continue
+            for clique in (
+                islice(self._cliques(node), budgets.SEEDS_PER_NODE) if not self._grounded(node) else ()
+            ):
                 if not set.intersection(*(self._holders[member] for member in clique)):
                     self._sprout(clique)
-        self._eager = True
-        self._grow_ground(np.flatnonzero(np.isfinite(self.ground.radii)))
-        self.complete()
+                if self._grounded(node):
+                    break
+            largest = max((len(self.floating[key].nodes) for key in self._holders[node]), default=0)
+            idle += not self._grounded(node) and largest < max(len(part) / 4, 20)
+            if taut is None and idle >= max(patience, visited / 4):
+                rough = stretched(self.instance, self.ground, part[np.isinf(self.ground.radii[part])])
+                idle, taut = 0, set(rough.nodes[rough.radii <= TAUT].tolist())
+                if len(rough.nodes):
+                    self.guide = self.ground.best(rough, *([self.guide] if self.guide else []))
+                    self.pin(rough.take(rough.radii <= self._ground_limits.front / 30))
+
+    def _pin_taut(self, guide: Circles) -> None:
+        """Bodies sharpen the guide, from their sharpest members in it. What it then pins joins the ground."""
+        guide = guide.best(self.ground)
+        for body in self.floating.values():
+            radii = guide.radii[body.nodes]
+            if np.count_nonzero(radii <= TAUT) > self.instance.dimension:
+                guide = guide.best(self._carry(body, body.nodes[radii <= TAUT], body.nodes, guide))
+        nodes = np.flatnonzero((guide.radii <= TAUT) & (guide.radii < self.ground.radii))
+        if len(nodes):
+            admit(self.instance, self.ground, guide.only(nodes))
+            self._grow_ground(nodes)
+            self.complete()
 
     def pin(self, placed: Placed) -> bool:
         """Add to the ground those of these circles that are small enough; say whether any was."""
@@ -72,7 +114,7 @@ class Bodies:
 
     def complete(self) -> None:
         """Grow and merge the bodies until none changes."""
-        before = None
+        before, self._completing = None, True
         while before != (state := self._state()):
             before = state
             for key in sorted(self.floating, key=lambda key: -len(self.floating[key].nodes)):
@@ -88,7 +130,7 @@ class Bodies:
         return bool(self.ground.radii[node] < np.inf)
 
     def _grow_ground(self, fresh: Ints) -> None:
-        for _ in grow(self.instance, self.ground, fresh, self._ground_limits, floating=False):
+        for _ in grow(self.instance, self.ground, fresh, self._ground_limits, False, self.guide):
             pass
 
     def _ranged(self, node: int) -> dict[int, int]:
@@ -103,10 +145,12 @@ class Bodies:
         return shared or (self._grounded(first) and self._grounded(second))
 
     def _cliques(self, node: int) -> Iterator[list[int]]:
-        """Sets of ℓ + 2 nodes at known distances, the least that a useful body has, in no body yet."""
+        """Sets of nodes at known distances, in no body yet. A useful body has ℓ + 2, or else a guide."""
+        guided = self.guide is not None and self.guide.radii[node] < np.inf
+        size = self.instance.dimension + (1 if guided else 2)
 
         def completions(clique: list[int], pool: list[int]) -> Iterator[list[int]]:
-            if len(clique) == self.instance.dimension + 2:
+            if len(clique) == size:
                 yield clique
                 return
             for rank, other in enumerate(pool):
@@ -133,6 +177,10 @@ class Bodies:
         if 2 * len(sources) < len(clique) * (len(clique) - 1):
             return
         distances, places = distances_among(self.instance, np.array(clique), sources), np.arange(len(clique))
+        if len(clique) == self.instance.dimension + 1:
+            if (base := simplex(distances, places)) and base.radii.max() <= self._limits.member:
+                self._develop(body_circles(self.instance, base), np.sort(clique), np.sort(clique))
+            return
         options = {
             last: base for last in range(len(clique)) if (base := simplex(distances, places[places != last]))
         }
@@ -151,7 +199,7 @@ class Bodies:
         refute_misfits(instance, frame, nodes)
         members, grown = [nodes], len(fresh) > 0
         while True:
-            for layer in grow(instance, frame, fresh, self._limits, floating=True) if len(fresh) else ():
+            for layer in grow(instance, frame, fresh, self._limits, True, self.guide) if len(fresh) else ():
                 members.append(layer)
                 touches = np.isfinite(self.ground.radii[layer]).any()
                 if self._eager and touches and self._tie(frame.only(np.sort(np.concatenate(members)))):
@@ -163,6 +211,8 @@ class Bodies:
                 break
             members.append(fresh)
             grown = True
+        if sum(map(len, members)) <= instance.dimension + 1:
+            return
         if grown:
             settle(instance, frame, self._limits, floating=True, precise=PRECISE)
         self._store(frame.only(np.sort(np.concatenate(members))))
@@ -194,7 +244,8 @@ class Bodies:
         """Place the `rest` of a body in another frame, from the `shared` nodes and from their own ranges."""
         shared = shared[spread_out(frame.centers[shared], budgets.MOST_REFERENCES)]
         ranged = sightings_of(self.instance, frame, rest) if len(shared) <= self.instance.dimension else None
-        return place(sightings_within(body, frame, rest, shared, ranged))[0]
+        targets, references = np.repeat(np.arange(len(rest)), len(shared)), np.tile(shared, len(rest))
+        return place(sightings_within(body, frame, rest, targets, references, ranged))[0]
 
     def _tie(self, body: Placed) -> bool:
         """Merge the body with the ground, if the nodes that they share fix it precisely enough."""
@@ -206,7 +257,12 @@ class Bodies:
             return False
         placed = self._carry(body, body.nodes[inside], body.nodes[~inside], self.ground)
         if not placed.radii.max() <= self._ground_limits.member:
-            return False
+            # Few shared nodes, close together or nearly flat, blur the rest more than the ranges do.
+            trial = self.ground.best(placed)
+            if self._completing and placed.radii.max() <= 1e3 * self._ground_limits.member:
+                settle(self.instance, trial, self._ground_limits, floating=False)
+            if not (placed := trial.only(placed.nodes)).radii.max() <= self._ground_limits.member:
+                return False
         admit(self.instance, self.ground, placed)
         self._grow_ground(body.nodes)
         return True

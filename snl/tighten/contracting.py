@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from snl import budgets
 from snl.model.instance import Instance
-from snl.numerics.arrays import Floats, Ints
+from snl.numerics.arrays import Floats, Ints, distinct
 from snl.numerics.geometry import rigid_motions
 from snl.proof.circles import Circles, Placed
 from snl.proof.contraction import kantorovich, krawczyk, linearise_nodes, linearise_unknowns
@@ -23,9 +23,11 @@ def contract(instance: Instance, known: Circles, free: Ints, floating: bool) -> 
     """Polish and shrink the free nodes' circles by sparse factors; false if that would not help."""
     ranges = _ranges_among(instance, known, free)
     motions = np.linalg.qr(rigid_motions(known.centers[free]))[0][:, : None if floating else 0]
-    if len(ranges) < motions.shape[0] - motions.shape[1]:
+    if not len(ranges):
         return False
     system = linearise_nodes(instance, known, None if floating else free, ranges)
+    if len(system.slack) < motions.shape[0] - motions.shape[1]:
+        return False
     factor = _factorise(system.jacobian.T @ system.jacobian, 1e-12)
     if factor is None:
         return False
@@ -58,9 +60,8 @@ def contract_worst_case(instance: Instance, known: Circles, free: Ints, floating
     if not len(ranges):
         return False
     system = linearise_nodes(instance, known, None if floating else free, ranges)
-    weighted = sparse.csc_array(
-        system.jacobian.T * np.minimum(np.median(system.slack) / system.slack, 1) ** 2
-    )
+    typical = np.median(system.slack)
+    weighted = sparse.csc_array(system.jacobian.T * (typical / np.maximum(system.slack, typical)) ** 2)
     factor = _factorise(weighted @ system.jacobian, 1e-9)
     if factor is None:
         return False
@@ -100,7 +101,8 @@ def polish(instance: Instance, part: Part, small: Circles) -> Placed:
 def _ranges_among(instance: Instance, known: Circles, free: Ints) -> Ints:
     """The ranges from the free nodes to any node with a circle."""
     _, far, ranges = instance.around(free)
-    return np.unique(ranges[np.isfinite(known.radii[far]) & np.isfinite(instance.upper[ranges])])
+    usable = np.isfinite(known.radii[far]) & np.isfinite(instance.upper[ranges])
+    return distinct(ranges[usable], len(instance.pairs))
 
 
 def _factorise(normal: Any, shift: float) -> Any:

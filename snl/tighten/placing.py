@@ -7,10 +7,10 @@ import numpy as np
 
 from snl import budgets
 from snl.model.instance import Instance
-from snl.numerics.arrays import EPS, Floats, Ints, norms
+from snl.numerics.arrays import EPS, Floats, Ints, blocks, distinct, norms
 from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Placed, refute_misfits
-from snl.proof.trilateration import Sightings, sightings_of, trilaterate
+from snl.proof.trilateration import Sightings, sightings_of, sightings_within, trilaterate
 
 # Well-conditioned steps go first, and worse ones only when nothing else is left.
 GAIN_LIMITS = (20.0, 300.0, np.inf)
@@ -27,7 +27,10 @@ class Limits:
 
 def place(sightings: Sightings) -> tuple[Placed, Floats]:
     """Trilaterate nodes that all have sightings, by least squares; and how much that amplifies errors."""
-    order = np.lexsort((sightings.radii + sightings.upper - sightings.lower, sightings.targets))
+    errors = sightings.radii + sightings.upper - sightings.lower
+    order = np.argsort(
+        sightings.targets + np.nan_to_num(np.log(errors.clip(1e-20, 1e20)) / 100), kind="stable"
+    )
     counts = np.bincount(sightings.targets, minlength=len(sightings.nodes))
     columns = np.arange(min(counts.max(), budgets.MOST_REFERENCES))
     # Of too many, take an even sample: the most precise ones tend to stand close together.
@@ -54,12 +57,13 @@ def place(sightings: Sightings) -> tuple[Placed, Floats]:
         arms = first[:, None] - points
         inverse = _left_inverse(arms, weights)
         second = first + np.einsum("ndk,nk->nd", inverse, square - norms(arms) ** 2) / 2
-        arms = second[:, None] - points
-        # The same inverse will do, unless the step was long.
-        again = norms(second - first) > 1e-6 * norms(arms).min(axis=1)
-        if again.any():
-            inverse[again] = _left_inverse(arms[again], weights[again])
-        gains = np.sum(norms(inverse.transpose(0, 2, 1)) * norms(arms), axis=1)
+        # One step of Newton's method and its inverse will do, unless the step was long.
+        again = np.flatnonzero(norms(second - first) > 1e-9 * norms(arms).min(axis=1))
+        for _ in range(3 if len(again) else 0):
+            arms[again] = some = second[again, None] - points[again]
+            inverse[again] = _left_inverse(some, weights[again])
+            second[again] += np.einsum("ndk,nk->nd", inverse[again], square[again] - norms(some) ** 2) / 2
+        gains = np.einsum("nk,nk->n", norms(inverse.transpose(0, 2, 1)), norms(arms))
     return trilaterate(table, first, cancel, second, inverse), gains
 
 
@@ -67,21 +71,33 @@ def _left_inverse(rows: Floats, weights: Floats) -> Floats:
     """(AᵀWA)⁻¹AᵀW for each stack of rows A, roughly: the rule measures how far off it is."""
     weighted = (rows * weights[..., None]).transpose(0, 2, 1)
     normal = np.nan_to_num(weighted @ rows, posinf=0, neginf=0)
-    ridge = 1e-15 * np.trace(normal, axis1=1, axis2=2) + 1e-200
-    return np.linalg.inv(normal + ridge[:, None, None] * np.eye(rows.shape[2])) @ weighted
+    trace = np.einsum("nii->n", normal)[:, None, None] + 1e-200
+    normal = normal / trace + 1e-15 * np.eye(rows.shape[2])
+    if rows.shape[2] != 2:
+        return np.linalg.inv(normal) / trace @ weighted
+    (a, b), (c, d) = normal.transpose(1, 2, 0)
+    return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1) / trace @ weighted
 
 
-def grow(instance: Instance, body: Circles, fresh: Ints, limits: Limits, floating: bool) -> Iterator[Ints]:
+def grow(
+    instance: Instance,
+    body: Circles,
+    fresh: Ints,
+    limits: Limits,
+    floating: bool,
+    guide: Circles | None = None,
+) -> Iterator[Ints]:
     """Add, in place, each node with ranges to ℓ + 1 affinely independent members; yield every new layer.
 
     Members are the nodes with finite radii, and growth starts around the `fresh` ones. Bounds grow with
-    every layer, so the body is contracted whenever they hold the front up.
+    every layer, so the body is contracted whenever they hold the front up. Nodes with rough
+    circles in the `guide`, in any one frame, need only ℓ ranges: those circles rule out their mirror images.
     """
     waiting = np.empty(0, dtype=np.intp)
     candidates = _outside(instance, body, fresh)
     level, limit, changed = 0, limits.front, True
     while in_time():
-        placed, gains = _place(instance, body, candidates)
+        placed, gains = _place(instance, body, candidates, guide)
         nodes, radii = placed.nodes, placed.radii
         good = (radii <= limit) & (gains <= GAIN_LIMITS[level])
         if good.any():
@@ -116,22 +132,52 @@ def settle(instance: Instance, body: Circles, limits: Limits, floating: bool, pr
         members = members[body.radii[members] > 1e3 * instance.anchor_errors.max()]
     blurred = np.any(body.radii[members] > precise)
     if blurred and in_time() and limits.contraction(instance, body, members, floating):
-        refute_misfits(instance, body, members)
+        admit(instance, body, body.only(members))
 
 
 def _outside(instance: Instance, body: Circles, members: Ints) -> Ints:
     far = instance.around(members)[1]
-    return np.unique(far[np.isinf(body.radii[far])])
+    return distinct(far[np.isinf(body.radii[far])], instance.nodes)
 
 
 def admit(instance: Instance, body: Circles, placed: Placed) -> None:
     body.put(placed)
-    refute_misfits(instance, body, placed.nodes)
+    for nodes in blocks(placed.nodes, budgets.PLACED_AT_ONCE):
+        refute_misfits(instance, body, nodes)
 
 
-def _place(instance: Instance, body: Circles, candidates: Ints) -> tuple[Placed, Floats]:
+def _place(
+    instance: Instance, body: Circles, candidates: Ints, guide: Circles | None
+) -> tuple[Placed, Floats]:
     """Trilaterate the candidates that see enough members."""
-    near, far, _ = instance.around(candidates)
-    counts = np.bincount(near[np.isfinite(body.radii[far])], minlength=len(candidates))
-    nodes = candidates[counts > instance.dimension]
-    return place(sightings_of(instance, body, nodes)) if len(nodes) else (body.only(nodes), np.empty(0))
+    found, gains = [body.only(candidates[:0])], [np.empty(0)]
+    for nodes in blocks(candidates, budgets.PLACED_AT_ONCE):
+        near, far, _ = instance.around(nodes)
+        counts = np.bincount(near[np.isfinite(body.radii[far])], minlength=len(nodes))
+        if guide is not None:
+            counts += np.isfinite(guide.radii[nodes])
+        if len(nodes := nodes[counts > instance.dimension]):
+            sightings = sightings_of(instance, body, nodes)
+            placed, gain = place(sightings if guide is None else _guided(instance, body, guide, sightings))
+            found.append(placed)
+            gains.append(gain)
+    return Placed.join(found), np.concatenate(gains)
+
+
+def _guided(instance: Instance, body: Circles, guide: Circles, sightings: Sightings) -> Sightings:
+    """The sightings, and the guide's distances from their nodes to a few members two hops away."""
+    nodes = sightings.nodes
+    targets = np.flatnonzero(np.isfinite(guide.radii[nodes]))
+    ends = nodes[targets]
+    for _ in range(2):
+        near, far, _ = instance.around(ends)
+        known = np.isfinite(body.radii[far])
+        targets, ends = targets[near[known]], far[known]
+    usable = np.isfinite(guide.radii[ends])
+    keys = np.sort(targets[usable] * instance.nodes + ends[usable])
+    targets, ends = np.divmod(keys[np.diff(keys, prepend=-1) > 0], instance.nodes)
+    # The farthest are the least likely to lie in one flat with those that it is ranged to.
+    order = np.lexsort((-norms(guide.centers[nodes[targets]] - guide.centers[ends]), targets))
+    kept = order[np.arange(len(order)) - np.searchsorted(targets, targets) < instance.dimension + 2]
+    rough = guide.only(np.union1d(nodes, ends))
+    return sightings_within(rough, body, nodes, targets[kept], ends[kept], sightings)
