@@ -2,6 +2,7 @@
 
 import ipaddress
 import logging
+import mimetypes
 import os
 import socket
 import sys
@@ -22,6 +23,10 @@ from .learn.board import warm_up
 
 # Each page with a solve under way holds one thread while it waits for news.
 THREADS = 48
+# A lesson's solve is short, so this many workers serve a large class.
+MOST_BOARD_WORKERS = 8
+# Python reads these from the system, and some Windows machines say text/plain, which browsers refuse to run.
+MIME_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
 def serve(
@@ -42,6 +47,8 @@ def serve(
         raise InputError(f"--workers must be 1 or more, not {workers}")
     sweep_folders, lesson_folders = _folders("--sweeps", sweeps or ["."]), _folders("--lessons", lessons)
     workers = workers or cores()
+    for suffix, kind in MIME_TYPES.items():
+        mimetypes.add_type(kind, suffix)
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(host, port))
         bound, port = listener.getsockname()[:2]
@@ -51,7 +58,7 @@ def serve(
         solves = stack.enter_context(closing(Queue(workers, limits.SOLVE_SECONDS)))
         # Lessons have workers of their own, so that they never wait behind a long solve.
         boards = stack.enter_context(
-            closing(Queue(max(workers // 2, 1), limits.LESSON_SECONDS, warm_up, eager=0))
+            closing(Queue(min(workers, MOST_BOARD_WORKERS), limits.LESSON_SECONDS, warm_up, eager=0))
         )
         from .dashboard import create  # Late, so that the workers start while Dash loads.
 

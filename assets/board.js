@@ -1,122 +1,298 @@
-// A lesson's board: what the student does to it, and the server's answers. boardview.js draws it.
+// A lesson's board: what the student does to it, and the server's answers. boardview.js draws it,
+// boardpanel.js has the controls and words around it, and boardmotion.js moves it.
 "use strict";
 
 (() => {
   const same = (one, other) => one.includes(other[0]) && one.includes(other[1]);
   const without = (pairs, others) => pairs.filter((pair) => !others.some((other) => same(pair, other)));
+  const equal = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+  const MOST_UNDONE = 200;
+  const LINK = "#board=";
+  const LINK_CHARACTERS = 20000;
 
   class Board {
     constructor(root, lesson) {
-      this.lesson = lesson;
-      this.answer = null;
-      this.problem = "";
-      this.view = new snl.BoardView(root, this);
-      this.start();
+      Object.assign(this, { lesson, state: lesson.opening, answer: null, past: [], future: [] });
+      Object.assign(this, { step: 0, layout: 0, linking: null, outdated: true, problem: "", notice: "" });
+      // Whether each circle held, for every measurement of the board as it stands.
+      this.tally = { board: null, draws: new Map() };
+      this.motion = new snl.BoardMotion(this);
+      this.view = new snl.BoardView(this);
+      this.panel = new snl.BoardPanel(root, this);
+      this.followLink();
     }
 
-    // Go back to the lesson's opening, and take one of its steps from there.
-    start(step = {}) {
-      const state = (this.state = structuredClone(this.lesson.opening));
-      Object.assign(state.move, step.move);
-      state.add = without([...state.add, ...(step.add ?? [])], step.remove ?? []);
-      state.remove = step.remove ?? [];
-      state.error = step.error ?? state.error;
-      state.radio_range = step.radio_range ?? state.radio_range;
-      this.linking = null;
-      this.changed();
+    close() {
+      clearTimeout(this.linkTimer);
+      this.motion.stop();
+      this.view.close();
+      this.panel.close();
+    }
+
+    draw() {
+      if (board && board !== this) return;
+      this.view.draw();
+      this.panel.draw();
+    }
+
+    get names() {
+      return [...this.lesson.anchors, ...this.lesson.sensors, ...this.state.new];
+    }
+
+    isAnchor(name) {
+      return this.state.new.includes(name) ? /[A-Z]/.test(name) : this.lesson.anchors.includes(name);
+    }
+
+    // A challenge lets the student change only "ranges", "anchors" or "sensors".
+    allows(what) {
+      return this.lesson.challenge?.free.includes(what) ?? true;
+    }
+
+    canMove(name) {
+      return this.allows(this.isAnchor(name) ? "anchors" : "sensors");
     }
 
     get ranges() {
-      const { add, remove } = this.state;
-      return without([...without(this.answer?.reach ?? [], add), ...add], remove);
+      const { add, remove, move } = this.state;
+      const reach = (this.answer?.reach ?? []).filter((pair) => pair.every((name) => name in move));
+      return without([...without(reach, add), ...add], remove);
     }
 
-    // Where the nodes are drawn: as the student put them, or in another layout that fits.
+    hasRange(pair) {
+      return this.ranges.some((other) => same(pair, other));
+    }
+
+    // Where the nodes stand: as the student put them, or in another layout that fits.
+    placesIn(layout) {
+      return { ...this.state.move, ...this.answer?.layouts[layout - 1] };
+    }
+
     get places() {
-      return { ...this.state.move, ...this.answer?.layouts[this.layout - 1] };
+      return this.placesIn(this.layout);
     }
 
-    showLayout(number) {
-      this.layout = number;
-      this.view.draw();
+    // --- Changes. States are never edited, so the history can share them.
+
+    // All the changes of one `gesture`, such as a drag, are undone together.
+    change(changes, gesture = null) {
+      const state = { ...this.state, ...changes };
+      if (!equal(state, this.state)) {
+        if (gesture === null || gesture !== this.gesture) this.past = [...this.past, this.moment].slice(-MOST_UNDONE);
+        Object.assign(this, { gesture, future: [] });
+      }
+      return this.become({ state });
     }
 
-    move(name, place) {
-      if (String(place) === String(this.places[name])) return;
-      this.state.move = { ...this.places, [name]: place };
-      this.changed();
+    get moment() {
+      return { state: this.state, step: this.step };
+    }
+
+    undo(from = this.past, to = this.future) {
+      if (!from.length) return;
+      to.push(this.moment);
+      this.gesture = null;
+      this.become(from.pop());
+    }
+
+    redo() {
+      this.undo(this.future, this.past);
+    }
+
+    reset() {
+      this.change(this.lesson.opening);
+      this.goTo(0);
+    }
+
+    move(name, place, gesture) {
+      if (!equal(place, this.places[name])) this.change({ move: { ...this.places, [name]: place } }, gesture);
     }
 
     toggle(pair) {
-      const { state } = this;
-      const [from, to] = this.ranges.some((other) => same(pair, other)) ? ["add", "remove"] : ["remove", "add"];
-      state[from] = without(state[from], [pair]);
-      state[to] = [...without(state[to], [pair]), pair];
-      this.changed();
+      if (!this.allows("ranges")) return;
+      const [from, to] = this.hasRange(pair) ? ["add", "remove"] : ["remove", "add"];
+      this.change({ [from]: without(this.state[from], [pair]), [to]: [...without(this.state[to], [pair]), pair] });
     }
 
     // Choosing two nodes in turn adds the range between them, or removes it.
     choose(name) {
+      if (!this.allows("ranges")) return;
       const first = this.linking;
-      const anchors = [first, name].every((each) => this.lesson.anchors.includes(each));
+      if (first !== null && first !== name && !(this.isAnchor(first) && this.isAnchor(name))) return this.toggle([first, name]);
       this.linking = first === name ? null : name;
-      if (first === null || first === name || anchors) return this.view.draw();
-      this.linking = null;
-      this.toggle([first, name]);
+      this.draw();
     }
 
-    set(key, value) {
-      this.state[key] = value;
-      this.changed();
+    addNode(anchor) {
+      const letters = [...(anchor ? "ABCDEFGHIJKLMNOPQRSTUVWXYZ" : "pqrstuvwxyzabcdefghijklmno")];
+      const names = ["", "2", "3"].flatMap((digit) => letters.map((letter) => letter + digit));
+      const name = names.find((each) => !this.names.includes(each));
+      this.change({ new: [...this.state.new, name], move: { ...this.state.move, [name]: this.view.freePlace() } });
+      this.view.nodes.get(name).focus({ preventScroll: true });
     }
 
-    changed() {
-      this.layout = 0;
-      this.outdated = true;
-      this.view.draw();
-      if (!this.asking) this.ask();
+    deleteNode(name) {
+      if (!this.state.new.includes(name)) return;
+      const { [name]: _, ...move } = this.state.move;
+      const [add, remove] = ["add", "remove"].map((key) => this.state[key].filter((pair) => !pair.includes(name)));
+      this.change({ new: this.state.new.filter((each) => each !== name), move, add, remove });
+    }
+
+    async measureAgain(times) {
+      const gesture = Symbol();
+      for (let done = 0; done < times; done++) {
+        await this.change({ draw: this.state.draw + 1 }, gesture);
+        if (board !== this || this.gesture !== gesture || this.problem) return;
+      }
+    }
+
+    // --- Steps
+
+    goTo(step) {
+      this.step = step;
+      this.played = false;
+      this.draw();
+    }
+
+    async showStep(number) {
+      const { state, play } = this.lesson.steps[number];
+      const answered = this.change(state);
+      this.goTo(number);
+      await answered;
+      if (play && board === this && equal(this.state, state)) this.motion.play(play);
+    }
+
+    // Whether the board shows the current step's change, however the student made it.
+    get stepDone() {
+      const step = this.lesson.steps[this.step];
+      if (!step || this.lesson.challenge) return false;
+      const { move = {}, add = [], remove = [], ...numbers } = step.change;
+      return (
+        (step.play ? this.played === step.play : Object.keys(step.change).length > 0) &&
+        Object.entries(move).every(([name, place]) => equal(place, this.state.move[name])) &&
+        add.every((pair) => this.hasRange(pair)) &&
+        !remove.some((pair) => this.hasRange(pair)) &&
+        Object.entries(numbers).every(([key, value]) => this.state[key] === value)
+      );
+    }
+
+    // Where the current step wants nodes to go. A challenge's hints keep that to themselves.
+    get marks() {
+      const wanted = (!this.lesson.challenge && this.lesson.steps[this.step]?.change.move) || {};
+      return Object.fromEntries(Object.entries(wanted).filter(([name, place]) => !equal(place, this.state.move[name])));
+    }
+
+    // --- The server
+
+    // Promises the answer for this state, or for a later one.
+    become(moment) {
+      this.motion.stop();
+      this.outdated ||= !equal(moment.state, this.state);
+      Object.assign(this, moment, { layout: 0, linking: null, notice: "" });
+      this.draw();
+      clearTimeout(this.linkTimer);
+      this.linkTimer = setTimeout(() => this.writeLink(), 250);
+      if (this.outdated) this.asking ??= this.ask().finally(() => (this.asking = null));
+      return this.asking;
     }
 
     // One question at a time, always about the newest board: answers cannot overtake each other.
     async ask() {
-      this.asking = true;
       let sent;
       do {
-        sent = JSON.stringify(this.state);
-        const answer = await post({ lesson: this.lesson.name, change: this.state });
+        sent = this.state;
+        const answer = await this.post({ change: sent });
         if (board !== this) return;
         this.problem = answer.problem ?? "";
-        if (!answer.problem) this.answer = answer;
-        this.outdated = Boolean(answer.problem) || sent !== JSON.stringify(this.state);
-        this.view.draw();
-      } while (sent !== JSON.stringify(this.state));
-      this.asking = false;
+        if (!answer.problem) this.take(answer);
+        this.outdated = Boolean(answer.problem) || !equal(sent, this.state);
+        this.draw();
+      } while (!equal(sent, this.state));
     }
-  }
 
-  async function post(body) {
-    try {
-      const headers = { "Content-Type": "application/json" };
-      const response = await fetch("/_board", { method: "POST", headers, body: JSON.stringify(body) });
-      return await response.json();
-    } catch {
-      return { problem: "The server does not answer." };
+    take(answer) {
+      const { draw, ...rest } = answer.board;
+      if (!equal(rest, this.tally.board)) this.tally = { board: rest, draws: new Map() };
+      this.tally.draws.set(draw, answer);
+      this.answer = answer;
+    }
+
+    async post(body) {
+      try {
+        const headers = { "Content-Type": "application/json" };
+        const request = { method: "POST", headers, body: JSON.stringify({ lesson: this.lesson.name, ...body }) };
+        return await (await fetch("/_board", request)).json();
+      } catch {
+        return { problem: "The server does not answer." };
+      }
+    }
+
+    // --- The link holds what differs from the lesson's opening.
+
+    get link() {
+      const { opening, name } = this.lesson;
+      const differing = (now, before) => Object.entries(now).filter(([key, value]) => !equal(value, before[key]));
+      const change = Object.fromEntries(differing(this.state, opening));
+      if (change.move) change.move = Object.fromEntries(differing(change.move, opening.move));
+      if (change.add) change.add = without(change.add, opening.add);
+      const hash = Object.keys(change).length ? LINK + encodeURIComponent(JSON.stringify(change)) : "";
+      return `${location.origin}/learn/${encodeURIComponent(name)}${hash}`;
+    }
+
+    writeLink() {
+      const [, section, name] = location.pathname.split("/");
+      const here = section === "learn" && (!name || decodeURIComponent(name) === this.lesson.name);
+      if (here && new URL(this.link).hash !== location.hash) history.replaceState(history.state, "", this.link);
+    }
+
+    // Anyone can write a link, so the page takes its board only from the server, which checks it.
+    async followLink() {
+      const { hash } = location;
+      if (!hash.startsWith(LINK) || hash === new URL(this.link).hash) return this.become({ state: this.state });
+      let answer;
+      try {
+        if (hash.length > LINK_CHARACTERS) answer = { problem: "It is too long." };
+        else answer = await this.post({ change: JSON.parse(decodeURIComponent(hash.slice(LINK.length))) });
+      } catch {
+        answer = { problem: "It is damaged, or was cut short." };
+      }
+      if (board !== this) return;
+      if (!answer.problem) return this.change(answer.board);
+      this.become({ state: this.state });
+      // The address stays, so that a reload can try it again.
+      clearTimeout(this.linkTimer);
+      this.notice = `The link's board could not be opened. ${answer.problem}`;
+      this.draw();
     }
   }
 
   let board = null;
 
   snl.onClick("step", (number) => {
-    board.start(board.lesson.steps[number]);
+    board.showStep(Number(number));
     document.getElementById("board").scrollIntoView({ block: "nearest" });
+  });
+
+  window.addEventListener("hashchange", () => board?.followLink());
+
+  document.addEventListener("keydown", (event) => {
+    if (!board || document.getElementById("page-learn").hidden) return;
+    const key = event.key.toLowerCase();
+    if (key === "escape") return board.panel.project(false);
+    if (!(event.ctrlKey || event.metaKey) || !["z", "y"].includes(key)) return;
+    event.preventDefault();
+    if (key === "y" || event.shiftKey) board.redo();
+    else board.undo();
   });
 
   window.dash_clientside.board = {
     open(lesson) {
-      const root = document.getElementById("board");
-      if (board && JSON.stringify(lesson) === JSON.stringify(board.lesson)) return;
-      board?.view.close();
-      board = lesson ? new Board(root, lesson) : null;
+      if (board && equal(lesson, board.lesson)) return board.writeLink();
+      board?.close();
+      board = null;
+      document.body.classList.toggle("projector", Boolean(lesson) && document.body.classList.contains("projector"));
+      if (lesson) board = new Board(document.getElementById("board"), lesson);
+      document.getElementById("lesson-text").scrollTo(0, 0);
+      requestAnimationFrame(() => document.querySelector("#contents .current")?.scrollIntoView({ block: "nearest", inline: "center" }));
     },
   };
 })();

@@ -2,7 +2,6 @@
 "use strict";
 
 snl.BoardView = class {
-  static HELP = "Drag a node. Click two nodes to add a range, or a range to remove it. Keys: Tab, arrows, Enter.";
   static SHAPES = {
     anchors: "M0-12 11 8H-11z",
     pinned: "M-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0",
@@ -11,66 +10,31 @@ snl.BoardView = class {
     unbounded: "M-9-5-5-9 0-4 5-9 9-5 4 0 9 5 5 9 0 4-5 9-9 5-4 0z",
     estimated: "M-3-9H3V-3H9V3H3V9H-3V3H-9V-3H-3z",
   };
+  // In pixels: a press becomes a drag after this far, and a node jumps to its mark from this near.
+  static SLOP = { mouse: 4, pen: 6, touch: 7 };
+  static MAGNET = 12;
+  // More lengths than this would hide each other, until the student asks for them.
+  static MOST_LENGTHS = 12;
 
-  constructor(root, board) {
-    const { element } = snl;
-    Object.assign(this, { root, board });
+  constructor(board) {
     const [left, right] = board.lesson.view;
     // A round grid, so that a student can put nodes exactly in a line.
     this.snap = 10 ** Math.round(Math.log10((right - left) / 120));
-    this.scene = element("svg:g");
-    this.nodes = new Map([...board.lesson.anchors, ...board.lesson.sensors].map((name) => [name, this.node(name)]));
-    this.svg = element("svg:svg", { role: "group", "aria-label": "The network" }, this.scene, ...this.nodes.values());
-    this.layouts = element("div", { class: "layouts", role: "group", "aria-label": "Layouts that fit" });
-    this.message = element("p", { role: "alert", class: "problem" });
-    this.readout = element("div", { class: "readout", "aria-live": "polite" });
-    const canvas = element("div", { class: "canvas" }, this.svg, this.layouts);
-    const tools = element("div", { class: "tools" }, ...this.tools());
-    root.replaceChildren(
-      element("div", { class: "toolbar" }, element("h2", {}, board.lesson.title), tools),
-      this.message,
-      canvas,
-      this.readout,
-      this.key(),
-    );
-    this.resizing = new ResizeObserver(() => this.draw());
-    this.resizing.observe(canvas);
+    Object.assign(this, { board, nodes: new Map(), held: new Set(), lengths: null });
+    this.scene = snl.element("svg:g");
+    this.svg = snl.element("svg:svg", { role: "group", "aria-label": "The network" }, this.scene);
+    // Moving shapes are drawn anew in every frame, so they could not take a click.
+    this.svg.addEventListener("pointerdown", () => board.motion.kind && board.motion.end(), true);
+    this.resizing = new ResizeObserver(() => board.draw());
+    this.resizing.observe(this.svg);
   }
 
   close() {
     this.resizing.disconnect();
-    this.root.replaceChildren();
   }
 
-  tools() {
-    const { element } = snl;
-    const { board } = this;
-    const { slider } = board.lesson;
-    const again = () => board.set("draw", board.state.draw + 1);
-    this.remeasure = element("button", { click: again }, "Measure again");
-    const tools = [this.remeasure, element("button", { click: () => board.start() }, "Reset")];
-    if (!slider) return tools;
-    const { key, ...limits } = slider;
-    const input = () => board.set(key, this.slider.valueAsNumber);
-    this.slider = element("input", { type: "range", id: "lesson-slider", ...limits, input });
-    this.value = element("output", { for: "lesson-slider" });
-    const label = element("label", { for: "lesson-slider" }, key === "error" ? "Error" : "Radio range");
-    return [element("div", { class: "slider" }, label, this.slider, this.value), ...tools];
-  }
-
-  key() {
-    const { show } = this.board.lesson;
-    const entries = [
-      ["anchors", "anchor"],
-      ["circles", "proven circle"],
-      ["alternatives", "other position"],
-      show.includes("rings") && ["rings", "ring of a range"],
-      show.includes("paper") && ["paper", "the paper's circle"],
-      show.includes("ellipses") && ["ellipses", "95% ellipse (statistical), around the estimate"],
-    ];
-    const items = entries.filter(Boolean).map(([kind, label]) => snl.element("span", {}, snl.glyph(kind), label));
-    const help = snl.element("p", { class: "hint" }, snl.BoardView.HELP);
-    return snl.element("div", { class: "key" }, snl.element("div", {}, ...items), help);
+  get showsLengths() {
+    return this.lengths ?? this.board.ranges.length <= snl.BoardView.MOST_LENGTHS;
   }
 
   node(name) {
@@ -80,66 +44,109 @@ snl.BoardView = class {
     const pointerdown = (event) => {
       event.currentTarget.setPointerCapture(event.pointerId);
       grip = { x: event.clientX, y: event.clientY, place: board.places[name], dragged: false };
+      this.held.add(name);
     };
     const pointermove = (event) => {
       if (!grip) return;
       const [across, down] = [event.clientX - grip.x, event.clientY - grip.y];
-      grip.dragged ||= Math.hypot(across, down) > 4;
-      if (grip.dragged) this.put(name, grip.place[0] + across / this.scale, grip.place[1] - down / this.scale);
+      grip.dragged ||= Math.hypot(across, down) > (snl.BoardView.SLOP[event.pointerType] ?? 4);
+      if (!grip.dragged || !board.canMove(name)) return;
+      const [x, y] = [grip.place[0] + across / this.scale, grip.place[1] - down / this.scale];
+      // The mark holds the node for the rest of the drag, although the step is done by then.
+      grip.mark ??= board.marks[name] ?? [Infinity, Infinity];
+      const near = Math.hypot(x - grip.mark[0], y - grip.mark[1]) * this.scale < snl.BoardView.MAGNET;
+      board.move(name, near ? grip.mark : this.onGrid(x, y), grip);
+    };
+    const pointercancel = () => {
+      grip = null;
+      this.held.delete(name);
+      this.draw();
     };
     const pointerup = () => {
       if (grip && !grip.dragged) board.choose(name);
-      grip = null;
+      pointercancel();
     };
     const keydown = (event) => {
       const step = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[event.key];
       const length = this.snap * (event.shiftKey ? 10 : 1);
       const [x, y] = board.places[name];
-      if (step) this.put(name, x + step[0] * length, y + step[1] * length);
+      if (step && board.canMove(name)) board.move(name, this.onGrid(x + step[0] * length, y + step[1] * length), name);
       else if (event.key === "Enter" || event.key === " ") board.choose(name);
+      else if (event.key === "Delete" || event.key === "Backspace") board.deleteNode(name);
       else return;
       event.preventDefault();
     };
-    const pointercancel = () => (grip = null);
     return element(
       "svg:g",
       { "data-node": name, tabindex: 0, role: "button", pointerdown, pointermove, pointerup, pointercancel, keydown },
-      element("svg:circle", { class: "grip", r: 19 }),
+      element("svg:circle", { class: "grip", r: 20 }),
       element("svg:path"),
       element("svg:text", { x: 13, y: -11 }, name),
     );
   }
 
-  // Move a node to the nearest point of the grid that can be seen.
-  put(name, x, y) {
-    const place = [x, y].map((value, axis) => {
+  // The nearest point of the grid that can be seen.
+  onGrid(x, y) {
+    return [x, y].map((value, axis) => {
       const reach = (this.size[axis] / 2 - 16) / this.scale;
       const inside = Math.min(Math.max(value, this.middle[axis] - reach), this.middle[axis] + reach);
       return Number((Math.round(inside / this.snap) * this.snap).toPrecision(12));
     });
-    this.board.move(name, place);
   }
 
-  pixel([x, y]) {
+  // For a new node: the spot near the middle that is farthest from all others. The spots spiral by the
+  // golden angle, so that new nodes do not stand in a line.
+  freePlace() {
+    const spots = Array.from({ length: 60 }, (_, turn) => {
+      const reach = (0.35 * Math.min(...this.size) * Math.sqrt(turn / 60)) / this.scale;
+      return this.onGrid(this.middle[0] + reach * Math.cos(2.4 * turn), this.middle[1] + reach * Math.sin(2.4 * turn));
+    });
+    const room = ([x, y]) => Math.min(...Object.values(this.board.state.move).map(([a, b]) => Math.hypot(x - a, y - b)));
+    return spots.reduce((best, spot) => (room(spot) > room(best) ? spot : best));
+  }
+
+  // The lesson's view, widened to hold nodes that were placed on a screen of another shape. A drag holds it still.
+  frame() {
+    if (this.held.size) return;
+    this.size = [this.svg.clientWidth, this.svg.clientHeight];
+    const { lesson, places } = this.board;
+    const halves = [0, 2].map((end) => (lesson.view[end + 1] - lesson.view[end]) / 2);
+    this.middle = halves.map((half, axis) => lesson.view[2 * axis] + half);
+    const scales = halves.flatMap((half, axis) => [
+      this.size[axis] / 2 / half,
+      ...Object.values(places).map((place) => (this.size[axis] / 2 - 10) / Math.abs(place[axis] - this.middle[axis])),
+    ]);
+    this.scale = Math.min(...this.size) > 20 ? Math.min(...scales) : 1;
+  }
+
+  pixel([x, y, height = 0]) {
     const { size, middle, scale } = this;
-    return [size[0] / 2 + (x - middle[0]) * scale, size[1] / 2 - (y - middle[1]) * scale];
+    const { tilt } = this.board.motion;
+    const up = (y - middle[1]) * Math.cos(tilt) + height * Math.sin(tilt);
+    return [size[0] / 2 + (x - middle[0]) * scale, size[1] / 2 - up * scale];
   }
 
   circle(style, center, radius, more = {}) {
     const [cx, cy] = this.pixel(center);
-    return snl.element("svg:circle", { class: style, cx, cy, r: radius * this.scale, ...more });
+    const rx = radius * this.scale;
+    return snl.element("svg:ellipse", { class: style, cx, cy, rx, ry: rx * Math.cos(this.board.motion.tilt), ...more });
   }
 
   // Null points break the path.
-  path(style, points, more = {}) {
+  path(style, points) {
     const d = points.map((point, place) => (point ? `${points[place - 1] ? "L" : "M"}${this.pixel(point)}` : ""));
-    return snl.element("svg:path", { class: style, d: d.join(""), ...more });
+    return snl.element("svg:path", { class: style, d: d.join("") });
+  }
+
+  label(style, place, text) {
+    const [x, y] = this.pixel(place);
+    return snl.element("svg:text", { class: style, x, y }, text);
   }
 
   grid() {
     const spacing = 10 * this.snap;
     const points = [0, 1].flatMap((axis) => {
-      const count = Math.min(Math.ceil(Math.max(...this.size) / 2 / this.scale / spacing) + 1, 200);
+      const count = Math.min(Math.ceil(Math.max(...this.size) / this.scale / spacing) + 1, 200);
       const [along, across] = [axis, 1 - axis].map((each) => Math.round(this.middle[each] / spacing));
       return Array.from({ length: 2 * count + 1 }, (_, line) => {
         const ends = [-count, count].map((end) => [(along + line - count) * spacing, (across + end) * spacing]);
@@ -150,28 +157,31 @@ snl.BoardView = class {
   }
 
   rings() {
-    const { lesson, state, answer } = this.board;
-    if (!lesson.show.includes("rings")) return [];
-    const width = { style: `stroke-width: ${Math.max(2 * state.error * this.scale, 1.5)}px` };
-    return (answer?.readings ?? []).flatMap(([a, b, reading]) =>
+    const { board } = this;
+    if (!board.lesson.show.includes("rings")) return [];
+    const { limit, error, move } = board.answer.board;
+    const style = `stroke-width: ${Math.max(2 * (limit ?? error) * this.scale, 1.5)}px`;
+    return board.answer.readings.flatMap(([a, b, reading]) =>
       [a, b]
-        .filter((name) => lesson.anchors.includes(name))
-        .map((name) => this.circle(state.error ? "ring band" : "ring", state.move[name], reading, width)),
+        .filter((name) => board.isAnchor(name))
+        .map((name) => this.circle((limit ?? error) ? "ring band" : "ring", move[name], reading, { style })),
     );
   }
 
   findings() {
-    const { answer, state, layout } = this.board;
+    const { answer, state, layout, motion } = this.board;
     if (!answer) return [];
-    const shapes = [this.path("ellipse", answer.ellipses)];
-    for (const { status, circle, paper, estimate } of Object.values(answer.sensors)) {
+    const shapes = [...this.rings(), this.path("ellipse", answer.ellipses)];
+    for (const { status, circle, paper, likely, estimate } of Object.values(answer.sensors)) {
       if (estimate) shapes.push(this.circle("estimate", estimate, 3 / this.scale));
       if (paper) shapes.push(this.circle("paper", paper.center, paper.radius));
+      if (likely) shapes.push(this.circle("likely", likely.center, likely.radius));
       if (circle) shapes.push(this.circle(`proven ${status}`, circle.center, circle.radius));
     }
+    if (motion.trails.length) return shapes;
     [state.move, ...answer.layouts].forEach((places, number) => {
       for (const [name, { status }] of Object.entries(answer.sensors)) {
-        if (number === layout || status !== "ambiguous" || !places[name]) continue;
+        if ((number === layout && !motion.kind) || status !== "ambiguous" || !places[name]) continue;
         const transform = `translate(${this.pixel(places[name])}) scale(0.7)`;
         shapes.push(snl.element("svg:path", { class: "ghost", d: snl.BoardView.SHAPES.ambiguous, transform }));
       }
@@ -179,76 +189,80 @@ snl.BoardView = class {
     return shapes;
   }
 
-  ranges() {
+  // What a motion leaves on the page: trails, and the shadows of lifted nodes and ranges.
+  shadows(places) {
+    const { motion, ranges } = this.board;
+    const trails = motion.trails.map((trail) => this.path("trail", trail));
+    if (!motion.tilt) return trails;
+    const flat = (name) => places[name].slice(0, 2);
+    const lifted = Object.keys(places).filter((name) => Math.abs(places[name][2]) * this.scale > 1);
+    return [
+      ...trails,
+      this.path("shadow", ranges.flatMap((pair) => [...pair.map(flat), null])),
+      this.path("plumb", lifted.flatMap((name) => [places[name], flat(name), null])),
+      ...lifted.map((name) => this.circle("spot", flat(name), 6 / this.scale)),
+    ];
+  }
+
+  marks() {
+    return Object.entries(this.board.marks).flatMap(([name, place]) => [
+      this.circle("mark", place, 11 / this.scale, { "data-mark": name }),
+      this.label("mark-name", place, name),
+    ]);
+  }
+
+  // An exact range is as long as it looks. One with an error shows its reading, once the server has made it.
+  length(pair) {
+    const { state, answer } = this.board;
+    const [[x, y], [a, b]] = pair.map((name) => state.move[name]);
+    const reading = answer?.readings.find((each) => pair.includes(each[0]) && pair.includes(each[1]))?.[2];
+    const length = state.error ? reading : Math.hypot(x - a, y - b);
+    return length?.toFixed(Math.min(Math.max(1 - Math.round(Math.log10(this.snap)), 0), 20)) ?? "";
+  }
+
+  ranges(places) {
     const { board } = this;
-    const { places } = board;
+    const free = board.allows("ranges");
     return board.ranges.map((pair) => {
       const ends = pair.map((name) => places[name]);
+      const middle = [0, 1, 2].map((axis) => ((ends[0][axis] ?? 0) + (ends[1][axis] ?? 0)) / 2);
+      const blamed = board.answer?.conflict?.some((other) => other.every((name) => pair.includes(name)));
       return snl.element(
         "svg:g",
-        { class: "range", "data-range": [...pair].sort().join(" "), click: () => board.toggle(pair) },
-        snl.element("svg:title", {}, `Remove the range from ${pair[0]} to ${pair[1]}`),
+        {
+          class: `range${free ? " free" : ""}${blamed ? " blamed" : ""}`,
+          "data-range": [...pair].sort().join(" "),
+          click: () => board.toggle(pair),
+        },
+        free && snl.element("svg:title", {}, `Remove the range from ${pair[0]} to ${pair[1]}`),
         this.path("grip", ends),
         this.path("bar", ends),
+        this.showsLengths && this.label("length", middle, this.length(pair)),
       );
     });
   }
 
   draw() {
     const { board } = this;
-    const { lesson, answer, places } = board;
-    const [left, right, bottom, top] = lesson.view;
-    this.size = [this.svg.clientWidth, this.svg.clientHeight];
-    this.middle = [(left + right) / 2, (bottom + top) / 2];
-    this.scale = Math.min(this.size[0] / (right - left), this.size[1] / (top - bottom)) || 1;
-    const findings = snl.element("svg:g", { class: "findings" }, ...this.rings(), ...this.findings());
-    this.scene.replaceChildren(this.grid(), findings, ...this.ranges());
-    this.root.setAttribute("aria-busy", board.outdated);
+    const places = { ...board.places, ...board.motion.places };
+    this.frame();
+    const findings = snl.element("svg:g", { class: "findings" }, ...this.findings(), ...this.shadows(places));
+    this.scene.replaceChildren(this.grid(), findings, ...this.ranges(places), ...this.marks());
     for (const [name, node] of this.nodes) {
-      const kind = lesson.anchors.includes(name) ? "anchors" : (answer?.sensors[name].status ?? "estimated");
-      node.setAttribute("class", `node ${kind}`);
+      if (board.names.includes(name)) continue;
+      node.remove();
+      this.nodes.delete(name);
+      this.held.delete(name);
+    }
+    for (const name of board.names) {
+      if (!this.nodes.has(name)) this.nodes.set(name, this.svg.appendChild(this.node(name)));
+      const node = this.nodes.get(name);
+      const kind = board.isAnchor(name) ? "anchors" : (board.answer?.sensors[name]?.status ?? "estimated");
+      node.setAttribute("class", `node ${kind}${board.canMove(name) ? " free" : ""}`);
       node.setAttribute("aria-pressed", board.linking === name);
       node.setAttribute("aria-label", `${kind === "anchors" ? "Anchor" : `Sensor, ${kind},`} ${name}`);
       node.setAttribute("transform", `translate(${this.pixel(places[name])})`);
       node.children[1].setAttribute("d", snl.BoardView.SHAPES[kind]);
     }
-    this.describe();
-  }
-
-  describe() {
-    const { element } = snl;
-    const { board } = this;
-    const { lesson, answer, state } = board;
-    this.message.textContent = board.problem;
-    this.remeasure.hidden = !state.error;
-    if (this.slider) this.value.textContent = this.slider.value = state[lesson.slider.key];
-    if (!answer) return;
-    const buttons = [null, ...answer.layouts].map((_, number) =>
-      element(
-        "button",
-        {
-          click: () => board.showLayout(number),
-          "aria-pressed": String(number === board.layout),
-          "data-key": number,
-          disabled: board.outdated && "",
-        },
-        number ? String(number + 1) : "Yours",
-      ),
-    );
-    snl.keepingFocus(this.layouts, () => this.layouts.replaceChildren(element("span", {}, "Layouts found to fit"), ...buttons));
-    if (this.described === answer) return;
-    this.described = answer;
-    const facts = Object.entries(answer.sensors).map(([name, { status, circle, paper }]) =>
-      element(
-        "span",
-        { "data-readout": name },
-        snl.glyph(status),
-        element("b", {}, name),
-        ` ${status}`,
-        circle && element("i", {}, ` radius ${snl.number(circle.radius)}`),
-        paper ? element("i", {}, `, paper's ${snl.number(paper.radius)}`) : null,
-      ),
-    );
-    this.readout.replaceChildren(...facts);
   }
 };

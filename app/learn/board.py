@@ -1,91 +1,114 @@
-"""The task behind a lesson: measure the board's ranges, and hand them to the library."""
+"""The task behind a lesson: measure the board's ranges, and hand them to the library.
+
+No solve here has a time limit. The library counts its work, so an answer is the same however busy the server.
+"""
 
 import math
 import random
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 import snl
+from snl.plot.extent import ellipse_semiaxes
 
 from .. import limits
 from ..jobs import Report
-from .lessons import Board, Lesson, Pair, find_lessons
+from .challenges import verdict
+from .changes import Board
+from .lessons import Lesson, find_lessons
+from .swings import can_swing, motion
 
-# Circles are valid whenever tightening stops, and a student is waiting.
-TIME_LIMIT = 2.0
-
-
-def in_reach(lesson: Lesson, board: Board) -> set[Pair]:
-    """The pairs that the radios range by themselves."""
-    return {
-        (a, b)
-        for a, b in combinations(sorted(board.positions), 2)
-        if board.radio_range
-        and math.dist(board.positions[a], board.positions[b]) <= board.radio_range
-        and (a in lesson.sensors or b in lesson.sensors)
-    }
+# The board's error, in standard deviations of a reading. The bell is cut off there, which narrows it by 1%.
+DEVIATIONS = {"uniform": math.sqrt(3), "bell": 3.0}
 
 
 def measure(lesson: Lesson, board: Board) -> snl.Network:
     """The network as instruments would report it. A pair keeps its share of the error while it is dragged."""
-    pairs = sorted((in_reach(lesson, board) | board.add) - board.remove)
+    pairs, places, ids = board.ranges, board.positions, board.sensors + board.anchors
     if len(pairs) > limits.LESSON_RANGES:
         raise snl.InputError(f"a lesson has at most {limits.LESSON_RANGES} ranges")
-    places, ids = board.positions, lesson.sensors + lesson.anchors
-    errors = [board.error * random.Random(f"{board.draw} {a} {b}").uniform(-1, 1) for a, b in pairs]
+    statistical = board.error and {"ellipses", "likely"} & set(lesson.show)
     return snl.Network(
-        anchors=[places[name] for name in lesson.anchors],
+        anchors=[places[name] for name in board.anchors],
         pairs=[[ids.index(a), ids.index(b)] for a, b in pairs],
         distances=[
-            max(math.dist(places[a], places[b]) + error, 0)
-            for (a, b), error in zip(pairs, errors, strict=True)
+            max(math.dist(places[a], places[b]) + board.error * _share(lesson, f"{board.draw} {a} {b}"), 0)
+            for a, b in pairs
         ],
-        sensor_ids=lesson.sensors,
-        anchor_ids=lesson.anchors,
-        truth=[places[name] for name in lesson.sensors],
-        # The standard deviation of an error that is uniform within its limit.
-        sigmas=board.error / math.sqrt(3) if board.error and "ellipses" in lesson.show else None,
+        sensor_ids=board.sensors,
+        anchor_ids=board.anchors,
+        truth=[places[name] for name in board.sensors],
+        sigmas=board.error / DEVIATIONS[lesson.noise] if statistical else None,
     )
 
 
-def answer(lesson: Lesson, board: Board, time_limit: float | None = TIME_LIMIT) -> dict[str, Any]:
+def _share(lesson: Lesson, seed: str) -> float:
+    source = random.Random(seed)
+    if lesson.noise == "uniform":
+        return source.uniform(-1, 1)
+    while abs(share := source.gauss(0, 1 / DEVIATIONS["bell"])) > 1:
+        pass
+    return share
+
+
+def answer(lesson: Lesson, board: Board) -> dict[str, Any]:
     """All that the page draws, as JSON."""
     network = measure(lesson, board)
-    ids = network.ids
     drawn: dict[str, Any] = {
-        "reach": sorted(in_reach(lesson, board)),
+        "board": board.since(lesson.board),
+        "reach": sorted(board.in_reach),
         "readings": [
-            [ids[a], ids[b], length]
+            [network.ids[a], network.ids[b], length]
             for (a, b), length in zip(network.pairs.tolist(), network.distances.tolist(), strict=True)
         ],
-        "sensors": {name: {"status": "unbounded", "circle": None} for name in lesson.sensors},
+        "sensors": {name: {"status": "unbounded", "circle": None} for name in board.sensors},
         "layouts": [],
         "ellipses": [],
+        "conflict": None,
+        "swings": False,
     }
-    if not len(network.pairs):
-        return drawn
-    options: dict[str, Any] = {"error": board.error or None, "workers": 1, "time_limit": time_limit}
-    result = snl.locate(network, method=lesson.method, **options)
-    for index, name in enumerate(lesson.sensors):
-        drawn["sensors"][name] = {
-            "status": result.statuses[index],
-            "circle": _circle(result, index),
-            "estimate": _point(result.estimates[index]) if "ellipses" in lesson.show else None,
-        }
+    if len(network.pairs):
+        drawn |= _findings(lesson, board, network)
+    if lesson.challenge:
+        sensors = drawn["sensors"].values()
+        radii = [each["circle"]["radius"] if each["circle"] else math.inf for each in sensors]
+        statuses = [each["status"] for each in sensors]
+        drawn["verdict"] = verdict(lesson.challenge, lesson.board, board, statuses, radii)
+    return drawn
+
+
+def _findings(lesson: Lesson, board: Board, network: snl.Network) -> dict[str, Any]:
+    stated = (board.error or None) if board.limit is None else board.limit
+    result = snl.locate(network, method=lesson.method, error=stated, workers=1)
+    circles = {"circle": (result.centers, result.radii)}
     if "paper" in lesson.show:
-        paper = snl.locate(network, method="paper", **options)
-        for index, name in enumerate(lesson.sensors):
-            drawn["sensors"][name]["paper"] = _circle(paper, index)
-    if "ellipses" in lesson.show and board.error:
-        for trace in snl.map_figure(result, layers=["ellipses"]).data:
-            drawn["ellipses"] += [_point(point) for point in zip(trace.x, trace.y, strict=True)]
-    return drawn | {"layouts": _other_layouts(result)}
+        paper = snl.locate(network, method="paper", error=stated, workers=1)
+        circles["paper"] = paper.centers, paper.radii
+    if "likely" in lesson.show and board.error:
+        circles["likely"] = result.estimates, result.likely_radii
+    statistical = {"ellipses", "likely"} & set(lesson.show)
+    return {
+        "sensors": {
+            name: {
+                "status": result.statuses[row],
+                "estimate": _point(result.estimates[row]) if statistical else None,
+                **{
+                    kind: _circle(centers[row], float(radii[row]), network.truth[row])
+                    for kind, (centers, radii) in circles.items()
+                },
+            }
+            for row, name in enumerate(board.sensors)
+        },
+        "layouts": _other_layouts(result),
+        "ellipses": _ellipses(result) if "ellipses" in lesson.show and board.error else [],
+        "conflict": result.conflict and [[each.a, each.b] for each in result.conflict.ranges],
+        "swings": "ambiguous" in result.statuses and can_swing(board),
+    }
 
 
-def solve_board(report: Report, lesson: Lesson, board: Board) -> None:
-    report("answer", answer(lesson, board))
+def solve_board(report: Report, lesson: Lesson, board: Board, play: str | None) -> None:
+    report("answer", motion(board, lifted=play == "lift") if play else answer(lesson, board))
 
 
 def _other_layouts(result: snl.Result) -> list[dict[str, Any]]:
@@ -106,13 +129,26 @@ def _other_layouts(result: snl.Result) -> list[dict[str, Any]]:
     ]
 
 
+def _ellipses(result: snl.Result) -> list[list[float] | None]:
+    """Their outlines, with None after each."""
+    angles = np.linspace(0, 2 * np.pi, 65)
+    unit = np.column_stack([np.cos(angles), np.sin(angles)])
+    return [
+        point
+        for center, axes in zip(result.estimates, ellipse_semiaxes(result.covariances), strict=True)
+        if np.isfinite(center + axes).all()
+        for point in (*(center + unit @ axes.T).tolist(), None)
+    ]
+
+
 def _point(place: Any) -> list[float] | None:
     return [float(value) for value in place] if np.isfinite(place).all() else None
 
 
-def _circle(result: snl.Result, index: int) -> dict[str, Any] | None:
-    radius = float(result.radii[index])
-    return {"center": _point(result.centers[index]), "radius": radius} if math.isfinite(radius) else None
+def _circle(center: Any, radius: float, truth: Any) -> dict[str, Any] | None:
+    if not (math.isfinite(radius) and _point(center)):
+        return None
+    return {"center": _point(center), "radius": radius, "misses": math.dist(center, truth) > radius}
 
 
 def warm_up() -> None:

@@ -1,6 +1,7 @@
 """The Learn page. Dash shows a lesson's words; assets/board.js draws its board and posts each change."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -10,12 +11,15 @@ from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 from dash.exceptions import PreventUpdate
 
 import snl
+from snl.model.result import STATUSES
 
 from .. import limits
 from ..jobs import Job, Queue
 from ..widgets import attributes, sentence
+from . import entries
 from .board import solve_board
 from .lessons import Lesson, find_lessons
+from .vocabulary import TERMS, terms_in
 
 BOARD_BYTES = 100_000
 
@@ -62,12 +66,16 @@ def register(app: Dash, queue: Queue, folders: Sequence[Path]) -> None:
     def solve() -> Any:
         if (flask.request.content_length or 0) > BOARD_BYTES:
             flask.abort(413)
-        body = flask.request.get_json()
+        try:
+            body = flask.request.get_json()
+        except RecursionError:
+            flask.abort(400)
         try:
             lesson = lessons.get(str(body.get("lesson"))) if isinstance(body, dict) else None
             if not isinstance(lesson, Lesson):
                 raise snl.InputError("there is no such lesson")
-            job = queue.submit(Job(solve_board, lesson, lesson.board.changed(body.get("change"))))
+            play = entries.choice("play", body["play"], ("swing", "lift")) if "play" in body else None
+            job = queue.submit(Job(solve_board, lesson, lesson.board.changed(body.get("change")), play))
         except snl.InputError as error:
             return {"problem": sentence(str(error))}
         job.wait(limits.LESSON_SECONDS)
@@ -93,17 +101,26 @@ def _contents(lessons: dict[str, Any], current: str) -> list[Any]:
 
 def _words(lesson: Lesson, names: list[str], name: str) -> list[Any]:
     place = names.index(name)
-    steps = [
-        html.Li([html.Span(step.text), _show_me(index) if step.change else None])
-        for index, step in enumerate(lesson.steps)
-    ]
-    return [
+    words: list[Any] = [
         html.P(f"Lesson {place + 1} of {len(names)}", className="eyebrow"),
         html.H1(lesson.title),
-        dcc.Markdown(lesson.text),
-        *([html.H2("Try it"), html.Ol(steps, className="steps")] if steps else []),
-        _link(names[place + 1], "Next lesson →", "next") if place + 1 < len(names) else None,
+        dcc.Markdown(lesson.text, className="story"),
     ]
+    if lesson.steps:
+        words.append(html.H2("Hints" if lesson.challenge else "Try it"))
+        if not lesson.steps_follow_on:
+            words.append(html.P("Show me starts from the opening board each time.", className="hint"))
+        steps = [
+            html.Li([html.Span(step.text), _show_me(index) if step.change or step.play else None])
+            for index, step in enumerate(lesson.steps)
+        ]
+        words.append(html.Ol(steps, className="steps hints" if lesson.challenge else "steps"))
+    if terms := terms_in(" ".join([lesson.title, lesson.text, *(step.text for step in lesson.steps)])):
+        meanings = [part for term, meaning in terms.items() for part in (html.Dt(term), html.Dd(meaning))]
+        words.append(html.Details([html.Summary("Words used here"), html.Dl(meanings)], className="terms"))
+    if place + 1 < len(names):
+        words.append(_link(names[place + 1], "Next lesson →", "next"))
+    return words
 
 
 def _show_me(index: int) -> html.Button:
@@ -111,22 +128,21 @@ def _show_me(index: int) -> html.Button:
 
 
 def _for_script(lesson: Lesson, name: str) -> dict[str, Any]:
-    board = lesson.board
+    opening = lesson.board
     return {
         "name": name,
         "title": lesson.title,
-        "anchors": lesson.anchors,
-        "sensors": lesson.sensors,
-        "opening": {
-            "move": board.positions,
-            "add": sorted(board.add),
-            "remove": [],
-            "error": board.error,
-            "radio_range": board.radio_range,
-            "draw": 0,
-        },
-        "steps": [step.change for step in lesson.steps],
+        "anchors": opening.anchors,
+        "sensors": opening.sensors,
+        "opening": opening.since(opening),
+        "steps": [
+            {"text": step.text, "change": step.change, "state": step.board.since(opening), "play": step.play}
+            for step in lesson.steps
+        ],
         "show": lesson.show,
         "view": lesson.view,
         "slider": lesson.slider,
+        "challenge": lesson.challenge and asdict(lesson.challenge),
+        "room": min(limits.LESSON_NEW_NODES, limits.LESSON_NODES - len(opening.positions)),
+        "meanings": {status: TERMS[status][1] for status in STATUSES if status in TERMS},
     }

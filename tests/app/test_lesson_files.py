@@ -19,16 +19,26 @@ p = [30, 40]
 
 
 def test_the_lesson_in_the_manual_works(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "dashboard.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "lessons.md").read_text(encoding="utf-8")
     (tmp_path / "corridor.toml").write_text(
         re.search(r"```toml\n(.*?)```", manual, re.S)[1], encoding="utf-8"
     )
     lesson = find_lessons([tmp_path])["corridor"]
-    boards = [lesson.board, lesson.board.changed(lesson.steps[0].change)]
-    assert [answer(lesson, board, None)["sensors"]["tag"]["status"] for board in boards] == [
+    boards = [lesson.board, lesson.steps[0].board]
+    assert [answer(lesson, board)["sensors"]["tag"]["status"] for board in boards] == [
         "ambiguous",
         "pinned",
     ]
+
+
+@pytest.mark.parametrize(
+    ("head", "place"), [("", (30, 40)), ("format = 1", (30, 40)), ("format = 2", (3, 4))]
+)
+def test_steps_follow_on_only_in_format_2(tmp_path, head, place):
+    steps = "[[steps]]\ntext = 'Go.'\nmove = { p = [3, 4] }\n[[steps]]\ntext = 'Then.'\nerror = 1"
+    (tmp_path / "mine.toml").write_text(head + GOOD + steps)
+    last = read_lesson(tmp_path / "mine.toml").steps[1].board
+    assert (last.positions["p"], last.error) == (place, 1)
 
 
 def test_a_bad_file_spoils_only_itself(tmp_path):
@@ -44,7 +54,7 @@ def test_a_bad_file_spoils_only_itself(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("format = 2" + GOOD, "reads format 1"),
+        ("format = 3" + GOOD, "reads formats 1 and 2"),
         ("titel = 'x'" + GOOD, "'titel'"),
         ("error = -1" + GOOD, "error must be a number"),
         ("view = [0, 0, 0, 1]" + GOOD, "view must be"),
@@ -57,6 +67,9 @@ def test_a_bad_file_spoils_only_itself(tmp_path):
         (GOOD + "A = [1, 1]", "both an anchor and a sensor"),
         (GOOD + "".join(f"s{n} = [0, {n}]\n" for n in range(60)), "at most 60 nodes"),
         (GOOD + "[[steps]]\ntext = 'Go.'\nmove = { z = [0, 0] }", "'z'"),
+        (GOOD + "[[steps]]\ntext = 'Go.'\nplay = 'dance'", "'dance'"),
+        (GOOD + "[challenge]\ntext = 'Go.'\nfree = ['all']", "'all'"),
+        (GOOD + "[challenge]\nradius = 1", "challenge's text"),
     ],
 )
 def test_a_mistake_is_named_with_its_file(tmp_path, text, cause):

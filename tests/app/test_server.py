@@ -1,6 +1,8 @@
 """Starting the server. The one that runs is tried in test_browser.py."""
 
+import mimetypes
 import socket
+from unittest.mock import Mock
 
 import pytest
 
@@ -28,6 +30,24 @@ def test_serve_prints_the_warning_before_it_serves(monkeypatch, capsys):
     with pytest.raises(KeyboardInterrupt):
         snl.app.serve("0.0.0.0", open_browser=False)
     assert "warning: --host 0.0.0.0" in capsys.readouterr().err
+
+
+def test_scripts_and_styles_get_their_types_whatever_the_system_says(monkeypatch):
+    def serve(application, **options):
+        client = application.test_client()
+        for name in ("board.js", "learn.css", "icon.svg"):
+            with client.get(f"/assets/{name}") as response:
+                served.append(response.mimetype)
+        raise KeyboardInterrupt
+
+    served = []
+    for suffix in (".js", ".css", ".svg"):
+        mimetypes.add_type("text/plain", suffix)
+    monkeypatch.setattr(server, "Queue", lambda *arguments, **options: Mock())
+    monkeypatch.setattr(server.waitress, "create_server", serve)
+    with pytest.raises(KeyboardInterrupt):
+        snl.app.serve(port=0, open_browser=False)
+    assert served == ["text/javascript", "text/css", "image/svg+xml"]
 
 
 def test_a_busy_port_and_a_missing_folder_get_one_line(tmp_path):

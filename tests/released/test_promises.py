@@ -96,9 +96,7 @@ def test_a_scenario_s_options_still_run(release):
 @each_release
 def test_a_lesson_opens(release):
     lesson = read_lesson(release / "lesson.toml")
-    assert [each["status"] for each in answer(lesson, lesson.board, None)["sensors"].values()] == [
-        "ambiguous"
-    ]
+    assert [each["status"] for each in answer(lesson, lesson.board)["sensors"].values()] == ["ambiguous"]
 
 
 @each_release

@@ -1,0 +1,82 @@
+"""Boards as pages and links send them, and what may not change an answer."""
+
+import itertools
+import time
+
+import pytest
+
+import snl
+from snl.app.learn.board import answer
+from snl.app.learn.lessons import find_lessons
+from snl.app.learn.swings import motion
+
+LESSONS = find_lessons()
+OWN = LESSONS["15-own"]
+
+
+def test_an_answer_is_the_same_when_every_look_at_the_clock_takes_a_minute(monkeypatch):
+    boards = [(LESSONS[name], LESSONS[name].steps[1].board) for name in ("04-line", "05-hinge")]
+    idle = [answer(*each) for each in boards]
+    for clock in ("time", "monotonic", "perf_counter"):
+        monkeypatch.setattr(time, clock, itertools.count(getattr(time, clock)(), 60).__next__)
+    assert [answer(*each) for each in boards] == idle
+
+
+def test_new_nodes_are_solved_and_the_page_s_state_makes_the_same_board():
+    change = {"new": ["q", "C"], "move": {"q": [1, 1], "C": [6, 7]}, "add": [["p", "C"]], "draw": 3}
+    board = OWN.board.changed(change | {"remove": [["q", "A"]]})
+    drawn = answer(OWN, board)
+    assert {name: each["status"] for name, each in drawn["sensors"].items()} == {
+        "p": "pinned",
+        "q": "unbounded",
+    }
+    assert OWN.board.changed(drawn["board"]) == board
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ([], "must be a table"),
+        ({"title": "x"}, "'title'"),
+        ({"new": ["q"]}, "position of q"),
+        ({"new": ["<b>"]}, "named by a letter"),
+        ({"new": [["q"]]}, "named by a letter"),
+        ({"new": ["p"]}, "two nodes are named p"),
+        ({"new": ["q", "q"], "move": {"q": [0, 0]}}, "two nodes are named q"),
+        ({"new": list("abcdefghijklm")}, "at most 12 new nodes"),
+        ({"move": {"p": [0, float("nan")]}}, "y of p"),
+        ({"add": [["p", "z"]]}, "'z'"),
+        ({"limit": -1}, "limit must be a number"),
+        ({"draw": "1"}, "draw must be a number"),
+    ],
+)
+def test_a_link_s_mistake_is_named(change, cause):
+    with pytest.raises(snl.InputError, match=cause):
+        OWN.board.changed(change)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("12-fewest", {"move": {"p": [4, 4]}}),
+        ("12-fewest", {"move": {"A": [1, 6]}}),
+        ("12-fewest", {"new": ["E"], "move": {"E": [1, 1]}}),
+        ("13-anchors", {"radio_range": 20}),
+        ("13-anchors", {"add": [["A", "t"]]}),
+        ("14-circles", {"limit": 0.09}),
+    ],
+)
+def test_a_board_that_breaks_a_challenge_s_rules_does_not_count(name, change):
+    lesson = LESSONS[name]
+    verdict = answer(lesson, lesson.steps[-1].board.changed(change))["verdict"]
+    assert not verdict["met"] and "does not count" in verdict["text"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"move": {"p": [6, 3]}}, {"move": {"p": [4, 3]}}, {"remove": [["A", "p"], ["B", "p"]]}],
+    ids=["taut", "on an anchor", "cut off"],
+)
+def test_what_cannot_move_is_given_no_motion(change):
+    board = OWN.board.changed(change)
+    assert motion(board, lifted=False)["frames"] == motion(board, lifted=True)["frames"] == []
