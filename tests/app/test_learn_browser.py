@@ -147,7 +147,7 @@ def test_a_lesson_by_finger_and_a_board_handed_on_by_its_link(visit):
     student.sees(p="pinned")
     expect(page.locator(".strip")).to_contain_text("✓ 1 of 3")
     student.press("Next step")
-    page.get_by_label("Error", exact=True).fill("0.3")
+    page.get_by_role("slider", name="Error").fill("0.4")
     student.sees(p="ambiguous")
     student.press("Next step")
     student.drag("B")

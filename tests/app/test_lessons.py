@@ -170,7 +170,7 @@ def test_anchors_in_a_line_leave_the_mirror():
         "bounded",
     ]
     assert noisy.radius("p") > 1.8
-    assert spread.radius("p") < 0.5
+    assert spread.radius("p") < 1.6 * spread.board.error
     for near_the_mark in (("B", 5.8, 4.1), ("B", 6.2, 4.6)):
         assert [Scene("04-line", step, (near_the_mark,)).statuses["p"] for step in (1, 2)] == [
             "pinned",
