@@ -6,7 +6,7 @@ import numpy as np
 
 from snl import budgets
 from snl.localize.batches import Batch, Run
-from snl.numerics.arrays import Bools
+from snl.numerics.arrays import Bools, Floats
 from snl.proof.circles import Circles, anchor_circles, path_circles
 from snl.tighten.each import neighbourhood_circles, paper_circles
 from snl.tighten.narrow import narrow_circles
@@ -60,6 +60,7 @@ def tight_circles(run: Run, batch: Batch) -> None:
 
     def show(circles: Circles) -> None:
         batch.circles = circles
+        run.publish(batch)
 
     batch.circles = tighten(
         instance,
@@ -80,10 +81,10 @@ def last_solves(run: Run, batch: Batch) -> None:
     problems = [
         posed for posed in batch.problems if options.joint or options.method == "paper" or posed.affordable
     ]
-    # No circle is smaller than a floor, so a solve cannot gain much near one.
+    # No circle is smaller than a floor, so a solve cannot gain much near one. Few solves are made anyway.
     floors = 0 if batch.floors is None else np.nan_to_num(batch.floors)
-    near = budgets.NEAR_FLOOR if options.effort == "full" else budgets.FAR_FROM_FLOOR
-    wanted = batch.circles.radii > np.maximum(FINEST, near * floors)
+    few = sum(posed.seconds * len(posed.part.sensors) for posed in problems) <= budgets.LAST_SOLVES
+    wanted = batch.circles.radii > np.maximum(FINEST, (1 if few else budgets.NEAR_FLOOR) * floors)
     hasty = unsolved and options.effort == "normal"
     if hasty and not options.joint:
         problems = _within(problems, [posed.seconds for posed in problems])
@@ -99,9 +100,10 @@ def last_solves(run: Run, batch: Batch) -> None:
                 "the joint problem could not be solved whole: its bound uses single circles instead"
             )
         if unsolved:
-            works = [posed.seconds * wanted[posed.part.sensors].sum() for posed in open_ if posed.affordable]
             open_ = [posed for posed in open_ if posed.affordable]
-            _solve_each(run, batch, _within(open_, works) if hasty else open_, wanted)
+            if hasty:
+                wanted = _likeliest(open_, wanted, batch.circles.radii / np.maximum(floors, FINEST))
+            _solve_each(run, batch, open_, wanted)
     for posed in () if batch.reduced else problems:
         if run.pool.remaining and (center := central_point(posed, run.solver)):
             batch.sdp_estimates[posed.part.sensors] = center[0]
@@ -111,6 +113,16 @@ def _within(problems: Sequence[Posed], works: Sequence[float]) -> list[Posed]:
     """The cheapest of these problems, for the work that normal effort allows."""
     order = np.argsort(works, kind="stable")
     return [problems[i] for i in np.sort(order[np.cumsum(np.array(works)[order]) <= budgets.LAST_SOLVES])]
+
+
+def _likeliest(problems: Sequence[Posed], wanted: Bools, looseness: Floats) -> Bools:
+    """The loosest of the wanted sensors, for the work that normal effort allows."""
+    works = np.full(len(wanted), np.inf)
+    for posed in problems:
+        works[posed.part.sensors] = posed.seconds
+    order = np.flatnonzero(wanted & np.isfinite(works))
+    order = order[np.argsort(-looseness[order], kind="stable")]
+    return np.isin(np.arange(len(wanted)), order[np.cumsum(works[order]) <= budgets.LAST_SOLVES])
 
 
 def _solve_each(run: Run, batch: Batch, problems: Sequence[Posed], wanted: Bools) -> None:

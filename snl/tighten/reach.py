@@ -8,13 +8,24 @@ from snl import budgets
 from snl.numerics.arrays import Ints
 from snl.numerics.graphs import neighbourhood
 from snl.parallel import Pool
-from snl.proof.circles import Placed
+from snl.proof.circles import Placed, anchor_circles
 from snl.proof.counting import by_count, by_cuts, by_two_steps, ties
 from snl.proof.regions import Regions
+from snl.tighten.shaping import regions_within
 
 
 def reach_out(regions: Regions, pool: Pool) -> None:
     """Give a circle to each sensor that provably cannot break away from the anchors."""
+    instance = regions.instance
+    if instance.outliers and np.isfinite(regions.radii[: instance.sensors]).any():
+        # A wide circle, as from a region, must not stand in the way of the one that counting gives.
+        bare = regions_within(instance, anchor_circles(instance))
+        _count_outward(bare, pool)
+        regions.encircle(bare.circles.only(np.arange(instance.nodes)))
+    _count_outward(regions, pool)
+
+
+def _count_outward(regions: Regions, pool: Pool) -> None:
     regions.condemn_misfits()
     fresh, steps, stalls = np.flatnonzero(np.isfinite(regions.radii)), budgets.SEARCH_STEPS, 0
     while regions.instance.outliers and len(fresh) and pool.remaining:

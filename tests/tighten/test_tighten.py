@@ -211,3 +211,12 @@ class TestOutliers:
     def test_blocked_paths_in_a_hall(self, data):
         network = snl.load(data / "measured" / "torgau-blocked")
         assert np.isfinite(tightened(network, error=1, outliers=5)).all()
+
+    def test_a_wide_region_does_not_widen_the_circles(self):
+        network = scattered(0, 8, 6, 0.8, error=0.005)
+        plain, boxed = (
+            tightened(network, error=0.005, outliers=2, region=region)
+            for region in (None, [-10, 10, -10, 10])
+        )
+        assert np.isfinite(plain).all()
+        assert np.all(boxed <= 1.05 * plain)
