@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from snl.localize import locate as locate
     from snl.model.network import Network as Network
     from snl.model.result import Result as Result
+    from snl.planning.covering import coverage as coverage
     from snl.plot.floor import floor_plan as floor_plan
     from snl.plot.interactive import map_figure as map_figure
     from snl.polynomial.enclosure import Enclosure as Enclosure
@@ -42,6 +43,7 @@ _HOMES = {
     "QuadraticProblem": "snl.polynomial.problem",
     "Result": "snl.model.result",
     "advise": "snl.advice",
+    "coverage": "snl.planning.covering",
     "enclose": "snl.polynomial.entry",
     "floor_plan": "snl.plot.floor",
     "generate": "snl.generators",

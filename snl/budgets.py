@@ -102,6 +102,13 @@ def allowances(count: int) -> dict[str, float]:
     }
 
 
+# --- Planning
+
+# A coverage map has about this many spots unless a step is given, and never more than the second number.
+SPOTS, MOST_SPOTS = 2_500, 1_000_000
+# A spot uses at most this many anchors, the nearest. Leaving one out can only widen its circle.
+SPOT_ANCHORS = 32
+
 # --- Layouts and conflicts
 
 # The dense search of exact parts factorises a matrix of all their unknown points at each step.

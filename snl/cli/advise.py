@@ -9,6 +9,7 @@ import typer
 import snl
 from snl.cli.flags import check_output, option
 from snl.cli.locate import OUTPUT, Plot
+from snl.cli.plans import Plan, PlanAt, read_plan
 from snl.cli.request import Request, solve, takes_request
 from snl.cli.terminal import complain, number, printable
 from snl.errors import InputError
@@ -25,6 +26,8 @@ def advise(
     top: Annotated[int, option("--top", "N", OUTPUT, "Sensors and suggestions to print. Default: 10.")] = 10,
     out: Annotated[Path | None, option("--out", "FILE", OUTPUT, "All of the advice, as .json.")] = None,
     plot: Plot = None,
+    plan: Plan = None,
+    plan_at: PlanAt = None,
     as_json: Annotated[bool, option("--json", None, OUTPUT, "Print all of the advice as JSON.")] = False,
 ) -> None:
     """Say why each loose sensor is loose, and which range to measure next."""
@@ -33,7 +36,9 @@ def advise(
     for path, suffixes in ((out, (".json",)), (plot, SUFFIXES)):
         if path is not None:
             check_output(path, suffixes, request.inputs)
-    result = solve(*request.load())
+    network, options = request.load()
+    floor = read_plan(plan, plan_at, plot, network)
+    result = solve(network, options)
     advice = snl.advise(result)
     for warning in advice.warnings:
         if warning not in result.warnings:
@@ -43,7 +48,7 @@ def advise(
         with replacing(out) as scratch:
             scratch.write_text(document + "\n")
     if plot is not None:
-        result.plot(plot)
+        result.plot(plot, plan=floor)
     print(document if as_json else "\n".join(map(printable, _lines(advice, top))), flush=True)
     if result.conflict is not None:
         raise typer.Exit(3)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from snl.cli.flags import check_output, option
+from snl.cli.plans import Plan, PlanAt, read_plan
 from snl.cli.request import Request, solve, takes_request
 from snl.errors import InputError
 from snl.plot import SUFFIXES
@@ -22,6 +23,8 @@ def locate(
         Path | None, option("--out", "FILE", OUTPUT, "The result: .json, .csv or .geojson.")
     ] = None,
     plot: Plot = None,
+    plan: Plan = None,
+    plan_at: PlanAt = None,
     as_json: Annotated[
         bool, option("--json", None, OUTPUT, "Print the result as JSON, and nothing else.")
     ] = False,
@@ -34,11 +37,12 @@ def locate(
     network, options = request.load()
     if out is not None and out.suffix.lower() == ".geojson" and network.geo is None:
         raise InputError(f"{out}: GeoJSON needs anchors in latitude and longitude")
+    floor = read_plan(plan, plan_at, plot, network)
     result = solve(network, options)
     if out is not None:
         result.save(out)
     if plot is not None:
-        result.plot(plot)
+        result.plot(plot, plan=floor)
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
     else:

@@ -116,11 +116,14 @@ class Result:
 
         save_result(self, path)
 
-    def plot(self, path: str | PathLike[str] | None = None) -> Any:
-        """Draw the paper's three panels and return the figure; write a .png, .svg, .pdf or .html file."""
+    def plot(self, path: str | PathLike[str] | None = None, *, plan: Any = None) -> Any:
+        """Draw the paper's three panels and return the figure; write a .png, .svg, .pdf or .html file.
+
+        `plan` is a `floor_plan` to lay under the circles.
+        """
         from snl.plot import plot_result
 
-        return plot_result(self, path)
+        return plot_result(self, path, plan)
 
     def __repr__(self) -> str:
         return "<Result: " + ", ".join(f"{n} {status}" for status, n in self.counts.items() if n) + ">"

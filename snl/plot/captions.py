@@ -1,6 +1,8 @@
 """What each kind of radius rests on, in the words and strokes that all pictures share."""
 
+import html
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -8,6 +10,13 @@ from snl.model.result import Result
 from snl.numerics.arrays import Bools, Floats
 
 UNFIXED = "not fixed by its ranges"
+
+
+class Assuming(Protocol):
+    """A result or a track."""
+
+    @property
+    def assumptions(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)
@@ -19,7 +28,7 @@ class Basis:
     linestyle: str = "-"
 
 
-def proven_basis(result: Result) -> Basis:
+def proven_basis(result: Assuming) -> Basis:
     """Only circles from stated limits are drawn unbroken."""
     match result.assumptions.get("limits"):
         case "learned":
@@ -29,18 +38,22 @@ def proven_basis(result: Result) -> Basis:
     return Basis("proven from stated limits")
 
 
-def likely_basis(result: Result) -> Basis:
+def likely_basis(result: Assuming) -> Basis:
     return Basis(f"likely, at {confidence(result)} (statistical)", "dot", ":")
 
 
-def confidence(result: Result) -> str:
+def confidence(result: Assuming) -> str:
     return f"{100 * result.assumptions.get('confidence', 0.95):.10g}%"
 
 
 def simulation(result: Result) -> str:
     """The caution over a picture of a what-if; empty for any other."""
-    count = result.assumptions.get("simulated_ranges")
-    return f"A forecast: {count:,} of the ranges are simulated, not measured" if count else ""
+    return "A forecast: it rests on simulated measurements" if result.assumptions.get("simulated") else ""
+
+
+def plain_text(name: str) -> str:
+    """Plotly reads tags and entities in text, and mathematics between dollar signs."""
+    return html.escape(name, quote=False).replace("$", "&#36;")
 
 
 def with_unit(text: str, unit: str) -> str:

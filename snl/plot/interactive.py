@@ -14,7 +14,7 @@ from snl.numerics.arrays import Floats
 from snl.plot import captions, style
 from snl.plot.extent import from_above
 from snl.plot.floor import FloorPlan, checked_plan
-from snl.plot.traces import LAYERS, Trace, plain_text, selection
+from snl.plot.traces import LAYERS, Trace, selection
 from snl.plot.view import View
 
 # Above this many nodes SVG pans slowly, and WebGL takes over.
@@ -118,7 +118,7 @@ def _placed(trace: Trace, panel: int, view: View) -> Trace:
 
 def map_layout(home: Floats, titles: list[str], unit: str, plan: FloorPlan | None) -> dict[str, Any]:
     """Equal axes within `home`, in a panel for each title. The plan lies under the last."""
-    suffix = captions.with_unit("", plain_text(unit))
+    suffix = captions.with_unit("", captions.plain_text(unit))
     layout: dict[str, Any] = {
         "template": {},
         "font": {"family": FONT, "size": 12, "color": "#3d4754"},

@@ -1,6 +1,5 @@
 """The layers of the Plotly map. Each is a few traces, with `points` in place of x, y and z."""
 
-import html
 import math
 from collections.abc import Callable
 from itertools import combinations
@@ -10,6 +9,7 @@ import numpy as np
 
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.plot import captions, style
+from snl.plot.captions import plain_text
 from snl.plot.extent import ellipse_semiaxes
 from snl.plot.view import WINDOW_OUTLINES, WINDOW_RANGES, View
 
@@ -62,11 +62,6 @@ def _with_hover(trace: Trace, view: View, sensors: Ints) -> Trace:
         for index in sensors
     ]
     return trace | {"hovertext": texts, "hoverinfo": "text", "customdata": sensors.tolist()}
-
-
-def plain_text(name: str) -> str:
-    """Plotly reads tags and entities in text, and mathematics between dollar signs."""
-    return html.escape(name, quote=False).replace("$", "&#36;")
 
 
 def _tint(color: str, opacity: float) -> str:

@@ -1,0 +1,1 @@
+"""Forecasts for a site that is not yet measured: coverage maps, and changes to try."""

@@ -1,0 +1,128 @@
+"""Pictures of a coverage map."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from snl.numerics.arrays import Floats
+from snl.planning.covering import Coverage, box_round
+from snl.plot import is_page, style, written
+from snl.plot.captions import plain_text, with_unit
+from snl.plot.floor import FloorPlan, checked_plan
+
+# Brewer's yellow-orange-red: pale where a tag does well, and in order for the colour-blind too.
+SHADES = ("#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
+UNCOVERED = "#9aa3ae"
+OPACITY = 0.65
+
+
+def plot_coverage(found: Coverage, path: str | os.PathLike[str] | None, plan: FloorPlan | None) -> Any:
+    return written((_page if is_page(path) else _picture)(found, checked_plan(plan)), path)
+
+
+def conditions(found: Coverage) -> str:
+    """What the forecast is for, as words to follow "for"."""
+    given, unit = found.assumptions, found.network.unit
+
+    def length(value: float) -> str:
+        return with_unit(f"{value:.3g}", unit)
+
+    words = [
+        f"errors within {length(given['error'])}"
+        + f" + {100 * given['rel_error']:g}%" * bool(given["rel_error"])
+    ]
+    if given["nlos"]:
+        words.append(f"blocked paths up to {length(given['nlos'])}")
+    if given["outliers"]:
+        words.append(f"{given['outliers']} of its ranges wrong")
+    if given["tag_height"]:
+        words.append("a height of " + " to ".join(map(length, dict.fromkeys(given["tag_height"]))))
+    reach = given["radio_range"]
+    return ", ".join([*words, f"a radio range of {length(reach)}" if reach else "every anchor in reach"])
+
+
+def heat_traces(found: Coverage) -> list[dict[str, Any]]:
+    """For Plotly, which has no logarithmic colours of its own."""
+    low, high, ticks = _scale(found)
+    unit, covered = plain_text(found.network.unit), np.isfinite(found.radii)
+    texts = [
+        [
+            (with_unit(f"radius {radius:.3g}", unit) if radius < math.inf else "no circle")
+            + f", hears {count}"
+            for radius, count in zip(*row, strict=True)
+        ]
+        for row in zip(found.radii.tolist(), found.heard.tolist(), strict=True)
+    ]
+    shared = {"type": "heatmap", "meta": "coverage", "x": found.x, "y": found.y, "opacity": OPACITY}
+    shared |= {"hovertext": texts, "hoverinfo": "text", "hoverongaps": False}
+    bar = {"tickvals": np.log10(ticks), "ticktext": [with_unit(f"{tick:g}", unit) for tick in ticks]}
+    shades = {
+        "z": np.where(covered, np.log10(found.radii.clip(low, high)), np.nan),
+        "zmin": math.log10(low),
+        "zmax": math.log10(high),
+        "colorscale": list(SHADES),
+        "colorbar": bar | {"title": {"text": "radius"}, "thickness": 12, "outlinewidth": 0, "xpad": 4},
+    }
+    gaps = {"z": np.where(covered, np.nan, 0), "colorscale": [UNCOVERED] * 2, "showscale": False}
+    return [shared | shades, *([] if covered.all() else [shared | gaps])]
+
+
+def _scale(found: Coverage) -> tuple[float, float, list[float]]:
+    """The ends of a logarithmic scale that spans at most a thousandfold, and round numbers along it."""
+    radii = found.radii[np.isfinite(found.radii)]
+    high = float(radii.max(initial=0)) or 1.0
+    low = float(np.clip(radii.min(initial=high), high / 1000, high / 1.5))
+    return low, high, sorted({float(f"{tick:.2g}") for tick in np.geomspace(1.04 * low, high / 1.04, 6)})
+
+
+def _home(found: Coverage) -> Floats:
+    edges, anchors = found.area, box_round(found.network.anchors)
+    return np.column_stack([np.minimum(edges, anchors)[:, 0], np.maximum(edges, anchors)[:, 1]])
+
+
+def _page(found: Coverage, plan: FloorPlan | None) -> Any:
+    import plotly.graph_objects as go
+
+    from snl.plot.interactive import map_layout
+
+    network = found.network
+    x, y = network.anchors.T[:2]
+    marker = {"color": style.ANCHOR.color, "symbol": style.ANCHOR.symbol, "size": 14}
+    anchors = {"x": x, "y": y, "mode": "markers+text", "marker": marker, "textposition": "top right"}
+    anchors |= {"text": list(map(plain_text, network.anchor_ids)), "hoverinfo": "text", "showlegend": False}
+    title = plain_text(f"Forecast radius of a tag, for {conditions(found)}")
+    layout = map_layout(_home(found), [title], network.unit, plan)
+    return go.Figure({"data": [*heat_traces(found), anchors], "layout": layout})
+
+
+def _picture(found: Coverage, plan: FloorPlan | None) -> Any:
+    from matplotlib.colors import LinearSegmentedColormap, LogNorm
+
+    from snl.plot.canvas import Canvas
+    from snl.plot.figures import Figure
+
+    network, home, (low, high, ticks) = found.network, _home(found), _scale(found)
+    unit, (width, height) = f" ({network.unit})" if network.unit else "", np.ptp(home, axis=1)
+    figure = Figure(figsize=(10, float(np.clip(8 * height / width, 2, 10)) + 1.2), layout="compressed")
+    canvas = Canvas(figure.add_subplot(), "The radius that a tag would get", home, unit)
+    canvas.floor(plan)
+    colors = LinearSegmentedColormap.from_list("radius", SHADES).with_extremes(bad=UNCOVERED)
+    shaded = canvas.axes.imshow(
+        np.where(np.isinf(found.radii), np.nan, found.radii.clip(low, high)),
+        cmap=colors,
+        norm=LogNorm(low, high),
+        extent=found.area.ravel(),
+        origin="lower",
+        alpha=OPACITY,
+        interpolation="nearest",
+    )
+    bar = figure.colorbar(shaded, label=f"proven radius{unit}; grey is no circle")
+    bar.set_ticks(ticks, labels=[f"{tick:g}" for tick in ticks])
+    bar.minorticks_off()
+    canvas.dots(network.anchors[:, :2], "anchor", style.ANCHOR.marker, style.ANCHOR.color, 9)
+    if len(network.anchors) <= 40:
+        canvas.names(network.anchors[:, :2], list(network.anchor_ids))
+    figure.supxlabel(f"A forecast from simulated ranges, for {conditions(found)}", fontsize=9, wrap=True)
+    return figure
