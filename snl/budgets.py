@@ -140,3 +140,6 @@ CORNERS_AT_ONCE = 40_000
 CENTERINGS, CENTERED = 16, 1.001
 # The fit starts again if this share of its nodes lie far from where the limits put them.
 ASTRAY = 0.05
+# Offsets are learned for a set of devices only if its size squared, times the nodes, is at most this: their
+# equations are dense, and this many take a few seconds.
+OFFSET_WORK = 4e9

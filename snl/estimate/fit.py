@@ -67,7 +67,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
         positions=positions,
         sdp_positions=np.full_like(positions, np.nan) if relaxed is None else problem.spread(relaxed, count),
         residuals=residuals,
-        covariances=optimum.problem.spread(covariances(optimum), count),
+        covariances=optimum.problem.spread(covariances(optimum)[0], count),
         suspects=suspects(optimum, residuals, np.isin(instance.pairs, released).sum(axis=1) > 0),
         noise=optimum.noise,
         misplaced=misplaced,

@@ -11,6 +11,8 @@ from snl.numerics.arrays import Floats, Ints
 # A last part, for blunders, is a Cauchy law as wide as a typical range.
 MEANS = np.array([0, 0, 0, 2, 6, 18, 54.0])
 SPREADS = np.array([1, 3, 12, 1.7, 3.5, 9, 28])
+# The mean size of each part that is only a little off, and the shift that goes with a unit of their mean.
+SLIGHT, HIDDEN = np.array([0, 2.4, 0, 2, 6, 0, 0]), 1.75
 # Least squares in effect, but for a reading that is off by about 5 σ or more.
 PLAIN = (0.9997, 0, 1e-4, 0, 0, 0, 0, 2e-4)
 
@@ -36,6 +38,15 @@ class Noise:
     @property
     def heavy_tailed(self) -> bool:
         return self.shares != PLAIN
+
+    @property
+    def hidden(self) -> float:
+        """How far, in σ along each axis, walls seem to shift a node without any residual to show it.
+
+        Paths that are a little off are off together, the more so the commoner they are. Paths that are far
+        off stand alone, and the fit ignores them.
+        """
+        return float(HIDDEN * (np.array(self.shares[:-1]) @ SLIGHT)) if self.heavy_tailed else 0.0
 
     def shapes(self, instance: Instance, distances: Floats) -> Floats:
         if self.by_error:

@@ -57,6 +57,19 @@ class Optimum:
         """Each reading's miss of what the other ranges predict, in standard deviations."""
         return self.predictions.misses / np.sqrt(self.loss.deviations**2 + self.predictions.variances)
 
+    @cached_property
+    def typical(self) -> float:
+        """The σ of a typical range."""
+        return float(np.median(self.loss.deviations))
+
+    @cached_property
+    def spare(self) -> float:
+        """The degrees of freedom behind the σ of the ranges; infinite where those were stated."""
+        unstated = np.isnan(self.problem.instance.sigmas).any()
+        if unstated or self.noise.excess == 1:
+            return self.noise.redundancy if unstated else np.inf
+        return float(self.predictions.freedom.sum())
+
     def mirrored(self) -> "Optimum | None":
         """The image in the anchors' line or plane, if they have one and the boxes allow it."""
         problem, instance = self.problem, self.problem.instance
@@ -170,7 +183,7 @@ def calibrate(
 def _bias(problem: FitProblem, posterior: Posterior, loss: Huber | Likelihood, old: float) -> float:
     """The common bias if its likelihood ratio is convincing, and otherwise 0."""
     spare = posterior.predictions(loss.targets, 0, False).freedom.sum()
-    if spare < SPARE_FOR_BIAS or posterior.bias_precision < 1e-6 * posterior.weights.sum():
+    if spare < SPARE_FOR_BIAS or not posterior.shows_bias:
         return 0.0
     step = posterior.bias_step()
     bias = old + step

@@ -1,12 +1,15 @@
 """The fit linearised about a layout: what the other ranges predict for each, a common bias, covariances."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from snl.estimate.posing import FitProblem
 from snl.estimate.refine import Loss, restraints
 from snl.numerics.arrays import Floats, norms
+from snl.numerics.cholesky import Cholesky
 from snl.numerics.normal import DIRECT, Normal, directions
 
 # Added to the diagonal, as a share of each node's stiffness, so that a singular matrix has a factor too.
@@ -25,10 +28,23 @@ class Predictions:
     freedom: Floats
 
 
+@dataclass(frozen=True)
+class Separate:
+    """In place of a factor, where no two free nodes are ranged: the inverse of each one's block."""
+
+    inverses: Floats
+
+    def solve(self, right: Floats) -> Floats:
+        return (self.inverses @ right.reshape(*right.shape[:2], -1)).reshape(right.shape)
+
+    def inverse_blocks(self) -> Floats:
+        return self.inverses
+
+
 class Posterior:
     """Laplace's approximation. Unless `exact`, a large network's nodes see their neighbours as fixed.
 
-    `factors` multiplies the ranges' weights.
+    `factors` multiplies the ranges' weights, and `springs` holds the free nodes' coordinates further.
     """
 
     def __init__(
@@ -39,6 +55,7 @@ class Posterior:
         *,
         exact: bool = False,
         factors: Floats | float = 1.0,
+        springs: Floats | float = 0.0,
     ) -> None:
         instance = problem.instance
         self.normal = normal = Normal(positions, instance.pairs, problem.free)
@@ -50,10 +67,13 @@ class Posterior:
             np.zeros(normal.points.shape, dtype=bool) if site is None else site.lower >= site.upper - 1e-12
         )
         self.ridge = restraints(normal, self.weights, RIDGE, None, None)
-        self.diagonal = restraints(normal, self.weights, RIDGE, site, self.held)
-        self.factor = None
-        if (exact or normal.count <= DIRECT) and normal.affordable:
+        self.diagonal = restraints(normal, self.weights, RIDGE, site, self.held) + springs
+        self.factor: Cholesky | Separate | None = None
+        if not len(normal.inner):
+            self.factor = Separate(np.linalg.inv(normal.node_blocks(self.units, self.weights, self.diagonal)))
+        elif (exact or normal.count <= DIRECT) and normal.affordable:
             self.factor = normal.factor(self.units, self.weights, self.diagonal)
+        if self.factor:
             self.blocks = self.factor.inverse_blocks()
         else:
             self.blocks = np.linalg.inv(normal.node_blocks(self.units, self.weights, self.diagonal))
@@ -61,6 +81,11 @@ class Posterior:
         self.drift = self.solve(normal.forces(self.units, self.weights))
         self.leftover = 1 - normal.stretches(self.units, self.drift)
         self.bias_precision = float(self.weights @ self.leftover)
+        self.shows_bias = bool(self.bias_precision >= 1e-6 * self.weights.sum())
+
+    @cached_property
+    def jacobian(self) -> sparse.csr_array:
+        return self.normal.jacobian(self.units)
 
     def solve(self, right: Floats) -> Floats:
         if self.factor:
@@ -71,17 +96,21 @@ class Posterior:
         """Newton's step for a common bias, with the nodes free to follow."""
         return -float(self.slopes @ self.leftover) / self.bias_precision
 
-    def predictions(self, targets: Floats, shift: float, biased: bool) -> Predictions:
-        """After the bias has grown by `shift`, and with its uncertainty if the model is `biased`."""
+    def predictions(self, targets: Floats, shift: float, biased: bool, more: Floats | float = 0) -> Predictions:
+        """After the bias has grown by `shift`, and with its uncertainty if the model is `biased`.
+
+        `more` is the variance that any further unknowns add to each fitted reading.
+        """
         normal, weights = self.normal, self.weights
         blocks = np.concatenate([self.blocks[: normal.count], np.zeros_like(self.blocks[:1])])
-        ends = [_along(self.units, blocks[end]) for end in (normal.first, normal.second)]
+        ends = [along(self.units, blocks[end]) for end in (normal.first, normal.second)]
         if self.factor:
             fitted = ends[0] + ends[1]
-            fitted[normal.inner] -= 2 * _along(self.units[normal.inner], self.blocks[normal.count :])
+            fitted[normal.inner] -= 2 * along(self.units[normal.inner], self.blocks[normal.count :])
         else:
             unseen = sum(end / np.maximum(1 - weights * end, 1e-9) for end in ends)
             fitted = unseen / (1 + weights * unseen)
+        fitted += more
         if biased:
             fitted += self.leftover**2 / self.bias_precision
         freedom = np.clip(1 - weights * fitted, 1e-9, 1)
@@ -93,19 +122,27 @@ class Posterior:
     def covariances(self, biased: bool) -> Floats:
         """The free nodes' covariances; NaN for those that can move without stretching any range."""
         count, dimension = self.drift.shape
-        if not self.factor:
-            return np.full((count, dimension, dimension), np.nan)
         blocks = self.blocks[:count].copy()
+        if not self.factor:
+            blocks += self._swaying()
         if biased:
             blocks += self.drift[:, :, None] * self.drift[:, None] / self.bias_precision
         blocks *= ~self.held[:, :, None] & ~self.held[:, None]
         # Inverse iteration: only the motions that nothing but the ridge resists survive.
         probes: Floats = np.random.default_rng(0).normal(size=(count, dimension, 3))
         for _ in range(3):
-            probes = self.factor.solve(self.ridge[:, :, None] * probes)
+            probes = (self.factor or Separate(self.blocks)).solve(self.ridge[:, :, None] * probes)
         blocks[norms(probes.reshape(count, -1)) > 1e-4] = np.nan
         return (blocks + blocks.transpose(0, 2, 1)) / 2
 
+    def _swaying(self) -> Floats:
+        """Without a factor, the variance that a node owes to its neighbours: its mean in simulated fits."""
+        noise = np.random.default_rng(0).normal(size=len(self.weights)) * np.sqrt(self.weights)
+        forces = self.normal.forces(self.units, noise)
+        excess = norms(self.solve(forces) - Separate(self.blocks).solve(forces))
+        # The median length of a Gaussian error is at least 1.17 times that of one coordinate.
+        return 2 * (np.median(excess) / 1.17) ** 2 * np.eye(forces.shape[1])
 
-def _along(units: Floats, blocks: Floats) -> Floats:
+
+def along(units: Floats, blocks: Floats) -> Floats:
     return np.einsum("ij,ij->i", np.einsum("ijk,ik->ij", blocks, units), units)

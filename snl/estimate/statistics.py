@@ -5,34 +5,46 @@ import numpy as np
 from snl.estimate.likely import widening
 from snl.estimate.optimum import Optimum
 from snl.estimate.posterior import Posterior
+from snl.estimate.sharing import shared_covariances
 from snl.numerics.arrays import Bools, Floats, Ints
 
 # The chance that a network with Gaussian noise has any suspect range.
 FALSE_ALARM = 0.002
 
 
-def covariances(optimum: Optimum) -> Floats:
-    """Each node's covariance. A stated sigma counts as stated; a learned one is widened by its own doubt."""
+def covariances(optimum: Optimum) -> tuple[Floats, float]:
+    """Each node's covariance, with the errors that ranges share; and the shift of a node that those include.
+
+    A σ that was learned is widened by its own doubt.
+    """
     problem, noise = optimum.problem, optimum.noise
     instance = problem.instance
     result = np.zeros((instance.nodes, instance.dimension, instance.dimension))
-    learned = np.isnan(instance.sigmas) & problem.free[instance.pairs].any(axis=1)
-    if learned.any() and not noise.redundancy:
+    unstated = np.isnan(instance.sigmas)
+    if (unstated & problem.free[instance.pairs].any(axis=1)).any() and not noise.redundancy:
         result[problem.free] = np.nan
-        return result
+        return result, 0.0
     fitted = optimum.loss.deviations
-    widened = fitted * np.where(
-        np.isnan(instance.sigmas), np.sqrt(widening(noise.redundancy)), 1 / noise.excess
-    )
+    widened = fitted * np.sqrt(np.where(unstated | (noise.excess > 1), widening(optimum.spare), 1))
     # Next to much stiffer ranges, an uncertain anchor's spring would pass for no restraint at all.
     softest = instance.anchor_errors[problem.free[instance.sensors :]].max(initial=0)
     factors = (fitted / np.maximum(widened, 1e-3 * softest)) ** 2
-    if softest or np.ptp(factors) > 1e-9:
-        posterior = Posterior(problem, optimum.positions, optimum.loss, exact=True, factors=factors)
+    # A height between two limits is never further from its estimate than two of these σ.
+    springs = np.zeros_like(optimum.posterior.drift)
+    if instance.dimension == 3:
+        springs[:, 2] = 4 / np.maximum((instance.box_upper - instance.box_lower)[problem.free, 2], 1e-12) ** 2
+    springs[optimum.posterior.held] = 0
+    if softest or springs.any() or np.ptp(factors) > 1e-9:
+        posterior = Posterior(
+            problem, optimum.positions, optimum.loss, exact=True, factors=factors, springs=springs
+        )
         result[problem.free] = posterior.covariances(noise.bias != 0)
     else:
-        result[problem.free] = optimum.posterior.covariances(noise.bias != 0) / factors[0]
-    return result
+        posterior = optimum.posterior
+        result[problem.free] = posterior.covariances(noise.bias != 0) / factors[0]
+    added, shift = shared_covariances(optimum, posterior)
+    result[problem.free] += added * ~posterior.held[:, :, None] * ~posterior.held[:, None]
+    return result, shift
 
 
 def suspects(optimum: Optimum, residuals: Floats, disowned: Bools) -> Ints:
