@@ -1,20 +1,43 @@
 """`estimate`: from an instance to positions, covariances and suspect ranges."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from snl.conic.sets import Solver
 from snl.estimate.alignment import best_plane
 from snl.estimate.growth import grow
+from snl.estimate.learning import EVIDENCE
 from snl.estimate.misplaced import release_misplaced
 from snl.estimate.noise import Noise
+from snl.estimate.offsets import Offsets, learn_offsets, surprise
 from snl.estimate.optimum import Optimum, search
 from snl.estimate.posing import FitProblem, pose
+from snl.estimate.posterior import Predictions
+from snl.estimate.rivals import Rivals, rivals
 from snl.estimate.sdp_start import relaxed_point
 from snl.estimate.statistics import covariances, suspects
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, lengths, norms
+
+
+@dataclass(frozen=True)
+class Errors:
+    """What the fit makes of each range: its σ, and what the other ranges predict for it.
+
+    A range's offset is the noise's bias plus the `offsets` of its two ends. Nodes seem moved by `shift` along
+    each axis through errors that their ranges share. σ rests on `spare` degrees of freedom.
+    """
+
+    noise: Noise
+    offsets: Floats
+    deviations: Floats
+    predictions: Predictions
+    shift: float
+    spare: float
+
+    def range_offsets(self, pairs: Ints) -> Floats:
+        return self.noise.bias + self.offsets[pairs].sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -33,6 +56,8 @@ class Fit:
     suspects: Ints
     noise: Noise | None = None
     misplaced: dict[int, Floats] = field(default_factory=dict)
+    errors: Errors | None = None
+    rivals: Rivals | None = None
 
 
 def estimate(instance: Instance, solver: Solver, start: Floats | None = None) -> Fit:
@@ -47,10 +72,16 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
 
     relaxed = relaxed_point(problem, solver)
     given = [] if start is None else [_completed(problem, start[problem.nodes])]
-    optimum = search(problem, given if relaxed is None else [*given, relaxed])
-    optimum, released = release_misplaced(instance, optimum)
-    if start is None and not len(released) and not instance.frame:
-        optimum = _upright(optimum)
+    found = search(problem, given if relaxed is None else [*given, relaxed])
+    if start is None and not instance.frame:
+        found = _upright(found)
+    optimum, released = release_misplaced(instance, found)
+    # A device's offset can make an anchor look misplaced, and is the lesser charge.
+    offsets = learn_offsets(found if len(released) else optimum)
+    if offsets and offsets.surprise > surprise(optimum, optimum.predictions) + EVIDENCE:
+        offsets = None
+    if offsets:
+        optimum, released = offsets.optimum, released[:0]
 
     positions = optimum.problem.spread(optimum.positions, count)
     misplaced = {int(node): positions[node].copy() for node in released}
@@ -63,15 +94,29 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
         shifts * np.maximum(1 - instance.anchor_errors / (norms(shifts) + 1e-100), 0)[:, None]
     )
     residuals = instance.readings - lengths(positions, instance.pairs)
+    blocks, shift = covariances(optimum)
+    blocks[optimum.problem.free] += offsets.covariances if offsets else 0
+    others = rivals(optimum, shift)
     return Fit(
         positions=positions,
         sdp_positions=np.full_like(positions, np.nan) if relaxed is None else problem.spread(relaxed, count),
         residuals=residuals,
-        covariances=optimum.problem.spread(covariances(optimum)[0], count),
+        covariances=optimum.problem.spread(blocks, count),
         suspects=suspects(optimum, residuals, np.isin(instance.pairs, released).sum(axis=1) > 0),
         noise=optimum.noise,
         misplaced=misplaced,
+        errors=_errors(instance, optimum, offsets, shift),
+        rivals=replace(others, nodes=optimum.problem.nodes[others.nodes]),
     )
+
+
+def _errors(whole: Instance, optimum: Optimum, offsets: Offsets | None, shift: float) -> Errors:
+    problem, predictions = optimum.problem, offsets.predictions if offsets else optimum.predictions
+    columns = np.full((4, len(whole.pairs)), np.nan)
+    columns[:, problem.ranges] = optimum.loss.deviations, *vars(predictions).values()
+    values = np.zeros(whole.nodes)
+    values[problem.nodes] = offsets.values if offsets else 0
+    return Errors(optimum.noise, values, columns[0], Predictions(*columns[1:]), shift, optimum.spare)
 
 
 def _completed(problem: FitProblem, start: Floats) -> Floats:

@@ -9,6 +9,11 @@ from snl.numerics.arrays import Floats
 ELLIPSE_LEVEL = 0.95
 
 
+def reserve(confidence: float) -> float:
+    """The chance that is set aside for other layouts: one that is less likely than this is not covered."""
+    return min(0.015, 0.3 * (1 - confidence))
+
+
 def widening(freedom: Floats | float, confidence: float = ELLIPSE_LEVEL) -> Floats:
     """2 F(2, freedom) over χ²(2) at this level: a variance's growth when it is only estimated."""
     exponent = -2 * np.log1p(-confidence) / np.clip(freedom, 1, 1e12)

@@ -31,3 +31,12 @@ def learned_limits(
     high = np.maximum(ORDINARY * np.sqrt(variances), residuals + margins)
     return low, high
 SH=0
+
+
+def resolution(readings: Floats) -> float:
+    """The last decimal place to which all readings were rounded, from 1 down; 0 if they were not."""
+    for decimals in range(int(11 - np.log10(readings.max(initial=1)))):
+        scaled = readings * 10.0**decimals
+        if np.abs(scaled - scaled.round()).max() < 1e-4:
+            return 10.0**-decimals
+    return 0.0

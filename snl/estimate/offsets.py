@@ -32,6 +32,10 @@ class Offsets:
     covariances: Floats
     predictions: Predictions
 
+    @property
+    def surprise(self) -> float:
+        return surprise(self.optimum, self.predictions)
+
 
 def surprise(optimum: Optimum, predictions: Predictions) -> float:
     """Minus the log-likelihood of each range given all the others: it compares models of any size."""
@@ -54,7 +58,7 @@ def learn_offsets(optimum: Optimum) -> Offsets | None:
     evidence, devices, positions, loss = max(options, key=lambda option: option[0])
     found = _fitted(optimum, positions, loss, devices) if evidence > 1.5 * EVIDENCE else None
     enough = surprise(optimum, optimum.predictions) - EVIDENCE
-    return found if found and surprise(found.optimum, found.predictions) < enough else None
+    return found if found and found.surprise < enough else None
 
 
 def _suggested(

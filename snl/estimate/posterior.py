@@ -8,7 +8,7 @@ from scipy import sparse
 
 from snl.estimate.posing import FitProblem
 from snl.estimate.refine import Loss, restraints
-from snl.numerics.arrays import Floats, norms
+from snl.numerics.arrays import Bools, Floats, norms
 from snl.numerics.cholesky import Cholesky
 from snl.numerics.normal import DIRECT, Normal, directions
 
@@ -121,18 +121,13 @@ class Posterior:
 
     def covariances(self, biased: bool) -> Floats:
         """The free nodes' covariances; NaN for those that can move without stretching any range."""
-        count, dimension = self.drift.shape
-        blocks = self.blocks[:count].copy()
+        blocks = self.blocks[: self.normal.count].copy()
         if not self.factor:
             blocks += self._swaying()
         if biased:
             blocks += self.drift[:, :, None] * self.drift[:, None] / self.bias_precision
         blocks *= ~self.held[:, :, None] & ~self.held[:, None]
-        # Inverse iteration: only the motions that nothing but the ridge resists survive.
-        probes: Floats = np.random.default_rng(0).normal(size=(count, dimension, 3))
-        for _ in range(3):
-            probes = (self.factor or Separate(self.blocks)).solve(self.ridge[:, :, None] * probes)
-        blocks[norms(probes.reshape(count, -1)) > 1e-4] = np.nan
+        blocks[flexible(self.factor or Separate(self.blocks), self.ridge)] = np.nan
         return (blocks + blocks.transpose(0, 2, 1)) / 2
 
     def _swaying(self) -> Floats:
@@ -142,6 +137,14 @@ class Posterior:
         excess = norms(self.solve(forces) - Separate(self.blocks).solve(forces))
         # The median length of a Gaussian error is at least 1.17 times that of one coordinate.
         return 2 * (np.median(excess) / 1.17) ** 2 * np.eye(forces.shape[1])
+
+
+def flexible(factor: Cholesky | Separate, ridge: Floats) -> Bools:
+    """The nodes of motions that nothing but the ridge resists: only those survive inverse iteration."""
+    probes: Floats = np.random.default_rng(0).normal(size=(*ridge.shape, 3))
+    for _ in range(3):
+        probes = factor.solve(ridge[:, :, None] * probes)
+    return norms(probes.reshape(len(ridge), -1)) > 1e-4
 
 
 def along(units: Floats, blocks: Floats) -> Floats:

@@ -1,12 +1,15 @@
 """What is reported of an optimum besides its positions: covariances and suspect ranges."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from snl.estimate.likely import widening
 from snl.estimate.optimum import Optimum
 from snl.estimate.posterior import Posterior
 from snl.estimate.sharing import shared_covariances
-from snl.numerics.arrays import Bools, Floats, Ints
+from snl.numerics.arrays import Bools, Floats, Ints, lengths
+from snl.parallel.deadline import in_time
 
 # The chance that a network with Gaussian noise has any suspect range.
 FALSE_ALARM = 0.002
@@ -15,8 +18,34 @@ FALSE_ALARM = 0.002
 def covariances(optimum: Optimum) -> tuple[Floats, float]:
     """Each node's covariance, with the errors that ranges share; and the shift of a node that those include.
 
-    A σ that was learned is widened by its own doubt.
+    A sensor in line with its neighbours can leave that line without stretching a range, but only to first
+    order: a step h stretches a range d by h²/2d. Its covariance is taken a step of √(dσ) to the side.
     """
+    problem, posterior = optimum.problem, optimum.posterior
+    instance, count = problem.instance, posterior.normal.count
+    result, shift = _linearised(optimum)
+    degrees = np.diff(instance.incidence[0])[problem.free]
+    squares = posterior.normal.totals(posterior.distances * optimum.loss.deviations) / degrees
+    squares *= np.sqrt(widening(optimum.spare))
+    traces = np.nan_to_num(np.einsum("ijj->i", result[problem.free]), nan=np.inf)
+    flat = (traces > squares) & (degrees + posterior.held.sum(axis=1) >= instance.dimension)
+    if not flat.any() or not optimum.spare or not posterior.factor or not in_time():
+        return result, shift
+    rng, nodes = np.random.default_rng(0), np.flatnonzero(problem.free)[flat]
+    ways = np.linalg.eigh(posterior.blocks[:count][flat])[1][:, :, -1]
+    steps = np.sqrt(squares[flat, None]) * ways * rng.choice([-1, 1], (len(nodes), 1))
+    positions = optimum.positions.copy()
+    positions[nodes] += steps * rng.uniform(0.8, 1.2, steps.shape)
+    readings = instance.readings + lengths(positions, instance.pairs) - posterior.distances
+    aside = Optimum(replace(problem, instance=replace(instance, readings=readings)), positions, noise=optimum.noise)
+    bent = _linearised(aside)[0][nodes] + steps[:, :, None] * steps[:, None]
+    better = np.einsum("ijj->i", bent) < traces[flat] / 2
+    result[nodes[better]] = bent[better]
+    return result, shift
+
+
+def _linearised(optimum: Optimum) -> tuple[Floats, float]:
+    """A σ that was learned is widened by its own doubt."""
     problem, noise = optimum.problem, optimum.noise
     instance = problem.instance
     result = np.zeros((instance.nodes, instance.dimension, instance.dimension))

@@ -14,7 +14,7 @@ from snl.localize.interim import publisher
 from snl.localize.pinning import tolerances
 from snl.localize.pipeline import run_stages
 from snl.localize.report import report
-from snl.localize.stating import stated_limits
+from snl.localize.stating import state_limits
 from snl.model.declaration import declared
 from snl.model.instance import Instance
 from snl.model.network import Network
@@ -84,9 +84,9 @@ def locate(
 def _located(
     network: Network, options: Options, pool: Pool, solver: Solver, interim: Callable[[Result], None] | None
 ) -> Result:
-    limits, kind = stated_limits(network, options, solver), "learned" if options.error == "auto" else "sigma"
-    limited = network if limits is None else replace(network, range_limits=limits)
-    options = options if limits is None else replace(options, error=None)
+    stating = state_limits(network, options, solver)
+    limited = network if stating is None else replace(network, range_limits=stating.limits)
+    options = options if stating is None else stating.options
     instance, placement = prepare(limited, options)
     if instance.frame and not _has_room(options):
         result = _located(network, replace(options, region=None, estimate_only=True), pool, solver, None)
@@ -97,16 +97,18 @@ def _located(
             warnings=(NO_ROOM, *result.warnings),
         )
     run = _run(limited, placement, instance, options, pool, solver)
+    if stating is not None:
+        run.fit, run.limits, run.warnings = stating.fit, stating.kind, list(stating.warnings)
 
     def finish(found: Batch) -> Result:
         result = report(limited, placement, run, found)
-        if limits is None:
+        if stating is None:
             return result
         return replace(
             result,
             network=replace(result.network, range_limits=network.range_limits),
-            assumptions=result.assumptions | {"error": None, "limits": kind},
-            limits=limits,
+            assumptions=result.assumptions | {"error": None, "limits": stating.kind},
+            limits=None if options.estimate_only and stating.warnings else stating.limits,
         )
 
     if interim is not None:

@@ -36,6 +36,8 @@ class Run:
     pool: Pool
     solver: Solver
     fit: Fit | None = None
+    # Where the limits come from: "stated", "sigma" or "learned".
+    limits: str = "stated"
     warnings: list[str] = field(default_factory=list)
     batches: list["Batch"] = field(default_factory=list)
     # Shows what the batches hold now to whoever asked for interim results.

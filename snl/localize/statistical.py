@@ -4,12 +4,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtri
 
-from snl.estimate.likely import likely_radii
+from snl.errors import listed
+from snl.estimate.fit import Errors, Fit
+from snl.estimate.likely import ELLIPSE_LEVEL, likely_radii, reserve
 from snl.localize.batches import Batch, Run
+from snl.localize.cautions import cautions_of
+from snl.localize.looseness import hinge_reach, movable
 from snl.model.network import Network
-from snl.numerics.arrays import Floats, norms
+from snl.numerics.arrays import Bools, Floats, norms
+from snl.proof.circles import anchor_circles
 from snl.proof.premises import Placement
+from snl.witness.check import has_place
+
+# No other range checks one whose redundancy number is below this.
+UNCHECKED = 1e-6
+UNFIXED = "the ranges do not fix {}: each estimate is just one of many places that fit, and needs more ranges"
+RIVALLED = "another layout fits the ranges about as well for {}: the likely radii cover both"
+UNKNOWN_NOISE = "no range is checked by the others, so the noise is unknown: --sigma would give likely radii"
 
 
 @dataclass(frozen=True)
@@ -24,15 +37,70 @@ class Statistics:
 
 
 def statistics_of(network: Network, placement: Placement, run: Run, found: Batch) -> Statistics:
-    count, dimension, fit = len(network.sensor_ids), network.dimension, run.fit
-    rows, scale = placement.nodes[:count], placement.scale
-    covariances, radii, noise = np.full((count, dimension, dimension), np.nan), np.full(count, np.inf), None
-    if fit is not None and fit.noise is not None:
-        covariances = scale**2 * fit.covariances[rows]
-        radii = likely_radii(covariances, run.options.confidence)
-        radii += scale * norms(found.estimates[rows] - fit.positions[rows])
-        noise = {"sigma": scale * fit.noise.scale, "offset": scale * fit.noise.bias, "offsets": {}}
-    if found.circles is not None:
-        reach = norms(found.estimates - found.circles.centers) + found.circles.radii
-        radii = np.fmin(radii, placement.radii(found.estimates, reach)[rows])
-    return Statistics(covariances, np.where(np.isnan(radii), np.inf, radii), noise, [], [])
+    instance, fit, scale = run.instance, run.fit, placement.scale
+    rows = placement.nodes[: len(network.sensor_ids)]
+    placed = np.isin(rows, instance.reachable)
+    proven, errors = _proven(placement, run, found), fit.errors if fit else None
+    covariances = np.full((len(rows), instance.dimension, instance.dimension), np.nan)
+
+    def named(chosen: Bools) -> str:
+        return listed([network.sensor_ids[row] for row in np.flatnonzero(chosen)])
+
+    if fit is None or errors is None:
+        loose = np.zeros(instance.nodes, dtype=bool)
+        loose[rows] = placed & ~(proven[rows] <= 4 * scale * run.tolerance)
+        free = movable(instance, found.estimates, loose & has_place(found.estimates))[rows]
+        radii = np.where(free, np.inf, proven[rows])
+        return Statistics(covariances, radii, None, [], [UNFIXED.format(named(free))] if free.any() else [])
+
+    cautions = cautions_of(network, placement, run, found)
+    if not errors.spare:
+        return Statistics(covariances, np.full(len(rows), np.inf), None, cautions, [UNKNOWN_NOISE])
+    covariances, radii, rivalled = (each[rows] for each in _likely(run, fit, errors, found.estimates))
+    free = np.isnan(radii)
+    # Limits that the fit does not speak against are knowledge too.
+    bound = proven[rows] if run.stated and not cautions and not instance.exact else np.inf
+    rivalled &= ~free & (bound > scale * radii / 2)
+    warnings = [UNFIXED.format(named(free & placed))] if (free & placed).any() else []
+    warnings += [RIVALLED.format(named(rivalled))] if rivalled.any() else []
+    radii = np.where(free, np.inf, np.minimum(scale * radii, bound))
+    noise = {
+        "sigma": scale * float(np.nanmedian(errors.deviations)),
+        "offset": scale * errors.noise.bias,
+        "offsets": {
+            network.ids[node]: scale * float(errors.offsets[placement.nodes[node]])
+            for node in np.flatnonzero(errors.offsets[placement.nodes]).tolist()
+        },
+    }
+    return Statistics(scale**2 * covariances, radii, noise, cautions, warnings)
+
+
+def _proven(placement: Placement, run: Run, found: Batch) -> Floats:
+    """The radius about each estimate that holds its circle, or that of its rigid body; in the user's unit."""
+    circles = found.circles
+    if circles is None and run.fit is None:
+        bodies = (batch.reduced.circles.within(batch.subset) for batch in run.batches if batch.reduced)
+        circles = anchor_circles(run.instance).best(*bodies)
+    if circles is None:
+        return np.full(run.instance.nodes, np.inf)
+    radii = placement.radii(found.estimates, norms(found.estimates - circles.centers) + circles.radii)
+    return np.where(np.isnan(radii), np.inf, radii)
+
+
+def _likely(run: Run, fit: Fit, errors: Errors, estimates: Floats) -> tuple[Floats, Floats, Bools]:
+    """Covariances and likely radii about the estimates, and the nodes whose radii other layouts set."""
+    assert fit.rivals
+    instance, confidence = run.instance, run.options.confidence
+    radii = likely_radii(fit.covariances, confidence + reserve(confidence), errors.spare)
+    tolerance = 3 * float(np.nanmedian(errors.deviations))
+    hinged = hinge_reach(instance, fit.positions, errors.predictions.freedom > UNCHECKED, tolerance)
+    reach = np.maximum(norms(fit.rivals.farthest(instance.nodes, reserve(confidence))), hinged)
+    moved, covariances = estimates - fit.positions, fit.covariances.copy()
+    # An ellipse holds another place with half its squared radius to spare for the noise about it.
+    share = 2 / chdtri(instance.dimension, 1 - ELLIPSE_LEVEL)
+    for moves in (moved, fit.rivals.farthest(instance.nodes, reserve(ELLIPSE_LEVEL))):
+        covariances += share * moves[:, :, None] * moves[:, None]
+        hinged = np.where(hinged > 1.1 * norms(moves), hinged, 0)
+    covariances += share * hinged[:, None, None] ** 2 * np.eye(instance.dimension)
+    rivalled = reach > radii
+    return covariances, radii + np.where(reach > radii / 2, reach, 0) + norms(moved), rivalled

@@ -1,0 +1,2 @@
+def cautions_of(network, placement, run, found):
+    return []
