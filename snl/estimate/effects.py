@@ -37,7 +37,9 @@ def spread(posterior: Posterior, columns: sparse.csr_array, biased: bool) -> Flo
     mix = np.eye(count) if count <= max(affordable(posterior), PROBES) else _probes(count)
     moves = posterior.solve(((posterior.jacobian.T @ weighted) @ mix).reshape(*posterior.drift.shape, -1))
     if biased:
-        moves -= posterior.drift[:, :, None] * (posterior.leftover @ weighted @ mix / posterior.bias_precision)
+        moves -= posterior.drift[:, :, None] * (
+            posterior.leftover @ weighted @ mix / posterior.bias_precision
+        )
     return moves @ moves.swapaxes(1, 2)
 
 

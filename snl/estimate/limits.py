@@ -3,15 +3,14 @@
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from snl.estimate.noise import MEANS, SPREADS, Noise, cauchy, gaussian
+from snl.estimate.noise import Noise
 from snl.estimate.posterior import Predictions
 from snl.numerics.arrays import Floats
 
-# An ordinary range's error is within this many σ, and a fitted distance within this many of its own.
-ORDINARY, FITTED = 4.0, 3.0
-# A range that may be blocked with this chance gets room for that.
-DOUBT = 0.1
-FLOOR=2.0
+# An ordinary range's error is within this many σ of its offset.
+ORDINARY = 3.75
+# A true distance is within so many of its standard deviations of the fitted one, or so many σ if more.
+FITTED, LEAST = 3.0, 2.0
 
 
 def learned_limits(
@@ -22,15 +21,11 @@ def learned_limits(
     `residuals` are net of those offsets, and `deviations` are the ranges' σ, learned from `spare` degrees of
     freedom. Each residual lies inside its limits, so the fitted layout meets them all.
     """
-    student = -stdtrit(np.clip(spare, 2, 1e9), ndtr(-3)) / 3
-    variances = deviations**2 * student**2
-    unseen = predictions.variances * student**2
-    shared = (noise.hidden * deviations) ** 2*SH
-    margins = np.sqrt(FITTED**2 * (unseen * predictions.freedom + shared)+FLOOR**2*variances)
-    low = np.minimum(-ORDINARY * np.sqrt(variances), residuals - margins)
-    high = np.maximum(ORDINARY * np.sqrt(variances), residuals + margins)
-    return low, high
-SH=0
+    student = -stdtrit(np.clip(spare, 1, 1e9), ndtr(-3)) / 3
+    fitted = predictions.variances * predictions.freedom + (noise.hidden * np.nanmedian(deviations)) ** 2
+    margins = student * np.maximum(FITTED * np.sqrt(fitted), LEAST * deviations)
+    usual = student * ORDINARY * deviations
+    return np.minimum(-usual, residuals - margins), np.maximum(usual, residuals + margins)
 
 
 def resolution(readings: Floats) -> float:

@@ -25,7 +25,7 @@ SMALLEST = 0.5
 
 @dataclass(frozen=True)
 class Offsets:
-    """`optimum` fits the readings less the nodes' `values`, whose doubt adds `covariances` to the free nodes."""
+    """`optimum` fits the readings less the nodes' `values`, whose doubt adds to the `covariances`."""
 
     optimum: Optimum
     values: Floats
@@ -53,8 +53,12 @@ def learn_offsets(optimum: Optimum) -> Offsets | None:
     if optimum.noise.heavy_tailed:
         # The ranges of a device with a large offset pass for blocked, and pull on nothing.
         huber = Huber(optimum.loss.targets, optimum.loss.deviations)
-        positions = descend(optimum.positions, instance.pairs, huber, problem.free, problem.site, iterations=8)
-        options.append(_suggested(optimum, positions, huber, Posterior(problem, positions, huber, exact=True)))
+        positions = descend(
+            optimum.positions, instance.pairs, huber, problem.free, problem.site, iterations=8
+        )
+        options.append(
+            _suggested(optimum, positions, huber, Posterior(problem, positions, huber, exact=True))
+        )
     evidence, devices, positions, loss = max(options, key=lambda option: option[0])
     found = _fitted(optimum, positions, loss, devices) if evidence > 1.5 * EVIDENCE else None
     enough = surprise(optimum, optimum.predictions) - EVIDENCE
@@ -68,7 +72,9 @@ def _suggested(
     instance, most = optimum.problem.instance, affordable(posterior)
     sensors, anchors = np.split(np.arange(instance.nodes), [instance.sensors])
     asked = np.append(sample(sensors, most), sample(anchors, most))
-    effects = Effects.of(posterior, offset_columns(instance.pairs, instance.nodes, asked), posterior.shows_bias)
+    effects = Effects.of(
+        posterior, offset_columns(instance.pairs, instance.nodes, asked), posterior.shows_bias
+    )
     spare, best = float(optimum.predictions.freedom.sum()), (0.0, anchors)
     # All devices are likelier to differ than one kind alone.
     for devices, handicap in ((np.append(sensors, anchors), 0), (anchors, 1), (sensors, 1)):

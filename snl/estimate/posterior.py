@@ -96,7 +96,9 @@ class Posterior:
         """Newton's step for a common bias, with the nodes free to follow."""
         return -float(self.slopes @ self.leftover) / self.bias_precision
 
-    def predictions(self, targets: Floats, shift: float, biased: bool, more: Floats | float = 0) -> Predictions:
+    def predictions(
+        self, targets: Floats, shift: float, biased: bool, more: Floats | float = 0
+    ) -> Predictions:
         """After the bias has grown by `shift`, and with its uncertainty if the model is `biased`.
 
         `more` is the variance that any further unknowns add to each fitted reading.

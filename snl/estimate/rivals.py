@@ -38,7 +38,7 @@ class Rivals:
 
 
 def rivals(optimum: Optimum, shift: float) -> Rivals:
-    """By the ranges and the boxes alone. `shift` is how far nodes seem moved by the errors that they share."""
+    """By the ranges and the boxes alone. `shift` is how far nodes seem moved by errors that they share."""
     variances = optimum.loss.deviations**2 * widening(optimum.spare) + shift**2
     found = [_alone(optimum, variances, *_places(optimum)), *_mirrored(optimum, variances)]
     nodes, moves, handicaps = (np.concatenate(column) for column in zip(*found, strict=True))
@@ -59,7 +59,10 @@ def _places(optimum: Optimum) -> tuple[Ints, Floats]:
     moments = [np.add.reduceat(weights * gaps * gaps[:, [axis]], starts) for axis in range(dimension)]
     found = []
     # A sensor whose height is known can still be mirrored in an upright plane.
-    for axes in {dimension, 2 if np.isfinite(instance.box_upper - instance.box_lower)[:, -1].any() else dimension}:
+    for axes in {
+        dimension,
+        2 if np.isfinite(instance.box_upper - instance.box_lower)[:, -1].any() else dimension,
+    }:
         normals = np.zeros_like(middles)
         normals[:, :axes] = np.linalg.eigh(np.stack(moments, axis=1)[:, :axes, :axes])[1][:, :, 0]
         places = positions[sensors] + 2 * np.einsum("ij,ij->i", middles, normals)[:, None] * normals
@@ -99,7 +102,7 @@ def _alone(optimum: Optimum, variances: Floats, nodes: Ints, places: Floats) -> 
         layout = descend(layout, pairs, loss, free, boxes, iterations=4)
         costs = loss(lengths(layout, pairs))[0]
     moves, handicaps = layout[: len(nodes)] - positions[nodes], np.bincount(near, costs) - before
-    return nodes[hopeful], moves[hopeful], handicaps[hopeful]
+    return nodes[hopeful], moves[hopeful], handicaps[hopeful].astype(float)
 
 
 def _mirrored(optimum: Optimum, variances: Floats) -> list[tuple[Ints, Floats, Floats]]:
@@ -109,7 +112,7 @@ def _mirrored(optimum: Optimum, variances: Floats) -> list[tuple[Ints, Floats, F
     if instance.frame or not len(optimum.posterior.normal.inner):
         return []
     center, normal, _ = best_plane(instance.anchors)
-    image = positions - 2 * (problem.sensors * ((positions - center) @ normal))[:, None] * normal
+    image: Floats = positions - 2 * (problem.sensors * ((positions - center) @ normal))[:, None] * normal
     image = problem.site.confine(image) if problem.site else image
     loss = Likelihood(optimum.loss.targets, np.sqrt(variances), optimum.noise)
     changes = (lengths(image, instance.pairs) - optimum.posterior.distances) / loss.deviations

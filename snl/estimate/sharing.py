@@ -47,7 +47,9 @@ def shared_covariances(optimum: Optimum, posterior: Posterior) -> tuple[Floats, 
 def _size(optimum: Optimum, columns: sparse.csr_array, usual: float) -> float:
     """A cautious standard deviation of these effects; 0 unless the site or the residuals suggest any."""
     noise, sizes = optimum.noise, SIZES * optimum.typical
-    evidence = np.append(0, Effects.of(optimum.posterior, columns, noise.bias != 0).evidence(sizes, optimum.spare))
+    evidence = np.append(
+        0, Effects.of(optimum.posterior, columns, noise.bias != 0).evidence(sizes, optimum.spare)
+    )
     chance = ROUGH_SITE if noise.heavy_tailed or noise.bias else PLAIN_SITE
     # Student's law for the logarithm: about a factor of two either way, but open to far more.
     prior = (1 + np.log(SIZES / usual) ** 2 / 2) ** -2.5

@@ -37,7 +37,9 @@ def covariances(optimum: Optimum) -> tuple[Floats, float]:
     positions = optimum.positions.copy()
     positions[nodes] += steps * rng.uniform(0.8, 1.2, steps.shape)
     readings = instance.readings + lengths(positions, instance.pairs) - posterior.distances
-    aside = Optimum(replace(problem, instance=replace(instance, readings=readings)), positions, noise=optimum.noise)
+    aside = Optimum(
+        replace(problem, instance=replace(instance, readings=readings)), positions, noise=optimum.noise
+    )
     bent = _linearised(aside)[0][nodes] + steps[:, :, None] * steps[:, None]
     better = np.einsum("ijj->i", bent) < traces[flat] / 2
     result[nodes[better]] = bent[better]

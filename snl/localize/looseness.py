@@ -60,6 +60,8 @@ def movable(instance: Instance, positions: Floats, asked: Bools) -> Bools:
     normal, weights = Normal(positions, pairs, asked), np.ones(len(pairs))
     if normal.affordable:
         held = instance.box_lower[asked] >= instance.box_upper[asked] - 1e-12
-        factor = normal.factor(directions(positions, pairs)[1], weights, restraints(normal, weights, RIDGE, None, held))
+        factor = normal.factor(
+            directions(positions, pairs)[1], weights, restraints(normal, weights, RIDGE, None, held)
+        )
         found[asked] = flexible(factor, restraints(normal, weights, RIDGE, None, None))
     return found

@@ -13,7 +13,7 @@ from snl.localize.batches import Batch, Run
 from snl.localize.cautions import cautions_of
 from snl.localize.looseness import hinge_reach, movable
 from snl.model.network import Network
-from snl.numerics.arrays import Bools, Floats, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.circles import anchor_circles
 from snl.proof.premises import Placement
 from snl.witness.check import has_place
@@ -56,7 +56,7 @@ def statistics_of(network: Network, placement: Placement, run: Run, found: Batch
     cautions = cautions_of(network, placement, run, found)
     if not errors.spare:
         return Statistics(covariances, np.full(len(rows), np.inf), None, cautions, [UNKNOWN_NOISE])
-    covariances, radii, rivalled = (each[rows] for each in _likely(run, fit, errors, found.estimates))
+    covariances, radii, rivalled = _likely(run, fit, errors, found.estimates, rows)
     free = np.isnan(radii)
     # Limits that the fit does not speak against are knowledge too.
     bound = proven[rows] if run.stated and not cautions and not instance.exact else np.inf
@@ -64,13 +64,11 @@ def statistics_of(network: Network, placement: Placement, run: Run, found: Batch
     warnings = [UNFIXED.format(named(free & placed))] if (free & placed).any() else []
     warnings += [RIVALLED.format(named(rivalled))] if rivalled.any() else []
     radii = np.where(free, np.inf, np.minimum(scale * radii, bound))
+    offsets = network.offsets + scale * errors.offsets[placement.nodes]
     noise = {
         "sigma": scale * float(np.nanmedian(errors.deviations)),
         "offset": scale * errors.noise.bias,
-        "offsets": {
-            network.ids[node]: scale * float(errors.offsets[placement.nodes[node]])
-            for node in np.flatnonzero(errors.offsets[placement.nodes]).tolist()
-        },
+        "offsets": {network.ids[node]: float(offsets[node]) for node in np.flatnonzero(offsets)},
     }
     return Statistics(scale**2 * covariances, radii, noise, cautions, warnings)
 
@@ -87,7 +85,9 @@ def _proven(placement: Placement, run: Run, found: Batch) -> Floats:
     return np.where(np.isnan(radii), np.inf, radii)
 
 
-def _likely(run: Run, fit: Fit, errors: Errors, estimates: Floats) -> tuple[Floats, Floats, Bools]:
+def _likely(
+    run: Run, fit: Fit, errors: Errors, estimates: Floats, rows: Ints
+) -> tuple[Floats, Floats, Bools]:
     """Covariances and likely radii about the estimates, and the nodes whose radii other layouts set."""
     assert fit.rivals
     instance, confidence = run.instance, run.options.confidence
@@ -102,5 +102,5 @@ def _likely(run: Run, fit: Fit, errors: Errors, estimates: Floats) -> tuple[Floa
         covariances += share * moves[:, :, None] * moves[:, None]
         hinged = np.where(hinged > 1.1 * norms(moves), hinged, 0)
     covariances += share * hinged[:, None, None] ** 2 * np.eye(instance.dimension)
-    rivalled = reach > radii
-    return covariances, radii + np.where(reach > radii / 2, reach, 0) + norms(moved), rivalled
+    covering = radii + np.where(reach > radii / 2, reach, 0) + norms(moved)
+    return covariances[rows], covering[rows], (reach > radii)[rows]

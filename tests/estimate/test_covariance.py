@@ -7,7 +7,7 @@ from networks import measured, scattered, star
 
 
 @pytest.mark.parametrize("arguments", [(12, 4, 0.8), (120, 12, 0.3), (15, 5, 2, 3)])
-@pytest.mark.parametrize("noise", [0, 0.001, 0.01])
+@pytest.mark.parametrize("noise", [0, 0.001])
 def test_a_stated_sigma_gives_the_textbook_covariance(fitted, misread, arguments, noise):
     network = misread(
         scattered(0, *arguments), lambda d, rng: rng.uniform(-noise, noise, len(d)), sigmas=0.001
@@ -20,6 +20,14 @@ def test_a_stated_sigma_gives_the_textbook_covariance(fitted, misread, arguments
         found.covariances, inverse[np.arange(count), :, np.arange(count)], rtol=0.01, atol=2e-9
     )
     assert not len(found.fit.suspects)
+
+
+def test_sigmas_that_are_far_too_small_do_not_shrink_the_covariance(fitted, misread):
+    def spread(sigma):
+        network = misread(scattered(0, 12, 4, 0.8), lambda d, rng: rng.normal(0, 0.01, len(d)), sigmas=sigma)
+        return np.trace(fitted(network).covariances, axis1=1, axis2=2)
+
+    np.testing.assert_allclose(spread(0.001), spread(0.01), rtol=0.3)
 
 
 def test_only_sensors_that_can_move_have_no_covariance(fitted):
