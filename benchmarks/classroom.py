@@ -27,14 +27,14 @@ LESSONS = find_lessons()
 
 
 def drag(name, seed):
-    """The requests of one long drag, on the page's grid."""
+    """The requests of one long drag. It is off the page's grid, so the server never has an answer ready."""
     lesson, source = LESSONS[name], random.Random(f"{name} {seed}")
     board = source.choice([lesson.board, *(step.board for step in lesson.steps)])
     only_anchors = lesson.challenge and "anchors" in lesson.challenge.free
     node, phase = source.choice(board.anchors if only_anchors else board.sensors), source.uniform(0, 7)
     (x, y), state = board.positions[node], board.since(lesson.board)
     for angle in count(phase, 0.4):
-        state["move"][node] = [round(x + 0.6 * math.cos(angle), 1), round(y + 0.6 * math.sin(angle), 1)]
+        state["move"][node] = [x + 0.6 * math.cos(angle), y + 0.6 * math.sin(angle)]
         yield json.dumps({"lesson": name, "change": state})
 
 
@@ -60,7 +60,12 @@ def teach(server, address, names, updates):
     """Every delay of a class, and the CPU time of an update."""
     before = cpu_seconds(server)
     with ThreadPoolExecutor(STUDENTS) as pool:
-        delays = list(pool.map(lambda n: study(address, names[n % len(names)], n, updates), range(STUDENTS)))
+        delays = list(
+            pool.map(
+                lambda n: study(address, names[n % len(names)], (n, len(names), updates), updates),
+                range(STUDENTS),
+            )
+        )
     return np.ravel(delays), (cpu_seconds(server) - before) / (STUDENTS * updates)
 
 

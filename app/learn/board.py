@@ -5,6 +5,9 @@ No solve here has a time limit. The library counts its work, so an answer is the
 
 import math
 import random
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -68,8 +71,12 @@ def answer(lesson: Lesson, board: Board) -> dict[str, Any]:
         "conflict": None,
         "swings": False,
     }
-    if len(network.pairs):
-        drawn |= _findings(lesson, board, network)
+    # Ranges among cut-off sensors bound nothing, and fitting them would take a fifth of the time.
+    held = board.held
+    adrift = {pair for pair in board.ranges if held.isdisjoint(pair)}
+    if len(adrift) < len(network.pairs):
+        useful = measure(lesson, replace(board, remove=board.remove | adrift)) if adrift else network
+        drawn |= _findings(lesson, board, useful)
     if lesson.challenge:
         sensors = drawn["sensors"].values()
         radii = [each["circle"]["radius"] if each["circle"] else math.inf for each in sensors]
@@ -80,11 +87,11 @@ def answer(lesson: Lesson, board: Board) -> dict[str, Any]:
 
 def _findings(lesson: Lesson, board: Board, network: snl.Network) -> dict[str, Any]:
     stated = (board.error or None) if board.limit is None else board.limit
-    result = snl.locate(network, method=lesson.method, error=stated, workers=1)
+    located = cache(lambda method: snl.locate(network, method=method, error=stated, workers=1))
+    result = located(_method(lesson, lambda: located("paper").statuses))
     circles = {"circle": (result.centers, result.radii)}
     if "paper" in lesson.show:
-        paper = snl.locate(network, method="paper", error=stated, workers=1)
-        circles["paper"] = paper.centers, paper.radii
+        circles["paper"] = located("paper").centers, located("paper").radii
     if "likely" in lesson.show and board.error:
         circles["likely"] = result.estimates, result.likely_radii
     statistical = {"ellipses", "likely"} & set(lesson.show)
@@ -105,6 +112,15 @@ def _findings(lesson: Lesson, board: Board, network: snl.Network) -> dict[str, A
         "conflict": result.conflict and [[each.a, each.b] for each in result.conflict.ranges],
         "swings": "ambiguous" in result.statuses and can_swing(board),
     }
+
+
+def _method(lesson: Lesson, by_paper: Callable[[], tuple[str, ...]]) -> str:
+    """The lesson's own method, unless the paper's statuses show that the other is the one to take."""
+    if "paper" in lesson.show and set(by_paper()) <= {"pinned", "unbounded"}:
+        return "paper"  # Nothing is left to tighten.
+    if lesson.challenge and lesson.method == "paper" and "bounded" in by_paper():
+        return "tight"  # No right answer should fail for want of the better proof.
+    return lesson.method
 
 
 def solve_board(report: Report, lesson: Lesson, board: Board, play: str | None) -> None:

@@ -52,6 +52,14 @@ class Board:
     def ranges(self) -> list[Pair]:
         return sorted((self.in_reach | self.add) - self.remove)
 
+    @property
+    def held(self) -> set[str]:
+        """The anchors, and the sensors that a chain of ranges joins to one."""
+        held, ranges = set(self.anchors), self.ranges
+        while new := {end for pair in ranges if not held.isdisjoint(pair) for end in pair} - held:
+            held |= new
+        return held
+
     def changed(self, change: Any) -> "Board":
         """The board after a step of a lesson, or after what a page says that the student did."""
         change = entries.table("a change", change, (*CHANGES, "draw", "new"))

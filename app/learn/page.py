@@ -14,10 +14,10 @@ import snl
 from snl.model.result import STATUSES
 
 from .. import limits
-from ..jobs import Job, Queue
+from ..jobs import Queue
 from ..widgets import attributes, sentence
 from . import entries
-from .board import solve_board
+from .answers import Answers
 from .lessons import Lesson, find_lessons
 from .vocabulary import TERMS, terms_in
 
@@ -37,7 +37,7 @@ def page() -> html.Div:
 
 
 def register(app: Dash, queue: Queue, folders: Sequence[Path]) -> None:
-    lessons = find_lessons(folders)
+    lessons, answers = find_lessons(folders), Answers(queue)
 
     @app.callback(
         Output("contents", "children"),
@@ -75,14 +75,9 @@ def register(app: Dash, queue: Queue, folders: Sequence[Path]) -> None:
             if not isinstance(lesson, Lesson):
                 raise snl.InputError("there is no such lesson")
             play = entries.choice("play", body["play"], ("swing", "lift")) if "play" in body else None
-            job = queue.submit(Job(solve_board, lesson, lesson.board.changed(body.get("change")), play))
+            return answers.get(lesson, lesson.board.changed(body.get("change")), play)
         except snl.InputError as error:
             return {"problem": sentence(str(error))}
-        job.wait(limits.LESSON_SECONDS)
-        job.cancel()
-        return job.outputs.get("answer") or {
-            "problem": sentence(job.message or "the server is busy: try again")
-        }
 
     app.clientside_callback(ClientsideFunction("board", "open"), Input("lesson", "data"))
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from snl.numerics.arrays import Floats, lengths
-from snl.numerics.graphs import widen
 
 from .changes import Board
 
@@ -27,8 +26,7 @@ class Linkage:
         names = list(board.positions)
         pairs = np.array([[names.index(end) for end in pair] for pair in board.ranges], dtype=int)
         self.pairs, self.lifted = pairs.reshape(-1, 2), lifted
-        fixed = np.array([name in board.anchors for name in names])
-        self.free = widen(fixed, self.pairs, len(names)) & ~fixed
+        self.free = np.isin(names, list(board.held - set(board.anchors)))
         self.names = [name for name, free in zip(names, self.free, strict=True) if free]
         points = np.pad(np.array(list(board.positions.values())), [(0, 0), (0, int(lifted))])
         bars = lengths(points, self.pairs)

@@ -2,10 +2,13 @@
 
 import itertools
 import time
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 import snl
+from snl.app.learn.answers import Answers
 from snl.app.learn.board import answer
 from snl.app.learn.lessons import find_lessons
 from snl.app.learn.swings import motion
@@ -20,6 +23,31 @@ def test_an_answer_is_the_same_when_every_look_at_the_clock_takes_a_minute(monke
     for clock in ("time", "monotonic", "perf_counter"):
         monkeypatch.setattr(time, clock, itertools.count(getattr(time, clock)(), 60).__next__)
     assert [answer(*each) for each in boards] == idle
+
+
+def test_an_answer_is_kept_for_its_own_lesson_and_board_but_a_failure_is_not():
+    def submit(job):
+        jobs.append(job)
+        if len(jobs) > 1:
+            job.record("answer", len(jobs), 0)
+        job.end("done")
+        return job
+
+    jobs, answers = [], Answers(SimpleNamespace(submit=submit))
+    with pytest.raises(snl.InputError, match="busy"):
+        answers.get(OWN, OWN.board, None)
+    asked = [
+        (OWN, OWN.board),
+        (OWN, OWN.board.changed({"draw": 1})),
+        (replace(OWN, method="paper"), OWN.board),
+    ]
+    assert [answers.get(*each, None) for each in 2 * asked] == [2, 3, 4, 2, 3, 4]
+
+
+def test_a_challenge_is_not_lost_for_the_weakness_of_the_relaxation():
+    lesson = replace(LESSONS["07-relaxation"], show=(), method="paper")
+    assert answer(lesson, lesson.board)["sensors"]["p"]["status"] == "bounded"
+    assert answer(replace(lesson, challenge=LESSONS["12-fewest"].challenge), lesson.board)["verdict"]["met"]
 
 
 def test_new_nodes_are_solved_and_the_page_s_state_makes_the_same_board():
