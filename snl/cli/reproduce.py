@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import snl
-from snl.cli.enclose import reproduce_table
 from snl.cli.flags import Workers, option
+from snl.cli.tables import METHODS, reproduce_table
 from snl.cli.terminal import number, print_table, progress_bar
 from snl.errors import InputError, did_you_mean
 
@@ -37,6 +37,7 @@ HEADER = (
 )
 NOTES = """
 The paper's networks were random and are not published, so compare sizes and trends, not digits.
+Our figures are by --method paper, the paper's own; `snl locate` by default uses a tighter one.
 The bound is on the rmsd of the joint centres: problem (4) with M = I. Sensors cut off from the anchors are
 left out. Our seconds, on one core, cover that bound and every circle; the paper's, in its tables, one SDP."""
 
@@ -50,13 +51,20 @@ def reproduce(
         Path | None, option("--data", "DIR", None, "For table2: the folder with its .gms problems.")
     ] = None,
     workers: Workers = None,
+    method: Annotated[
+        str | None, option("--method", "NAME", None, "For tables 1 to 4: paper, or tight, which is our own.")
+    ] = None,
 ) -> None:
     """Compute a figure or table of the paper, and print ours beside it."""
+    if method not in (None, *METHODS):
+        raise InputError(f"there is no method {method!r}: {did_you_mean(str(method), METHODS)}")
     if name in POLYNOMIAL:
-        reproduce_table(name, data)
+        reproduce_table(name, data, method)
         return
     if name not in PAPER:
         raise InputError(f"cannot reproduce {name!r}: {did_you_mean(name, [*PAPER, *POLYNOMIAL])}")
+    if method == "tight":
+        raise InputError(f"{name} is computed by --method paper alone; `snl locate` offers both")
     if not 1 <= seeds <= 10_000:
         raise InputError(f"--seeds must be from 1 to 10,000, not {seeds}")
     _networks(name, seeds, workers)

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from snl.conic.sets import Cones, ConicSet, triangle
+from snl.conic.sets import Cones, ConicSet, Solver, triangle
 from snl.conic.theorem import Lifting
 from snl.numerics.arrays import Floats, Ints
 from snl.polynomial.numbered import Cone
@@ -49,6 +49,10 @@ class MomentSet:
         region = self.lifting.region
         rows = np.array([order * (order + 1) / 2 for order in region.cones.semidefinite])
         return float(0.003 + 3e-6 * region.a.nnz + np.sum(6e-4 + 4e-6 * rows**2 + 1e-9 * rows**3))
+
+    def worth_starting(self, solver: Solver) -> bool:
+        """A solver looks at the clock only between its steps, and the first few prove nothing."""
+        return self.effort < 4 * solver.seconds
 
     def point(self, u: Floats) -> Floats:
         """The model's variables at u, in floating point; 0 for those left out."""

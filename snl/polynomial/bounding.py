@@ -12,6 +12,7 @@ from snl.conic import solvers
 from snl.conic.certificate import lower_bound, proves_empty
 from snl.conic.sets import ConicSet, Solver
 from snl.numerics.arrays import EPS, Floats
+from snl.parallel.deadline import in_time
 from snl.polynomial.assembly import MomentSet
 from snl.polynomial.lasserre import Builder
 from snl.polynomial.numbered import Model, NoPoint
@@ -66,7 +67,7 @@ def bound_by_relaxation(model: Model, box: Box, order: int, near: Sequence[float
     effort = 0.0
     for scale, rung in ((scale, rung) for scale in SCALES for rung in range(1, order + 1)):
         candidates = set(box.unbounded)
-        while candidates and effort < EFFORT:
+        while candidates and effort < EFFORT and in_time():
             frames: list[Frame] = [
                 short_frame(Fraction(near[i]), Fraction(scale))
                 if i in candidates
@@ -76,7 +77,7 @@ def bound_by_relaxation(model: Model, box: Box, order: int, near: Sequence[float
             reduced = presolve(model, box, frames)
             relaxation, basis = _relax(reduced, rung)
             effort += relaxation.effort
-            if effort > EFFORT or not reduced.size:
+            if effort > EFFORT or not reduced.size or not relaxation.worth_starting(solver):
                 break
             size, shares = _bound_trace(relaxation, basis, solver)
             if math.isfinite(size):

@@ -3,7 +3,9 @@
 import math
 import numbers
 import os
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -11,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from snl.conic import solvers
-from snl.errors import InputError
+from snl.errors import InputError, did_you_mean
 from snl.parallel import Pool
+from snl.parallel.deadline import in_time, until
 from snl.polynomial import limits
 from snl.polynomial.bounding import bound_by_dominance, bound_by_relaxation
 from snl.polynomial.enclosure import Enclosure
@@ -32,6 +35,10 @@ from snl.polynomial.terms import ONE, accumulate, constant
 TRIAL_BOXES = (10, 100)
 # The relative errors that may be put down to rounding in the data of an equality.
 LOOSENINGS = (1e-14, 1e-10)
+# What is added to the objective of a point that cannot be verified, relatively, to guess a level. Each is
+# tried if the last left no point. In the end nothing is guessed.
+ALLOWANCES = (1e-7, 1e-4, None)
+METHODS = ("tight", "paper")
 
 
 def enclose(
@@ -43,6 +50,8 @@ def enclose(
     dense: bool = False,
     each: bool = False,
     rounds: int | None = None,
+    method: str = "tight",
+    time_limit: float | None = None,
     solver: str = "clarabel",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -52,7 +61,9 @@ def enclose(
     This is Theorem 3.1 of Kojima and Yamashita, and section 4.1 for a `QuadraticProblem`. `problem` may be
     the path of a GAMS file. `shape` is M, its diagonal, or a list of variables; the default is a ball. The
     default level is the objective of a verified feasible point, so that every optimum is enclosed. `each`
-    adds an interval for every variable. `rounds` fixes the number of successive enclosures.
+    adds an interval for every variable. `rounds` fixes the number of successive enclosures, and
+    `method="paper"` solves (17) once with nothing added. After `time_limit` seconds, what is proven so far
+    is returned.
 
     >>> from snl import Problem, variables
     >>> x, y = variables("x y")
@@ -65,28 +76,56 @@ def enclose(
         raise InputError(f"expected a Problem or the path of a GAMS file, not a {type(problem).__name__}")
     model = problem._model
     _check_options(model, order, level, rounds)
+    _check_method(method, rounds)
+    pool = Pool(workers, scheduler, time_limit=time_limit)
     plan = Plan(
         shape=read_shape(shape, model.names, model.columns),
         order=int(order or model.least_order),
         dense=bool(dense),
         each=bool(each),
-        rounds=rounds,
-        solver=solvers.choose_solver(solver),
-        may_raise_order=order is None and rounds is None and not model.quadratic,
+        rounds=1 if method == "paper" else rounds,
+        solver=replace(solvers.choose_solver(solver), deadline=time.time() + pool.remaining),
+        may_raise_order=order is None and rounds is None and not model.quadratic and method != "paper",
+        paper=method == "paper",
     )
-    with Pool(workers, scheduler) as pool:
-        failure = None
+    stated = None if level is None else model.sign * float(level)
+    with pool, until(pool.deadline):
         for version, give in _versions(model):
-            incumbent = Incumbent(version, None if level is None else model.sign * float(level))
-            try:
-                result = _enclose(version, plan, incumbent, pool)
-            except NoPoint:
-                failure = failure or _emptiness(incumbent)
-                continue
-            note = f"the equalities conflict in their last digits, and were loosened by {give:g} relatively"
-            return replace(result, warnings=(note, *result.warnings)) if give else result
-    assert failure is not None
-    raise failure
+            if give == LOOSENINGS[0] and stated is not None and _feasible(model, plan, pool):
+                break
+            if result := _unless_empty(version, plan, stated, pool):
+                return _noting_loosened(result, give) if give else result
+    if stated is None:
+        raise InputError("the problem is infeasible: no point meets all its constraints exactly")
+    raise InputError(
+        f"the set is empty: the level {model.sign * stated!r} is {'below' if model.sign > 0 else 'above'} "
+        "the optimum, or the problem is infeasible"
+    )
+
+
+def _noting_loosened(result: Enclosure, give: float) -> Enclosure:
+    note = f"the equalities conflict in their last digits, and were loosened by {give:g} relatively"
+    return replace(result, warnings=(note, *result.warnings))
+
+
+def _unless_empty(model: Model, plan: Plan, stated: float | None, pool: Pool) -> Enclosure | None:
+    """None is a proof that no feasible point meets the stated level. It never rests on a guessed one."""
+    for allowance in ALLOWANCES:
+        incumbent = Incumbent(model, stated, allowance)
+        try:
+            return _enclose(model, plan, incumbent, pool)
+        except NoPoint:
+            if not incumbent.guesses:
+                break
+    return None
+
+
+def _feasible(model: Model, plan: Plan, pool: Pool) -> bool:
+    """Whether one round verifies a feasible point, which shows that the equalities do not conflict."""
+    incumbent = Incumbent(model)
+    with suppress(NoPoint, InputError):
+        _enclose(model, replace(plan, each=False, rounds=1), incumbent, pool)
+    return incumbent.verified
 
 
 def _versions(model: Model) -> Iterator[tuple[Model, float]]:
@@ -142,19 +181,11 @@ def _check_options(model: Model, order: Any, level: Any, rounds: Any) -> None:
         raise InputError(f"the level must be a finite number, not {level!r}")
 
 
-def _emptiness(incumbent: Incumbent) -> InputError:
-    if incumbent.level == math.inf:
-        return InputError("the problem is infeasible: no point meets all its constraints exactly")
-    sign = incumbent.model.sign
-    if incumbent.stated is None:
-        return InputError(
-            "the problem is infeasible, or nearly so: the best point found meets its constraints only to "
-            "rounding, and no exact one is as good; loosen its equalities or give a level"
-        )
-    return InputError(
-        f"the set is empty: the level {sign * incumbent.stated!r} is {'below' if sign > 0 else 'above'} "
-        "the optimum, or the problem is infeasible"
-    )
+def _check_method(method: Any, rounds: int | None) -> None:
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r}: {did_you_mean(str(method), METHODS)}")
+    if method == "paper" and rounds not in (None, 1):
+        raise InputError("the paper's method is a single round: leave out the rounds, or the method")
 
 
 def _prepare(state: Enclosing) -> None:
@@ -171,9 +202,9 @@ def _prepare(state: Enclosing) -> None:
         for x, frame in zip(model.start, frames, strict=True)
     ]
     incumbent.search(box, [np.array(start)])
-    if unscaled and not incumbent.optimal(box):
+    if unscaled and not incumbent.optimal(box) and in_time():
         relaxation = unscaled.relax(model.least_order, frames)
-        if relaxation.cost is not None and relaxation.reduced.size:
+        if relaxation.cost is not None and relaxation.reduced.size and relaxation.worth_starting(plan.solver):
             moments = unscaled.least(relaxation.lifting.region, relaxation.cost)[1]
             incumbent.search(box, relaxation.samples(moments, state.random))
     bound_by_dominance(model, box)
@@ -205,10 +236,10 @@ def _in_trial_boxes(state: Enclosing, missing: list[int]) -> Enclosing:
     names += ", ..." * (len(missing) > 5)
     unbounded = InputError(f"the set appears to be unbounded in {names}: give bounds, or try a higher order")
     trials = []
-    for multiple in TRIAL_BOXES:
+    for multiple in TRIAL_BOXES if in_time() else ():
         trial = state.within(state.box.copy())
         trial.plan, trial.plain = (
-            replace(state.plan, rounds=state.plan.rounds or 3, may_raise_order=False),
+            replace(state.plan, rounds=state.plan.rounds or 3, may_raise_order=False, paper=False),
             False,
         )
         try:
@@ -217,11 +248,17 @@ def _in_trial_boxes(state: Enclosing, missing: list[int]) -> Enclosing:
             trial.box.propagate()
             trial.run()
         except NoPoint:
+            if trial.incumbent.guesses:
+                raise
             raise InputError(
                 f"the problem is infeasible, or far away: no bounds follow for {names}, and there is no "
                 f"feasible point within ±{multiple * scale:g}"
             ) from None
         trials.append(trial)
+    if not in_time() or any(trial.hurried for trial in trials):
+        state.hurried = True
+        state.warnings.append(f"not certified: no bounds were found in time for {names}")
+        return state
     inner, outer = (trial.ball for trial in trials)
     noise = 0.1 * scale * math.sqrt(shape.matrix.max())
     if shape.length(outer.center - inner.center) + outer.radius > 1.5 * inner.radius + noise:

@@ -1,41 +1,65 @@
 """The best point found so far, and the level that it justifies."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import islice
 
 import numpy as np
 
 from snl.numerics.arrays import Floats
-from snl.polynomial import limits
+from snl.parallel.deadline import in_time
+from snl.polynomial import limits, singular
 from snl.polynomial.local import refine
 from snl.polynomial.numbered import Model
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import ONE, evaluate, float_above
-from snl.polynomial.verify import Point, verify
+from snl.polynomial.verify import Point, Verified, verify
 
 # Where a minimum on the boundary cannot be verified, the search is repeated this far inside.
 MARGINS = (1e-10, 1e-8, 1e-6)
-# What is added to the objective of a point that could not be verified, relative to its size.
-UNVERIFIED = Fraction(1, 10**7)
 # The search ends once the objective is this close to its lower bound, relatively.
 GAP = 1e-9
 # After this many starts in a row have found nothing better, a search tries only its first.
 PATIENCE = 25
+# A problem with up to this many variables should be answered at once. Its searches are thinned out each time
+# they have cost this many more evaluations, since at a singular minimum each takes hundreds and gains little.
+TINY, EVALUATIONS = 6, 2500
+# What a restoration costs, in those units.
+RESTORATION = 25
+# The first few starts of a search, or all until there is a point, are also moved onto the constraints.
+RESTORED_STARTS = 2
+# A point that misses no constraint by more than this, relatively, is reported even if it is not verified.
+SHARP = 1e-18
+# One that misses by more than this is not feasible even to the rounding of the data, and is no guess.
+BLUNT = 1e-15
+# Points this close, relatively, to one that could not be verified are not tried again.
+SAME = 1e-6
 
 
 @dataclass
 class Incumbent:
-    """If `verified`, the optimum is proven to be at most `value`. `stated` is a level that the user gave."""
+    """If `verified`, the optimum is proven to be at most `value`. `stated` is a level that the user gave.
+
+    Until then, `value` is a guess: the objective of a nearly feasible point plus `allowance`, relatively.
+    With no allowance nothing is guessed. Once `guesses` has an entry, an empty box says nothing of the
+    problem. Copies share that list. `hopeful` is the best point that seems feasible but defies proof.
+    """
 
     model: Model
     stated: float | None = None
+    allowance: float | None = None
     point: Point | None = None
     value: float = math.inf
     verified: bool = False
+    hopeful: Point | None = None
     fruitless: int = 0
+    evaluations: int = 0
+    skipped: int = 0
+    guesses: list[float] = field(default_factory=list)
+    defiant: tuple[Floats, ...] = ()
 
     @property
     def level(self) -> float:
@@ -48,33 +72,88 @@ class Incumbent:
 
     def search(self, box: Box, starts: Iterable[Floats]) -> bool:
         """Refine each start, put the level into the box, and say whether the level fell."""
-        before, doubtful = self.level, []
-        for start in islice(starts, 1 if self.verified and self.fruitless > PATIENCE else None):
-            if self.optimal(box):
-                break
-            self.fruitless += 1
-            point = refine(self.model, box, start)
-            if point is None:
-                continue
-            value = self._objective(point)
-            if value < self.value and abs(value) < limits.NUMBER and not self._verify(box, point):
-                doubtful.append((float_above(value + UNVERIFIED * max(ONE, abs(value))), point))
-        if doubtful and not self.verified and min(doubtful)[0] < self.value:
-            self.value, self.point = min(doubtful)
+        before = self.level
+        doubtful = [self._try(box, point) for point in self._candidates(box, starts)]
+        if self.allowance is not None and not self.verified:
+            for point in filter(None, doubtful):
+                value = self.objective(point)
+                guess = float_above(value + Fraction(self.allowance) * max(ONE, abs(value)))
+                if guess < self.value:
+                    self.value, self.point = guess, point
         if self.level < before:
+            self.guesses += [] if self.verified else [self.level]
             box.limit(box.objective, None, self.level)
             box.propagate()
         return self.level < before
 
-    def _objective(self, point: Point) -> Fraction:
+    def objective(self, point: Point) -> Fraction:
         assert self.model.objective is not None
         return evaluate(self.model.objective.terms, point)
 
-    def _verify(self, box: Box, point: Point) -> bool:
-        found = verify(self.model, point)
+    def _candidates(self, box: Box, starts: Iterable[Floats]) -> Iterator[Point]:
+        weary = self.verified and self.fruitless > PATIENCE
+        for index, start in enumerate(islice(starts, 1 if weary else None)):
+            lost, resting = self.point is None, self._resting(index)
+            if self.optimal(box) or not in_time() or (resting and not lost):
+                return
+            self.fruitless += 1
+            if not resting and (point := self._refine(box, start)):
+                yield point
+            # A local solver walks away from an isolated point, even from its doorstep.
+            if (lost or index < RESTORED_STARTS) and singular.tractable(self.model):
+                point = [Fraction(value) for value in start]
+                if self._improves(point, SAME):
+                    point, miss = self._restored(point)
+                    yield from [point] if miss <= SHARP else []
+
+    def _resting(self, index: int) -> bool:
+        """Whether a tiny problem skips this start: all but a search's first, then ever more searches."""
+        spent = self.evaluations // EVALUATIONS if self.model.size <= TINY else 0
+        if index or spent < 2:
+            return bool(index and spent)
+        self.skipped = (self.skipped + 1) % 2**spent
+        return bool(self.skipped)
+
+    def _refine(self, box: Box, start: Floats, margin: float = 0.0) -> Point | None:
+        point, evaluations = refine(self.model, box, start, margin)
+        self.evaluations += evaluations
+        return point
+
+    def _improves(self, point: Point, share: float = 0.0) -> bool:
+        value = self.objective(point)
+        return abs(value) < limits.NUMBER and float(value) + share * abs(float(value)) < self.value
+
+    def _restored(self, point: Point) -> tuple[Point, float]:
+        """What the point then misses is NaN where that cannot be told."""
+        if singular.tractable(self.model):
+            self.evaluations += RESTORATION
+            with suppress(OverflowError, np.linalg.LinAlgError):
+                return singular.restored(self.model, point)
+        return point, math.nan
+
+    def _try(self, box: Box, point: Point) -> Point | None:
+        """Take the point if it can be verified. Otherwise return it, if it is worth a guess."""
+        if not self._improves(point) or self._take(verify(self.model, point)):
+            return None
+        point, miss = self._restored(point)
+        x = np.array(point, dtype=float)
+        if not self._improves(point) or any(np.allclose(x, old, SAME, SAME) for old in self.defiant):
+            return None
+        self.evaluations += 6 * RESTORATION
+        with suppress(OverflowError, np.linalg.LinAlgError):
+            if miss <= SHARP and self._take(singular.verify_singular(self.model, point)):
+                return None
+        self.defiant += (x,)
+        if miss <= SHARP and (not self.hopeful or self.objective(point) < self.objective(self.hopeful)):
+            self.hopeful = point
         for margin in MARGINS if self.model.inequalities or self.model.cones else ():
-            if found is None and (inside := refine(self.model, box, np.array(point, dtype=float), margin)):
-                found = verify(self.model, inside)
+            if (inside := self._refine(box, x, margin)) is None:
+                break
+            if self._take(verify(self.model, inside)):
+                return None
+        return None if miss > BLUNT else point
+
+    def _take(self, found: Verified | None) -> bool:
         # The box holds only the points below the level so far, so the level may never rise.
         if found and found.value <= self.value:
             if found.value < self.value - GAP * abs(float(found.value)):

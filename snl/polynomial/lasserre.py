@@ -39,6 +39,17 @@ def lasserre(
     return builder.assembly.finish(reduced, builder.objective, pairs)
 
 
+def plain_lasserre(
+    reduced: Presolved, order: int, dense: bool, pairs: Collection[tuple[int, int]]
+) -> MomentSet:
+    """The feasible set of (17) as the paper states it: the constraints, the level, and nothing derived."""
+    builder = Builder(reduced, order, dense, pairs)
+    builder.add_equalities()
+    builder.add_inequalities(derived=False)
+    builder.add_moment_matrices()
+    return builder.assembly.finish(reduced, builder.objective, pairs)
+
+
 class Builder:
     """Rows of (14), on bases that are as small as they can be without loss."""
 
@@ -80,10 +91,14 @@ class Builder:
             rows = [rows[index] for index in independent_columns(_table([r for r, _ in rows], used).T)]
         self.assembly.zero += rows
 
-    def add_inequalities(self, *, localize_linear: bool = True) -> None:
+    def add_inequalities(self, *, localize_linear: bool = True, derived: bool = True) -> None:
         """The blocks G_k, the cones, and products of linear constraints (Sherali and Tuncbilek's RLT)."""
         reduced = self.reduced
-        stated = [*reduced.bound_rows(), *reduced.inequalities, *reduced.implied]
+        stated = (
+            [*reduced.bound_rows(), *reduced.inequalities, *reduced.implied]
+            if derived
+            else reduced.inequalities
+        )
         for terms in filter(self.fits, stated):
             self.localize(rounded(terms), localize_linear or degree(terms) > 1)
         for terms in filter(self.fits, reduced.cuts):
@@ -91,7 +106,8 @@ class Builder:
         for cone in reduced.cones:
             if all(map(self.fits, cone.entries)):
                 self.assembly.add_cone(cone)
-        self._add_products([rounded(terms) for terms in stated if degree(terms) == 1])
+        if derived:
+            self._add_products([rounded(terms) for terms in stated if degree(terms) == 1])
 
     def localize(self, row: Row, matrix: bool = True) -> None:
         most = self.order - (degree(row) + 1) // 2 if matrix else 0

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import optimize, sparse
 from scipy.sparse import linalg
 
 from snl.numerics.arrays import Floats
+from snl.parallel.deadline import in_time
 from snl.polynomial.assembly import Row, rounded
 from snl.polynomial.elimination import independent_columns
 from snl.polynomial.numbered import Model, NoPoint
@@ -22,58 +24,79 @@ DENSE = 100
 FAR = 1e7
 # The violation of a scaled constraint that a point may have and still be worth verifying.
 FEASIBLE = 1e-7
+# An integer is tried this far to either side of its start.
+REACH = 6
 
 
-def refine(model: Model, box: Box, start: Floats, margin: float = 0.0) -> list[Fraction] | None:
-    """A nearly feasible local minimum in the box, with inequalities kept at `margin`; or None."""
-    box = box.copy()
+def refine(model: Model, box: Box, start: Floats, margin: float = 0.0) -> tuple[list[Fraction] | None, int]:
+    """A nearly feasible local minimum in the box, with inequalities kept at `margin`, or None; and the
+    number of times that the objective was evaluated.
+    """
     try:
-        _choose(model, box, start)
+        box = _choose(model, box.copy(), start)
         frames = [_frame(*ends(box.ranges[i]), Fraction(start[i])) for i in range(model.size)]
         reduced = presolve(model, box, frames)
     except NoPoint:
-        return None
+        return None, 0
     u: Floats = np.zeros(0)
+    evaluations = 0
     if reduced.size:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             program = _Program(reduced, margin)
-            u = program.solve()
+            u, evaluations = program.solve(), program.evaluations
             if not (np.abs(u).max() < FAR / 2 and program.violation(u) <= FEASIBLE):
-                return None
+                return None, evaluations
     point = [Fraction(value) for value in u]
-    return [evaluate(image or {}, point) for image in reduced.chart]
+    return [evaluate(image or {}, point) for image in reduced.chart], evaluations
+
+
+def _clipped(low: Fraction | None, high: Fraction | None, value: Fraction) -> Fraction:
+    value = value if low is None else max(value, low)
+    return value if high is None else min(value, high)
 
 
 def _frame(low: Fraction | None, high: Fraction | None, start: Fraction) -> Frame:
     """Centred on the start, and no wider than the box."""
-    start = max(start, start if low is None else low)
-    start = min(start, start if high is None else high)
+    start = _clipped(low, high, start)
     radius = max(abs(start), Fraction(1))
     return short_frame(start, radius if low is None or high is None else min(radius, high - low))
 
 
-def _choose(model: Model, box: Box, start: Floats) -> None:
+def _choose(model: Model, box: Box, start: Floats) -> Box:
     """Make the discrete choices that the start suggests: integers, and a zero factor of each zero product.
 
     The clearest go first, and each is propagated before the next.
     """
-    choices: list[tuple[float, list[tuple[int, int]]]] = []
-    for i in sorted(model.integers):
-        nearest = round(start[i])
-        choices.append(
-            (abs(start[i] - nearest), [(i, nearest), (i, nearest + (1 if start[i] > nearest else -1))])
-        )
+    choices = [(abs(start[i] - round(start[i])), [i], True) for i in sorted(model.integers)]
     for factors in model.complementary:
         ranked = sorted(factors, key=lambda i: abs(start[i]))
-        choices.append((abs(start[ranked[0]]) / (abs(start[ranked[-1]]) + 1e-300), [(i, 0) for i in ranked]))
-    for _, options in sorted(choices):
+        choices.append((abs(start[ranked[0]]) / (abs(start[ranked[-1]]) + 1e-300), ranked, False))
+    for _, variables, whole in sorted(choices):
+        options = _nearest(box, variables[0], start) if whole else [(i, 0) for i in variables]
         if not any(box.ranges[i][0] == value == box.ranges[i][1] for i, value in options):
-            possible = [(i, value) for i, value in options if box.ranges[i][0] <= value <= box.ranges[i][1]]
-            for i, value in possible[:1]:
-                box.limit(i, value, value)
-            if model.size <= DENSE:
-                box.propagate()
+            box = _first_possible(box, options)
+    return box
+
+
+def _nearest(box: Box, variable: int, start: Floats) -> list[tuple[int, int]]:
+    """Whole values in the box, from the nearest to the start outwards."""
+    aim = _clipped(*ends(box.ranges[variable]), Fraction(start[variable]))
+    values = range(round(aim) - REACH, round(aim) + REACH + 1)
+    return [(variable, value) for value in sorted(values, key=lambda value: abs(value - aim))]
+
+
+def _first_possible(box: Box, options: list[tuple[int, int]]) -> Box:
+    for variable, value in options:
+        if box.ranges[variable][0] <= value <= box.ranges[variable][1]:
+            small = box.size <= DENSE
+            trial = box.copy() if small else box
+            with suppress(NoPoint):
+                trial.limit(variable, value, value)
+                if small:
+                    trial.propagate()
+                return trial
+    raise NoPoint
 
 
 class _System:
@@ -105,6 +128,11 @@ class _System:
         partials = self._partials(u) * weights[self.rows, None]
         return np.bincount(self.factors.ravel(), partials.ravel(), len(u) + 1)[:-1].astype(float)
 
+    def dense_jacobian(self, u: Floats) -> Floats:
+        places, width = self.rows[:, None] * (len(u) + 1) + self.factors, len(u) + 1
+        entries = np.bincount(places.ravel(), self._partials(u).ravel(), self.count * width)
+        return entries.reshape(self.count, width)[:, :-1].astype(float)
+
     def jacobian(self, u: Floats) -> sparse.coo_array:
         real = self.factors < len(u)
         places = np.broadcast_to(self.rows[:, None], real.shape)[real], self.factors[real]
@@ -115,7 +143,7 @@ class _Program:
     """A reduced problem as a smooth program. A cone's eigenvalues count among its inequalities."""
 
     def __init__(self, reduced: Presolved, margin: float) -> None:
-        self.size, self.margin = reduced.size, margin
+        self.size, self.margin, self.evaluations = reduced.size, margin, 0
         self.goal: Terms = {monomial: c for monomial, c in (reduced.objective or {}).items() if monomial}
         self.objective = _System([rounded(self.goal)], self.size)
         self.equalities = _System([rounded(terms) for terms in reduced.equalities], self.size)
@@ -138,10 +166,16 @@ class _Program:
             blocks.append(sparse.coo_array([cone.pull(u, np.outer(v, v).ravel()) for v in vectors]))
         return sparse.vstack(blocks) if self.cones else blocks[0]
 
+    def dense_slopes(self, u: Floats) -> Floats:
+        return self.slopes(u).toarray() if self.cones else self.inequalities.dense_jacobian(u)
+
     def violation(self, u: Floats) -> float:
         return float(np.concatenate([[0], np.abs(self.equalities.values(u)), -self.slacks(u)]).max())
 
     def value(self, u: Floats) -> tuple[float, Floats]:
+        if not in_time():
+            raise TimeoutError
+        self.evaluations += 1
         return self.objective.values(u)[0], self.objective.pull(u, np.ones(1))
 
     def solve(self) -> Floats:
@@ -153,20 +187,20 @@ class _Program:
                 return self._lagrangian(start)
             u = self._slsqp(start)
             return u if self.violation(u) <= FEASIBLE else self._slsqp(self._lagrangian(start, rounds=4))
-        except (np.linalg.LinAlgError, ValueError):  # Overflow on the way.
+        except (np.linalg.LinAlgError, ValueError, TimeoutError):  # The first two are overflow on the way.
             return np.full(self.size, np.inf)
 
     def _slsqp(self, start: Floats) -> Floats:
         # SLSQP refuses dependent equalities. A nudge keeps a singular start from hiding independent ones.
         nudged = start + 1e-3 * np.cos(np.arange(self.size) + 1)
-        kept = independent_columns(self.equalities.jacobian(nudged).toarray().T)
+        kept = independent_columns(self.equalities.dense_jacobian(nudged).T)
         constraints = [
             {
                 "type": "eq",
                 "fun": lambda u: self.equalities.values(u)[kept],
-                "jac": lambda u: self.equalities.jacobian(u).toarray()[kept],
+                "jac": lambda u: self.equalities.dense_jacobian(u)[kept],
             },
-            {"type": "ineq", "fun": self.slacks, "jac": lambda u: self.slopes(u).toarray()},
+            {"type": "ineq", "fun": self.slacks, "jac": self.dense_slopes},
         ]
         return optimize.minimize(
             self.value,

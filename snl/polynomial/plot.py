@@ -30,6 +30,8 @@ def plot_enclosure(result: Enclosure, path: str | os.PathLike[str] | None) -> Fi
     model, center = result._model, result.center.ravel()
     if model.size != 2:
         raise InputError(f"only a set in two variables can be drawn, and this one has {model.size}")
+    if not np.isfinite(result.radius):
+        raise InputError("there is no enclosure to draw: its radius is infinite")
     shape = np.kron(result.shape.toarray(), np.eye(model.columns))
     # A cylinder has no ends, and is drawn a few times as long as it is wide.
     axes = np.linalg.eigvalsh(shape)

@@ -120,6 +120,23 @@ def presolve(
     return thorough if after <= max(before, CHEAP_CLIQUE) else sparing
 
 
+def as_stated(model: Model, box: Box) -> Presolved:
+    """The problem scaled and no more. The box enters only through `bounds`, and the level as the one cut.
+
+    The relaxation may reach far outside the box, so the frames also hold what is known without the level.
+    """
+    wider = Box(model)
+    wider.propagate()
+    frames: list[Frame] = []
+    for narrow, wide in zip(box_frames(box), box_frames(wider), strict=True):
+        frame = wide or (narrow and short_frame(narrow[0], max(narrow[1], abs(narrow[0]), ONE)))
+        frames.append(frame and (frame[0], frame[1] or ONE))
+    reduced = _reduce(model, box, frames, [], 0)
+    level = ends(box.ranges[box.objective])[1]
+    cuts = [] if reduced.objective is None else _between(reduced.objective, None, level)
+    return replace(reduced, implied=[], cuts=cuts, bands=[])
+
+
 def _reduce(model: Model, box: Box, frames: Sequence[Frame], cuts: list[Terms], longest: int) -> Presolved:
     dropped = {variable for variable, frame in enumerate(frames) if frame is None}
 

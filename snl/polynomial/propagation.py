@@ -7,6 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import accumulate
 
+from snl.parallel.deadline import in_time
 from snl.polynomial import intervals as iv
 from snl.polynomial.intervals import DOWN, EVERYTHING, INFINITY, NIL, UNIT, UP, Interval
 from snl.polynomial.numbered import Form, Model, NoPoint
@@ -81,7 +82,7 @@ class Box:
     def propagate(self) -> None:
         """Raises `NoPoint` if the box vanishes. Sweeps alternate in direction, to cross a chain in one go."""
         for sweep in range(SWEEPS):
-            if not self._waiting:
+            if not self._waiting or (sweep > 1 and not in_time()):
                 return
             for index in range(len(self._rows))[:: -1 if sweep % 2 else 1]:
                 if index in self._waiting:

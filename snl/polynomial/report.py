@@ -8,6 +8,7 @@ import numpy as np
 from snl.conic.sets import Solver
 from snl.numerics.arrays import Floats
 from snl.parallel import Pool
+from snl.parallel.deadline import in_time
 from snl.polynomial.assembly import MomentSet
 from snl.polynomial.enclosure import Coordinate, Enclosure
 from snl.polynomial.propagation import Box
@@ -23,7 +24,7 @@ def coordinates(state: Enclosing, pool: Pool) -> list[Ball]:
     corners = np.array(state.box.ranges[: model.size], dtype=float).reshape(-1, model.columns, 2)
     balls = [around_corners(*row.T) for row in corners]
     rows = np.flatnonzero(((widths > 0) | state.plain) & np.isfinite(widths)).tolist()
-    if rows:
+    if rows and pool.remaining:
         shared = state.relax(max(state.order, 1)), state.box, state.plan.solver
         for row, ball in zip(rows, pool.map(_coordinate, shared, rows, "coordinates"), strict=True):
             if ball and ball.radius < (math.inf if state.plain else balls[row].radius):
@@ -38,6 +39,17 @@ def _coordinate(shared: tuple[MomentSet, Box, Solver], row: int) -> Ball:
     return Ball(ball.center[row], ball.radius)
 
 
+def _much_better(state: Enclosing) -> bool:
+    """Whether a point that defies proof beats the verified one, and nothing proven speaks against it."""
+    incumbent, point = state.incumbent, state.incumbent.hopeful
+    if point is None or not incumbent.verified or incumbent.stated is not None:
+        return False
+    x, value = np.array(point, dtype=float), float(incumbent.objective(point))
+    low, high = np.array(state.box.ranges[: len(x)], dtype=float).T
+    inside = np.allclose(np.clip(x, low, high), x, 1e-8, 1e-8)
+    return inside and value < incumbent.value - 1e-4 * max(1, abs(value))
+
+
 def report(state: Enclosing, boxed: bool, balls: list[Ball]) -> Enclosure:
     """`boxed` says that the run's box was proven, not assumed."""
     model, incumbent, warnings = state.model, state.incumbent, list(state.warnings)
@@ -50,8 +62,16 @@ def report(state: Enclosing, boxed: bool, balls: list[Ball]) -> Enclosure:
         )
     elif incumbent.stated is not None and not (incumbent.verified and point):
         warnings.append("no feasible point was verified at this level, so the set may be empty")
+    elif _much_better(state):
+        point = incumbent.hopeful
+        warnings.append(
+            "the solution meets the constraints to 18 digits but could not be verified, so the level is that "
+            "of a worse point that could; a level nearer to the objective gives a smaller radius"
+        )
     elif model.objective is not None and point is None:
         warnings.append("no feasible point was found, so the whole feasible set is enclosed; it may be empty")
+    if state.hurried or not in_time():
+        warnings.append("the time limit was reached, so the radius may be larger than it need be")
 
     def finite(value: float) -> float | None:
         return model.sign * value + 0.0 if math.isfinite(value) else None

@@ -96,7 +96,9 @@ class Shape:
         form = self.pulled_back(reduced)
         u: Floats = np.zeros(reduced.size)
         gamma = 0.0
-        if form:
+        if form and not solver.seconds:
+            gamma = math.inf
+        elif form:
             halves = rounded(form, 2 * magnitude(form))
             upper = sparse.coo_array((list(halves.values()), np.array(list(halves)).T), (len(lifting.v),) * 2)
             found = enclosing_ellipsoid(lifting, sparse.coo_array(upper + upper.T), solver)

@@ -12,12 +12,13 @@ from snl.conic.certificate import lower_bound, proves_empty
 from snl.conic.sets import ConicSet, Solver
 from snl.errors import InputError
 from snl.numerics.arrays import Floats
+from snl.parallel.deadline import in_time
 from snl.polynomial.assembly import MomentSet, rounded
 from snl.polynomial.incumbent import Incumbent
 from snl.polynomial.intervals import width
-from snl.polynomial.lasserre import lasserre
+from snl.polynomial.lasserre import lasserre, plain_lasserre
 from snl.polynomial.numbered import Model, NoPoint
-from snl.polynomial.presolve import Frame, box_frames, presolve
+from snl.polynomial.presolve import Frame, Presolved, as_stated, box_frames, presolve
 from snl.polynomial.propagation import Box
 from snl.polynomial.shapes import Ball, Shape
 from snl.polynomial.shor import row_frames, shor
@@ -40,7 +41,10 @@ DENSE_FIRST = 25
 
 @dataclass(frozen=True)
 class Plan:
-    """What to enclose, and how. With no count of `rounds`, they climb from order 1 while they help."""
+    """What to enclose, and how. With no count of `rounds`, they climb from order 1 while they help.
+
+    `paper` asks for one solve of (17) with nothing added.
+    """
 
     shape: Shape
     order: int
@@ -49,6 +53,7 @@ class Plan:
     rounds: int | None
     solver: Solver
     may_raise_order: bool = False
+    paper: bool = False
 
 
 class Enclosing:
@@ -60,8 +65,10 @@ class Enclosing:
         self.radii: list[float] = []
         self.order, self.effort = 0, 0.0
         self.warnings: list[str] = []
+        # Whether the time limit kept a round from starting.
+        self.hurried = False
         # A quadratic problem's first round is the paper's (4), with nothing added.
-        self.plain = model.quadratic
+        self.plain = model.quadratic or plan.paper
         sizes = np.maximum(self.widths(), np.abs(np.array(box.ranges[: model.size], dtype=float)).max(axis=1))
         self.tolerances = SETTLED * np.where(np.isfinite(sizes), np.minimum(sizes, 100), 1)
         self.random = np.random.default_rng(0)
@@ -81,11 +88,14 @@ class Enclosing:
         model, plan = self.model, self.plan
         cuts = [plan.shape.cut(self.ball)] if self.ball.radius < math.inf and not self.plain else []
         matrix = model.quadratic and frames is None
+        if self.plain and not model.quadratic and frames is None:
+            reduced = as_stated(model, self.box)
+            return plain_lasserre(reduced, order, plan.dense, _pairs(plan.shape, reduced))
         frames = frames or (
             row_frames(self.box, model.columns, self.plain) if matrix else box_frames(self.box)
         )
         reduced = presolve(model, self.box, frames, cuts, eliminate=not matrix)
-        pairs = [(i, j) for i, j in plan.shape.pulled_back(reduced)]
+        pairs = _pairs(plan.shape, reduced)
         if matrix:
             return shor(reduced, model.columns, plan.dense, pairs, boxes=not self.plain)
         dense = plan.dense or (plan.rounds is None and order == 1 and reduced.size <= DENSE_FIRST)
@@ -98,6 +108,9 @@ class Enclosing:
         while len(self.radii) < (plan.rounds or MOST_ROUNDS) and order <= last:
             if not self.plain and self.finished():
                 break
+            if not in_time():
+                self.hurried = True
+                break
             if plan.rounds is None and (self.effort > TOTAL_EFFORT or len(self.radii) == MOST_ROUNDS - 1):
                 if self.order >= plan.order:
                     break
@@ -108,13 +121,21 @@ class Enclosing:
             if not solvers.fits_in_memory(relaxation.lifting.region.cones):
                 self.give_up(relaxation, order)
                 break
+            if not relaxation.worth_starting(plan.solver):
+                self.hurried = True
+                break
             progress = self.round(relaxation, order)
-            if self.plain and plan.rounds is None and self.ball.radius < math.inf:
+            if plan.paper or (self.plain and plan.rounds is None and self.ball.radius < math.inf):
                 break
             self.plain = False
             if not (progress or plan.rounds) and (self.widths() <= NEARLY * self.tolerances).all():
                 break
             order = first if progress or plan.rounds else order + 1
+        if plan.paper and self.radii == [math.inf] and in_time():
+            self.warnings.append(
+                f"the paper's relaxation gave no radius at order {order}, so this one is from intervals; "
+                "try a higher order or the default method"
+            )
         if not self.plain or self.ball.radius == math.inf:
             self.keep(plan.shape.around_box(self.box))
         self.radii[-1:] = [self.ball.radius]
@@ -141,7 +162,7 @@ class Enclosing:
         """One solve of (14) and one of (17), and support bounds if more may follow. True if it helped."""
         plan, before, radius = self.plan, self.unsettled(), self.ball.radius
         self.order = max(self.order, order)
-        if self.minimize(relaxation):
+        if self.minimize(relaxation) and in_time():
             relaxation = self.relax(order)
         ball = plan.shape.around_relaxation(relaxation, self.box, plan.solver)
         self.effort += relaxation.effort
@@ -170,6 +191,8 @@ class Enclosing:
 
     def least(self, region: ConicSet, cost: Floats) -> tuple[Fraction | None, Floats | None]:
         """A certified lower bound on cost·y, and the solver's moments."""
+        if not in_time():
+            return None, None
         solution = solvers.solve(region, cost, self.plan.solver)
         if solution.status == "infeasible" and proves_empty(region, solution.y):
             raise NoPoint
@@ -223,3 +246,7 @@ class Enclosing:
                 self.box.limit(variable, *((limit, None) if side > 0 else (None, limit)))
         self.box.propagate()
         return points[:: 1 + len(points) // 10]
+
+
+def _pairs(shape: Shape, reduced: Presolved) -> list[tuple[int, int]]:
+    return [(i, j) for i, j in shape.pulled_back(reduced)]

@@ -36,7 +36,7 @@ def verify(model: Model, point: Point) -> Verified | None:
     assert model.objective is not None
     x = [float(value) for value in point]
     inequalities = [form.terms for form in model.inequalities]
-    closeness = sorted((_relative(terms, x), index) for index, terms in enumerate(inequalities))
+    closeness = sorted((relative(terms, x), index) for index, terms in enumerate(inequalities))
     found: list[Verified] = []
     for count in sorted({sum(value <= limit for value, _ in closeness) for limit in ACTIVE}):
         active = [inequalities[index] for _, index in closeness[:count]]
@@ -45,12 +45,13 @@ def verify(model: Model, point: Point) -> Verified | None:
     return min(found, key=lambda verified: verified.value, default=None)
 
 
-def _size(terms: Terms, x: list[float]) -> float:
+def size_at(terms: Terms, x: list[float]) -> float:
+    """The sum of the sizes of the terms near x."""
     return sum(abs(float(c)) * math.prod(max(abs(x[i]), 1) for i in m) for m, c in terms.items()) or 1.0
 
 
-def _relative(terms: Terms, x: list[float]) -> float:
-    return sum(float(c) * math.prod(x[i] for i in m) for m, c in terms.items()) / _size(terms, x)
+def relative(terms: Terms, x: list[float]) -> float:
+    return sum(float(c) * math.prod(x[i] for i in m) for m, c in terms.items()) / size_at(terms, x)
 
 
 def _attempts(model: Model, point: Point, active: list[Terms]) -> Iterator[Verified]:
@@ -75,6 +76,8 @@ def _attempts(model: Model, point: Point, active: list[Terms]) -> Iterator[Verif
     candidates = [_newton(equalities, curved, point)]
     if all(10_000 * abs(a - b) <= max(ONE, abs(b)) for a, b in zip(simple, point, strict=True)):
         candidates.append(simple)
+    if simple != point and max(value.denominator for value in point) <= 10**12:
+        candidates.append(point)
     for u in candidates:
         radius = _existence(equalities, u)
         if (
@@ -100,7 +103,7 @@ def _jacobian(partials: list[dict[int, Terms]], variables: list[int], u: Point) 
 def _newton(equalities: list[Terms], active: list[Terms], point: Point) -> Point:
     """Least-norm steps on exact residuals, which go on well past double precision."""
     x, u = [float(value) for value in point], list(point)
-    system = [scaled(terms, 1 / Fraction(_size(terms, x))) for terms in equalities + active]
+    system = [scaled(terms, 1 / Fraction(size_at(terms, x))) for terms in equalities + active]
     variables = sorted(set().union(*map(support, system)))
     if not 0 < len(system) * len(variables) <= LARGEST_JACOBIAN:
         return u

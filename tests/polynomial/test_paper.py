@@ -75,3 +75,20 @@ def test_table_2(data, name):
     assert result.objective == pytest.approx(float(row["best_known_objective"]), rel=1e-8, abs=1e-8)
     assert result.certified and result.contains(result.solution)
     assert result.radius <= 1.05 * float(row["paper_radius"])
+
+
+def test_the_papers_method_is_one_solve_with_nothing_added():
+    point, value = optimum_of_11()
+    result = snl.enclose(paper.example(), method="paper")
+    assert result.certified and result.contains(point) and result.radius < 2e-3
+    assert (result.order, len(result.radii)) == (2, 1) and result.level == pytest.approx(value, abs=1e-13)
+    # At order 1, (17) is max W − v² with v² ≤ W ≤ 4 and v ≥ 1. The interval [1, 2] would have radius ½.
+    x = snl.variables("x")
+    result = snl.enclose(snl.Problem(subject_to=[x**2 <= 4, x >= 1]), method="paper", each=True, workers=1)
+    assert result.radius == pytest.approx(3**0.5) == result.each[0].radius
+    assert result.center == pytest.approx([1], abs=1e-4)
+
+
+def test_the_papers_method_says_when_it_gives_no_radius():
+    result = snl.enclose(snl.Problem(subject_to=[snl.variables("x", lower=0, upper=2) >= 1]), method="paper")
+    assert "no radius at order 1" in result.warnings[0] and result.contains([[1], [2]]).all()

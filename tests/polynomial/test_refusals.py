@@ -35,6 +35,8 @@ CASES = [
     ("whole number", lambda: snl.enclose(disc, order=0)),
     ("limit of 10", lambda: snl.enclose(disc, order=11)),
     ("whole number", lambda: snl.enclose(disc, rounds=1.5)),
+    ("no method", lambda: snl.enclose(disc, method="papr")),
+    ("single round", lambda: snl.enclose(disc, method="paper", rounds=2)),
     ("too large", lambda: snl.enclose(snl.Problem(subject_to=[many @ many <= 1]), order=3)),
     ("semidefinite", lambda: snl.enclose(disc, [[1, 2], [2, 1]])),
     ("semidefinite", lambda: snl.enclose(disc, [[0, 1], [1, 0]])),
