@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from snl.errors import InputError as InputError
     from snl.generators import generate as generate
     from snl.io import load as load
+    from snl.io import load_log as load_log
     from snl.io import load_result as load_result
     from snl.localize import locate as locate
     from snl.model.network import Network as Network
@@ -49,6 +50,7 @@ _HOMES = {
     "generate": "snl.generators",
     "list_scenarios": "snl.scenario",
     "load": "snl.io",
+    "load_log": "snl.io",
     "load_result": "snl.io",
     "load_scenario": "snl.scenario",
     "load_sweep": "snl.sweeps",

@@ -63,7 +63,7 @@ class Request:
         if frame is not None and frame.count(",") == 3:
             reading.setdefault("dimension", 3)
         network = snl.load(source.nodes, source.ranges, **reading)
-        if not network.anchor_ids and frame is None:
+        if not network.anchor_ids and frame is None and not network.frame:
             raise InputError(f"{source.nodes}: no anchors: mark some, or fix the axes with --frame A,B,C")
         if not network.sensor_ids:
             raise InputError(f"{source.nodes}: no sensors: every node is an anchor")

@@ -1,7 +1,20 @@
-"""Readers and writers of networks and results."""
+"""Readers and writers of networks, logs and results."""
 
-from snl.io.export import save_network, save_result
-from snl.io.loading import load, load_result
+from snl.io.export import save_limits, save_network, save_nodes, save_result
+from snl.io.feeding import LogReader
+from snl.io.loading import load, load_nodes, load_result
+from snl.io.logs import load_log
 from snl.io.stored_result import result_to_dict
 
-__all__ = ["load", "load_result", "result_to_dict", "save_network", "save_result"]
+__all__ = [
+    "LogReader",
+    "load",
+    "load_log",
+    "load_nodes",
+    "load_result",
+    "result_to_dict",
+    "save_limits",
+    "save_network",
+    "save_nodes",
+    "save_result",
+]

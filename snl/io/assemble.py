@@ -1,13 +1,13 @@
 """Join the nodes and the readings into a network."""
 
-import re
-from collections import Counter
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from snl.errors import InputError, plural, quote, some
-from snl.io.cells import whole_id
+from snl.io.drift import note_drift
+from snl.io.ids import settle_ids
 from snl.io.limits import check_limit
 from snl.io.nodes import Nodes
 from snl.io.repeats import Readings, combine
@@ -15,7 +15,7 @@ from snl.model.geo import LocalFrame, frame_around
 from snl.model.network import Network
 from snl.model.reading import Reading
 from snl.model.units import METRE
-from snl.numerics.arrays import Bools, norms
+from snl.numerics.arrays import Bools, Floats, norms
 from snl.numerics.graphs import nearest_sources
 from snl.proof.premises import with_distortion
 
@@ -23,15 +23,25 @@ NO_NODES = Nodes("nodes", [], np.zeros(0, dtype=bool), None, np.zeros(0))
 
 
 def assemble(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
+    """The network, with one range for each pair."""
+    nodes, readings = numbered(*settle_ids(nodes, readings, reading), reading)
+    if not len(readings.pairs):
+        raise InputError(
+            f"{readings.name}: there are no ranges: every reading is blank, failed or from a node to itself"
+        )
+    note_drift(readings, len(readings.ids) - int(nodes.is_anchor.sum()), reading)
+    readings = combine(readings, reading)
+    note_idle(readings, reading)
+    return network_of(nodes, readings, reading)
+
+
+def numbered(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Nodes, Readings]:
     """Listed sensors come first, then the others as the ranges name them, and then the anchors."""
-    nodes, readings = _match_spellings(nodes, readings)
     listed = set(nodes.ids)
-    _check_unlisted(nodes, readings, reading)
     anchor_ids, sensor_ids = (
-        [nodes.ids[row] for row in np.flatnonzero(rows)] for rows in (nodes.is_anchor, ~nodes.is_anchor)
+        list(compress(nodes.ids, rows.tolist())) for rows in (nodes.is_anchor, ~nodes.is_anchor)
     )
-    sensor_ids += dict.fromkeys(name for name in readings.ids if name not in listed)
-    ids = sensor_ids + anchor_ids
+    ids = [*sensor_ids, *dict.fromkeys(name for name in readings.ids if name not in listed), *anchor_ids]
     check_limit(readings.name, "nodes", len(ids))
     number = {name: place for place, name in enumerate(ids)}
     pairs = np.array([number[name] for name in readings.ids], dtype=np.intp)[readings.pairs]
@@ -43,102 +53,57 @@ def assemble(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
             f"skipped {plural(int(loops.sum()), 'reading')} from a node to itself, first {first}",
         )
         readings = readings.take(~loops)
-    if not len(readings.pairs):
-        raise InputError(
-            f"{readings.name}: there are no ranges: every reading is blank, failed or from a node to itself"
-        )
-    readings = combine(readings, reading)
+    return nodes, readings
+
+
+def note_idle(readings: Readings, reading: Reading) -> None:
+    ids = readings.ids
     if len(idle := np.flatnonzero(np.bincount(readings.pairs.ravel(), minlength=len(ids)) == 0)):
         reading.note(
             readings.name, f"no ranges for {plural(len(idle), 'node')}: {some([ids[node] for node in idle])}"
         )
-    _note_units(nodes, readings, reading)
 
+
+def network_of(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
+    """The network that has each of these `numbered` readings as a range."""
+    _note_units(nodes, readings, reading)
     nodes, frame = _in_metres(nodes, reading)
     assert nodes.points is not None
-    truth = np.full((len(sensor_ids), nodes.points.shape[1]), np.nan)
-    truth[: len(nodes.ids) - len(anchor_ids)] = nodes.points[~nodes.is_anchor]
+    is_anchor, count = nodes.is_anchor, len(readings.ids)
+    sensors = count - int(is_anchor.sum())
+
+    def by_node(values: Floats | None, blank: float) -> Floats:
+        if values is None:
+            return np.full(count, blank)
+        unlisted = np.full((count - len(values), *values.shape[1:]), blank)
+        return np.concatenate([values[~is_anchor], unlisted, values[is_anchor]])
+
+    approximate = False if nodes.approximate is None else nodes.approximate[:, None]
     network = Network(
-        nodes.points[nodes.is_anchor],
+        nodes.points[is_anchor],
         readings.pairs,
         readings.distances,
-        sensor_ids=sensor_ids,
-        anchor_ids=anchor_ids,
-        truth=truth,
-        anchor_errors=nodes.errors[nodes.is_anchor],
+        sensor_ids=readings.ids[:sensors],
+        anchor_ids=readings.ids[sensors:],
+        truth=by_node(np.where(approximate, np.nan, nodes.points), np.nan)[:sensors],
+        starts=by_node(np.where(approximate, nodes.points, np.nan), np.nan)[:sensors],
+        anchor_errors=nodes.errors[is_anchor],
         range_errors=readings.errors,
         sigmas=readings.sigmas,
+        heights=by_node(nodes.heights, np.nan)[:sensors],
+        offsets=by_node(nodes.offsets, 0),
+        range_limits=readings.limits,
+        limits_kind=readings.limits_kind,
+        unit="m" if nodes.unit or readings.unit or nodes.in_degrees else "",
     )
     _check_scale(network, nodes, readings.name, reading)
     if frame:
         # `locate` works this out again from the limits that it is given.
-        frame = with_distortion(
-            frame, network, network.distances + np.nan_to_num(network.range_errors, posinf=np.inf)
-        )
-    return replace(network, notices=tuple(reading.notices), geo=frame)
-
-
-def _match_spellings(nodes: Nodes, readings: Readings) -> tuple[Nodes, Readings]:
-    """Turn `10.0` into `10`, unless both are listed, or it is a name like `10.1` and `10` never occurs."""
-    names = {*nodes.ids, *readings.ids}
-    whole = {name: plain for name in names if (plain := whole_id(name)) != name}
-    if not whole:
-        return nodes, readings
-    dotted = any(re.fullmatch(r"\d+[.,]\d+", name) for name in names - whole.keys())
-    listed = Counter(map(whole_id, nodes.ids))
-    whole = {
-        name: plain for name, plain in whole.items() if listed[plain] < 2 and (plain in names or not dotted)
-    }
-    return (
-        replace(nodes, ids=[whole.get(name, name) for name in nodes.ids]),
-        replace(readings, ids=[whole.get(name, name) for name in readings.ids]),
-    )
-
-
-def _check_unlisted(nodes: Nodes, readings: Readings, reading: Reading) -> None:
-    """An id that is not listed is a sensor, unless it is plainly a listed node under another spelling."""
-    listed, ranged = set(nodes.ids), set(readings.ids)
-    unlisted = {
-        name: line
-        for name, line in zip(readings.ids, readings.id_lines.tolist(), strict=True)
-        if name not in listed
-    }
-    if not unlisted or not listed or reading.unlisted == "sensor":
-        return
-
-    def unknown(name: str, more: str) -> InputError:
-        return InputError(f"{readings.name}, row {unlisted[name]}: unknown node {quote(name)}{more}")
-
-    if reading.unlisted == "refuse":
-        raise unknown(next(iter(unlisted)), "")
-    settle = "if it is a sensor of its own, give --unlisted sensor"
-    likeness = {_likeness(name): name for name in nodes.ids}
-    alike = {name: twin for name in unlisted if (twin := likeness.get(_likeness(name)))}
-    for name, twin in alike.items():
-        if twin not in ranged:
-            raise unknown(name, f": did you mean {quote(twin)}, which has no ranges? Or, {settle}")
-    anchors = [nodes.ids[row] for row in np.flatnonzero(nodes.is_anchor)]
-    if anchors and ranged.isdisjoint(anchors):
-        raise unknown(next(iter(unlisted)), f", and no range names an anchor ({some(anchors, 3)}); {settle}")
-    for name, twin in list(alike.items())[:3]:
-        reading.note(
-            readings.name,
-            f"took {quote(name)} in row {unlisted[name]} for a sensor, though it looks like {quote(twin)}",
-        )
-    if len(anchors) < len(listed):
-        reading.note(
-            readings.name,
-            f"took {plural(len(unlisted), 'unlisted id')} for sensors: {some(list(unlisted))}, first in row "
-            f"{min(unlisted.values())}; --unlisted refuse makes an unknown node an error",
-        )
-
-
-def _likeness(name: str) -> str:
-    """What is left of an id after a typist or a spreadsheet has changed its case, zeros or punctuation."""
-    if re.fullmatch(r"\d{1,15}(\.\d+)?[eE]\+?\d\d?", name):
-        return f"{float(name):.0f}"
-    words = re.findall(r"\d+|[^\W\d_]", name.casefold().removeprefix("0x"))
-    return " ".join(word.lstrip("0") or "0" for word in words) or name
+        longest = network.distances + np.nan_to_num(network.range_errors, posinf=np.inf)
+        frame = with_distortion(frame, network, longest)
+    # Nothing else has seen the network yet, and a copy of a long log would double the memory.
+    vars(network).update(notices=tuple(reading.notices), geo=frame)
+    return network
 
 
 def _note_units(nodes: Nodes, readings: Readings, reading: Reading) -> None:
@@ -147,7 +112,7 @@ def _note_units(nodes: Nodes, readings: Readings, reading: Reading) -> None:
     for name, unit, option in (
         (nodes.name, nodes.unit, "--coordinate-unit"),
         (readings.name, readings.unit, "--unit"),
-    ):
+    )[: 1 + bool(len(readings.pairs))]:
         if unit and unit != METRE:
             reading.note(name, f"converted {unit.name} to metres, the unit of --error and of the results")
         elif not unit and (option == "--unit" or (nodes.points is not None and not nodes.in_degrees)):
@@ -189,10 +154,13 @@ def _check_scale(network: Network, nodes: Nodes, name: str, reading: Reading) ->
     if len(network.anchors) < 2:
         return
     anchors = np.arange(len(network.sensor_ids), len(network.ids))
-    chains, sources = nearest_sources(len(network.ids), network.pairs, network.distances, anchors)
-    ends = sources[network.pairs] - len(network.sensor_ids)
+    # The start of a log tells as much as the whole.
+    first = slice(20_000 if reading.as_log else None)
+    pairs, distances = network.pairs[first], network.distances[first]
+    chains, sources = nearest_sources(len(network.ids), pairs, distances, anchors)
+    ends = sources[pairs] - len(network.sensor_ids)
     across = (ends[:, 0] != ends[:, 1]) & (ends >= 0).all(axis=1)
-    lengths = (chains[network.pairs].sum(axis=1) + network.distances)[across]
+    lengths = (chains[pairs].sum(axis=1) + distances)[across]
     spacings = norms(network.anchors[ends[across, 0]] - network.anchors[ends[across, 1]])
     if not spacings.any():
         return

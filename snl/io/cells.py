@@ -22,6 +22,10 @@ MISSING = frozenset(
 # The apostrophe that keeps a spreadsheet from running an id, or a reader from taking it for a comment.
 GUARDED = re.compile(r"'*(?:[=+\-@\t\r#%]|//)")
 
+DISTANCE = "the distance"
+
+_SPACES = re.compile(r"[^\S\r\n]+")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\xad"))
 _NUMBER = re.compile(r"[-+−]?(?:\d[\d.,'’ \xa0\u202f\u2009]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _SPACED = re.compile(r"(?<=\d)['’ \xa0\u202f\u2009](?=\d{3}(?!\d))")
 _WITH_UNIT = re.compile(r"(.{0,60}\d)\s*([A-Za-z]+)")
@@ -33,7 +37,8 @@ _GROUPED = {
 }
 _OTHER = {".": ",", ",": "."}
 _ANGLE = re.compile(
-    r"""([NSEW]?)\s*(-?)([\d.]+)(?:\s*[°º:]\s*(?:([\d.]+)(?:\s*['′’:]\s*(?:([\d.]+)\s*(?:["″”]|'')?)?)?)?)?"""
+    r"([NSEW]?)\s*([-+]?)([\d.]++)"
+    r"""(?:(?:\s*[°º˚:D]|\s)\s*(?:([\d.]++)(?:(?:\s*['′’´:]|\s)\s*(?:([\d.]++)\s*(?:["″”]|'')?)?)?)?)?"""
     r"\s*([NSEW]?)"
 )
 
@@ -55,11 +60,16 @@ def parse_numbers(
 ) -> tuple[Floats, Unit | None]:
     """The numbers in these cells, NaN where one is missing, and the unit if every cell names it."""
     texts = cells.tolist()
+    if reading.missing and what == DISTANCE:
+        # Numbers are told later, by their value.
+        words = {word for word in reading.missing if not is_number(word)}
+        texts = ["" if text.lower() in words else text for text in texts] if words else texts
     joined = "".join(texts)
     # Python reads "1_0" as 10.
     if "_" not in joined and not (reading.decimal == "," and "." in joined):
         with suppress(ValueError):
-            return np.array([float(text) if text else math.nan for text in texts]), None
+            filled = texts if all(texts) else [text or "nan" for text in texts]
+            return np.fromiter(map(float, filled), dtype=float, count=len(texts)), None
 
     def refuse(text: str, problem: str) -> InputError:
         return table.error(rows[texts.index(text)], f"{what} {quote(text)} {problem}")
@@ -143,7 +153,7 @@ def _decimal_mark(
 
 
 def parse_angles(table: Table, column: int, hemispheres: str) -> Floats:
-    """Degrees, as decimals or as in 46°57'04"N. `hemispheres` is "NS" or "EW"."""
+    """Degrees, also as in 46°57'04"N, 46 57.067 N or NMEA's 4657.067N. `hemispheres` is "NS" or "EW"."""
     angles = np.full(len(table), np.nan)
     for row, text in enumerate(table.column(column).tolist()):
         if text.lower() in MISSING:
@@ -156,8 +166,17 @@ def parse_angles(table: Table, column: int, hemispheres: str) -> Floats:
             if len(digits) < 100 and (parts := _ANGLE.fullmatch(digits.upper())):
                 side = parts[1] + parts[6]
                 degrees, minutes, seconds = (float(part or 0) for part in parts.group(3, 4, 5))
-                if side in ("", *hemispheres) and not (side and parts[2]) and max(minutes, seconds) < 60:
-                    sign = -1 if parts[2] or side == hemispheres[1] else 1
+                if side and not parts[4] and len(parts[3].partition(".")[0]) in (4, 5):
+                    degrees, minutes = divmod(degrees, 100)
+                # Only the last part may have a fraction.
+                whole = not (minutes and degrees % 1) and not (seconds and minutes % 1)
+                if (
+                    side in ("", *hemispheres)
+                    and not (side and parts[2])
+                    and max(minutes, seconds) < 60
+                    and whole
+                ):
+                    sign = -1 if parts[2] == "-" or side == hemispheres[1] else 1
                     angles[row] = sign * (degrees + minutes / 60 + seconds / 3600)
                     continue
         raise table.error(row, f"{quote(text)} in {table.title(column)} is not a number of degrees")
@@ -165,12 +184,16 @@ def parse_angles(table: Table, column: int, hemispheres: str) -> Floats:
 
 
 def clean_id(text: str) -> str:
-    """An id without what spreadsheets and editors add around it."""
+    """An id without what spreadsheets and editors add around it. Spaces of any kind are one space."""
+    if text.isascii() and text.isalnum():
+        return text
     if text[:1] == "'" and GUARDED.match(text):
         text = text[1:]
     elif text[:2] == '="' and text[-1] == '"':
         text = text[2:-1]
-    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\u200b", "").strip())
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE).strip())
+    return _SPACES.sub(" ", text)
 
 
 def whole_id(text: str) -> str:

@@ -4,10 +4,12 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from snl.errors import InputError, quote, some
-from snl.io.cells import parse_numbers
+from snl.errors import InputError, plural, quote, some
+from snl.io.cells import DISTANCE, parse_numbers
+from snl.io.foreign import refuse_foreign
 from snl.io.headers import NAMES, Heading, heading
 from snl.io.table import Table
+from snl.model.network import LARGEST
 from snl.model.reading import Reading
 from snl.model.units import DEGREES, NOT_LENGTHS, Unit
 from snl.numerics.arrays import Floats
@@ -61,6 +63,17 @@ def add_named(table: Table, roles: Sequence[str], found: dict[str, int], reading
                 break
 
 
+def add_hinted(table: Table, roles: Sequence[str], found: dict[str, int], reading: Reading) -> None:
+    """Give each role that is still open the one column whose longer name suggests it."""
+    for role in roles:
+        matches = [
+            i for i, name in enumerate(headings(table)) if name.hint == role and i not in found.values()
+        ]
+        if len(matches) == 1 and role not in found and role not in reading.columns:
+            found[role] = matches[0]
+            reading.note(table.name, f"took {table.title(matches[0])} for the {role}; --columns changes that")
+
+
 def note_unused(table: Table, used: Collection[int], reading: Reading, advice: str = "") -> None:
     unused = [
         name for index, name in enumerate(table.header or ()) if index not in used and heading(name).key
@@ -87,6 +100,8 @@ def read_lengths(
     for column in columns:
         name = names[column]
         if name.remark in NOT_LENGTHS:
+            if what == DISTANCE:
+                refuse_foreign(table, [column])
             raise InputError(
                 f"{table.name}: {table.title(column)} is in {name.remark}, which is no length: "
                 "convert it, or choose another column with --columns"
@@ -102,3 +117,11 @@ def one_unit(table: Table, column: int, named: Unit | None, other: Unit | None, 
     if named and other and named != other:
         raise InputError(f"{table.name}: {table.title(column)} is in {named.name}, but {source} {other.name}")
     return named or other
+
+
+def checked_sigmas(table: Table, sigmas: Floats, reading: Reading) -> Floats:
+    for row in np.flatnonzero((sigmas < 0) | (sigmas >= LARGEST))[:1]:
+        raise table.error(row, "a sigma must be finite and above 0; --columns sigma=none ignores that column")
+    if zero := int((sigmas == 0).sum()):
+        reading.note(table.name, f"took {plural(zero, 'sigma')} of 0 as not stated")
+    return np.where(sigmas == 0, np.nan, sigmas)

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 
 from snl.errors import InputError
 from snl.io.sources import File
@@ -47,6 +48,13 @@ def decode(file: File, reading: Reading) -> str:
         row = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{file.name}, row {row}: a NUL byte: this is not text, or needs its --encoding")
     return text
+
+
+def decode_noisy(file: File, reading: Reading) -> str:
+    """The text of a serial log, in which a device that starts up leaves any bytes."""
+    with suppress(InputError):
+        return decode(file, reading)
+    return file.data.decode(reading.encoding or "utf-8", errors="replace").replace("\0", "")
 
 
 def _unmarked(file: File, reading: Reading) -> str:

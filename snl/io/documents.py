@@ -1,11 +1,11 @@
-"""Strict JSON, and the stored form of a network."""
+"""Strict JSON."""
 
 import json
 import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,33 @@ import numpy as np
 from snl.errors import InputError
 from snl.files import replacing
 from snl.io.limits import check_limit
-from snl.model.geo import LocalFrame
-from snl.model.network import Network
 from snl.numerics.arrays import Floats
 
 FORMAT = 1
+# Networks with heights, offsets or limits of their own, which the first release would silently leave out.
+RICHER_FORMAT = 2
 AXES = ("x", "y", "z")
+
+
+@dataclass(frozen=True)
+class Objects:
+    """A list of objects, held as columns. An array gives null wherever not all of an entry is finite."""
+
+    columns: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def plain(self) -> list[dict[str, Any]]:
+        columns = (entries(each) if isinstance(each, np.ndarray) else each for each in self.columns.values())
+        return [dict(zip(self.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def entries(array: Floats) -> list[Any]:
+    """An entry for each row of the array: None, unless all its numbers are finite."""
+    known = np.asarray(np.isfinite(array).all(axis=tuple(range(1, array.ndim))))
+    rows = iter(array[known].tolist())
+    return [next(rows) if present else None for present in known.tolist()]
 
 
 def strict(value: Any) -> Any:
@@ -26,7 +47,11 @@ def strict(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind == "f" and not np.isinf(value).any():
             return np.where(np.isnan(value), None, value).tolist()  # type: ignore[call-overload]
+        if value.dtype.kind == "O":
+            return value.tolist()
         value = value.tolist()
+    if isinstance(value, Objects):
+        return value.plain()
     if isinstance(value, dict):
         return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -45,22 +70,62 @@ def floats(values: Any, *shape: int) -> Floats:
 
 
 def write_json(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
-    """Write a line for each entry, and for each item of a list."""
-    encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
+    """Write a line for each entry, and for each item of a list. Arrays and `Objects` may stand in it."""
     with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
         for place, (key, value) in enumerate(document.items()):
-            file.write(f"{',' if place else '{'}\n {encode(key)}: ")
-            if isinstance(value, list) and value:
-                file.writelines(f"{',' if n else '['}\n  {encode(item)}" for n, item in enumerate(value))
-                file.write("\n ]")
+            file.write(f"{',' if place else '{'}\n {_encode(key)}: ")
+            if isinstance(value, list | Objects):
+                lines = _lines(value) if isinstance(value, Objects) else map(_encode, value)
+                file.writelines(f"{',' if n else '['}\n  {line}" for n, line in enumerate(lines))
+                file.write("\n ]" if len(value) else "[]")
             else:
-                file.write(encode(value))
+                file.write(_encode(value))
         file.write("\n}\n")
+
+
+_encode = json.JSONEncoder(allow_nan=False, check_circular=False, default=strict).encode
+
+
+def _lines(rows: Objects) -> Iterator[str]:
+    """Each object as JSON. Finding a number's digits is most of the work, and many columns share theirs."""
+    line = "{" + ", ".join(_encode(key).replace("%", "%%") + ": %s" for key in rows.columns) + "}"
+    for start in range(0, len(rows), 10_000):
+        parts = [column[start : start + 10_000] for column in rows.columns.values()]
+        arrays = [part.astype(float) for part in parts if isinstance(part, np.ndarray)]
+        # By their bits, so that −0.0 stays apart from 0.0.
+        bits, places = np.unique(
+            np.concatenate([[], *map(np.ravel, arrays)]).view(np.int64), return_inverse=True
+        )
+        digits = np.array([*map(repr, bits.view(float).tolist())], dtype=object)[places]
+        numbers = iter(np.split(digits, np.cumsum([array.size for array in arrays])))
+        cells = [
+            _cells(part, next(numbers)) if isinstance(part, np.ndarray) else map(_cell, part)
+            for part in parts
+        ]
+        yield from map(line.__mod__, zip(*cells, strict=True))
+
+
+def _cell(value: Any) -> str:
+    return "[]" if value == [] else _encode(value)
+
+
+def _cells(array: Floats, digits: Any) -> list[str]:
+    form = json.dumps(np.zeros(array.shape[1:], dtype=int).tolist()).replace("0", "%s")
+    cells = list(map(form.__mod__, zip(*digits.reshape(len(array), -1).T.tolist(), strict=True)))
+    for row in np.flatnonzero(~np.isfinite(array).reshape(len(array), -1).all(axis=1)).tolist():
+        cells[row] = "null"
+    return cells
 
 
 def parse_json(text: str, name: str) -> dict[str, Any]:
     """A JSON object, of a format that this release knows."""
+    document = any_json(text, name)
+    if not isinstance(document, dict):
+        raise InputError(f'{name}: expected a JSON object, such as {{"nodes": [...], "ranges": [...]}}')
+    return known_format(document, name)
 
+
+def any_json(text: str, name: str) -> Any:
     def unique(entries: list[tuple[str, Any]]) -> dict[str, Any]:
         found = dict(entries)
         if len(found) < len(entries):
@@ -72,7 +137,7 @@ def parse_json(text: str, name: str) -> dict[str, Any]:
 
     check_limit(name, "cells", text.count(","))
     try:
-        document = json.loads(text, object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=unique)
     except InputError:
         raise
     except json.JSONDecodeError as error:
@@ -81,15 +146,12 @@ def parse_json(text: str, name: str) -> dict[str, Any]:
         raise InputError(
             f"{name}: not valid JSON: it is nested too deeply, or a number is too long"
         ) from None
-    if not isinstance(document, dict):
-        raise InputError(f'{name}: expected a JSON object, such as {{"nodes": [...], "ranges": [...]}}')
-    return known_format(document, name)
 
 
 def known_format(document: dict[str, Any], name: str) -> dict[str, Any]:
     version = document.get("format", FORMAT)
-    if version != FORMAT:
-        raise InputError(f"{name}: this release of snl reads format {FORMAT}, not {version!r:.40}")
+    if version not in (FORMAT, RICHER_FORMAT):
+        raise InputError(f"{name}: this release of snl reads formats 1 and 2, not {version!r:.40}")
     return document
 
 
@@ -111,62 +173,3 @@ def texts(values: Any) -> list[str]:
     if not isinstance(values, list) or not set(map(type, values)) <= {str}:
         raise ValueError("ids, statuses and messages must be lists of text")
     return values
-
-
-def network_to_dict(network: Network) -> dict[str, Any]:
-    """A list for each column of the plain CSV pair, which is compact and quick for large networks."""
-    sensors = len(network.sensor_ids)
-    nodes: dict[str, Any] = {
-        "id": list(network.ids),
-        "role": ["sensor"] * sensors + ["anchor"] * len(network.anchor_ids),
-    }
-    nodes |= zip(AXES, strict(np.vstack([network.truth, network.anchors]).T), strict=False)
-    if network.anchor_errors.any():
-        nodes["error"] = [None] * sensors + network.anchor_errors.tolist()
-    a, b = np.array(network.ids, dtype=object)[network.pairs.T].tolist()
-    ranges = {"a": a, "b": b, "distance": network.distances.tolist()}
-    for key, values in (("error", network.range_errors), ("sigma", network.sigmas)):
-        if not np.isnan(values).all():
-            ranges[key] = strict(values)
-    return {
-        "format": FORMAT,
-        "dimension": network.dimension,
-        "geo": asdict(network.geo) if network.geo else None,
-        "notices": list(network.notices),
-        "nodes": nodes,
-        "ranges": ranges,
-    }
-
-
-def network_from_dict(document: dict[str, Any]) -> Network:
-    """The very network that was stored: nothing is skipped or combined. Call it inside `stored`."""
-    nodes, ranges = document["nodes"], document["ranges"]
-    ids, roles = texts(nodes["id"]), texts(nodes["role"])
-    if len(roles) != len(ids) or not set(roles) <= {"anchor", "sensor"}:
-        raise ValueError("each node's role must be 'anchor' or 'sensor'")
-    axes = AXES[: 2 + ("z" in nodes)]
-    if document.get("dimension", len(axes)) != len(axes):
-        raise ValueError(f"its dimension does not match its {len(axes)} coordinates")
-    points = floats([nodes[axis] for axis in axes], len(axes), len(ids)).T
-    errors = floats(nodes.get("error", [0] * len(ids)), len(ids))
-    anchor = np.array([role == "anchor" for role in roles], dtype=bool)
-    sensor_ids, anchor_ids = ([ids[row] for row in np.flatnonzero(rows)] for rows in (~anchor, anchor))
-    number = {name: place for place, name in enumerate(sensor_ids + anchor_ids)}
-    ends, count = [texts(ranges[end]) for end in "ab"], len(ranges["distance"])
-    pairs = floats([[number.get(name, -1) for name in end] for end in ends], 2, count).T
-    for row, end in np.argwhere(pairs < 0)[:1]:
-        raise InputError(f"range {row + 1} names an unknown node, {ends[end][row]!r:.40}")
-    geo = document.get("geo")
-    return Network(
-        points[anchor],
-        pairs,
-        floats(ranges["distance"], count),
-        sensor_ids=sensor_ids,
-        anchor_ids=anchor_ids,
-        truth=points[~anchor],
-        anchor_errors=np.where(np.isnan(errors), 0, errors)[anchor],
-        range_errors=ranges.get("error"),
-        sigmas=ranges.get("sigma"),
-        notices=texts(document.get("notices", [])),
-        geo=None if geo is None else LocalFrame(**geo),
-    )

@@ -1,18 +1,32 @@
 """Ranges with one end on the row and the other on the column: matrices and wide logs."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import numpy as np
 
 from snl.errors import InputError, quote, some
-from snl.io.cells import clean_id, is_number, is_value, parse_numbers, whole_id
-from snl.io.columns import chosen_columns, headings, note_unused, one_unit
-from snl.io.headers import BOOKKEEPING, END_PAIRS, ENDS, NAMES, heading, kind_of, names_role
+from snl.io.cells import DISTANCE, clean_id, is_number, is_value, parse_numbers, whole_id
+from snl.io.columns import checked_sigmas, chosen_columns, headings, note_unused, one_unit
+from snl.io.headers import (
+    BOOKKEEPING,
+    END_PAIRS,
+    ENDS,
+    HINTS,
+    NAMES,
+    TAGS,
+    TIMES,
+    heading,
+    kind_of,
+    names_role,
+    words_of,
+)
 from snl.io.limits import check_limit
 from snl.io.repeats import Readings, in_matrix, succeeded
 from snl.io.table import Table, Texts
+from snl.io.times import time_columns
 from snl.io.trimming import check_widths, promote
 from snl.model.network import LARGEST
 from snl.model.reading import Reading
@@ -21,24 +35,61 @@ from snl.numerics.arrays import Floats, Ints
 
 # The id of the one sensor of a log that names none.
 LONE_SENSOR = "tag"
-LONE_NOTICE = (
-    f"no column names the sensor, so took all rows for one fixed sensor, {LONE_SENSOR!r}; "
-    "if it moved, name a column that tells its positions apart, as in --columns a=time"
-)
 _UNIT = re.compile(rf"(.+?)[\s_]*[\s_(\[]({'|'.join(UNITS)})[)\]]?", re.IGNORECASE)
 _PREFIX = re.compile(r"(?:(?:distance|range|dist|[dr])(?:[\s_-]+to)?|to|anchor)[\s_-]*(.+)", re.IGNORECASE)
 _SUFFIX = re.compile(r"(.+?)[\s_.-]+(?:distance|range|dist)", re.IGNORECASE)
 _ROW_NAMES = ENDS.union(*NAMES["id"])
+# Words that may stand beside a node's id in the name of its column.
+_BESIDE = {
+    "rtt",
+    "ftm",
+    "uwb",
+    "twr",
+    "raw",
+    "measured",
+    "field",
+    "data",
+    "to",
+    "from",
+    "anchor",
+    "ap",
+    "d",
+    "r",
+}
+_BESIDE |= {"distances", "ranges", "value", "in", *HINTS["distance"], *HINTS["sigma"], *UNITS}
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`labels` has the node and unit of each column of readings. Column `ids` names the rows' nodes."""
+    """`labels` has the node and unit of each column of readings. Column `ids` names the rows' nodes.
+
+    `sigmas` has the column and unit of the sigmas that go with a column of readings.
+    """
 
     table: Table
     ids: int | None
     labels: dict[int, tuple[str, Unit | None]]
     is_matrix: bool
+    sigmas: dict[int, tuple[int, Unit | None]] = field(default_factory=dict)
+
+
+def note_lone(table: Table, reading: Reading) -> None:
+    if not reading.as_log:
+        reading.note(
+            table.name,
+            f"no column names the sensor, so took all rows for one fixed sensor, {LONE_SENSOR!r}; "
+            "`snl track` follows one that moves, and --columns a=time locates each time by itself",
+        )
+
+
+def note_times_as_ids(table: Table, column: int, reading: Reading) -> None:
+    names = headings(table)
+    if names[column].key in TIMES:
+        merged = ", whichever tag it is of" if any((name.hint or name.key) in TAGS for name in names) else ""
+        reading.note(
+            table.name,
+            f"each time is a sensor of its own{merged}; `snl track` follows each tag from time to time",
+        )
 
 
 def as_grid(table: Table, known: Collection[str], reading: Reading) -> Grid | None:
@@ -53,7 +104,9 @@ def as_grid(table: Table, known: Collection[str], reading: Reading) -> Grid | No
         ):
             return None
         table = promote(table)
-    if reading.shape != "wide" and (matrix := _as_matrix(table, reading)):
+    # Tags that are numbered like the anchors only look like a matrix.
+    of_tags = not reading.shape and (reading.as_log or reading.ids == "apart" or _has_tags_apart(table))
+    if reading.shape != "wide" and not of_tags and (matrix := _as_matrix(table, reading)):
         return matrix
     wide = _as_wide(table, {whole_id(name): name for name in known}, labelled, reading)
     if reading.shape and not wide:
@@ -61,6 +114,15 @@ def as_grid(table: Table, known: Collection[str], reading: Reading) -> Grid | No
             f"{table.name}: no column is named for a listed node; --shape matrix takes every header for an id"
         )
     return wide
+
+
+def _has_tags_apart(table: Table) -> bool:
+    header = [_key(name) for name in table.header or ()]
+    rows = (table.row(row) for row in range(min(len(table), 50) * (headings(table)[0].key in TAGS)))
+    own = (
+        cell for row in rows for name, cell in zip(header[1:], row[1:], strict=False) if name == _key(row[0])
+    )
+    return any(is_number(cell) and cell.strip("0.,") for cell in own)
 
 
 def _as_matrix(table: Table, reading: Reading) -> Grid | None:
@@ -96,8 +158,13 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, reading: Readi
     header, keys = table.header or (), [name.key for name in headings(table)]
     ids = chosen_columns(table, ["a"], reading).get("a")
     folded = {name.casefold(): name for name in known.values()}
-    found = ((column, _label(name, known, folded)) for column, name in enumerate(header) if column != ids)
-    labels = {column: label for column, label in found if label}
+    clock = time_columns(table, reading)
+    names = {column: name for column, name in enumerate(header) if column != ids}
+    labels = {column: label for column, name in names.items() if (label := _label(name, known, folded))}
+    if clock and reading.columns.get("time"):
+        labels.pop(clock[-1], None)
+    longer = {column: name for column, name in names.items() if column not in labels}
+    sigmas = _add_longer(labels, longer, known.values()) if kind_of(list(header)) != "ranges" else {}
     others = [column for column in range(len(header)) if column not in labels]
     if not labels:
         return None
@@ -120,20 +187,48 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, reading: Readi
         ):
             return None
     if "a" not in reading.columns:
-        named = [column for column in others if keys[column] in _ROW_NAMES]
-        named.sort(key=lambda column: keys[column] == "id")
-        unnamed = [column for column in others if column < min(labels) and keys[column] not in BOOKKEEPING]
+        titles = headings(table)
+        named = [column for column in others if keys[column] in _ROW_NAMES or titles[column].hint == "tag"]
+        named.sort(key=lambda column: (keys[column] not in _ROW_NAMES, keys[column] == "id"))
+        unnamed = [c for c in others if c < min(labels) and not titles[c].is_bookkeeping and c not in clock]
+        # In a log, a data frame's index and the tag's own coordinates are no ids.
+        unnamed = [
+            c for c in unnamed if not (reading.as_log and keys[c] in ("x", "y", "z", "" if clock else "x"))
+        ]
         ids = next(iter(named or unnamed), None)
         if ids is None:
-            reading.note(table.name, LONE_NOTICE)
+            note_lone(table, reading)
         elif not named and keys[ids]:
             reading.note(
                 table.name, f"took {table.title(ids)} for the sensors' ids; --columns a=... changes that"
             )
+    elif ids is not None:
+        note_times_as_ids(table, ids, reading)
     unit = None if ids is None else heading(header[ids]).unit
-    return Grid(
-        check_widths(table), ids, {c: (name, own or unit) for c, (name, own) in labels.items()}, False
-    )
+    labels = {column: (name, own or unit) for column, (name, own) in sorted(labels.items())}
+    return Grid(check_widths(table), ids, labels, False, sigmas)
+
+
+def _add_longer(
+    labels: dict[int, tuple[str, Unit | None]], names: dict[int, str], nodes: Iterable[str]
+) -> dict[int, tuple[int, Unit | None]]:
+    """Label columns such as `A RTT(mm)` for the nodes that have none yet, and find those like `A std`."""
+    worded = {column: words for column, name in names.items() if len(words := words_of(name)) > 1}
+    worded = {column: words for column, words in worded.items() if _BESIDE.intersection(words)}
+    ids = {tuple(words_of(node)): node for node in nodes} if worded else {}
+    columns, spreads = {node: column for column, (node, _) in labels.items()}, {}
+    for column, words in worded.items():
+        spans = sorted(combinations(range(min(len(words), 12) + 1), 2), key=lambda span: span[0] - span[1])
+        for start, stop in spans:
+            rest = words[:start] + words[stop:]
+            if (node := ids.get(tuple(words[start:stop]))) and _BESIDE.issuperset(rest):
+                unit = next((UNITS[word] for word in reversed(rest) if word in UNITS), None)
+                if HINTS["sigma"].intersection(rest):
+                    spreads[node] = column, unit
+                elif columns.setdefault(node, column) == column:
+                    labels[column] = node, unit
+                break
+    return {columns[node]: spread for node, spread in spreads.items() if node in columns}
 
 
 def _key(cell: str) -> str:
@@ -168,7 +263,7 @@ def read_grid(grid: Grid, reading: Reading) -> Readings:
         columns = np.where(columns > 0, columns + _missing_on_the_left(grid)[rows], 0)
     used = np.isin(columns, list(labels))
     rows, columns, cells = rows[used], columns[used], cells[used]
-    values, in_cells = parse_numbers(table, cells, rows, "the distance", reading)
+    values, in_cells = parse_numbers(table, cells, rows, DISTANCE, reading)
 
     firsts = np.full(len(table), LONE_SENSOR, object) if grid.ids is None else table.column(grid.ids)
     ids, id_lines, row_nodes = number_ids(table, firsts[:, None])
@@ -206,19 +301,37 @@ def read_grid(grid: Grid, reading: Reading) -> Readings:
         good = succeeded(table.name, padded, lines, reading, np.append(apart, np.ones(cut.sum(), bool)))[
             : len(values)
         ]
+        taken = {*labels, *(column for column, _ in grid.sigmas.values()), *time_columns(table, reading)}
+        taken.add(-1 if grid.ids is None else grid.ids)
         unlisted = any(
-            heading(name).key not in BOOKKEEPING | {""}
-            for c, name in enumerate(table.header or ())
-            if c not in labels and c != grid.ids
+            name.key and not name.is_bookkeeping for c, name in enumerate(headings(table)) if c not in taken
         )
         advice = "; a column of ranges must be named for a listed node" if unlisted else ""
-        note_unused(table, {*labels, -1 if grid.ids is None else grid.ids}, reading, advice)
+        note_unused(table, taken, reading, advice)
     good &= apart | (values > 0)
     distances = (values * factors[0, columns] / factors[1, columns])[good]
     check_distances(table, rows[good], distances)
-    unstated = np.full(len(distances), np.nan)
+    rows, columns = rows[good], columns[good]
+    unstated, sigmas = np.broadcast_to(np.nan, len(distances)), np.full(len(distances), np.nan)
+    for column, (source, own) in grid.sigmas.items():
+        part = table.take(rows[columns == column])
+        spreads = parse_numbers(part, part.column(source), np.arange(len(part)), "the sigma", reading)[0]
+        spreads = own.to_metres(spreads) if own else spreads * factors[0, column] / factors[1, column]
+        sigmas[columns == column] = checked_sigmas(part, spreads, reading)
+    sided = not grid.is_matrix and (grid.ids is None or headings(table)[grid.ids].key in TAGS | TIMES)
     return Readings(
-        table.name, ids, id_lines, pairs[good], distances, unstated, unstated, unit, grid.is_matrix
+        table.name,
+        ids,
+        id_lines,
+        pairs[good],
+        distances,
+        unstated,
+        sigmas,
+        unit,
+        grid.is_matrix,
+        sided,
+        table,
+        rows,
     )
 
 

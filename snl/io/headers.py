@@ -35,16 +35,21 @@ END_PAIRS = (
 ENDS = frozenset(word for pair in END_PAIRS for word in pair) | _words(
     "device station beacon neighbor neighbour peer remote"
 )
+# Names that say which end of a range a column holds.
+TAGS, ANCHORS = _words("tag sensor"), _words("anchor beacon")
 
 # For each role, sure names and then names that count only if no sure one is there.
 NAMES = {
     "distance": (
         _words("distance dist range measureddistance measuredrange distancemeasured rangemeasured distances")
         | _words("ranges measurement measured reading distanz entfernung strecke distancia"),
-        _words("d r length value meas weight rng slopedistance horizontaldistance estimatedrange"),
+        _words("d r length value meas weight rng slopedistance horizontaldistance estimatedrange radius"),
     ),
     "error": (_words("error err maxerror errorbound rangeerror distanceerror"), _words("tolerance bound")),
     "sigma": (_words("sigma std stdev stddev sd standarddeviation rangestd rangesigma distancestd"),),
+    "lower": (_words("lower lowerlimit"),),
+    "upper": (_words("upper upperlimit"),),
+    "limits": (_words("limits"),),
     "unit": (_words("unit units"),),
     "id": (_words("id"), _words("name node label point station anchor sensor tag device beacon address pt")),
     "role": (_words("role isanchor"), _words("type kind nodetype fixed anchor known")),
@@ -55,11 +60,40 @@ NAMES = {
     "longitude": (_words("longitude lon long lng"),),
     "height": (_words("height altitude alt elevation elev ellipsoidalheight"), _words("h")),
     "node_error": (_words("error err maxerror errorbound positionerror"), _words("tolerance")),
+    "known_z": (_words("knownz knownheight"),),
+    "offset": (_words("offset rangeoffset"),),
 }
+TIMES = _words("time timestamp stamp t ts datetime millis micros seconds secs sec elapsed utc zeit uhrzeit")
+DATES = _words("date day datum")
+# These tell the rounds of a log apart, but not how long they took.
+COUNTERS = _words("epoch seq sequence frame sample round step cycle")
 # Columns of logs that are neither ids nor distances.
-BOOKKEEPING = _words(
-    "time timestamp t ts date datetime epoch seq sequence index idx row sample frame count rssi rss snr "
-    "quality power los nlos status tof toa note notes comment comments"
+BOOKKEEPING = (TIMES | DATES | COUNTERS) | _words(
+    "index idx row count rssi rss snr quality power los nlos status tof toa note notes comment comments"
+)
+# What devices measure besides distances, by the words that give it away.
+FOREIGN = {
+    "signal strengths": _words("rssi rss rsrp dbm db power strength rxlevel"),
+    "time differences": _words("tdoa rdoa difference differences diff"),
+    "bearings": _words("aoa pdoa azimuth bearing angle direction heading"),
+    "times of flight": _words("tof toa flight ticks"),
+}
+# A longer name may be about one of these roles, by the first of them whose word it holds...
+HINTS = {
+    "sigma": _words("sigma std stdev stddev sd deviation"),
+    "distance": _words("distance dist range ranging"),
+    "time": _words("time timestamp stamp millis"),
+    **{axis: _words(axis) for axis in "xyz"},
+    "latitude": _words("latitude lat"),
+    "longitude": _words("longitude lon lng"),
+    "tag": TAGS,
+    "anchor": ANCHORS,
+}
+# ... unless it also holds one of these.
+ASIDES = _words(
+    "true truth gt actual real error err residual min max rate count num status state valid quality variance "
+    "var cov covariance bias offset type mode is seq velocity vel speed acc accel gyro mag orientation "
+    "los nlos"
 )
 TRUE_DISTANCES = frozenset(
     name
@@ -71,16 +105,45 @@ _FILLERS = _words("id name node point addr address no nr number pos position coo
 _KNOWN = ENDS.union(*(names for ranks in NAMES.values() for names in ranks))
 # These mean a unit wherever they stand in a name.
 _PLAIN_UNITS = ("mm", "cm", "km", "ft")
+ROS_TIME = "%time"
 _BRACKET = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Heading:
-    """`key` is the name in lower case, without punctuation and unit. `remark` is any other bracket."""
+    """`key` is the name in lower case, without punctuation and unit. `remark` is any other bracket.
+
+    `hint` is the key of `HINTS` or `FOREIGN` that its words suggest, which counts where no name is sure.
+    """
 
     key: str
     unit: Unit | None = None
     remark: str = ""
+    hint: str = ""
+
+    @property
+    def is_bookkeeping(self) -> bool:
+        return self.key in BOOKKEEPING or self.hint == "time" or self.hint in FOREIGN
+
+
+def words_of(text: str) -> list[str]:
+    """The words and numbers of a name, in lower case.
+
+    >>> words_of("rangeToAP12_RTT(mm)")
+    ['range', 'to', 'ap', '12', 'rtt', 'mm']
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:200])
+    return re.findall(r"\d+|[^\W\d_]+", spaced.casefold().replace("d bm", "dbm"))
+
+
+def _hint(text: str) -> str:
+    words = set(words_of(text))
+    hints = [role for role, signs in (FOREIGN | HINTS).items() if words & signs]
+    if not hints or hints[0] in FOREIGN:
+        return "".join(hints[:1])
+    # The sigma of a coordinate or a time is no range's, and a tag's coordinate no anchor's.
+    other = {"sigma": {"time", *"xyz"}, "distance": {"time", *"xyz"}}.get(hints[0], {"tag"} - {hints[0]})
+    return "" if words & ASIDES or (other & set(hints) and hints[0] != "time") else hints[0]
 
 
 @lru_cache(maxsize=4096)
@@ -93,6 +156,11 @@ def heading(text: str) -> Heading:
     unit, remark, text = None, "", text[:200]
     if re.fullmatch(r"Unnamed: \d+", text):
         return Heading("")
+    # ROS writes nanoseconds, and puts the path of its message before each name.
+    if text in (ROS_TIME, "field.header.stamp"):
+        return Heading("time", remark="ns")
+    text = re.sub(r"^field\.(?:header\.)?", "", text)
+    hint = _hint(text)
     if bracket := _BRACKET.fullmatch(text):
         text, inside = bracket[1], bracket[2].strip().lower()
         unit = find_unit(inside.removeprefix("in "))
@@ -122,11 +190,11 @@ def heading(text: str) -> Heading:
         key = next((name for name in shorter if name in _KNOWN), key)
     if key in UNITS and not unit:
         return Heading("value", UNITS[key])
-    return Heading(key, unit, remark)
+    return Heading(key, unit, remark, "" if key in _KNOWN else hint)
 
 
 def is_known(text: str) -> bool:
-    return heading(text).key in _KNOWN
+    return heading(text).key in _KNOWN or heading(text).hint in HINTS
 
 
 def names_role(keys: set[str], role: str) -> bool:
@@ -135,7 +203,7 @@ def names_role(keys: set[str], role: str) -> bool:
 
 def kind_of(row: list[str]) -> str | None:
     """Whether the row names all the columns that a table of "ranges" or of "nodes" needs."""
-    keys = {heading(cell).key for cell in row}
+    keys = {name.hint or name.key for name in map(heading, row)}
     if len(keys & (ENDS | {"id"})) > 1 and names_role(keys, "distance"):
         return "ranges"
     placed = any(

@@ -16,11 +16,12 @@ from scipy import sparse
 from snl.errors import InputError
 from snl.files import replacing
 from snl.io.assemble import assemble
-from snl.io.documents import network_from_dict, network_to_dict, parse_json, stored
+from snl.io.documents import parse_json, stored
 from snl.io.in_memory import read_array, read_points
 from snl.io.limits import LIMITS, check_limit
 from snl.io.repeats import Readings, combine
 from snl.io.sources import File
+from snl.io.stored_network import network_from_dict, network_to_dict
 from snl.model.network import Network
 from snl.model.reading import Reading
 from snl.model.units import METRE

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snl.errors import InputError, quote
+from snl.errors import InputError, quote, some
 from snl.io.cells import clean_id, is_value, parse_angles
 from snl.io.columns import (
+    add_hinted,
     add_named,
     chosen_columns,
     headings,
@@ -15,7 +16,7 @@ from snl.io.columns import (
     one_unit,
     read_lengths,
 )
-from snl.io.headers import is_known
+from snl.io.headers import is_known, words_of
 from snl.io.limits import check_limit
 from snl.io.table import Table
 from snl.io.trimming import check_widths, find_header
@@ -25,9 +26,13 @@ from snl.model.units import DEGREES, METRE, Unit, find_unit
 from snl.numerics.arrays import Bools, Floats
 
 _ANCHOR = "anchor anchors a fixed fix known beacon base reference ref control true yes y 1 1.0"
-_SENSOR = "sensor sensors s tag t unknown free mobile node target new false no n 0 0.0"
-_IS_ANCHOR = dict.fromkeys(_ANCHOR.split(), True) | dict.fromkeys(_SENSOR.split(), False)
+_SENSOR = "sensor sensors s tag t mobile node target false no n 0 0.0"
+# A surveyor gives such points starting values, which are no true positions.
+_APPROXIMATE = {"unknown", "free", "new", "adj", "adjusted", "approx", "approximate", "start", "initial"}
+_IS_ANCHOR = dict.fromkeys(_ANCHOR.split(), True) | dict.fromkeys([*_SENSOR.split(), *_APPROXIMATE], False)
 _FLAT, _ROUND = ("x", "y", "z"), ("latitude", "longitude", "height")
+# Before the id of an anchor that shares it with a tag.
+APART = "anchor "
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,8 @@ class Nodes:
     """The listed nodes. `points` has NaN for unknown positions, and is None if no column holds any.
 
     If `in_degrees`, a point is a latitude, a longitude and perhaps a height. `unit` is what lengths were
-    converted from, if the file or an option named it.
+    converted from, if the file or an option named it. `heights` and `offsets` are as in a network, with one
+    for each node. The points of sensors are starting values where `approximate`, and else true positions.
     """
 
     name: str
@@ -45,6 +51,9 @@ class Nodes:
     errors: Floats
     unit: Unit | None = None
     in_degrees: bool = False
+    heights: Floats | None = None
+    offsets: Floats | None = None
+    approximate: Bools | None = None
 
 
 def read_nodes(table: Table, reading: Reading) -> Nodes:
@@ -53,34 +62,66 @@ def read_nodes(table: Table, reading: Reading) -> Nodes:
         raise InputError(f"{table.name}: there are no nodes under the header")
     check_limit(table.name, "nodes", len(table))
     columns = _find_columns(table, reading)
-    ids = _ids(table, columns["id"])
     is_anchor = _roles(table, columns.get("role"))
-    points, unit = _points(table, columns, reading)
+    ids = _ids(table, columns["id"], is_anchor)
+    points, unit = read_coordinates(table, columns, reading)
+
+    def lengths(role: str, what: str, blank: float) -> Floats:
+        if role not in columns:
+            return np.full(len(table), blank)
+        (values,), (own,) = read_lengths(table, [columns[role]], what, reading)
+        return np.where(np.isnan(values), blank, (own or unit or METRE).to_metres(values))
+
+    heights = lengths("known_z", "the height", np.nan)
+    if points.shape[1] == 3 and "x" in columns:
+        level = ~is_anchor & np.isnan(points[:, :2]).all(axis=1) & ~np.isnan(points[:, 2])
+        heights[level], points[level] = points[level, 2], np.nan
     _check_points(table, ids, is_anchor, points, "role" in columns)
-    errors: Floats = np.zeros(len(table))
-    if "node_error" in columns:
-        (errors,), (own,) = read_lengths(table, [columns["node_error"]], "the error", reading)
-        errors = (own or unit or METRE).to_metres(np.where(np.isnan(errors) | ~is_anchor, 0, errors))
-        for row in np.flatnonzero((errors < 0) | (errors >= LARGEST))[:1]:
-            raise table.error(
-                row,
-                "an anchor's error is a radius, finite and 0 or more; --columns node_error=none ignores it",
-            )
+    errors = np.where(is_anchor, lengths("node_error", "the error", 0), 0)
+    offsets = lengths("offset", "the offset", 0)
+    for bad, problem in (
+        (
+            (errors < 0) | (errors >= LARGEST),
+            "an anchor's error is a radius, finite and 0 or more; --columns node_error=none ignores it",
+        ),
+        (np.abs(offsets) >= LARGEST, "an offset must be finite; --columns offset=none ignores it"),
+        (np.abs(heights) >= LARGEST, "a known height must be finite"),
+    ):
+        if bad.any():
+            raise table.error(bad.argmax(), problem)
     note_unused(table, columns.values(), reading)
-    known = None if np.isnan(points).all() else points
-    return Nodes(table.name, ids, is_anchor, known, errors, unit, "latitude" in columns and known is not None)
+    approximate = _approximate(table, columns) & ~is_anchor & ~np.isnan(points[:, 0])
+    if approximate.any():
+        reading.note(
+            table.name,
+            f"took the coordinates of {some([ids[row] for row in np.flatnonzero(approximate)])} for starting "
+            "values, which are not scored; the role sensor marks true positions",
+        )
+    known = None if np.isnan(points).all() and np.isnan(heights).all() else points
+    in_degrees = "latitude" in columns and known is not None
+    return Nodes(table.name, ids, is_anchor, known, errors, unit, in_degrees, heights, offsets, approximate)
+
+
+def add_coordinates(table: Table, found: dict[str, int], reading: Reading) -> None:
+    """Find x and y, or else latitude and longitude, and any third coordinate."""
+    for add in (add_named, add_hinted):
+        before = len(found)
+        if "latitude" not in found and "longitude" not in found:
+            add(table, _FLAT[:2], found, reading)
+        if "x" not in found and "y" not in found:
+            add(table, _ROUND[:2], found, reading)
+        is_open = found.keys().isdisjoint(["z", "height"]) and reading.columns.keys().isdisjoint(
+            ["z", "height"]
+        )
+        if is_open and (add is add_named or len(found) > before):
+            add(table, ["z"], found, reading)
+            add(table, [] if "z" in found else ["height"], found, reading)
 
 
 def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
     found = chosen_columns(table, NODE_ROLES, reading)
-    if "latitude" not in found and "longitude" not in found:
-        add_named(table, _FLAT[:2], found, reading)
-    if "x" not in found and "y" not in found:
-        add_named(table, _ROUND[:2], found, reading)
-    add_named(table, ["id", "role", "node_error", "unit"], found, reading)
-    if "z" not in reading.columns and "height" not in reading.columns:
-        add_named(table, ["z"], found, reading)
-        add_named(table, [] if "z" in found else ["height"], found, reading)
+    add_coordinates(table, found, reading)
+    add_named(table, ["id", "role", "node_error", "unit", "offset", "known_z"], found, reading)
     keys = [name.key for name in headings(table)]
     if "role" not in found and "role" not in reading.columns:
         # Under another name, or none, the words themselves give the column away.
@@ -118,8 +159,14 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
     return found
 
 
-def _ids(table: Table, column: int) -> list[str]:
+def _ids(table: Table, column: int, is_anchor: Bools) -> list[str]:
     ids = [clean_id(cell) for cell in table.column(column).tolist()]
+    if all(ids) and len(set(ids)) == len(ids):
+        return ids
+    tags = {ids[row] for row in np.flatnonzero(~is_anchor)} - {""}
+    ids = [
+        APART + name if anchor and name in tags else name for name, anchor in zip(ids, is_anchor, strict=True)
+    ]
     rows: dict[str, int] = {}
     for row, name in enumerate(ids):
         if not name:
@@ -145,7 +192,17 @@ def _roles(table: Table, column: int | None) -> Bools:
     return np.array([_IS_ANCHOR.get(word, False) for word in words], dtype=bool)
 
 
-def _points(table: Table, columns: dict[str, int], reading: Reading) -> tuple[Floats, Unit | None]:
+def _approximate(table: Table, columns: dict[str, int]) -> Bools:
+    """The rows whose role, or the name of a column, marks coordinates as starting values."""
+    title = table.header[columns.get("x", columns.get("latitude", 0))] if table.header else ""
+    if "role" not in columns:
+        return np.zeros(len(table), dtype=bool)
+    if headings(table)[columns["role"]].key in ("fixed", "known") or _APPROXIMATE & set(words_of(title)):
+        return np.ones(len(table), dtype=bool)
+    return np.array([cell.lower() in _APPROXIMATE for cell in table.column(columns["role"]).tolist()])
+
+
+def read_coordinates(table: Table, columns: dict[str, int], reading: Reading) -> tuple[Floats, Unit | None]:
     """Lengths in metres where a unit is named. A third column that is blank throughout is left out."""
     third = columns.get("z", columns.get("height"))
     lengths = [columns[role] for role in _FLAT[:2] if role in columns] + ([] if third is None else [third])

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from snl.errors import InputError, plural, quote, some
-from snl.io.cells import is_number
+from snl.io.cells import DISTANCE, is_number
 from snl.io.columns import (
+    add_hinted,
     add_named,
+    checked_sigmas,
     chosen_columns,
     headings,
     note_positions,
@@ -16,12 +18,24 @@ from snl.io.columns import (
     one_unit,
     read_lengths,
 )
-from snl.io.grids import LONE_NOTICE, LONE_SENSOR, as_grid, check_distances, number_ids, read_grid
-from snl.io.headers import BOOKKEEPING, END_PAIRS, ENDS, TRUE_DISTANCES, names_role
+from snl.io.documents import AXES
+from snl.io.foreign import refuse_foreign
+from snl.io.grids import (
+    LONE_SENSOR,
+    as_grid,
+    check_distances,
+    note_lone,
+    note_times_as_ids,
+    number_ids,
+    read_grid,
+)
+from snl.io.headers import ANCHORS, END_PAIRS, ENDS, TAGS, TIMES, TRUE_DISTANCES, Heading, names_role
 from snl.io.repeats import Readings, succeeded
-from snl.io.table import Table
+from snl.io.reshaping import stacked
+from snl.io.table import UNUSED, Table
+from snl.io.times import time_columns
 from snl.io.trimming import check_widths, find_header, table_kind
-from snl.model.network import LARGEST
+from snl.model.network import LARGEST, LIMITS_KINDS
 from snl.model.reading import RANGE_ROLES, Reading
 from snl.model.units import METRE, Unit, find_unit
 from snl.numerics.arrays import Floats
@@ -32,6 +46,7 @@ def read_ranges(table: Table, known: Collection[str], reading: Reading) -> Readi
     table = find_header(table, reading, known)
     if not len(table):
         raise InputError(f"{table.name}: there are no ranges under the header")
+    table = stacked(table, reading)
     by_rows = reading.shape == "rows" or (not reading.shape and reading.columns.keys() & {"b", "distance"})
     if not by_rows and (grid := as_grid(table, known, reading)):
         return read_grid(grid, reading)
@@ -50,53 +65,98 @@ def _read_rows(table: Table, reading: Reading) -> Readings:
             f"took the blanks of {plural(int(short.sum()), 'short row')} to be at the end, "
             f"first in row {table.lines[short.argmax()]}",
         )
+    sides = [_side(headings(table)[columns[end]]) if end in columns else "tag" for end in "ab"]
     ends = [
         table.column(columns[end]) if end in columns else np.full(len(table), LONE_SENSOR, object)
         for end in "ab"
     ]
-    (values,), (named,) = read_lengths(table, [columns["distance"]], "the distance", reading)
+    (values,), (named,) = read_lengths(table, [columns["distance"]], DISTANCE, reading)
     # Loggers write a failed reading without its partner's id, too.
-    nameless = ((ends[0] == "") | (ends[1] == "")) & ~(values > 0)
+    nameless = ~(values > 0)
+    nameless[nameless] = (ends[0][nameless] == "") | (ends[1][nameless] == "")
     good = succeeded(table.name, np.where(nameless, np.nan, values), table.lines, reading)
-    ids, id_lines, numbers = number_ids(table.take(~nameless), np.column_stack(ends)[~nameless])
-    table, values, pairs = table.take(good), values[good], numbers[good[~nameless]]
+    ids, id_lines, pairs = number_ids(table.take(~nameless), np.column_stack(ends)[~nameless])
+    if not good.all():
+        table, values, pairs = table.take(good), values[good], pairs[good[~nameless]]
 
     unit = one_unit(table, columns["distance"], named, reading.unit, "--unit says")
     units = _row_units(table, columns, unit)
     distances = _to_metres(values, units)
     check_distances(table, np.arange(len(table)), distances)
-    extras = {role: np.full(len(table), np.nan) for role in ("error", "sigma")}
-    for role, read in (("error", _errors), ("sigma", _sigmas)):
-        if role in columns and len(table):
-            (numbers_read,), (own,) = read_lengths(table, [columns[role]], f"the {role}", reading)
-            lengths = _to_metres(numbers_read, {own: slice(None)} if own else units)
-            extras[role] = read(table, columns, lengths, reading)
+
+    def lengths(role: str) -> Floats:
+        (numbers,), (own,) = read_lengths(table, [columns[role]], f"the {role}", reading)
+        return _to_metres(numbers, {own: slice(None)} if own else units)
+
+    given, unstated = columns.keys() if len(table) else set(), np.broadcast_to(np.nan, len(table))
+    errors = _errors(table, columns, lengths("error"), reading) if "error" in given else unstated
+    sigmas = checked_sigmas(table, lengths("sigma"), reading) if "sigma" in given else unstated
+    limits = _limits(table, lengths("lower"), lengths("upper")) if "lower" in given else None
     note_unused(table, columns.values(), reading)
     unit = next((unit for unit in units if unit and unit != METRE), next(iter(units), None))
-    return Readings(table.name, ids, id_lines, pairs, distances, extras["error"], extras["sigma"], unit)
+    return Readings(
+        table.name,
+        ids,
+        id_lines,
+        pairs[:, ::-1] if sides[0] == "anchor" != sides[1] or sides[1] == "tag" != sides[0] else pairs,
+        distances,
+        errors,
+        sigmas,
+        unit,
+        sided=sides[0] != sides[1],
+        table=table,
+        rows=np.arange(len(table)),
+        limits=limits,
+        limits_kind=_limits_kind(table, columns["limits"]) if "limits" in given else "stated",
+    )
+
+
+def _side(name: Heading) -> str:
+    key = name.hint or name.key
+    return "tag" if key in TAGS | TIMES else "anchor" if key in ANCHORS else ""
 
 
 def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
-    found = chosen_columns(table, RANGE_ROLES, reading)
-    add_named(table, RANGE_ROLES[2:], found, reading)
-    keys = {index: name.key for index, name in enumerate(headings(table)) if index not in found.values()}
+    found, names = chosen_columns(table, RANGE_ROLES, reading), headings(table)
+    clock = time_columns(table, reading)
+    found |= zip(("time", "date"), clock[::-1], strict=False)
+    add_named(table, RANGE_ROLES[2:-1], found, reading)
+    add_hinted(table, ["distance", "sigma"], found, reading)
+    if not found.keys() >= {"lower", "upper"}:
+        if reading.columns.get("lower") or reading.columns.get("upper"):
+            raise InputError(
+                f"{table.name}: a range's own limits need two columns: give --columns lower=...,upper=..."
+            )
+        found = {role: index for role, index in found.items() if role not in ("lower", "upper", "limits")}
+    keys = {index: name.key for index, name in enumerate(names) if index not in found.values()}
+    if "distance" not in found:
+        refuse_foreign(table, keys)
     if table.header:
         # An index, which data frames and their files carry along, has no name.
         keys = {index: key for index, key in keys.items() if key or index or table.width == 3}
+        keys = {index: key for index, key in keys.items() if table.header[index] != UNUSED}
     wanted = [end for end in "ab" if end not in found and end not in reading.columns]
     named = _named_ends(keys, len(wanted))
+    if len(named) < len(wanted):
+        named = _named_ends({index: names[index].hint or key for index, key in keys.items()}, len(wanted))
+    aside = {index for index in keys if names[index].is_bookkeeping or keys[index] in AXES}
     if len(named) == len(wanted):
         found |= zip(wanted, named, strict=True)
-    elif len(named) == 1 and "distance" in found and set(keys.values()) - {keys[named[0]]} <= BOOKKEEPING:
+    elif len(named) == 1 and "distance" in found and keys.keys() - aside == set(named):
         found["b"], wanted = named[0], []
-        reading.note(table.name, LONE_NOTICE)
+        note_lone(table, reading)
+    elif wanted == ["a"] and "distance" in found and keys.keys() == aside:
+        wanted = []
+        note_lone(table, reading)
+    elif clock and not table.header and len(keys) == 2 == len(wanted) and "distance" not in found:
+        wanted = ["b"]
     missing = [role for role in (*wanted, "distance") if role not in found]
     rest = [index for index in keys if index not in found.values()]
     is_nodes = table_kind(table) == "nodes" and names_role({name.key for name in headings(table)}, "id")
-    unknown = not is_nodes and not any(keys[index] in BOOKKEEPING for index in rest)
+    unknown = not is_nodes and not any(names[index].is_bookkeeping for index in rest)
     if unknown and len(rest) == len(missing) > 0 and reading.columns.keys().isdisjoint(missing):
         guessed = dict(zip(missing, rest, strict=True))
-        note_positions(table, guessed, reading)
+        note_positions(table, ({} if table.header or not clock else {"time": clock[0]}) | guessed, reading)
         return found | guessed
     if missing or not found.keys() & {"a", "b"}:
         if is_nodes:
@@ -110,6 +170,8 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
             f"{table.name}: cannot tell the two ids and the distance among {have}: give --columns, as in "
             "a=1,b=2,distance=3, or --shape for a matrix or a wide log"
         )
+    if "a" in found:
+        note_times_as_ids(table, found["a"], reading)
     return found
 
 
@@ -181,9 +243,24 @@ def _is_difference(table: Table, *columns: int) -> bool:
     return bool(np.mean(np.abs(np.abs(measured - true) - error) <= 0.1 * error) > 0.8)
 
 
-def _sigmas(table: Table, columns: dict[str, int], sigmas: Floats, reading: Reading) -> Floats:
-    for row in np.flatnonzero((sigmas < 0) | (sigmas >= LARGEST))[:1]:
-        raise table.error(row, "a sigma must be finite and above 0; --columns sigma=none ignores that column")
-    if zero := int((sigmas == 0).sum()):
-        reading.note(table.name, f"took {plural(zero, 'sigma')} of 0 as not stated")
-    return np.where(sigmas == 0, np.nan, sigmas)
+def _limits(table: Table, lower: Floats, upper: Floats) -> Floats:
+    """Each range's own limits. Where only one is blank, that side is open."""
+    stated = ~(np.isnan(lower) & np.isnan(upper))
+    lower, upper = np.where(np.isnan(lower), 0, lower), np.where(np.isnan(upper), np.inf, upper)
+    for row in np.flatnonzero(~((lower <= upper) & (lower < LARGEST) & (upper >= 0)))[:1]:
+        raise table.error(
+            row,
+            f"no distance lies between the limits {lower[row]:g} and {upper[row]:g}; "
+            "--columns lower=none,upper=none ignores them",
+        )
+    return np.where(stated[:, None], np.column_stack([lower, upper]), np.nan)
+
+
+def _limits_kind(table: Table, column: int) -> str:
+    """The least certain kind that any row names."""
+    words = [cell.lower() or "stated" for cell in table.column(column).tolist()]
+    for word in set(words).difference(LIMITS_KINDS):
+        raise table.error(
+            words.index(word), f"{quote(word)} is no kind of limits: write stated, sigma or learned"
+        )
+    return max(set(words), key=LIMITS_KINDS.index)

@@ -1,22 +1,28 @@
 """Single readings: skip those that failed, and combine those that repeat."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from snl.errors import plural, quote
+from snl.errors import InputError, plural, quote
+from snl.io.foreign import INSTEAD
+from snl.io.table import Table
 from snl.model.reading import Reading
 from snl.model.units import Unit
 from snl.numerics.arrays import EPS, Bools, Floats, Ints
 
 ALL_ONES = (2**16 - 1, 2**32 - 1)
+_FULL = (2**8 - 1, 2**15 - 1, 2**31 - 1, 655.35, 65.535)
 
 
 @dataclass(frozen=True)
 class Readings:
     """`pairs` indexes `ids`, which also holds nodes whose readings all failed. Id i first stood in row
     `id_lines[i]`. `unit` is what lengths were converted from; `mirrored` marks a matrix's two triangles.
+    `sided` says that the header calls the first end a tag or the second an anchor. Reading i stood in row
+    `rows[i]` of `table`, if there is one. `limits` and `limits_kind` are as in a network.
     """
 
     name: str
@@ -28,34 +34,66 @@ class Readings:
     sigmas: Floats
     unit: Unit | None = None
     mirrored: bool = False
+    sided: bool = False
+    table: Table | None = None
+    rows: Ints | None = None
+    limits: Floats | None = None
+    limits_kind: str = "stated"
 
     def take(self, rows: Any) -> "Readings":
-        return replace(
-            self,
-            pairs=self.pairs[rows],
-            distances=self.distances[rows],
-            errors=self.errors[rows],
-            sigmas=self.sigmas[rows],
-        )
+        columns = {
+            name: getattr(self, name) for name in ("pairs", "distances", "errors", "sigmas", "rows", "limits")
+        }
+        return replace(self, **{name: column[rows] for name, column in columns.items() if column is not None})
+
+
+def no_readings(name: str, unit: Unit | None = None) -> Readings:
+    nothing, nowhere = np.zeros(0), np.zeros((0, 2), dtype=np.intp)
+    return Readings(name, [], nowhere[:, 0], nowhere, nothing, nothing, nothing, unit)
 
 
 def succeeded(
     name: str, values: Floats, lines: Ints, reading: Reading, expected: Bools | None = None
 ) -> Bools:
     """Which values are readings, before any change of unit. Failures count where one was `expected`."""
+    named = np.zeros(len(values), dtype=bool)
+    for word in reading.missing or ():
+        with suppress(ValueError):
+            named |= values == float(word)
     kinds = {
         "blank or not a number": ~np.isfinite(values),
         "negative": np.isfinite(values) & (values < 0),
         "all ones": np.isin(values, ALL_ONES),
         "zero, which --zeros keep would use": (values == 0) & (reading.zeros != "keep"),
     }
+    kinds = {kind: mask & ~named for kind, mask in kinds.items()} | {"named by --missing": named}
     failed = np.logical_or.reduce(list(kinds.values()))
+    _check_meaning(name, values[~failed], values[kinds["negative"]], reading)
     told = failed if expected is None else failed & expected
     if told.any():
         tally = "; ".join(f"{n:,} {kind}" for kind, mask in kinds.items() if (n := (mask & told).sum()))
         total = plural(int(told.sum()), "failed reading")
         reading.note(name, f"skipped {total}, the first in row {lines[told.argmax()]} ({tally})")
     return ~failed
+
+
+def _check_meaning(name: str, used: Floats, negative: Floats, reading: Reading) -> None:
+    """Point out numbers that stand where readings do, but seem to be none."""
+    strengths = negative[(negative < -10) & (negative > -130)]
+    if len(set(strengths[:1000].tolist())) > 2 and set(used[:1000].tolist()) <= {100}:
+        raise InputError(
+            f"{name}: its readings, such as {strengths[0]:g}, look like signal strengths, "
+            f"which are not distances: {INSTEAD['signal strengths']}"
+        )
+    most = used.max(initial=0)
+    digits, others = f"{most:.0f}", used[used < most]
+    is_round = most >= 99 and (digits.rstrip("0") == "1" or set(digits) == {"9"} or most in _FULL)
+    if is_round and len(used) - len(others) > 1 and len(others) and most > 2 * others.max():
+        reading.note(
+            name,
+            f"{len(used) - len(others):,} readings are exactly {most:.10g}, far beyond all others, and were "
+            f"used; if that means no signal, give --missing {most:.10g}",
+        )
 
 
 def in_matrix(pairs: Ints, values: Floats) -> Bools:
@@ -69,13 +107,15 @@ def combine(readings: Readings, reading: Reading) -> Readings:
     """One range for each pair, at the place of its first reading.
 
     The limits of a reading grow with it, so a median keeps any `--error` that more than half of the
-    readings keep. Readings with errors of their own are combined apart from those without.
+    readings keep. Readings with errors or limits of their own are combined apart from those without.
     """
     ends, errors = np.sort(readings.pairs, axis=1).astype(np.int64), readings.errors
-    keys = (ends[:, 0] * len(readings.ids) + ends[:, 1]) * 3 + np.isfinite(errors) + 2 * np.isinf(errors)
-    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-    if len(firsts) == len(keys) or reading.repeats == "keep":
+    keys = (ends[:, 0] * len(readings.ids) + ends[:, 1]) * 6 + np.isfinite(errors) + 2 * np.isinf(errors)
+    if (limits := readings.limits) is not None:
+        keys += 3 * np.isnan(limits[:, 0])
+    if reading.repeats == "keep" or np.diff(np.sort(keys)).all():
         return readings
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
     # A much rougher reading would only widen the limits of the better ones.
     used = ~(errors > 2 * _ranked(errors, groups)[0][groups])
     values, errors, members = readings.distances[used], errors[used], groups[used]
@@ -89,6 +129,7 @@ def combine(readings: Readings, reading: Reading) -> Readings:
         distances=medians,
         errors=np.where(smallest < combined, widest, combined),
         sigmas=_ranked(readings.sigmas[used], members)[1],
+        limits=None if limits is None else np.column_stack([_ranked(x, members)[1] for x in limits[used].T]),
     )
     spreads = most - least
     if spreads.any() or not readings.mirrored:

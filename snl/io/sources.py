@@ -14,7 +14,17 @@ _FOREIGN = {
     b"\x89HDF": "an HDF5 file: export its tables as CSV",
     b"\x93NUMPY": "a NumPy file: pass numpy.load(...) of it to snl.load",
     b"%PDF": "a PDF file, not a table",
+    b"#ROSBAG": "a ROS bag: export its topic as CSV, with `rostopic echo -b FILE -p TOPIC`",
+    b"\x89MCAP": "an MCAP recording: export its topic as CSV or JSON lines",
+    b"SQLite format 3": "an SQLite database or a ROS 2 bag: export its table or topic as CSV",
+    b"PAR1\x15": "a Parquet file: pass pandas.read_parquet(...) of it to snl.load, or save it as CSV",
 }
+# A line with a coordinate, as YAML nests it.
+_YAML = re.compile(
+    rb"^[ -]+(?:x|lat|latitude): +\S+\s+(?:y|z|lon|longitude): |^[ \w'\"-]*[:-] +\{[^{}\n]*\bx: "
+    rb"|^[ \w'\"-]+: +\[ *[-\d.]+, *[-\d.]+(?:, *[-\d.]+)? *\]\s*$",
+    re.MULTILINE,
+)
 
 
 @dataclass(frozen=True)
@@ -24,13 +34,17 @@ class File:
 
     @property
     def kind(self) -> str:
-        """One of workbook, mat, json and text. The content decides, since extensions often lie."""
+        """One of workbook, mat, xml, json, yaml and text. The content decides, since extensions often lie."""
         if self.data.startswith(b"PK\x03\x04"):
             return "workbook"
         if self.data[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM") or self.name.lower().endswith(".mat"):
             return "mat"
         start = self.data[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        return "json" if re.match(rb'\{\s*["}]', start) or self.name.lower().endswith(".json") else "text"
+        if re.match(rb"<(?:\?xml|!--|!DOCTYPE|(?:gama-local|kml|gpx|html)\b)", start):
+            return "xml"
+        if re.match(rb'(?:\[\s*)?\{\s*["}]', start) or self.name.lower().endswith(".json"):
+            return "json"
+        return "yaml" if _YAML.search(start) or self.name.lower().endswith((".yaml", ".yml")) else "text"
 
 
 def is_path(source: Any) -> bool:

@@ -5,26 +5,33 @@ from typing import Any
 
 import numpy as np
 
-from snl.io.documents import FORMAT, floats, network_from_dict, network_to_dict, strict, texts
+from snl.io.documents import Objects, entries, floats, strict, texts
+from snl.io.stored_network import network_document, network_from_dict
 from snl.model.result import STATUSES, Conflict, Joint, RangeResidual, Result
 from snl.numerics.arrays import Floats
 
 
 def result_to_dict(result: Result) -> dict[str, Any]:
     """The content of a result's JSON file: plain values only, with None for what is missing."""
-    columns = {
+    return strict(result_document(result))
+
+
+def result_document(result: Result) -> dict[str, Any]:
+    columns: dict[str, Any] = {
         "id": result.ids,
         "status": result.statuses,
-        "estimate": entries(result.estimates),
-        "center": entries(result.centers),
-        "radius": entries(result.radii),
-        "covariance": entries(result.covariances),
+        "estimate": result.estimates,
+        "center": result.centers,
+        "radius": result.radii,
+        "covariance": result.covariances,
         "alternatives": [places.tolist() for places in result.alternatives],
-        "sdp_estimate": entries(result.sdp_estimates),
-        "floor": strict(result.floors),
+        "sdp_estimate": result.sdp_estimates,
+        "floor": result.floors if not np.isinf(result.floors).any() else strict(result.floors),
+        "likely_radius": result.likely_radii,
+        "robust_estimate": result.robust_estimates,
     }
     if geo := result.network.geo:
-        columns |= {key: entries(values) for key, values in degree_columns(result).items()}
+        columns |= degree_columns(result)
         columns["alternatives_degrees"] = [
             geo.to_degrees(places).tolist() if len(places) else [] for places in result.alternatives
         ]
@@ -35,17 +42,22 @@ def result_to_dict(result: Result) -> dict[str, Any]:
             "rmsd_bound": entries(np.array([result.joint.rmsd_bound]))[0],
             "centers": {name: center for name, center in centers if center is not None},
         }
+    network = network_document(result.network)
     return {
-        "format": FORMAT,
+        "format": network["format"],
         "dimension": result.network.dimension,
         "assumptions": strict(result.assumptions),
+        "noise": strict(result.noise),
         "warnings": list(result.warnings),
-        "sensors": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+        "sensors": Objects(columns),
         "suspect_ranges": [strict(asdict(suspect)) for suspect in result.suspect_ranges],
         "conflict": strict(asdict(result.conflict)) if result.conflict else None,
         "joint": joint,
         "layouts": [entries(layout) for layout in result.layouts],
-        "network": network_to_dict(result.network),
+        "limits": None
+        if result.limits is None
+        else dict(zip(("lower", "upper"), result.limits.T, strict=True)),
+        "network": network,
     }
 
 
@@ -67,7 +79,7 @@ def result_from_dict(document: dict[str, Any]) -> Result:
     def column(key: str, *shape: int) -> Floats:
         return array([sensor[key] for sensor in sensors], *shape)
 
-    joint, conflict = document["joint"], document["conflict"]
+    joint, conflict, limits = document["joint"], document["conflict"], document.get("limits")
     if joint is not None:
         bound = np.inf if joint["rmsd_bound"] is None else float(joint["rmsd_bound"])
         joint = Joint(bound, array([joint["centers"].get(name) for name in ids], dimension))
@@ -94,14 +106,20 @@ def result_from_dict(document: dict[str, Any]) -> Result:
         conflict=conflict,
         joint=joint,
         layouts=tuple(array(layout, dimension) for layout in document["layouts"]),
+        likely_radii=array([sensor.get("likely_radius") for sensor in sensors]),
+        robust_estimates=array(
+            [each.get("robust_estimate", each["estimate"]) for each in sensors], dimension
+        ),
+        noise=None if document.get("noise") is None else dict(document["noise"]),
+        limits=None
+        if limits is None
+        else floats([limits["lower"], limits["upper"]], 2, len(network.pairs)).T,
     )
 
 
-def entries(array: Floats) -> list[Any]:
-    """An entry for each row of the array: None, unless all its numbers are finite."""
-    known = np.asarray(np.isfinite(array).all(axis=tuple(range(1, array.ndim))))
-    rows = iter(array[known].tolist())
-    return [next(rows) if present else None for present in known.tolist()]
+def limits_kind(result: Result) -> str:
+    """What the proven circles rest on: limits that are "stated", "learned" or from "sigma"."""
+    return str(result.assumptions.get("limits") or result.network.limits_kind)
 
 
 def degree_columns(result: Result) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """Rows of text cells: what text files, sheets and data frames all become."""
 
+from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,10 @@ from snl.numerics.arrays import Ints
 
 Texts = NDArray[np.object_]
 COMMENT_MARKS = ("#", "//", "%")
+# The header of a column that a reader has dealt with, or found useless.
+UNUSED = "-"
+# Long inputs are split this many cells or characters at a time, so that copies stay small.
+BLOCK = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class Table:
 
     def column(self, index: int) -> Texts:
         present = index < self.widths
+        if present.all():
+            return self.cells[self.starts + index]
         return np.where(present, self.cells[np.where(present, self.starts + index, 0)], "")
 
     def places(self) -> tuple[Ints, Ints]:
@@ -65,8 +72,8 @@ class Table:
 def make_table(name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str | None = None) -> Table:
     """The table of these numbered rows, with cells trimmed and blank rows left out."""
     cells: list[str] = []
-    ends, lines = [0], []
-    seen, most = 0, LIMITS["cells"]
+    ends, lines = array("q", [0]), array("q")
+    seen, most, shared = 0, LIMITS["cells"], 0
     for line, row in rows:
         seen += len(row)
         if seen > most:
@@ -78,11 +85,31 @@ def make_table(name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str 
         if len(cells) > start:
             ends.append(len(cells))
             lines.append(line)
+        if len(cells) > shared + BLOCK:
+            cells[shared:], shared = sharing(cells[shared:]), len(cells)
     bounds = np.array(ends)
-    table = Table(name, as_texts(cells), bounds[:-1], np.diff(bounds), np.array(lines, dtype=int), delimiter)
-    check_limit(name, "rows", len(table))
-    check_limit(name, "columns", table.width)
+    return within_limits(
+        Table(name, as_texts(cells), bounds[:-1], np.diff(bounds), np.array(lines), delimiter)
+    )
+
+
+def from_columns(like: Table, columns: Sequence[tuple[str, Texts]], lines: Ints) -> Table:
+    """The table of these headed columns, under the name of another."""
+    check_limit(like.name, "cells", len(lines) * len(columns))
+    header, cells = zip(*columns, strict=True)
+    starts, widths = np.arange(len(lines)) * len(header), np.full(len(lines), len(header))
+    return Table(like.name, np.column_stack(cells).ravel(), starts, widths, lines, like.delimiter, header)
+
+
+def within_limits(table: Table) -> Table:
+    check_limit(table.name, "rows", len(table))
+    check_limit(table.name, "columns", table.width)
     return table
+
+
+def sharing(cells: list[str]) -> list[str]:
+    """The same cells, with one object for equal texts: a log repeats its times, ids and readings."""
+    return list(map(dict[str, str]().setdefault, cells, cells))
 
 
 def as_texts(cells: Sequence[str]) -> Texts:

@@ -2,38 +2,78 @@
 
 import csv
 import re
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, repeat
+
+import numpy as np
 
 from snl.errors import InputError
 from snl.io.cells import is_number, is_value
 from snl.io.headers import is_known
 from snl.io.limits import LIMITS, check_limit
-from snl.io.table import COMMENT_MARKS, Table, make_table
+from snl.io.table import BLOCK, COMMENT_MARKS, Table, Texts, as_texts, make_table, sharing, within_limits
 from snl.model.reading import Reading
+from snl.numerics.arrays import Ints
 
 _SAMPLE = 200
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _END = "\0"
+_SPACES = " \t\v\f\x1c\x1d\x1e\x1f"
+
+
+def plain_text(name: str, text: str) -> str:
+    """The text with one kind of line end, and without the codes that a terminal's capture keeps."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_limit(name, "rows", text.count("\n"))
+    return re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", text) if "\x1b" in text else text
+
+
+def lines_of(text: str) -> Iterator[str]:
+    return chain.from_iterable(block.split("\n") for block in _blocks(text))
+
+
+def _blocks(text: str) -> Iterator[str]:
+    start = 0
+    while (end := text.find("\n", start + BLOCK)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
 
 
 def read_text(name: str, text: str, reading: Reading) -> Table:
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    check_limit(name, "rows", text.count("\n"))
-    if "\x1b" in text:
-        # A log that was captured from a terminal keeps its colour codes.
-        text = re.sub(r"\x1b\[[\d;]*m", "", text)
-    lines = text.split("\n")
+    """The table in this `plain_text`."""
     # Excel states the delimiter so.
-    if stated := re.fullmatch(r'"?sep=([^\w"])"?[,;\s]*', lines[0], re.IGNORECASE):
-        lines[0] = ""
-    delimiter = reading.delimiter or (stated[1] if stated else _find_delimiter(lines))
+    if stated := re.match(r'"?sep=([^\w"\n])"?(?:[,;]|[^\S\n])*(?=\n|$)', text, re.IGNORECASE):
+        text = text[stated.end() :]
+    delimiter = reading.delimiter or (stated[1] if stated else _find_delimiter(text))
     if delimiter != " ":
         check_limit(name, "cells", text.count(delimiter))
-    return make_table(name, _rows(name, lines, delimiter, reading), delimiter)
+    if delimiter == " " or '"' in text:
+        return make_table(name, _rows(name, lines_of(text), delimiter, reading), delimiter)
+    cells, counts = map(
+        np.concatenate, zip(*(_cut(block, delimiter) for block in _blocks(text)), strict=True)
+    )
+    starts = np.cumsum(counts) - counts
+    ends = np.arange(1, len(cells) + 1, dtype=np.int32)
+    ends *= cells.astype(bool)
+    widths = np.maximum.reduceat(ends, starts) - starts
+    rows = np.flatnonzero(widths > 0)
+    return within_limits(Table(name, cells, starts[rows], widths[rows], rows + 1, delimiter))
 
 
-def _rows(name: str, lines: list[str], delimiter: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:
+def _cut(block: str, delimiter: str) -> tuple[Texts, Ints]:
+    """All cells of lines without quotation marks, and how many each line has."""
+    counts = np.fromiter(map(str.count, block.split("\n"), repeat(delimiter)), dtype=np.intp) + 1
+    cells = block.replace("\n", delimiter).split(delimiter)
+    if not block.isascii() or any(space in block for space in _SPACES if space != delimiter):
+        cells = list(map(str.strip, cells))
+    sample = cells[:2000]
+    return as_texts(sharing(cells) if 2 * len(set(sample)) < len(sample) else cells), counts
+
+
+def _rows(
+    name: str, lines: Iterable[str], delimiter: str, reading: Reading
+) -> Iterator[tuple[int, list[str]]]:
     rest, number, warned = chain(lines, [_END]), 0, False
     most = LIMITS["cells"]
     pending: list[str] = []
@@ -58,10 +98,14 @@ def _rows(name: str, lines: list[str], delimiter: str, reading: Reading) -> Iter
             if _END in cells[-1]:
                 raise InputError(f"{name}, row {number}: a quotation mark is never closed")
             first, number = number, number + reader.line_num - before - 1
-            if number > first and not warned and lines[first].count(delimiter) >= 2:
+            if number > first and not warned and _swallows_a_row(cells, delimiter):
                 warned = True
                 reading.note(name, f"quotation marks join rows {first} to {number} into one")
             yield first, cells
+
+
+def _swallows_a_row(cells: list[str], delimiter: str) -> bool:
+    return delimiter.join(cells).split("\n")[1].count(delimiter) >= 2
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -73,11 +117,11 @@ def _split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def _find_delimiter(lines: list[str]) -> str:
+def _find_delimiter(text: str) -> str:
     """A header of known names decides. Otherwise take the most telling sign that cuts numbers out of rows."""
-    filled = (line[:2000] for line in lines if line.strip(" \t,;"))
+    filled = (line[:2000] for line in lines_of(text) if line.strip(" \t,;"))
     sample = list(islice((line for line in filled if not line.lstrip().startswith(COMMENT_MARKS)), _SAMPLE))
-    sample = sample or [line[:2000] for line in lines[:_SAMPLE] if line]
+    sample = sample or [line[:2000] for line in islice(lines_of(text), _SAMPLE) if line]
     split = {sign: [_split(line, sign) for line in sample] for sign in "\t;|, " if sign in "".join(sample)}
     data = {
         sign: [row for row in rows if len(row) > 2 and any(map(is_value, row))]

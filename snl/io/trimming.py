@@ -8,7 +8,7 @@ import numpy as np
 
 from snl.errors import InputError, plural, quote
 from snl.io.cells import is_number, is_value
-from snl.io.headers import NAMES, heading, kind_of
+from snl.io.headers import NAMES, ROS_TIME, heading, kind_of
 from snl.io.table import COMMENT_MARKS, Table
 from snl.model.reading import Reading
 from snl.model.units import DEGREES, METRE, UNITS, find_unit
@@ -140,7 +140,10 @@ def _joined(row: list[str], table: Table) -> list[str]:
 def _without_comments(table: Table, reading: Reading, known: Collection[str]) -> tuple[Table, Table]:
     """The other rows, and the comments. `#7` is an id, though, if it is also used as one."""
     firsts = table.column(0).tolist()
-    marked = np.array([cell.startswith(COMMENT_MARKS) for cell in firsts], dtype=bool)
+    comments = {cell for cell in set(firsts) if cell.startswith(COMMENT_MARKS)} - {ROS_TIME}
+    if not comments:
+        return table, table.take(slice(0))
+    marked = np.array([cell in comments for cell in firsts], dtype=bool)
     if marked.any():
         full = max(3, np.median(table.widths[~marked]) - 1 if not marked.all() else 0)
         like_data = [

@@ -15,6 +15,7 @@ from snl.numerics.arrays import Floats, Ints
 
 # Squares and their products must not overflow.
 LARGEST = 1e30
+LIMITS_KINDS = ("stated", "sigma", "learned")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -29,7 +30,9 @@ class Network:
     `range_limits` holds the least and the most that a range's true distance can be, in place of any error.
     In these, `range_errors` and `sigmas`, NaN means not stated. `offsets` holds the length that each node
     adds to its ranges. `notices` says what a reader skipped, combined or assumed. `unit` is "m" where the
-    input named a unit, and otherwise empty.
+    input named a unit, and otherwise empty. `limits_kind` says whether `range_limits` are "stated", "learned"
+    or from "sigma". Without anchors, `frame` is the one that the file chose. `starts` holds approximate
+    positions of sensors, which no circle or score rests on.
     """
 
     anchors: Floats
@@ -47,6 +50,9 @@ class Network:
     offsets: Floats
     range_limits: Floats
     unit: str
+    limits_kind: str
+    frame: tuple[str, ...]
+    starts: Floats
 
     def __init__(
         self,
@@ -66,6 +72,9 @@ class Network:
         offsets: ArrayLike | None = None,
         range_limits: ArrayLike | None = None,
         unit: str = "",
+        limits_kind: str = "stated",
+        frame: Sequence[str] = (),
+        starts: ArrayLike | None = None,
     ) -> None:
         places = _numbers("anchors", anchors)
         if places.ndim != 2 or places.shape[1] not in (2, 3):
@@ -95,7 +104,12 @@ class Network:
             "heights": _shaped("heights", heights, (len(sensor_ids),), np.nan),
             "offsets": _shaped("offsets", offsets, (len(sensor_ids) + len(places),), 0.0),
             "range_limits": _shaped("range_limits", range_limits, (len(ends), 2), np.nan),
+            "limits_kind": limits_kind,
+            "frame": tuple(map(str, frame)),
+            "starts": _shaped("starts", starts, (len(sensor_ids), places.shape[1]), np.nan),
         }
+        if limits_kind not in LIMITS_KINDS:
+            raise InputError(f"limits_kind must be one of {', '.join(LIMITS_KINDS)}")
         for name, value in fields.items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -157,6 +171,8 @@ def _check_nodes(network: Network) -> None:
         raise InputError(f"the id {Counter(network.ids).most_common(1)[0][0]!r} is repeated")
     if (bad := (np.abs(network.truth) >= LARGEST).any(axis=1)).any():
         raise InputError(f"sensor {network.sensor_ids[bad.argmax()]!r}: its true position is too large")
+    if (bad := (np.abs(network.starts) >= LARGEST).any(axis=1)).any():
+        raise InputError(f"sensor {network.sensor_ids[bad.argmax()]!r}: its starting value is too large")
     if (bad := np.abs(network.heights) >= LARGEST).any():
         raise InputError(f"sensor {network.sensor_ids[bad.argmax()]!r}: its height is too large")
     if (bad := ~(np.abs(network.offsets) < LARGEST)).any():

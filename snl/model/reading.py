@@ -13,9 +13,11 @@ from snl.model.declaration import declare, declared
 from snl.model.units import NAMES, Unit, find_unit
 
 READING = "Reading files"
-RANGE_ROLES = ("a", "b", "distance", "error", "sigma", "unit")
-NODE_ROLES = ("id", "role", "x", "y", "z", "latitude", "longitude", "height", "node_error")
+RANGE_ROLES = ("a", "b", "distance", "error", "sigma", "unit", "lower", "upper", "limits", "time")
+NODE_ROLES = ("id", "role", "x", "y", "z", "latitude", "longitude", "height", "node_error", "offset")
 ROLE_ALIASES = {"from": "a", "to": "b", "range": "distance", "lat": "latitude", "lon": "longitude"}
+ROLE_ALIASES |= {"tag": "a", "anchor": "b"}
+PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 DECIMALS = {"point": ".", "dot": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -91,6 +93,11 @@ def _height(value: Any) -> float:
     return height
 
 
+def _missing(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list | tuple | set) else str(value).split(",")
+    return tuple(word for item in items if (word := str(item).strip().lower()))
+
+
 def _one_of(name: str, value: str, text: str, label: str, choices: tuple[str, ...], placeholder: str) -> Any:
     return declare(
         READING,
@@ -154,6 +161,36 @@ class Reading:
         ("skip", "keep"),
         "skip",
     )
+    missing: tuple[str, ...] | None = declare(
+        READING,
+        str,
+        "VALUES",
+        "Readings that mean no signal, such as 100000,ERR.",
+        "No signal",
+        check=_missing,
+        placeholder="9999,ERR",
+    )
+    pattern: str | None = declare(
+        READING,
+        str,
+        "TEXT",
+        "How to read a line of a log: 'from: {anchor} Range: {distance} m'. "
+        "Fields: time tag anchor distance x y z; {} skips anything.",
+        "Line pattern",
+        check=str,
+        placeholder="from: {anchor} Range: {distance} m",
+    )
+    time_unit: str | None = _one_of(
+        "time-unit", "UNIT", "Of a log's times: s, ms, us or ns.", "Unit of time", (*PER_SECOND,), "detected"
+    )
+    ids: str | None = _one_of(
+        "ids",
+        "RULE",
+        "apart: tag 3 is not anchor 3. shared: an id is one node in both columns.",
+        "Tag and anchor ids",
+        ("apart", "shared"),
+        "detected",
+    )
     unlisted: str | None = _one_of(
         "unlisted",
         "RULE",
@@ -189,6 +226,8 @@ class Reading:
     )
 
     notices: list[str] = field(default_factory=list)
+    # Whether the readings are wanted one by one, each with its time.
+    as_log: bool = False
     # What one file showed settles the same doubt in the other.
     seen_code_page: str | None = None
     seen_decimal: str | None = None
@@ -203,4 +242,7 @@ class Reading:
 def check_options(options: Mapping[str, Any]) -> Reading:
     """The options that are not None, from Python values or from text as typed."""
     checks = {name: option.check for name, option in declared(Reading).items() if option.check}
-    return Reading(**{name: checks[name](value) for name, value in ({"columns": ""} | dict(options)).items()})
+    for name in options.keys() - checks.keys():
+        raise InputError(f"unknown option {name!r} for reading files: {did_you_mean(name, checks)}")
+    given = {"columns": ""} | {name: value for name, value in options.items() if value is not None}
+    return Reading(**{name: checks[name](value) for name, value in given.items()})

@@ -23,6 +23,8 @@ def suited(options: Options, network: Network) -> Options:
         raise InputError("the network has no ranges")
     if not network.sensor_ids:
         raise InputError("the network has no sensors: every node is an anchor")
+    if not network.anchor_ids and options.frame is None and network.frame:
+        options = replace(options, frame=network.frame)
     if not network.anchor_ids and options.frame is None:
         raise InputError("the network has no anchors: mark some, or fix the axes with --frame A,B,C")
     missing = _unlimited(network)

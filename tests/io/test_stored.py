@@ -92,9 +92,9 @@ def test_records_written_by_hand(files):
 
 @pytest.mark.parametrize("name", ["network.json", "result.json"])
 def test_a_newer_format_is_refused(files, name):
-    text = (SAMPLES / name).read_text().replace('"format": 1', '"format": 2', 1)
+    text = (SAMPLES / name).read_text().replace('"format": 1', '"format": 3', 1)
     for load in (snl.load, snl.load_result):
-        with pytest.raises(snl.InputError, match="reads format 1, not 2"):
+        with pytest.raises(snl.InputError, match="reads formats 1 and 2, not 3"):
             load(files.upload(text, name))
 
 
@@ -111,7 +111,11 @@ def test_result_round_trips_as_strict_json(files, tmp_path):
     result = small_result()
     result.save(path := tmp_path / "result.json")
     document = strictly(path)
-    assert document == result.to_dict() == strictly(SAMPLES / "result.json")
+    assert document == result.to_dict()
+    released = strictly(SAMPLES / "result.json")
+    for old, new in zip(released.pop("sensors"), document["sensors"], strict=True):
+        assert old.items() <= new.items()
+    assert released.items() <= document.items()
     assert document["sensors"][0] == {
         "id": "s1",
         "status": "ambiguous",
@@ -122,6 +126,8 @@ def test_result_round_trips_as_strict_json(files, tmp_path):
         "alternatives": [[1, -2]],
         "sdp_estimate": [0.5, 1],
         "floor": 2,
+        "likely_radius": None,
+        "robust_estimate": [1, 2],
     }
     assert [document["sensors"][2][key] for key in ("estimate", "center", "radius", "covariance")] == [
         None
@@ -144,10 +150,10 @@ def test_a_solved_result_loads_and_plots(files, tmp_path):
 def test_result_as_csv(tmp_path):
     small_result().save(tmp_path / "result.csv")
     assert (tmp_path / "result.csv").read_text().split() == [
-        "id,status,x,y,center_x,center_y,radius,floor,sigma_x,sigma_y",
-        "s1,ambiguous,1.0,2.0,1.0,0.0,2.000001,2.0,2.0,3.0",
-        "'=s2,estimated,0.3333333333333333,3.0,,,,,,",
-        "inf,unbounded,,,,,,,,",
+        "id,status,x,y,center_x,center_y,radius,floor,sigma_x,sigma_y,likely_radius,robust_x,robust_y,limits",
+        "s1,ambiguous,1.0,2.0,1.0,0.0,2.000001,2.0,2.0,3.0,,1.0,2.0,stated",
+        "'=s2,estimated,0.3333333333333333,3.0,,,,,,,,0.3333333333333333,3.0,",
+        "inf,unbounded,,,,,,,,,,,,",
     ]
 
 

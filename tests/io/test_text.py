@@ -171,9 +171,22 @@ def test_two_distances_are_ambiguous(files):
     assert files.load(ranges=ranges, columns="distance=range").distances.tolist() == [1]
 
 
-@pytest.mark.parametrize("header", ["a,b,rssi", "a,b,range (ns)"])
-def test_what_is_no_distance_is_not_taken_for_one(files, header):
-    assert "--columns" in files.refusal(files.nodes, f"{header}\n{body(files.ranges)}")
+@pytest.mark.parametrize(
+    ("header", "kind"),
+    [
+        ("a,b,rssi", "signal strengths"),
+        ("tag,anchor,RxPower_dBm", "signal strengths"),
+        ("tag,anchor,level (dBm)", "signal strengths"),
+        ("a,b,range (ns)", "times of flight"),
+        ("a,b,TimeOfFlight", "times of flight"),
+        ("anchor1,anchor2,tdoa", "time differences"),
+        ("anchor1,anchor2,distance_diff", "time differences"),
+        ("from,to,Azimuth (deg)", "bearings"),
+    ],
+)
+def test_what_is_no_distance_is_refused_by_name(files, header, kind):
+    message = files.refusal(files.nodes, f"{header}\n{body(files.ranges)}")
+    assert f"holds {kind}, which are not distances: " in message and "--columns" not in message
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,202 @@
+"""A log: every reading by itself, from a tag to an anchor, with its time."""
+
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from snl.errors import InputError, plural, some
+from snl.io.assemble import network_of, note_idle, numbered
+from snl.io.cells import clean_id, whole_id
+from snl.io.columns import headings
+from snl.io.grids import LONE_SENSOR
+from snl.io.headers import TAGS
+from snl.io.ids import settle_ids
+from snl.io.in_memory import as_table
+from snl.io.nodes import Nodes, add_coordinates, read_coordinates
+from snl.io.opening import content, in_folder, named_file, read_parts
+from snl.io.repeats import Readings
+from snl.io.sources import is_path
+from snl.io.table import Table
+from snl.io.times import Clock, time_columns
+from snl.io.trimming import check_widths, find_header
+from snl.model.log import Log, Reference
+from snl.model.reading import Reading, check_options
+from snl.numerics.arrays import Floats
+
+
+def load_log(source: Any, log: Any = None, *, reference: Any = None, **options: Any) -> Log:
+    """Read a log of ranges from moving tags. The keywords are those of `load`; nothing is combined.
+
+    `source` holds the nodes and `log` the readings. Alone, `source` is a log that has its anchors'
+    coordinates, or a folder with nodes.csv, log.csv and perhaps truth.csv. `reference` is a table of time,
+    tag and coordinates, for plots and scores only.
+
+    >>> load_log([("id", "x", "y"), ("A", 0, 0), ("B", 6, 0)], [("time", "A", "B"), (0.1, 5, 5), (0.2, 5, 4)])
+    <Log: 1 tags, 2 anchors, 4 readings, 2-D>
+    """
+    reading, timing = replace(check_options(options), as_log=True), Timing()
+    with np.errstate(over="ignore", invalid="ignore"):
+        if log is None and is_path(source) and os.path.isdir(source):
+            folder = Path(source)
+            reference = named_file(folder, "truth") if reference is None else reference
+            source, log = in_folder(folder, "log", "ranges")
+            source, log = (log, None) if source is None else (source, log)
+        nodes, readings = from_tags(*read_parts(source, log, reading), reading)
+        readings, times = timing.sort(readings, reading)
+        if not len(times):
+            raise InputError(f"{readings.name}: there are no readings from a tag to a listed anchor")
+        note_idle(readings, reading)
+        found = timing.log(nodes, readings, times, reading)
+        if reference is None:
+            return found
+        track = _reference(
+            reference, found, timing.clock.rewound(), replace(reading, columns={}, pattern=None)
+        )
+        vars(found.network).update(notices=tuple(reading.notices))
+        return replace(found, reference=track)
+
+
+def from_tags(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Nodes, Readings]:
+    """The readings between a tag and an anchor, `numbered` and with the tag first."""
+    if not nodes.is_anchor.any():
+        raise InputError(f"{readings.name}: a log needs anchors: give a file of nodes before it")
+    nodes, readings = settle_ids(nodes, readings, reading)
+    anchors = {nodes.ids[row] for row in np.flatnonzero(nodes.is_anchor)}
+    is_anchor = np.array([name in anchors for name in readings.ids], dtype=bool)
+    first, second = is_anchor[readings.pairs.T]
+    for other, what in ((first & second, "between anchors"), (~first & ~second, "to no listed anchor")):
+        if other.any():
+            ends = some([readings.ids[node] for node in np.unique(readings.pairs[other, 1])])
+            reading.note(readings.name, f"skipped {plural(int(other.sum()), 'reading')} {what}: {ends}")
+    if first.any() or not second.all():
+        pairs = np.where(first[:, None], readings.pairs[:, ::-1], readings.pairs)
+        readings = replace(readings, pairs=pairs).take(first != second)
+    # What was only named in skipped readings is no tag.
+    kept = np.bincount(readings.pairs.ravel(), minlength=len(readings.ids)) > 0
+    ids = [readings.ids[node] for node in np.flatnonzero(kept)]
+    if not kept.all():
+        readings = replace(readings, ids=ids, pairs=(np.cumsum(kept) - 1)[readings.pairs])
+    return numbered(nodes, readings, reading)
+
+
+@dataclass
+class Timing:
+    """The times of a log's readings. If it comes `in_parts`, its clock and its rounds go on in the next."""
+
+    in_parts: bool = False
+    clock: Clock = field(default_factory=Clock)
+    # Whether a line holds all the readings of a fix.
+    whole: bool = False
+    _round: int = 0
+    _heard: dict[str, set[Any]] = field(default_factory=dict)
+
+    def sort(self, readings: Readings, reading: Reading) -> tuple[Readings, Floats]:
+        """The readings that have a time, in the order of those times, and without their table."""
+        table, rows, readings = readings.table, readings.rows, replace(readings, table=None, rows=None)
+        if not len(readings.pairs):
+            return readings, np.zeros(0)
+        if table is None or rows is None:
+            raise InputError(f"{readings.name}: a log needs a header that names its times and its anchors")
+        lines = table.lines[rows]
+        self.whole |= bool((lines[1:] == lines[:-1]).any())
+        columns = time_columns(table, reading)
+        times = self.clock.read(table, columns, reading)[rows] if columns else None
+        if times is None or (not self.clock.timed and not self._tell_rounds(readings, times)):
+            self.clock.timed = False
+            times = self._rounds(readings, lines)
+        if not self.clock.timed:
+            reading.note(
+                readings.name, "it has no times, so its rounds are counted; --columns time=... names a column"
+            )
+        if (blank := np.isnan(times)).any():
+            count = plural(int(blank.sum()), "reading")
+            reading.note(
+                readings.name, f"skipped {count} without a time, the first in row {lines[blank.argmax()]}"
+            )
+            readings, times, lines = readings.take(~blank), times[~blank], lines[~blank]
+        _note_order(readings, times, lines, reading)
+        if (np.diff(times) >= 0).all():
+            return readings, times
+        order = np.argsort(times, kind="stable")
+        return readings.take(order), times[order]
+
+    def log(self, nodes: Nodes, readings: Readings, times: Floats, reading: Reading) -> Log:
+        return Log(network_of(nodes, readings, reading), times, self.clock.start, self.clock.timed)
+
+    def _tell_rounds(self, readings: Readings, counts: Floats) -> bool:
+        """Whether a counter numbers the rounds: it neither wraps around nor counts single readings."""
+        if self.in_parts or np.isnan(counts).any():
+            return False
+        distinct = len(np.unique(np.column_stack([readings.pairs, counts]), axis=0))
+        return distinct == len(counts) > len(np.unique(counts))
+
+    def _rounds(self, readings: Readings, lines: Any) -> Floats:
+        """A round ends where a tag comes again on a new line, if lines are whole, or else an anchor of it."""
+        rounds, ids = np.zeros(len(lines)), readings.ids
+        for row, (tag, anchor, line) in enumerate(
+            zip(*readings.pairs.T.tolist(), lines.tolist(), strict=True)
+        ):
+            heard, mark = self._heard.get(ids[tag], ()), line if self.whole else ids[anchor]
+            if heard and (mark in heard) != self.whole:
+                self._round, self._heard = self._round + 1, {}
+            self._heard.setdefault(ids[tag], set()).add(mark)
+            rounds[row] = self._round
+        return rounds
+
+
+def _note_order(readings: Readings, times: Floats, lines: Any, reading: Reading) -> None:
+    """Point out what may put readings from different places into one fix."""
+    keys = readings.pairs[:, 0] * len(readings.ids) + readings.pairs[:, 1]
+    order = np.argsort(keys, kind="stable")
+    same_pair, steps = np.diff(keys[order]) == 0, np.diff(times[order])
+    falling, level = (order[1:][same_pair & mask] for mask in (steps < 0, steps == 0))
+    if len(falling) and (same_pair & (steps > 0)).any():
+        reading.note(
+            readings.name,
+            f"its times run backwards in row {lines[falling].min()}, and were sorted; "
+            "if the clock started again there, split the log",
+        )
+    if len(level):
+        reading.note(
+            readings.name,
+            f"{plural(len(level), 'reading')} share their time, tag and anchor with another, first in row "
+            f"{lines[level].min()}: the tag is taken to stand still during one time",
+        )
+
+
+def _reference(source: Any, log: Log, clock: Clock, reading: Reading) -> Reference:
+    table = content(source, "reference", reading)
+    table = check_widths(
+        find_header(table if isinstance(table, Table) else as_table("reference", table), reading)
+    )
+    found: dict[str, int] = {}
+    add_coordinates(table, found, reading)
+    columns, network = time_columns(table, reading), log.network
+    if not (
+        len(table) and columns and found.keys() >= ({"x", "y"} if "x" in found else {"latitude", "longitude"})
+    ):
+        raise InputError(f"{table.name}: a reference track needs rows under a header such as time,tag,x,y")
+    named = [index for index, name in enumerate(headings(table)) if (name.hint or name.key) in {*TAGS, "id"}]
+    if not named and len(log.tag_ids) > 1:
+        raise InputError(f"{table.name}: the log has several tags, so the reference needs a column tag")
+    tags = np.zeros(len(table), dtype=np.intp)
+    if named:
+        cells, numbers = table.column(named[0]).tolist(), {name: tag for tag, name in enumerate(log.tag_ids)}
+        places = {cell: numbers.get(whole_id(clean_id(cell)), numbers.get(cell, -1)) for cell in set(cells)}
+        # A log that names no tag is of the reference's only one.
+        if log.tag_ids != (LONE_SENSOR,) or len(places) > 1:
+            tags = np.array([places[cell] for cell in cells], dtype=np.intp)
+            if unknown := sorted(cell for cell, tag in places.items() if tag < 0):
+                reading.note(table.name, f"ignored {some(unknown)}, which the log does not have")
+    points = read_coordinates(table, found, reading)[0][:, : network.dimension]
+    if points.shape[1] < network.dimension or ("latitude" in found and not network.geo):
+        raise InputError(f"{table.name}: a reference track needs the same kind of coordinates as the anchors")
+    if "latitude" in found and network.geo:
+        points = network.geo.to_metres(points)
+    times = clock.read(table, columns, reading)
+    rows = np.flatnonzero((tags >= 0) & np.isfinite(times) & np.isfinite(points).all(axis=1))
+    rows = rows[np.argsort(times[rows], kind="stable")]
+    return Reference(times[rows], tags[rows], points[rows])
