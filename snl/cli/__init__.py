@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import snl
-from snl.cli import advise, app, demo, enclose, generate, locate, reproduce, sweep
+from snl.cli import advise, app, coverage, demo, enclose, generate, locate, reproduce, sweep
 from snl.cli.interrupt import prompt_interrupts
 from snl.cli.terminal import complain
 from snl.errors import InputError
@@ -25,6 +25,7 @@ for command in (
     generate.generate,
     locate.locate,
     advise.advise,
+    coverage.coverage,
     app.app,
     sweep.sweep,
     enclose.enclose,

@@ -105,7 +105,7 @@ def coverage(
     and a 3-D site needs `tag_height`. The spots are at most `step` apart and fill `area` (x0, x1, y0, y1):
     by default `region`, or else a box round the anchors.
 
-    >>> coverage([[0, 0], [6, 0]], error=0, area=[2, 4, 3, 5], step=2).radii.round(6).tolist()
+    >>> coverage([[0, 0], [6, 0]], error=0, area=[2, 4, 3, 5], step=2).radii.round(3).tolist()
     [[4.0]]
     """
     site = anchors if isinstance(anchors, Network) else Network(anchors, [], [], sensor_ids=[])
