@@ -11,7 +11,7 @@ from snl.cli.flags import check_output, flag, option
 from snl.cli.locate import OUTPUT, Plot
 from snl.cli.plans import Plan, PlanAt, read_plan
 from snl.cli.terminal import complain, number, print_table, printable
-from snl.errors import plural
+from snl.errors import InputError, plural
 from snl.model.declaration import declared
 from snl.model.options import KNOWN, Options
 from snl.model.reading import Reading
@@ -99,7 +99,13 @@ def _site(source: str, reading: dict[str, Any]) -> tuple["snl.Network", dict[str
         limits = {name: scenario.options.get(name) for name in ("error", "rel_error", "nlos")}
         limits["error"] = limits["error"] if scenario.keys["noise"] else 0
         return snl.load(source, **reading), _given(**limits, radio_range=scenario.keys["radio_range"])
-    network = load_nodes(source, **reading)
+    try:
+        network = load_nodes(path / "nodes.csv" if path.is_dir() else source, **reading)
+    except InputError as refusal:
+        try:
+            network = snl.load(source, **reading)
+        except InputError:
+            raise refusal from None
     for notice in network.notices:
         complain("warning", notice)
     return network, {}

@@ -157,6 +157,7 @@ class _Site:
             range_errors=ranges[:, self.ERROR],
             sigmas=ranges[:, self.SIGMA],
             range_limits=ranges[:, self.LOWER : self.UPPER + 1],
+            starts=network.starts[sensors],
             heights=network.heights[sensors],
             offsets=self.offsets[order],
             notices=(*network.notices, *[notice] * bool(made)),

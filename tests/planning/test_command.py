@@ -15,8 +15,9 @@ def site(tmp_path, monkeypatch):
     Image.new("L", (80, 100)).save("hall.png")
 
 
-@pytest.mark.parametrize("source", ["nodes.csv", "."])
+@pytest.mark.parametrize("source", ["nodes.csv", ".", "whole.json"])
 def test_coverage_needs_only_the_anchors(source, capsys):
+    snl.load(".").save("whole.json")
     assert main(["coverage", source, "--error", "0.1", "--step", "2", "--json"]) == 0
     wanted = snl.coverage([[0, 0], [6, 0], [0, 8]], error=0.1, step=2)
     assert json.loads(capsys.readouterr().out)["radii"] == wanted.radii.tolist()
