@@ -27,7 +27,9 @@ def from_above(result: Result) -> Result:
         return result
     return replace(
         result,
-        network=replace(network, anchors=network.anchors[:, :2], truth=network.truth[:, :2]),
+        network=replace(
+            network, **{name: getattr(network, name)[:, :2] for name in ("anchors", "truth", "starts")}
+        ),
         estimates=result.estimates[:, :2],
         sdp_estimates=result.sdp_estimates[:, :2],
         centers=result.centers[:, :2],
