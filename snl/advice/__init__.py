@@ -8,9 +8,9 @@ from snl.advice.causes import diagnose
 from snl.advice.ranking import ranked
 from snl.advice.records import Advice, LooseSensor, Suggestion
 from snl.advice.remedies import Remedies
-from snl.advice.situation import situation_of
+from snl.advice.situation import situation_of, unstated_offsets
 from snl.advice.wording import loose_sensor, suggestion
-from snl.errors import InputError
+from snl.errors import InputError, listed
 from snl.model.network import Network
 from snl.model.result import Result
 
@@ -46,11 +46,13 @@ def advise(source: Network | Result, **options: Any) -> Advice:
     loosest = sorted(diagnosis.kinds, key=lambda sensor: -diagnosis.sizes[sensor])
     return Advice(
         tuple(
-            loose_sensor(situation, diagnosis, sensor, suggestion(situation, remedies.own[sensor]))
+            loose_sensor(situation, diagnosis, sensor, suggestion(situation, diagnosis, remedies.own[sensor]))
             for sensor in loosest
         ),
-        tuple(suggestion(situation, remedy) for remedy in ranked(remedies.offers, diagnosis.sizes)),
-        (*result.warnings, *_cautions(result)),
+        tuple(
+            suggestion(situation, diagnosis, remedy) for remedy in ranked(remedies.offers, diagnosis.sizes)
+        ),
+        (*result.warnings, *_offset(result), *_cautions(result)),
     )
 
 
@@ -61,3 +63,17 @@ def _cautions(result: Result) -> list[str]:
     if "estimated" in result.statuses and not np.isfinite(result.radii).any():
         return ["there are no circles, so this advice rests on the estimates and the graph of ranges alone"]
     return []
+
+
+def _offset(result: Result) -> list[str]:
+    """Offsets that stand out from the noise are the first thing to mend."""
+    (common, own), ids = unstated_offsets(result), result.network.ids
+    least = result.noise["sigma"] if result.noise else np.inf
+    found = [f"{common:+.2g} on every reading"] * (abs(common) > least)
+    found += [f"{own[i]:+.2g} at {ids[i]}" for i in np.argsort(-np.abs(own)) if abs(own[i]) > least]
+    if not found:
+        return []
+    return [
+        f"the readings seem to carry an offset, such as an antenna delay ({listed(found, 5)}), which no new "
+        "range removes: find it with snl calibrate, and state it in the nodes' column offset"
+    ]

@@ -16,6 +16,8 @@ from snl.witness.separators import Group, hanging_groups, parts_of
 LOOSE = 3.0
 # and the proof is to blame if the radius is above this many times any doubt that could be shown.
 GAP = 3.0
+# An offset is to blame if it takes this share of the error.
+OFFSET = 0.6
 # Joints count as in a line or a plane if they are this many errors from it, at most.
 FLAT = 2.0
 
@@ -86,10 +88,13 @@ def diagnose(situation: Situation) -> Diagnosis:
         "flex": flexible,
         "flip": (widest >= 0) | ((witnessed > 0) & ~unsure),
         "outliers": unsure,
+        "offset": (np.abs(situation.offsets) > OFFSET * situation.errors) & np.isfinite(radii),
         "gap": sizes > GAP * doubts,
     }
     kinds = np.select(list(causes.values()), list(causes), "geometry")
-    loose = ~situation.pinned & (cut_off | (jumps > 0) | (sizes > LOOSE * situation.errors))
+    loose = ~situation.pinned & (
+        cut_off | (jumps > 0) | (sizes > LOOSE * situation.errors) | causes["offset"]
+    )
 
     # With noise, a circle's slack shrinks with the noise, and first order forecasts that better.
     beyond = sizes if situation.exact else np.where(kinds == "outliers", sizes, witnessed)

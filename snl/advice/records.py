@@ -23,7 +23,7 @@ class Suggestion:
 
 @dataclass(frozen=True)
 class LooseSensor:
-    """Why a sensor is loose: one of `CAUSES`, the `nodes` that it turns or flips over, and a sentence.
+    """Why a sensor is loose: a `kind` of cause, the `nodes` that it turns or flips over, and a sentence.
 
     `radius` is None where no circle is proven, and `best` is the measurement that would help it most.
     """

@@ -23,6 +23,7 @@ class Situation:
 
     `errors` is the error of a node's ranges, `noise` how far that alone may move it, and `span` the
     size of the network, which stands in for an infinite radius. `longest` is the longest range.
+    `offsets` is what the fit found a sensor's readings to be too long by, beyond any stated offsets.
     """
 
     instance: Instance
@@ -39,6 +40,8 @@ class Situation:
     longest: float
     stiffness: Stiffness
     exact: bool
+    offsets: Floats
+    unit: str
 
     def neighbours(self, node: int) -> Ints:
         graph = self.instance.graph
@@ -90,4 +93,25 @@ def situation_of(result: Result) -> Situation:
         longest=float(np.quantile(instance.readings, 0.99 if instance.outliers else 1.0)) or 1.0,
         stiffness=stiffness,
         exact=instance.exact and least < 1e-9 and not network.anchor_errors.any(),
+        offsets=_offsets(result, instance) / scale,
+        unit=network.unit,
+    )
+
+
+def unstated_offsets(result: Result) -> tuple[float, Floats]:
+    """The offset of all readings and of each of the network's nodes, as learned by the fit."""
+    noise, network = result.noise or {}, result.network
+    own = np.array([noise.get("offsets", {}).get(name, np.nan) for name in network.ids])
+    return noise.get("offset", 0.0), np.nan_to_num(own - network.offsets)
+
+
+def _offsets(result: Result, instance: Instance) -> Floats:
+    common, own = unstated_offsets(result)
+    ends, each = instance.pairs.ravel(), common + own[result.network.pairs].sum(axis=1)
+    means = np.bincount(ends, each.repeat(2), instance.nodes) / np.diff(instance.incidence[0]).clip(1)
+    # Learned limits have allowed for them already.
+    return (
+        means
+        * (np.arange(instance.nodes) < instance.sensors)
+        * (result.assumptions.get("limits") != "learned")
     )

@@ -6,6 +6,7 @@ from snl.advice.causes import Diagnosis
 from snl.advice.records import LooseSensor, Suggestion
 from snl.advice.remedies import SURVEY, Remedy
 from snl.advice.situation import Situation
+from snl.errors import listed, plural
 from snl.numerics.arrays import norms
 
 # A suggestion names this many of the sensors that it helps, and a sentence this many nodes.
@@ -13,15 +14,19 @@ MOST_HELPED = 20
 MOST_NAMED = 5
 
 
-def suggestion(situation: Situation, remedy: Remedy) -> Suggestion:
+def suggestion(situation: Situation, diagnosis: Diagnosis, remedy: Remedy) -> Suggestion:
     ids, scale = situation.ids, situation.scale
     count, gain = len(remedy.stakes.sensors), scale * remedy.share * remedy.stakes.total
     helped = remedy.stakes.sensors[:MOST_HELPED]
     helps, a = tuple(ids[node] for node in helped.tolist()), ids[remedy.sensor]
-    whose = f"the radius of {helps[0]}" if count == 1 else f"the radii of {count} sensors"
-    effect = f"should take about {_round(gain)} off {whose}" + (" in all" if count != 1 else "")
+    before = scale * diagnosis.sizes[helped[0]]
+    after = max(before - scale * remedy.share * remedy.stakes.falls[0], 0)
+    what = "radius" if np.isfinite(situation.radii[helped[0]]) else "uncertainty"
+    goal = f"about {_length(situation, after)}" if after > 0.02 * before else "next to nothing"
+    effect = f"should bring the {what} of {helps[0]} from {_length(situation, before)} to {goal}"
+    effect += f", and help {plural(count - 1, 'other sensor')}" * (count > 1)
     if np.isnan(situation.layout[remedy.sensor]).any():
-        effect = f"would bound {_counted(count, 'sensor')}, as would a range from it to any located node"
+        effect = f"would bound {plural(count, 'sensor')}, as would a range from it to any located node"
     if remedy.partner == SURVEY:
         return Suggestion(
             "anchor", a, None, None, gain, helps, f"Survey {a} and make it an anchor: that {effect}."
@@ -29,7 +34,7 @@ def suggestion(situation: Situation, remedy: Remedy) -> Suggestion:
     b = ids[remedy.partner]
     distance = scale * float(norms(situation.layout[remedy.sensor] - situation.layout[remedy.partner]))
     longest = scale * situation.longest
-    length = f"about {_round(distance, 3)}" + ", longer than any measured" * (distance > longest)
+    length = f"about {_length(situation, distance, 3)}" + ", longer than any measured" * (distance > longest)
     return Suggestion("range", a, b, distance, gain, helps, f"Measure {a} to {b} ({length}): that {effect}.")
 
 
@@ -41,11 +46,12 @@ def loose_sensor(situation: Situation, diagnosis: Diagnosis, sensor: int, best: 
     subject = name
     if motion and kind in ("hinge", "flip"):
         nodes, others = motion.group.joints, len(motion.group.members) - 1
-        subject += f" and {_counted(others, 'other sensor')}" if others else ""
+        subject += f" and {plural(others, 'other sensor')}" if others else ""
     names = tuple(situation.ids[node] for node in nodes.tolist())
-    over, ranged = _listed(names), _counted(len(neighbours), "node")
+    over, ranged = listed(names, MOST_NAMED), plural(len(neighbours), "node")
     size, doubt, error = (
-        _round(scale * values[sensor]) for values in (diagnosis.sizes, diagnosis.doubts, situation.errors)
+        _length(situation, scale * values[sensor])
+        for values in (diagnosis.sizes, diagnosis.doubts, situation.errors)
     )
 
     match kind:
@@ -65,6 +71,13 @@ def loose_sensor(situation: Situation, diagnosis: Diagnosis, sensor: int, best: 
             text = f"{name} is not braced: its ranges to {over} form a linkage that can move."
         case "outliers":
             text = f"{name} has ranges to {ranged}, too few to fix it if {instance.outliers} may be wrong."
+        case "offset":
+            offset = scale * situation.offsets[sensor]
+            wrong = f"{_length(situation, abs(offset))} too {'long' if offset > 0 else 'short'}"
+            text = (
+                f"The ranges of {name} seem to read {wrong}, as with an antenna delay, and the limits must "
+                "cover that: calibrate, and state the offsets."
+            )
         case "gap" if situation.exact:
             text = f"No second place was found for {name}, but no radius below {size} could be proven."
         case "gap":
@@ -81,18 +94,5 @@ def loose_sensor(situation: Situation, diagnosis: Diagnosis, sensor: int, best: 
     return LooseSensor(name, radius if np.isfinite(radius) else None, kind, names, text, best)
 
 
-def _round(value: float, digits: int = 2) -> str:
-    return f"{float(f'{value:.{digits}g}'):g}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def _listed(names: tuple[str, ...]) -> str:
-    words = (
-        list(names)
-        if len(names) <= MOST_NAMED
-        else [*names[: MOST_NAMED - 1], f"{len(names) - MOST_NAMED + 1} more"]
-    )
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def _length(situation: Situation, value: float, digits: int = 2) -> str:
+    return f"{float(f'{value:.{digits}g}'):g} {situation.unit}".rstrip()

@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from snl.cli.assumed import assumed, source_of
 from snl.cli.terminal import number, print_table, printable
-from snl.errors import plural
+from snl.errors import listed, plural
 from snl.model.network import Network
 from snl.model.result import RangeResidual, Result
-from snl.numerics.arrays import norms
+from snl.numerics.arrays import Floats, Ints, norms
 
-LISTED = 5
+# Up to FEW sensors or ranges are all listed, and of more only the first.
+FEW, LISTED = 20, 5
 MEANINGS = {
     "pinned": "one position only",
     "ambiguous": "a clearly different layout fits too",
@@ -27,23 +29,27 @@ def describe(network: Network) -> str:
 
 
 def print_summary(result: Result, written: Sequence[Path] = ()) -> None:
-    print(describe(result.network) + "\n")
+    network = result.network
+    print(describe(network) + f"; lengths in {network.unit or 'the unit of the input'}\n")
     _statuses(result)
-    _loosest(result)
-    _ranges("Suspect ranges", result.suspect_ranges)
-    if result.conflict is not None:
-        _ranges("Ranges in conflict with the stated errors", result.conflict.ranges)
-        if result.conflict.smallest_error is not None:
-            print(
-                f"\nThe smallest --error that a layout was found to fit: {result.conflict.smallest_error:g}"
-            )
+    _estimates(result)
+    _circles(result)
+    if result.conflict is None:
+        _ranges("Suspect ranges", result.suspect_ranges)
+    else:
+        _ranges(
+            "Suspect ranges", [each for each in result.suspect_ranges if each not in result.conflict.ranges]
+        )
+        _ranges("Ranges that cannot all be within the limits", result.conflict.ranges)
     print()
     if result.joint is not None:
         print(
             f"Joint bound: the rmsd from the joint centres is at most {rounded_up(result.joint.rmsd_bound)}."
         )
+    _noise(result)
     _scores(result)
-    print(f"Assumed: {printable('; '.join(_assumed(result)))}.")
+    limited = int(np.count_nonzero(~np.isnan(network.range_limits[:, 0])))
+    print(f"Assumed: {printable(assumed(result.assumptions, len(network.pairs), limited))}.")
     if written:
         print("Wrote " + printable(" and ".join(map(str, written))))
     print(end="", flush=True)
@@ -60,7 +66,7 @@ def rounded_up(radius: float) -> str:
 
 def _statuses(result: Result) -> None:
     statuses = np.array(result.statuses)
-    rows = [["status", "", "sensors", "median radius", "largest"]]
+    rows = [["status", "", "sensors", "median proven radius", "largest"]]
     for status, count in result.counts.items():
         if count:
             radii = result.radii[(statuses == status) & np.isfinite(result.radii)]
@@ -73,45 +79,107 @@ def _statuses(result: Result) -> None:
     print_table(rows, words=2)
 
 
-def _loosest(result: Result) -> None:
-    loose = np.flatnonzero(np.isfinite(result.radii) & (np.array(result.statuses) != "pinned"))
-    if len(loose):
-        print("\nLoosest sensors (no valid radius can be below the floor):")
-        rows = [["sensor", "status", "estimate", "radius", "floor"]]
-        for i in loose[np.argsort(-result.radii[loose], kind="stable")[:LISTED]]:
-            place = _point(result.estimates[i], result.radii[i])
-            rows.append(
-                [
-                    result.ids[i],
-                    result.statuses[i],
-                    place,
-                    rounded_up(result.radii[i]),
-                    number(result.floors[i]),
-                ]
-            )
-        print_table(rows, words=3)
+def _shown(sensors: Ints, sizes: Floats) -> tuple[Ints, str]:
+    """All of a few sensors, or the loosest of many; and words that say so."""
+    if len(sensors) <= FEW:
+        return sensors, ""
+    return sensors[
+        np.argsort(-sizes[sensors], kind="stable")[:LISTED]
+    ], f", the {LISTED} loosest of {len(sensors):,}"
+
+
+def _estimates(result: Result) -> None:
+    """A sensor that its ranges do not fix shows no point."""
+    geo, unit, radii = result.network.geo, f" {result.network.unit}".rstrip(), result.likely_radii
+    sensors = np.flatnonzero(np.isfinite(result.estimates[:, 0]))
+    if len(sensors) > FEW:
+        sensors = sensors[np.array(result.statuses)[sensors] != "pinned"]
+    if not len(sensors):
         return
-    spreads = np.sqrt(np.abs(np.trace(result.covariances, axis1=1, axis2=2)))
-    loose = np.flatnonzero(np.isfinite(spreads) & np.isnan(result.radii))
-    if len(loose):
-        print("\nLoosest sensors (statistical, not proven):")
-        rows = [["sensor", "estimate", "standard error"]]
-        for i in loose[np.argsort(-spreads[loose], kind="stable")[:LISTED]]:
-            rows.append([result.ids[i], _point(result.estimates[i], spreads[i]), number(spreads[i])])
-        print_table(rows, words=2)
+    shown, which = _shown(sensors, radii)
+    level = f"{100 * result.assumptions.get('confidence', 0.95):g}%"
+    print(f"\nEstimates{which} (the likely radius is statistical, at {level}):")
+    rows = [["sensor", "estimate", *["latitude, longitude"] * bool(geo), "likely radius"]]
+    for i in shown.tolist():
+        place, radius = result.estimates[i], radii[i]
+        if np.isinf(radius):
+            rows.append([result.ids[i], "not fixed by its ranges", *[""] * bool(geo), "-"])
+            continue
+        degrees = [_degrees(geo.to_degrees(place), radius)] if geo else []
+        pinned = result.statuses[i] == "pinned"
+        rows.append(
+            [result.ids[i], _point(place, radius)[0], *degrees, "pinned" if pinned else number(radius) + unit]
+        )
+    print_table(rows, words=len(rows[0]) - 1)
 
 
-def _point(place: Sequence[float], doubt: float) -> str:
-    """With the decimals that the doubt about it leaves meaningful."""
-    decimals = int(np.clip(2 - np.floor(np.log10(max(doubt, 1e-300))), 0, 12))
-    return "(" + ", ".join(f"{value:z.{decimals}f}" for value in place) + ")"
+def _circles(result: Result) -> None:
+    unit = f" {result.network.unit}".rstrip()
+    sensors = np.flatnonzero(np.isfinite(result.radii) & (np.array(result.statuses) != "pinned"))
+    if not len(sensors):
+        return
+    shown, which = _shown(sensors, result.radii)
+    source = source_of(result.assumptions)
+    print(f"\nCircles proven from {source}{which} (no valid radius is below the floor):")
+    rows = [["sensor", "status", "centre", "radius", "floor"]]
+    for i in shown.tolist():
+        center, moved = _point(result.centers[i], result.radii[i])
+        radius = rounded_up(result.radii[i] + moved) + unit
+        rows.append([result.ids[i], result.statuses[i], center, radius, _rounded_down(result.floors[i])])
+    print_table(rows, words=3)
+
+
+def _rounded_down(floor: float) -> str:
+    text = number(floor)
+    if floor > 0 and float(text) > floor:
+        return number(float(text) - (1.0 if 999 <= floor < 1e9 else 10.0 ** (np.floor(np.log10(floor)) - 2)))
+    return text
+
+
+def _decimals(doubt: float, place: Floats) -> int:
+    """Those that the doubt about a place leaves meaningful."""
+    return (
+        int(np.clip(2 - np.floor(np.log10(max(doubt, 1e-12 * np.abs(place).max(), 1e-300))), 0, 300))
+        if doubt or place.any()
+        else 0
+    )
+
+
+def _degrees(place: Floats, metres: float) -> str:
+    decimals = int(np.clip(_decimals(metres / 1e5, place), 4, 9))
+    return ", ".join(
+        [f"{angle:z.{decimals}f}" for angle in place[:2]] + [f"height {up:.2f}" for up in place[2:]]
+    )
+
+
+def _point(place: Floats, doubt: float) -> tuple[str, float]:
+    """A place as text, and how far rounding it has moved it."""
+    decimals = _decimals(doubt, place)
+    if decimals > 8:
+        # Rounding noise would fill most of these digits.
+        texts = [f"{round(float(value), decimals - 4):z.10g}" for value in place]
+    else:
+        texts = [f"{value:z.{decimals}f}" for value in place]
+    return f"({', '.join(texts)})", float(norms(np.array(texts, dtype=float) - place))
 
 
 def _ranges(title: str, ranges: Sequence[RangeResidual]) -> None:
     if ranges:
-        print(f"\n{title}" + (f" (the first {LISTED} of {len(ranges):,}):" if len(ranges) > LISTED else ":"))
-        rows = [[each.a, each.b, number(each.residual)] for each in ranges[:LISTED]]
+        shown = sorted(ranges, key=lambda each: -abs(each.residual))[: LISTED if len(ranges) > FEW else FEW]
+        print(f"\n{title}" + f" (the worst {LISTED} of {len(ranges):,})" * (len(ranges) > FEW) + ":")
+        rows = [[each.a, each.b, number(each.residual)] for each in shown]
         print_table([["from", "to", "reading - estimate"], *rows], words=2)
+
+
+def _noise(result: Result) -> None:
+    if not (noise := result.noise):
+        return
+    text = f"The fit took the noise to have sigma {number(noise['sigma'])}"
+    if offset := noise["offset"]:
+        text += f", and every reading to be {number(abs(offset))} too {'long' if offset > 0 else 'short'}"
+    if offsets := sorted(noise["offsets"].items(), key=lambda item: -abs(item[1])):
+        text += "; device offsets: " + listed([f"{name} {value:+.3g}" for name, value in offsets])
+    print(printable(text) + ".")
 
 
 def _scores(result: Result) -> None:
@@ -123,35 +191,8 @@ def _scores(result: Result) -> None:
         text += f"; {len(outside):,} of {checked:,} lie OUTSIDE their circles ({', '.join(outside[:LISTED])})"
     elif checked:
         text += f"; {checked:,} of {checked:,} lie inside their circles"
+    likely = np.isfinite(result.errors + result.likely_radii) & (np.array(result.statuses) != "pinned")
+    if likely.any():
+        held = np.count_nonzero(result.errors[likely] <= result.likely_radii[likely])
+        text += f"; {held:,} of {likely.sum():,} within their likely radii"
     print(printable(text) + ".")
-
-
-def _assumed(result: Result) -> list[str]:
-    stated, total = result.assumptions, len(result.network.pairs)
-    error, relative, own = stated.get("error"), stated.get("rel_error"), stated.get("range_errors", 0)
-    if error is None:
-        parts = ["no limit on the errors"]
-    elif own == total:
-        parts = ["each reading is within its own error"]
-    elif error or relative:
-        terms = [f"{error:g}"] * bool(error) + [f"{100 * (relative or 0):g}% of itself"] * bool(relative)
-        parts = [f"each reading is within {' + '.join(terms)} of the true distance"]
-    else:
-        parts = ["the ranges are exact, up to rounding"]
-    if 0 < own < total:
-        parts[0] += f" ({own:,} have their own error)"
-    if nlos := stated.get("nlos"):
-        parts[0] += ", or too long by " + (
-            f"up to {nlos:g} more" if np.isfinite(float(nlos)) else "any amount"
-        )
-    if outliers := stated.get("outliers"):
-        parts.append(f"up to {outliers} of each node's ranges may break that")
-    if region := stated.get("region"):
-        parts.append("every sensor is in the box " + ",".join(f"{float(limit):.12g}" for limit in region))
-    if frame := stated.get("frame"):
-        parts.append("the axes are fixed by " + ", ".join(frame))
-    elif uncertain := stated.get("uncertain_anchors"):
-        parts.append(f"{plural(uncertain, 'anchor')} within a stated error, any others exact")
-    else:
-        parts.append("the anchors are exact")
-    return parts

@@ -15,6 +15,7 @@ from snl.model.network import Network
 from snl.model.result import Conflict, Joint, RangeResidual, Result
 from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
 from snl.numerics.geometry import axes_through
+from snl.parallel.deadline import in_time
 from snl.proof.ellipsoids import rmsd_bound
 from snl.proof.premises import Placement, prepare
 from snl.witness import smallest_error
@@ -185,6 +186,8 @@ def _gaps(run: Run, found: Batch, cut_off: list[str], unproven: int) -> list[str
         warnings.append(
             "the time limit was reached: the circles are valid but may be wider than they could be"
         )
+    elif not in_time():
+        warnings.append("the time limit was reached: the estimates may be poorer than they could be")
     if run.pool.lost:
         warnings.append(
             f"{run.pool.lost} tasks were lost when workers died: their circles are valid but may be wider"

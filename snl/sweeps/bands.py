@@ -18,6 +18,8 @@ from snl.sweeps.store import Row
 
 # The first of these that say anything are drawn, unless the specification chooses.
 USUAL = ("pinned", "radius_median", "radius_max", "rmsd", "rmsd_bound", "seconds")
+# These come first unless there are circles, and all from stated limits.
+LIKELY = ("likely_median", "likely_held")
 BAND = (0.1, 0.5, 0.9)
 COLORS = [*(look.color for look in style.STATUS.values()), "#56B4E9", "#000000"]
 DASHES = ("-", "--", ":")
@@ -31,8 +33,10 @@ def spoken(value: Any) -> str:
 
 
 def scores_shown(specification: Specification, rows: Sequence[Row]) -> list[str]:
+    names = USUAL if all(row["limits"] in (None, "stated") for row in rows) else (*LIKELY, *USUAL)
+    names = names if any(row["radius_median"] for row in rows) else (*LIKELY, *USUAL)
     return (
-        specification.plot["y"] or [name for name in USUAL if any(row[name] for row in rows)] or ["seconds"]
+        specification.plot["y"] or [name for name in names if any(row[name] for row in rows)] or ["seconds"]
     )
 
 

@@ -24,14 +24,18 @@ SCORES = {
     "sdp_rmsd": "rmsd of the SDP's point",
     "joint_rmsd": "rmsd of the joint centres",
     "joint_bound": "joint bound (M = I)",
-    "radius_min": "smallest radius",
-    "radius_q10": "radius, 10% quantile",
-    "radius_median": "median radius",
-    "radius_q90": "radius, 90% quantile",
-    "radius_max": "largest radius",
+    "radius_min": "smallest proven radius",
+    "radius_q10": "proven radius, 10% quantile",
+    "radius_median": "median proven radius",
+    "radius_q90": "proven radius, 90% quantile",
+    "radius_max": "largest proven radius",
     "floor_median": "median floor under the radii",
     "seconds": "seconds",
+    "likely_median": "median likely radius (statistical)",
+    "likely_held": "share within their likely radii",
 }
+# These columns stand last in the table, which may also end before them.
+OPTIONAL = ("likely_median", "likely_held", "limits")
 # Imported before a worker's first run, so that neither its seconds nor its timeout count them.
 PRELOAD = (__name__, "snl.generators", "snl.localize")
 
@@ -51,12 +55,16 @@ def run_scenario(scenario: Scenario) -> dict[str, Any]:
 
 
 def scores(result: Result) -> dict[str, Any]:
-    """The numeric columns that a result has. Sensors cut off from the anchors are only counted."""
+    """The columns that a result has. Sensors cut off from the anchors are only counted."""
     truth, proven = result.network.truth, np.isfinite(result.radii)
     row: dict[str, Any] = {"ranges": len(result.network.pairs), **result.counts, "rmsd": result.rmsd}
     row["sdp_rmsd"] = _rms(norms(result.sdp_estimates - truth))
+    if (likely := np.isfinite(result.likely_radii + result.errors)).any():
+        row["likely_median"] = float(np.median(result.likely_radii[likely]))
+        row["likely_held"] = float(np.mean(result.errors[likely] <= result.likely_radii[likely]))
     if not proven.any():
         return row
+    row["limits"] = result.assumptions["limits"]
     row["outside"] = len(result.outside)
     row |= zip(QUANTILES, np.quantile(result.radii[proven], [*QUANTILES.values()]).tolist(), strict=True)
     floors = result.floors[np.isfinite(result.floors)]

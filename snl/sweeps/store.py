@@ -19,7 +19,7 @@ from typing import Any
 from snl.errors import InputError
 from snl.files import replacing
 from snl.io.export import as_text
-from snl.sweeps.run import COUNTS, SCORES
+from snl.sweeps.run import COUNTS, OPTIONAL, SCORES
 from snl.sweeps.specification import Specification, read_specification
 from snl.version import VERSION
 
@@ -59,8 +59,9 @@ def read_rows(folder: Path, specification: Specification) -> Iterator[Row]:
                     return
                 try:
                     cells = next(csv.reader([line.decode("utf-8-sig")]))
-                    if not cells or (number == 1 and cells == names):
+                    if not cells or (number == 1 and cells in (names, names[: -len(OPTIONAL)])):
                         continue
+                    cells += [""] * len(OPTIONAL) * (len(cells) == len(names) - len(OPTIONAL))
                     row = _parse(dict(zip(names, cells, strict=True)), specification)
                 except (ValueError, csv.Error):
                     raise InputError(
@@ -170,7 +171,14 @@ def cell(value: Any) -> str:
 
 
 def _columns(specification: Specification) -> list[str]:
-    return ["run", *specification.names, *SCORES, "outcome", "failure"]
+    return [
+        "run",
+        *specification.names,
+        *(name for name in SCORES if name not in OPTIONAL),
+        "outcome",
+        "failure",
+        *OPTIONAL,
+    ]
 
 
 def _parse(cells: Mapping[str, str], specification: Specification) -> Row:
@@ -184,7 +192,8 @@ def _parse(cells: Mapping[str, str], specification: Specification) -> Row:
     failure = cells["failure"]
     if as_text(failure[1:]) == failure:
         failure = failure[1:]
-    return {"run": run, **parameters, **numbers, "outcome": cells["outcome"], "failure": failure or None}
+    words = {"outcome": cells["outcome"], "failure": failure or None, "limits": cells["limits"] or None}
+    return {"run": run, **parameters, **numbers, **words}
 
 
 def _write_record(folder: Path, specification: Specification, versions: Versions) -> None:
