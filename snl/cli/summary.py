@@ -32,15 +32,15 @@ def print_summary(result: Result, written: Sequence[Path] = ()) -> None:
     network = result.network
     print(describe(network) + f"; lengths in {network.unit or 'the unit of the input'}\n")
     _statuses(result)
-    _estimates(result)
     _circles(result)
+    _estimates(result)
     if result.conflict is None:
         _ranges("Suspect ranges", result.suspect_ranges)
     else:
         _ranges(
             "Suspect ranges", [each for each in result.suspect_ranges if each not in result.conflict.ranges]
         )
-        _ranges("Ranges that cannot all be within the limits", result.conflict.ranges)
+        _ranges("Ranges in conflict with the limits", result.conflict.ranges)
     print()
     if result.joint is not None:
         print(
@@ -131,7 +131,7 @@ def _circles(result: Result) -> None:
 
 def _rounded_down(floor: float) -> str:
     text = number(floor)
-    if floor > 0 and float(text) > floor:
+    if floor > 0 and float(text) > floor * (1 + 1e-9):
         return number(float(text) - (1.0 if 999 <= floor < 1e9 else 10.0 ** (np.floor(np.log10(floor)) - 2)))
     return text
 

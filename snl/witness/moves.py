@@ -27,7 +27,7 @@ def images(points: Floats, joints: Floats, tolerance: float) -> Floats:
 def reflections(patch: Patch, layout: Floats, groups: list[Group]) -> Floats:
     """Local layouts with one of the groups, all free in the patch, turned or flipped over its joints."""
     places = [np.empty((0, *patch.movable.shape))]
-    for group in groups:
+    for group in (group for group in groups if len(group.joints)):
         rows = patch.rows(group.members)
         moved = images(layout[group.members], layout[group.joints], patch.error)
         places.append(np.repeat(layout[None, patch.free], len(moved), axis=0))

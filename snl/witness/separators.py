@@ -117,5 +117,4 @@ def _reach(neighbours: list[list[int]], source: int, joints: set[int]) -> set[in
 
 def parts_of(instance: Instance, nodes: Ints) -> list[Group]:
     """The connected parts of these nodes, each with all its outside neighbours as joints."""
-    parts = [Group(part, np.setdiff1d(instance.around(part)[1], part)) for part in instance.components(nodes)]
-    return [part for part in parts if len(part.joints)]
+    return [Group(part, np.setdiff1d(instance.around(part)[1], part)) for part in instance.components(nodes)]
