@@ -9,9 +9,12 @@ from snl.localize.batches import Batch, Run
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.parallel.deadline import in_time
-from snl.proof.circles import Circles
+from snl.proof.circles import Circles, Contradiction
+from snl.proof.derived import held
 from snl.tighten.posed import Posed
 from snl.tighten.rigid import reduce_exact
+from snl.tighten.shrink import tighten
+from snl.tighten.unknowns import LARGE_BODY, worth_enclosing
 from snl.witness.layout import find_layout
 from snl.witness.places import MOST_ALTERNATIVES, enclosing_radii
 from snl.witness.reduced import Search
@@ -100,6 +103,44 @@ def _layouts(shared: tuple[Instance, Circles, Floats, float], posed: Posed) -> l
         return None if found is None else found[: len(sensors)]
 
     return Search(instance, posed, circles).others(layout[sensors], apart, checked)
+
+
+def rigid_regions(run: Run, batch: Batch) -> None:
+    """The tight method, on the sensors of those parts alone that are not yet near their floors."""
+    if batch.reduced is None or run.options.method != "tight":
+        return
+    assert batch.circles
+    start = batch.circles
+    goals = np.full(len(start.radii), np.nan) if batch.floors is None else batch.floors.copy()
+    # Successive enclosure has done more for large bodies than work on single sensors could.
+    for body in (body for posed in batch.problems if worth_enclosing(posed) for body in posed.part.bodies):
+        if len(body.nodes) >= LARGE_BODY:
+            goals[body.nodes] = start.radii[body.nodes]
+    loose = start.radii - budgets.NEAR_FLOOR * np.nan_to_num(goals) > run.tolerance
+    parts = [posed.part.sensors for posed in batch.problems if loose[posed.part.sensors].any()]
+    if not (parts and run.pool.remaining):
+        return
+    subset = held(batch.instance, start, np.sort(np.concatenate(parts)))
+    nodes = subset.nodes
+
+    def show(circles: Circles) -> None:
+        batch.circles = start.best(circles.within(subset))
+        run.publish(batch)
+
+    try:
+        found = tighten(
+            subset.instance,
+            start.inside(subset),
+            run.pool,
+            run.solver,
+            layout=batch.estimates[nodes],
+            floors=goals[nodes],
+            effort=run.options.effort,
+            callback=show,
+        )
+    except Contradiction as proof:
+        raise proof.among(subset.ranges) from None
+    batch.circles = start.best(found.within(subset))
 
 
 def _distinct(spreads: Floats, apart: float) -> list[int]:

@@ -58,6 +58,12 @@ def spread_out(points: Floats, count: int) -> Ints:
     return np.array(chosen)
 
 
+def is_flat(points: Floats) -> bool:
+    """Whether the points lie in a line, or in space in a plane, to within a billionth of their extent."""
+    sizes = np.linalg.svd(points - points[0], compute_uv=False)
+    return len(sizes) < points.shape[1] or not sizes[-1] > 1e-9 * sizes[0]
+
+
 def rigid_motions(points: Floats) -> Floats:
     """Columns for the translations, then for the infinitesimal rotations about the points' mean."""
     points = points - points.mean(axis=0)

@@ -73,6 +73,10 @@ class Circles:
         """A subset's circles, in the numbering of the whole."""
         return Placed(subset.nodes, self.centers, self.radii)
 
+    def inside(self, subset: Subset) -> "Circles":
+        """The whole's circles, in the numbering of a subset."""
+        return Circles(self.centers[subset.nodes], self.radii[subset.nodes])
+
     def put(self, placed: Placed) -> None:
         """Adopt these circles, in place. A body's circles after a new isometry must replace all the old."""
         self.centers[placed.nodes], self.radii[placed.nodes] = placed.centers, placed.radii

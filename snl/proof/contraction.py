@@ -112,6 +112,31 @@ def _linearise(
     return Linearisation(start, floating, arms, moves, jacobian, residual, slack, scales)
 
 
+def bending(system: Linearisation) -> sparse.csr_array:
+    """A matrix B with ‖B e‖ at least 3 times the norm of the remainders `scales`·|d|²/2, as |d| is bounded."""
+    # A range's move sums a term for each point, and 3 operations follow.
+    moved = abs(system.moves) @ system.start.radii * (1 + (len(system.start.nodes) + 4) * EPS)
+    rows = sparse.diags_array(1.5 * system.scales * moved) @ system.moves
+    return sparse.csr_array(sparse.kron(rows, sparse.eye_array(system.arms.shape[1]), format="csr"))
+
+
+def korn(system: Linearisation, shift: float, factor: sparse.csc_array, pivots: Floats) -> Placed:
+    """One radius for nodes held in place, from a hinted JᵀJ − BᵀB − shift·I ≈ L D Lᵀ, with B their `bending`.
+
+    ‖J e‖ ≤ η + ‖B e‖/3 gives ‖J e‖² − ‖B e‖² ≤ 9η²/8. As in Korn's inequality, J outweighs B once the circles
+    are small beside the ranges, however many there are. So this starts from larger ones than `kantorovich`.
+    """
+    start, floor = system.start, _eigenvalue_floor(system.jacobian, shift, factor, pivots, 0, bending(system))
+    radius = _noise(system) * np.sqrt(9 / 8 / floor) if floor > 0 and not system.floating else np.inf
+    return Placed(start.nodes, start.centers, np.fmin(start.radii, radius))
+
+
+def _noise(system: Linearisation) -> float:
+    """η. A norm takes an operation for each term, and MARGIN pays for the few that use it."""
+    margin = MARGIN + len(system.slack) * EPS
+    return float(np.linalg.norm(system.residual) + np.linalg.norm(system.slack)) * (1 + margin)
+
+
 def kantorovich(system: Linearisation, shift: float, factor: sparse.csc_array, pivots: Floats) -> Placed:
     """One radius for all nodes, from a hinted JᵀJ − shift·I ≈ L D Lᵀ. It is infinite if none follows.
 
@@ -127,9 +152,7 @@ def kantorovich(system: Linearisation, shift: float, factor: sparse.csc_array, p
     curvature = (
         system.scales.max() * sizes.sum(axis=1).max() / 2 * np.sqrt(sizes.sum(axis=0).max() * sizes.max())
     )
-    noise = np.linalg.norm(system.residual) + np.linalg.norm(system.slack)
-    # MARGIN pays for norms of up to nine million terms.
-    total = float(np.linalg.norm(start.radii)) * (1 + MARGIN)
+    noise, total = _noise(system), float(np.linalg.norm(start.radii)) * (1 + (count + 2) * EPS)
     if not (noise + curvature * total**2) * (1 + MARGIN) < sigma * total:
         return Placed(start.nodes, start.centers, np.full(count, np.inf))
     for _ in range(30):
@@ -142,20 +165,20 @@ def kantorovich(system: Linearisation, shift: float, factor: sparse.csc_array, p
 
 
 def _eigenvalue_floor(
-    jacobian: sparse.csr_array, shift: float, factor: sparse.csc_array, pivots: Floats, nullity: int
+    jacobian: sparse.csr_array, shift: float, factor: sparse.csc_array, pivots: Floats, nullity: int, less: sparse.csr_array | None = None
 ) -> float:
-    """A lower bound on all but the `nullity` least eigenvalues of JᵀJ.
+    """A lower bound on all but the `nullity` least eigenvalues of JᵀJ, less BᵀB if there is such a B.
 
     By Sylvester's law of inertia, L D Lᵀ has no more negative eigenvalues than D. By Weyl's inequality, those
     of JᵀJ − shift·I differ from them by at most the residual's largest row sum, which is measured.
     """
     if np.count_nonzero(~(pivots >= 0)) > nullity:
         return 0.0
-    # One product gives the residual: [Jᵀ I L] diag(1, −shift, −D) [Jᵀ I L]ᵀ.
-    stack = sparse.hstack(
-        [jacobian.T, sparse.eye_array(jacobian.shape[1], format="csc"), factor], format="csc"
-    ).tocsr()
+    # One product gives the residual: [Jᵀ I L Bᵀ] diag(1, −shift, −D, −1) [Jᵀ I L Bᵀ]ᵀ.
+    blocks = [jacobian.T, sparse.eye_array(jacobian.shape[1], format="csc"), factor]
+    stack = sparse.hstack(blocks if less is None else [*blocks, less.T], format="csc").tocsr()
     weights = np.concatenate([np.ones(jacobian.shape[0]), np.full(jacobian.shape[1], -shift), -pivots])
+    weights = np.pad(weights, (0, stack.shape[1] - len(weights)), constant_values=-1)
     residual = abs(sparse.csr_array(stack * weights) @ stack.T).sum(axis=1)
     # Its entries sum a row's terms, and J's own entries took 3 operations.
     terms, sizes = np.diff(stack.indptr).max() + 16, abs(stack)

@@ -11,7 +11,7 @@ import numpy as np
 from snl import budgets
 from snl.model.instance import Instance
 from snl.numerics.arrays import Ints
-from snl.numerics.geometry import spread_out
+from snl.numerics.geometry import is_flat, spread_out
 from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Placed, anchor_circles, body_circles, refute_misfits
 from snl.proof.trilateration import distances_among, sightings_among, sightings_of, sightings_within, simplex
@@ -89,7 +89,10 @@ class Bodies:
                 idle, taut = 0, set(rough.nodes[rough.radii <= TAUT].tolist())
                 if len(rough.nodes):
                     self.guide = self.ground.best(rough, *([self.guide] if self.guide else []))
-                    self.pin(rough.take(rough.radii <= self._ground_limits.front / 30))
+                    # Where the rough circles are rigid all together, they need not grow layer by layer.
+                    sharp = settle(self.instance, self.guide, self._ground_limits, floating=False)
+                    rough = self.guide.only(rough.nodes)
+                    self.pin(rough.take(rough.radii <= self._ground_limits.front * (30 if sharp else 1 / 30)))
 
     def _pin_taut(self, guide: Circles) -> None:
         """Bodies sharpen the guide, from their sharpest members in it. What it then pins joins the ground."""
@@ -228,11 +231,17 @@ class Bodies:
         for other in others:
             inside = np.isfinite(frame.radii[other.nodes])
             shared, rest = other.nodes[inside], other.nodes[~inside]
+            references = shared
             if len(shared) <= self.instance.dimension:
                 ranged = ~np.isin(np.repeat(members, np.diff(self.instance.incidence[0])[members]), shared)
                 seen, counts = np.unique(far[ranged], return_counts=True)
                 rest = np.intersect1d(rest, seen[counts + len(shared) > self.instance.dimension], True)
             if len(shared) and len(rest):
+                if len(shared) <= self.instance.dimension:
+                    around = self.instance.around(rest)[1]
+                    references = np.append(shared, around[np.isfinite(frame.radii[around])])
+                if is_flat(frame.centers[references]):
+                    continue
                 placed = self._carry(other, shared, rest, frame)
                 good = placed.radii <= self._limits.member
                 if good.any():

@@ -11,7 +11,7 @@ from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, distinct
 from snl.numerics.geometry import rigid_motions
 from snl.proof.circles import Circles, Placed
-from snl.proof.contraction import kantorovich, krawczyk, linearise_nodes, linearise_unknowns
+from snl.proof.contraction import bending, kantorovich, korn, krawczyk, linearise_nodes, linearise_unknowns
 from snl.proof.substitution import balls_within, circles_within, smaller_balls
 from snl.tighten.reduction import Part
 
@@ -41,14 +41,23 @@ def contract(instance: Instance, known: Circles, free: Ints, floating: bool) -> 
     for _ in range(5):
         softest = solve(softest / np.linalg.norm(softest))
     shift = float(1 / np.linalg.norm(softest)) / 3
-    step = solve(system.jacobian.T @ system.residual).reshape(len(free), -1)
-    system = linearise_nodes(instance, known, None if floating else free, ranges, step)
+    # The same factor serves for a few of Newton's steps, where the centres are rough.
+    step = np.zeros((len(free), instance.dimension))
+    for _ in range(4):
+        step += (change := solve(system.jacobian.T @ system.residual).reshape(step.shape))
+        system = linearise_nodes(instance, known, None if floating else free, ranges, step)
+        if np.abs(change).max() ** 2 * system.scales.max() < system.slack.min():
+            break
     enough = known.radii[free].max() / 2
-    hopeful = np.linalg.norm(system.slack) < enough * shift**0.5
-    shifted = _factorise(system.jacobian.T @ system.jacobian, -shift) if hopeful else None
-    if shifted is None:
+    if not np.linalg.norm(system.slack) < enough * shift**0.5:
         return False
-    placed = kantorovich(system, shift, sparse.csc_array(shifted.L)[shifted.perm_r], shifted.U.diagonal())
+    normal, rule = system.jacobian.T @ system.jacobian, kantorovich
+    if not floating and 5 * system.scales.max() * np.linalg.norm(system.start.radii) > shift**0.5:
+        bends, rule = bending(system), korn
+        normal = normal - bends.T @ bends
+    if (shifted := _factorise(normal, -shift)) is None:
+        return False
+    placed = rule(system, shift, sparse.csc_array(shifted.L)[shifted.perm_r], shifted.U.diagonal())
     if placed.radii.max() < enough:
         known.put(placed)
     return bool(placed.radii.max() < enough)

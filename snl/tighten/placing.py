@@ -125,14 +125,16 @@ def grow(
         candidates = waiting
 
 
-def settle(instance: Instance, body: Circles, limits: Limits, floating: bool, precise: float = 0.0) -> None:
-    """Contract the body, unless its radii are already below `precise`."""
+def settle(instance: Instance, body: Circles, limits: Limits, floating: bool, precise: float = 0.0) -> bool:
+    """Contract the body, unless its radii are already below `precise`; say whether it was."""
     members = np.flatnonzero(np.isfinite(body.radii[: instance.nodes if floating else instance.sensors]))
     if not floating and len(members) > budgets.LARGE_GROUND:
         members = members[body.radii[members] > 1e3 * instance.anchor_errors.max()]
     blurred = np.any(body.radii[members] > precise)
-    if blurred and in_time() and limits.contraction(instance, body, members, floating):
-        admit(instance, body, body.only(members))
+    if not (blurred and in_time() and limits.contraction(instance, body, members, floating)):
+        return False
+    admit(instance, body, body.only(members))
+    return True
 
 
 def _outside(instance: Instance, body: Circles, members: Ints) -> Ints:

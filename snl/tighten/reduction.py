@@ -7,7 +7,7 @@ import numpy as np
 
 from snl.model.instance import Instance
 from snl.numerics.arrays import Ints
-from snl.numerics.geometry import spread_out
+from snl.numerics.geometry import is_flat, spread_out
 from snl.parallel.deadline import in_time
 from snl.proof.affine import Affine, dependency_of, member, points_of, substitution_of, subtract
 from snl.proof.circles import Circles, Placed
@@ -89,8 +89,7 @@ class _Elimination:
         dimension = body.centers.shape[1]
         base = spread_out(body.centers, dimension + 1)
         local = body.centers - body.centers[base[0]]
-        sizes = np.linalg.svd(local[base[1:]], compute_uv=False)
-        if len(sizes) < dimension or not sizes[-1] > 1e-9 * sizes[0]:
+        if is_flat(local[base]):
             return
         dependency = dependency_of(body, base, np.linalg.solve(local[base[1:]].T, local.T).T)
         for row in np.setdiff1d(np.arange(len(local)), base).tolist():

@@ -16,6 +16,8 @@ from snl.tighten.placing import place
 
 # A circle of this share of a typical range tells a node from its mirror image.
 ROUGH = 0.1
+# The circle of a source is at most this share: those of its nodes may grow to the square root of it.
+SHARP_SOURCE = 1e-3
 
 
 def stretched(instance: Instance, known: Circles, sensors: Ints) -> Placed:
@@ -28,22 +30,23 @@ def stretched(instance: Instance, known: Circles, sensors: Ints) -> Placed:
     def rough() -> Ints:
         return np.flatnonzero(circles.radii < ROUGH * typical)
 
+    used = np.zeros(part.nodes, dtype=bool)
     try:
         # Nodes that one round pins are the sources of the next, whose tethers may be straighter.
         for _ in range(budgets.STRETCHES):
-            sources, before = _sources(part, circles, rough()), len(rough())
-            if len(sources) < 2 or not in_time():
+            sharp, before = (circles.radii < SHARP_SOURCE * typical) & ~used, len(rough())
+            if sharp.sum() < 2 or not in_time():
                 break
-            tethers = tethers_of(part, fixed, sources)
-            circles = _met(circles, tethers, part.sensors)
+            tethers = tethers_of(part, fixed, _sources(part, circles, np.flatnonzero(sharp)))
+            circles, used[tethers.sources], used[part.sensors :] = _met(circles, tethers, part.sensors), True, True
             for sweep in range(budgets.STRETCHES):
-                if (count := len(rough())) == part.nodes or not in_time():
+                if len(rough()) == part.nodes or not in_time():
                     break
-                fans = _fans(part, fixed) if fans is None else fans
+                fans, longer = _fans(part, fixed) if fans is None else fans, tethers.upper.copy()
                 _sweep(tethers, fans, typical, strict=not sweep)
-                circles = _met(circles, tethers, part.sensors)
-                if sweep and len(rough()) == count:
+                if np.all(tethers.upper > longer - 1e-12):
                     break
+                circles = _met(circles, tethers, part.sensors)
             if len(rough()) in (before, part.nodes):
                 break
     except Contradiction as proof:
@@ -148,7 +151,7 @@ def _sweep(tethers: Tethers, shapes: list[tuple[Fans, Floats, Floats]], typical:
             for upper in tethers.upper
         ]
         source, fan = np.repeat(np.arange(len(wanted)), list(map(len, wanted))), np.concatenate(wanted)
-        turns = np.minimum(tethers.upper[source, fans.apex[fan]] / typical * 2, 2**15 - 1).astype(np.int16)
+        turns = np.minimum(tethers.upper[source, fans.apex[fan]] / typical * 6, 2**15 - 1).astype(np.int16)
         order = np.argsort(turns, kind="stable")
         queues.append((source[order], fan[order], turns[order]))
     for turn in np.flatnonzero(np.bincount(np.concatenate([np.empty(0, int), *(q[2] for q in queues)]))):
