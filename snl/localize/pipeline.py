@@ -44,6 +44,7 @@ PROVING = (
     _each(tags.few_circles),
     _each(proving.relaxed_circles),
     _each(layouts.early_witnesses),
+    _each(exact.rigid_regions),
     _each(proving.tight_circles),
     layouts.refit,
     _each(layouts.witnesses),

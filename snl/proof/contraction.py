@@ -123,8 +123,8 @@ def bending(system: Linearisation) -> sparse.csr_array:
 def korn(system: Linearisation, shift: float, factor: sparse.csc_array, pivots: Floats) -> Placed:
     """One radius for nodes held in place, from a hinted JᵀJ − BᵀB − shift·I ≈ L D Lᵀ, with B their `bending`.
 
-    ‖J e‖ ≤ η + ‖B e‖/3 gives ‖J e‖² − ‖B e‖² ≤ 9η²/8. As in Korn's inequality, J outweighs B once the circles
-    are small beside the ranges, however many there are. So this starts from larger ones than `kantorovich`.
+    ‖J e‖ ≤ η + ‖B e‖/3 gives ‖J e‖² − ‖B e‖² ≤ 9η²/8. As in Korn's inequality, J outweighs B once the
+    circles are small beside the ranges, however many there are. So they may be larger than for `kantorovich`.
     """
     start, floor = system.start, _eigenvalue_floor(system.jacobian, shift, factor, pivots, 0, bending(system))
     radius = _noise(system) * np.sqrt(9 / 8 / floor) if floor > 0 and not system.floating else np.inf
@@ -165,7 +165,12 @@ def kantorovich(system: Linearisation, shift: float, factor: sparse.csc_array, p
 
 
 def _eigenvalue_floor(
-    jacobian: sparse.csr_array, shift: float, factor: sparse.csc_array, pivots: Floats, nullity: int, less: sparse.csr_array | None = None
+    jacobian: sparse.csr_array,
+    shift: float,
+    factor: sparse.csc_array,
+    pivots: Floats,
+    nullity: int,
+    less: sparse.csr_array | None = None,
 ) -> float:
     """A lower bound on all but the `nullity` least eigenvalues of JᵀJ, less BᵀB if there is such a B.
 

@@ -38,7 +38,11 @@ def stretched(instance: Instance, known: Circles, sensors: Ints) -> Placed:
             if sharp.sum() < 2 or not in_time():
                 break
             tethers = tethers_of(part, fixed, _sources(part, circles, np.flatnonzero(sharp)))
-            circles, used[tethers.sources], used[part.sensors :] = _met(circles, tethers, part.sensors), True, True
+            circles, used[tethers.sources], used[part.sensors :] = (
+                _met(circles, tethers, part.sensors),
+                True,
+                True,
+            )
             for sweep in range(budgets.STRETCHES):
                 if len(rough()) == part.nodes or not in_time():
                     break
