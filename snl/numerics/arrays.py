@@ -50,4 +50,5 @@ def rows_in(members: Ints, wanted: Ints | int) -> Ints:
 
 def pair_keys(pairs: Ints, count: int) -> Ints:
     """One number for each pair of `count` things, whichever comes first."""
-    return pairs.min(axis=-1).astype(np.int64) * count + pairs.max(axis=-1)
+    first, second = pairs[..., 0], pairs[..., 1]
+    return np.minimum(first, second).astype(np.int64) * count + np.maximum(first, second)

@@ -113,7 +113,7 @@ def _linearise(
 
 
 def bending(system: Linearisation) -> sparse.csr_array:
-    """A matrix B with ‖B e‖ at least 3 times the norm of the remainders `scales`·|d|²/2, as |d| is bounded."""
+    """A matrix B with ‖B e‖ at least 3 times the norm of the remainders `scales`·|d|²/2, within `start`."""
     # A range's move sums a term for each point, and 3 operations follow.
     moved = abs(system.moves) @ system.start.radii * (1 + (len(system.start.nodes) + 4) * EPS)
     rows = sparse.diags_array(1.5 * system.scales * moved) @ system.moves

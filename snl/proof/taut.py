@@ -5,24 +5,29 @@ just meet, they pin the node. Both steps rest on Stewart's theorem: if m = Σ t�
 then |m − y|² = Σ t |x − y|² − Σ t |x − m|², and the last sum is Σ t_i t_j |x_i − x_j|² over the pairs i < j.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from snl.model.instance import Instance
+from snl.model.instance import Instance, Subset
 from snl.numerics.arrays import Floats, Ints, norms, pair_keys
 from snl.proof.circles import Circles, Contradiction, Placed, distance_limits, path_lengths
+from snl.proof.derived import with_ranges
 from snl.proof.rounding import EPS
 from snl.proof.trilateration import Sightings
 
 
 @dataclass(frozen=True)
 class Tethers:
-    """In every layout, node i is at most `upper[k, i]` from the node `sources[k]`."""
+    """In every layout, node i is at most `upper[k, i]` from the k-th of the `sources`, which is in its circle."""
 
-    sources: Ints
+    sources: Placed
     upper: Floats
+
+    def within(self, known: Circles) -> "Tethers":
+        return Tethers(known.only(self.sources.nodes), self.upper)
 
     @np.errstate(invalid="ignore")
     def shorten(self, fans: "Fans", source: Ints, fan: Ints, shares: Floats) -> None:
@@ -57,7 +62,7 @@ def tethers_of(instance: Instance, known: Circles, sources: Ints) -> Tethers:
     """By paths of ranges, or by the circles."""
     paths = np.array([path_lengths(instance, sources[[k]])[0] for k in range(len(sources))])
     direct = distance_limits(known.only(sources[:, None]), known.only(np.arange(instance.nodes)))[1]
-    return Tethers(sources, np.minimum(paths, direct))
+    return Tethers(known.only(sources), np.minimum(paths, direct))
 
 
 def least_distances(instance: Instance, known: Circles, pairs: Ints) -> Floats:
@@ -82,15 +87,13 @@ def fans_of(instance: Instance, known: Circles, slots: Ints) -> Fans:
 
 
 @np.errstate(invalid="ignore")
-def where_balls_meet(
-    known: Circles, tethers: Tethers, nodes: Ints, shares: Floats
-) -> tuple[Placed, Sightings]:
+def where_balls_meet(tethers: Tethers, nodes: Ints, shares: Floats) -> tuple[Placed, Sightings]:
     """Circles about the means m of the sources' centres x, with hinted shares t (source × node).
 
     A node y within U of each x has |y − m|² ≤ Σ t (U² − |x − m|²), the *gap*. With its true distances that
     sum is not negative either, so none of their squares falls short of U² by more than gap / t.
     """
-    shares, sources = _convex(shares), known.only(tethers.sources)
+    shares, sources = _convex(shares), tethers.sources
     upper = (tethers.upper[:, nodes] + sources.radii[:, None]) * (1 + EPS)
     upper, count = np.where(shares > 0, upper, 0), len(shares)
     # A share takes as many operations as there are sources, and so does each sum over them.
@@ -107,6 +110,26 @@ def where_balls_meet(
         Placed(nodes, centers, (np.sqrt(gaps) + moved) * (1 + 2 * EPS)),
         Sightings(nodes, node, sources.centers[source], np.zeros(len(node)), least, most),
     )
+
+
+@np.errstate(invalid="ignore")
+def bridges_of(
+    whole: Instance, subset: Subset, known: Circles, tethers: Sequence[Tethers], fans: Fans
+) -> Instance:
+    """An instance with a range across the base of each triangle of a subset, where that cannot fold.
+
+    A node's tether to one source keeps it away from another, and so from the nodes tethered to that one.
+    """
+    lower, upper = distance_limits(*map(known.only, fans.base))
+    upper = np.fmin(upper, np.sqrt(fans.spokes).sum(axis=0) * (1 + 2 * EPS))
+    for each in tethers:
+        apart = distance_limits(each.sources.take(np.arange(len(each.upper))[:, None]), each.sources)[0]
+        # Each difference takes one operation, which matters only where it is positive.
+        away = (apart[:, :, None] - each.upper[:, None]).max(axis=0) * (1 - EPS)
+        for near, far in (fans.base, fans.base[::-1]):
+            lower = np.fmax(lower, (away[:, near] - each.upper[:, far]).max(axis=0) * (1 - EPS))
+    open_ = lower > 0.6 * upper
+    return with_ranges(whole, subset.nodes[fans.base.T[open_]], lower[open_], upper[open_])
 
 
 def _convex(shares: Floats) -> Floats:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +26,13 @@ class Sightings:
     lower: Floats
     upper: Floats
 
+    def joined(self, other: "Sightings", entries: Ints | slice = slice(None)) -> "Sightings":
+        """These, and some entries of others for the same nodes."""
+        if not np.array_equal(other.nodes, self.nodes):
+            raise ValueError("these are sightings of other nodes")
+        columns = zip(*(list(vars(each).values())[1:] for each in (self, other)), strict=True)
+        return Sightings(self.nodes, *(np.concatenate([own, more[entries]]) for own, more in columns))
+
     def table(self, slots: Ints) -> "Sightings":
         if (self.targets[slots] != np.arange(len(self.nodes))[:, None]).any():
             raise ValueError("a row of the table holds another node's sighting")
@@ -43,15 +49,12 @@ def sightings_of(instance: Instance, known: Circles, nodes: Ints) -> Sightings:
     return Sightings(nodes, near[seen], references.centers, references.radii, *instance.limits(ranges[seen]))
 
 
-def sightings_within(
-    body: Placed, known: Circles, nodes: Ints, targets: Ints, references: Ints, more: Sightings | None
-) -> Sightings:
-    """The distances from `nodes[targets]` to `references` in a body, which another frame also knows."""
-    limits = body.distances(nodes[targets], references)
-    columns: list[Any] = [targets, known.centers[references], known.radii[references], *limits]
-    if more is not None and np.array_equal(more.nodes, nodes):
-        columns = [np.concatenate(both) for both in zip(columns, list(vars(more).values())[1:], strict=True)]
-    return Sightings(nodes, *columns)
+def sightings_within(body: Placed, known: Circles, nodes: Ints, references: Ints) -> Sightings:
+    """The distances from some members of a body to others, which are also known in another frame."""
+    targets, far = np.repeat(np.arange(len(nodes)), len(references)), np.tile(references, len(nodes))
+    return Sightings(
+        nodes, targets, known.centers[far], known.radii[far], *body.distances(nodes[targets], far)
+    )
 
 
 @np.errstate(all="ignore")
@@ -80,22 +83,24 @@ def trilaterate(table: Sightings, first: Floats, cancel: Floats, second: Floats,
         push += _dots(sizes, slack + rounding * np.abs(residual))
         return push, room - rounding * _dots(sizes, length), sizes, length
 
+    def common(inverse: Floats, sizes: Floats) -> Floats:
+        """What `inverse` makes of |e|², which is the same in all entries."""
+        return norms(np.einsum("ndk->nd", inverse)) + rounding / 2 * sizes.sum(axis=1)
+
     def solved(push: Floats, room: Floats) -> Floats:
         # With room above 0.1, its own rounding is amplified at most tenfold.
         return np.where((room > 0.1) & np.isfinite(push), push / (2 * room) * (1 + 128 * rounding), np.inf)
 
     push, room, sizes, length = linearised(first, cancel)
     reach = (length + table.upper + radii).min(axis=1)
-    room -= (norms(np.einsum("ndk->nd", cancel)) + rounding / 2 * sizes.sum(axis=1)) * reach / 2
-    rough = solved(push, room - _dots(sizes, radii))
+    rough = solved(push, room - common(cancel, sizes) * reach / 2 - _dots(sizes, radii))
     push, room, sizes, _ = linearised(second, inverse)
-    fine, total, leak = (
-        (rough + norms(second - first)) * (1 + 4 * EPS),
-        sizes.sum(axis=1),
-        _dots(sizes, radii),
-    )
-    for _ in range(6):
-        fine = np.fmin(fine, solved(push + fine * (fine * total + 2 * leak), room))
+    fine, bend = (rough + norms(second - first)) * (1 + 4 * EPS), common(inverse, sizes)
+    leak = 2 * _dots(sizes, radii)
+    for _ in range(10):
+        before, fine = fine, np.fmin(fine, solved(push + fine * (fine * bend + leak), room))
+        if not np.any(fine < 0.99 * before):
+            break
     radii = np.fmin(np.fmin(fine, rough), np.inf)
     return Placed(table.nodes, np.where((fine < rough)[:, None], second, first), radii)
 

@@ -29,13 +29,14 @@ class Bodies:
 
     Two nodes are at a known distance if they are ranged or share a body. A node at known distances from
     ℓ + 1 affinely independent members joins a body, so bodies that share that many nodes merge. In a lattice
-    the members that a node sees are flat, and rough circles from stretching it `guide` the growth.
+    the members that a node sees are flat, but stretching it gives `rough` circles, and bridges to grow by.
     """
 
     def __init__(self, instance: Instance, limits: Limits) -> None:
         self.instance = instance
         self.ground = anchor_circles(instance)
-        self.guide: Circles | None = None
+        self.rough: Circles | None = None
+        self._bridges: Instance | None = None
         self.floating: dict[int, Placed] = {}
         self._holders: dict[int, set[int]] = defaultdict(set)
         self._neighbours: dict[int, dict[int, int]] = {}
@@ -64,8 +65,8 @@ class Bodies:
             self._eager = True
             self._grow_ground(np.flatnonzero(np.isfinite(self.ground.radii)))
         self.complete()
-        if self.guide is not None:
-            self._pin_taut(self.guide)
+        if self.rough is not None:
+            self._pin_taut(self.rough)
 
     def _seed(self, part: Ints, patience: int) -> None:
         """Start bodies at the nodes of a part. If that leaves many idle, in no large body, stretch it."""
@@ -85,25 +86,29 @@ class Bodies:
             largest = max((len(self.floating[key].nodes) for key in self._holders[node]), default=0)
             idle += not self._grounded(node) and largest < max(len(part) / 4, 20)
             if taut is None and idle >= max(patience, visited / 4):
-                rough = stretched(self.instance, self.ground, part[np.isinf(self.ground.radii[part])])
-                idle, taut = 0, set(rough.nodes[rough.radii <= TAUT].tolist())
-                if len(rough.nodes):
-                    self.guide = self.ground.best(rough, *([self.guide] if self.guide else []))
-                    # Where the rough circles are rigid all together, they need not grow layer by layer.
-                    sharp = settle(self.instance, self.guide, self._ground_limits, floating=False)
-                    rough = self.guide.only(rough.nodes)
-                    self.pin(rough.take(rough.radii <= self._ground_limits.front * (30 if sharp else 1 / 30)))
+                idle, taut = 0, self._stretch(part[np.isinf(self.ground.radii[part])])
 
-    def _pin_taut(self, guide: Circles) -> None:
-        """Bodies sharpen the guide, from their sharpest members in it. What it then pins joins the ground."""
-        guide = guide.best(self.ground)
+    def _stretch(self, sensors: Ints) -> set[int]:
+        """Pin what stretching these sensors can, and return those that it finds taut."""
+        rough, self._bridges = stretched(self.instance, self.ground, sensors)
+        if len(rough.nodes):
+            self.rough = self.ground.best(rough, *filter(None, [self.rough]))
+            # Where the rough circles are rigid all together, they need not grow layer by layer.
+            rigid = settle(self.instance, self.rough, self._ground_limits, floating=False)
+            rough = self.rough.only(rough.nodes)
+            self.pin(rough.take(rigid | (rough.radii <= self._ground_limits.front / 30)))
+        return set(rough.nodes[rough.radii <= TAUT].tolist())
+
+    def _pin_taut(self, rough: Circles) -> None:
+        """Bodies sharpen rough circles, from their sharpest members. What those then pin joins the ground."""
+        rough = rough.best(self.ground)
         for body in self.floating.values():
-            radii = guide.radii[body.nodes]
+            radii = rough.radii[body.nodes]
             if np.count_nonzero(radii <= TAUT) > self.instance.dimension:
-                guide = guide.best(self._carry(body, body.nodes[radii <= TAUT], body.nodes, guide))
-        nodes = np.flatnonzero((guide.radii <= TAUT) & (guide.radii < self.ground.radii))
+                rough = rough.best(self._carry(body, body.nodes[radii <= TAUT], body.nodes, rough))
+        nodes = np.flatnonzero((rough.radii <= TAUT) & (rough.radii < self.ground.radii))
         if len(nodes):
-            admit(self.instance, self.ground, guide.only(nodes))
+            admit(self.instance, self.ground, rough.only(nodes))
             self._grow_ground(nodes)
             self.complete()
 
@@ -133,7 +138,7 @@ class Bodies:
         return bool(self.ground.radii[node] < np.inf)
 
     def _grow_ground(self, fresh: Ints) -> None:
-        for _ in grow(self.instance, self.ground, fresh, self._ground_limits, False, self.guide):
+        for _ in grow(self.instance, self.ground, fresh, self._ground_limits, False, self._bridges):
             pass
 
     def _ranged(self, node: int) -> dict[int, int]:
@@ -148,9 +153,9 @@ class Bodies:
         return shared or (self._grounded(first) and self._grounded(second))
 
     def _cliques(self, node: int) -> Iterator[list[int]]:
-        """Sets of nodes at known distances, in no body yet. A useful body has ℓ + 2, or else a guide."""
-        guided = self.guide is not None and self.guide.radii[node] < np.inf
-        size = self.instance.dimension + (1 if guided else 2)
+        """Sets of nodes at known distances, in no body yet. A useful body has ℓ + 2, or else bridges."""
+        bridged = self._bridges is not None and len(self._bridges.around(np.array([node]))[1])
+        size = self.instance.dimension + (1 if bridged else 2)
 
         def completions(clique: list[int], pool: list[int]) -> Iterator[list[int]]:
             if len(clique) == size:
@@ -202,7 +207,9 @@ class Bodies:
         refute_misfits(instance, frame, nodes)
         members, grown = [nodes], len(fresh) > 0
         while True:
-            for layer in grow(instance, frame, fresh, self._limits, True, self.guide) if len(fresh) else ():
+            for layer in (
+                grow(instance, frame, fresh, self._limits, True, self._bridges) if len(fresh) else ()
+            ):
                 members.append(layer)
                 touches = np.isfinite(self.ground.radii[layer]).any()
                 if self._eager and touches and self._tie(frame.only(np.sort(np.concatenate(members)))):
@@ -252,9 +259,10 @@ class Bodies:
     def _carry(self, body: Placed, shared: Ints, rest: Ints, frame: Circles) -> Placed:
         """Place the `rest` of a body in another frame, from the `shared` nodes and from their own ranges."""
         shared = shared[spread_out(frame.centers[shared], budgets.MOST_REFERENCES)]
-        ranged = sightings_of(self.instance, frame, rest) if len(shared) <= self.instance.dimension else None
-        targets, references = np.repeat(np.arange(len(rest)), len(shared)), np.tile(shared, len(rest))
-        return place(sightings_within(body, frame, rest, targets, references, ranged))[0]
+        sightings = sightings_within(body, frame, rest, shared)
+        if len(shared) <= self.instance.dimension:
+            sightings = sightings.joined(sightings_of(self.instance, frame, rest))
+        return place(sightings)[0]
 
     def _tie(self, body: Placed) -> bool:
         """Merge the body with the ground, if the nodes that they share fix it precisely enough."""

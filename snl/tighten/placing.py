@@ -10,7 +10,7 @@ from snl.model.instance import Instance
 from snl.numerics.arrays import EPS, Floats, Ints, blocks, distinct, norms
 from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Placed, refute_misfits
-from snl.proof.trilateration import Sightings, sightings_of, sightings_within, trilaterate
+from snl.proof.trilateration import Sightings, sightings_of, trilaterate
 
 # Well-conditioned steps go first, and worse ones only when nothing else is left.
 GAIN_LIMITS = (20.0, 300.0, np.inf)
@@ -85,19 +85,19 @@ def grow(
     fresh: Ints,
     limits: Limits,
     floating: bool,
-    guide: Circles | None = None,
+    bridges: Instance | None = None,
 ) -> Iterator[Ints]:
     """Add, in place, each node with ranges to ℓ + 1 affinely independent members; yield every new layer.
 
     Members are the nodes with finite radii, and growth starts around the `fresh` ones. Bounds grow with
-    every layer, so the body is contracted whenever they hold the front up. Nodes with rough
-    circles in the `guide`, in any one frame, need only ℓ ranges: those circles rule out their mirror images.
+    every layer, so the body is contracted whenever they hold the front up. The rough ranges of
+    `bridges` rule out mirror images, so a node that has one needs only ℓ others.
     """
     waiting = np.empty(0, dtype=np.intp)
     candidates = _outside(instance, body, fresh)
     level, limit, changed = 0, limits.front, True
     while in_time():
-        placed, gains = _place(instance, body, candidates, guide)
+        placed, gains = _place(instance, body, candidates, bridges)
         nodes, radii = placed.nodes, placed.radii
         good = (radii <= limit) & (gains <= GAIN_LIMITS[level])
         if good.any():
@@ -149,37 +149,29 @@ def admit(instance: Instance, body: Circles, placed: Placed) -> None:
 
 
 def _place(
-    instance: Instance, body: Circles, candidates: Ints, guide: Circles | None
+    instance: Instance, body: Circles, candidates: Ints, bridges: Instance | None
 ) -> tuple[Placed, Floats]:
     """Trilaterate the candidates that see enough members."""
     found, gains = [body.only(candidates[:0])], [np.empty(0)]
     for nodes in blocks(candidates, budgets.PLACED_AT_ONCE):
-        near, far, _ = instance.around(nodes)
-        counts = np.bincount(near[np.isfinite(body.radii[far])], minlength=len(nodes))
-        if guide is not None:
-            counts += np.isfinite(guide.radii[nodes])
-        if len(nodes := nodes[counts > instance.dimension]):
-            sightings = sightings_of(instance, body, nodes)
-            placed, gain = place(sightings if guide is None else _guided(instance, body, guide, sightings))
-            found.append(placed)
-            gains.append(gain)
+        counts = _members_seen(instance, body, nodes)
+        if bridges is not None:
+            counts += _members_seen(bridges, body, nodes) > 0
+        if not len(nodes := nodes[counts > instance.dimension]):
+            continue
+        sightings = sightings_of(instance, body, nodes)
+        if bridges is not None:
+            # The longest are the least likely to end in one flat with the ranges.
+            more = sightings_of(bridges, body, nodes)
+            order = np.lexsort((-more.lower, more.targets))
+            ranks = np.arange(len(order)) - np.searchsorted(more.targets, more.targets)
+            sightings = sightings.joined(more, order[ranks < instance.dimension + 2])
+        placed, gain = place(sightings)
+        found.append(placed)
+        gains.append(gain)
     return Placed.join(found), np.concatenate(gains)
 
 
-def _guided(instance: Instance, body: Circles, guide: Circles, sightings: Sightings) -> Sightings:
-    """The sightings, and the guide's distances from their nodes to a few members two hops away."""
-    nodes = sightings.nodes
-    targets = np.flatnonzero(np.isfinite(guide.radii[nodes]))
-    ends = nodes[targets]
-    for _ in range(2):
-        near, far, _ = instance.around(ends)
-        known = np.isfinite(body.radii[far])
-        targets, ends = targets[near[known]], far[known]
-    usable = np.isfinite(guide.radii[ends])
-    keys = np.sort(targets[usable] * instance.nodes + ends[usable])
-    targets, ends = np.divmod(keys[np.diff(keys, prepend=-1) > 0], instance.nodes)
-    # The farthest are the least likely to lie in one flat with those that it is ranged to.
-    order = np.lexsort((-norms(guide.centers[nodes[targets]] - guide.centers[ends]), targets))
-    kept = order[np.arange(len(order)) - np.searchsorted(targets, targets) < instance.dimension + 2]
-    rough = guide.only(np.union1d(nodes, ends))
-    return sightings_within(rough, body, nodes, targets[kept], ends[kept], sightings)
+def _members_seen(instance: Instance, body: Circles, nodes: Ints) -> Ints:
+    near, far, _ = instance.around(nodes)
+    return np.bincount(near[np.isfinite(body.radii[far])], minlength=len(nodes))

@@ -68,7 +68,7 @@ def reduce_bodies(bodies: Bodies, equalities: bool, tight: bool, pool: Pool, sol
     points = np.full(bodies.ground.centers.shape, np.nan)
     examined: dict[tuple[bytes, int], Posed] = {}
     for rounds_left in reversed(range(budgets.PINNINGS)):
-        circles = path_circles(instance, bodies.ground.best(*filter(None, [bodies.guide])))
+        circles = path_circles(instance, bodies.ground.best(*filter(None, [bodies.rough])))
         bodies.pin(circles.only(reachable))
         loose = reachable[np.isinf(bodies.ground.radii[reachable])]
         circles = circles.best(bodies.ground)

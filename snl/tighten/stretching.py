@@ -6,12 +6,12 @@ import numpy as np
 
 from snl import budgets
 from snl.model.instance import Instance
-from snl.numerics.arrays import Floats, Ints
+from snl.numerics.arrays import Floats, Ints, pair_keys
 from snl.numerics.geometry import spread_out
 from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Contradiction, Placed, anchor_circles, path_circles
 from snl.proof.derived import held
-from snl.proof.taut import Fans, Tethers, fans_of, least_distances, tethers_of, where_balls_meet
+from snl.proof.taut import Fans, Tethers, bridges_of, fans_of, least_distances, tethers_of, where_balls_meet
 from snl.tighten.placing import place
 
 # A circle of this share of a typical range tells a node from its mirror image.
@@ -20,8 +20,8 @@ ROUGH = 0.1
 SHARP_SOURCE = 1e-3
 
 
-def stretched(instance: Instance, known: Circles, sensors: Ints) -> Placed:
-    """Rough circles, or better, for those of a part's sensors that its known neighbours hold stretched."""
+def stretched(instance: Instance, known: Circles, sensors: Ints) -> tuple[Placed, Instance]:
+    """Where its known neighbours hold a part stretched: rough circles or better, and bridges over folds."""
     subset = held(instance, known, sensors)
     part, typical = subset.instance, float(np.median(subset.instance.readings))
     fixed = anchor_circles(part)
@@ -30,19 +30,17 @@ def stretched(instance: Instance, known: Circles, sensors: Ints) -> Placed:
     def rough() -> Ints:
         return np.flatnonzero(circles.radii < ROUGH * typical)
 
-    used = np.zeros(part.nodes, dtype=bool)
+    used, rounds = np.zeros(part.nodes, dtype=bool), []
     try:
         # Nodes that one round pins are the sources of the next, whose tethers may be straighter.
         for _ in range(budgets.STRETCHES):
             sharp, before = (circles.radii < SHARP_SOURCE * typical) & ~used, len(rough())
             if sharp.sum() < 2 or not in_time():
                 break
-            tethers = tethers_of(part, fixed, _sources(part, circles, np.flatnonzero(sharp)))
-            circles, used[tethers.sources], used[part.sensors :] = (
-                _met(circles, tethers, part.sensors),
-                True,
-                True,
-            )
+            tethers = tethers_of(part, circles, _sources(part, circles, np.flatnonzero(sharp)))
+            used[tethers.sources.nodes] = used[part.sensors :] = True
+            circles = _met(circles, tethers, part.sensors)
+            rounds.append(tethers)
             for sweep in range(budgets.STRETCHES):
                 if len(rough()) == part.nodes or not in_time():
                     break
@@ -55,7 +53,14 @@ def stretched(instance: Instance, known: Circles, sensors: Ints) -> Placed:
                 break
     except Contradiction as proof:
         raise proof.naming(subset.ranges[part.around(np.array([proof.node]))[2]]) from None
-    return circles.within(subset).take(rough()[rough() < part.sensors])
+    bridges = bridges_of(
+        instance,
+        subset,
+        circles,
+        rounds,
+        fans_of(part, fixed, _detours(part) if rounds and in_time() else np.empty((2, 0), dtype=np.intp)),
+    )
+    return circles.within(subset).take(rough()[rough() < part.sensors]), bridges
 
 
 def _sources(instance: Instance, circles: Circles, known: Ints) -> Ints:
@@ -68,11 +73,12 @@ def _sources(instance: Instance, circles: Circles, known: Ints) -> Ints:
 def _met(circles: Circles, tethers: Tethers, count: int) -> Circles:
     """The circles of the first nodes, improved; and again, if those of the sources have shrunk."""
     for _ in range(2):
-        before = circles.radii[tethers.sources]
-        shares = _meeting_shares(circles.centers[tethers.sources], tethers.upper[:, :count] + before[:, None])
-        placed, sightings = where_balls_meet(circles, tethers, np.arange(count), shares)
+        sources = tethers.sources
+        shares = _meeting_shares(sources.centers, tethers.upper[:, :count] + sources.radii[:, None])
+        placed, sightings = where_balls_meet(tethers, np.arange(count), shares)
         circles = circles.best(placed, place(sightings)[0])
-        if np.all(circles.radii[tethers.sources] > before / 2 - 1e-15):
+        tethers = tethers.within(circles)
+        if np.all(tethers.sources.radii > sources.radii / 10 - 1e-15):
             break
     return circles
 
@@ -102,26 +108,39 @@ def _fans(instance: Instance, known: Circles) -> list[tuple[Fans, Floats, Floats
     with its apex's foot and height.
     """
     starts, neighbours, _ = instance.incidence
-    ends = np.repeat(starts[1:], np.diff(starts))
     slots, found = np.arange(starts[instance.sensors])[None], []
     for _ in range(instance.dimension - 1):
-        counts = ends[slots[-1]] - slots[-1] - 1
-        if counts.sum() > budgets.MOST_FANS:
-            break
-        later = np.repeat(slots[-1] + 1 - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
-        slots = np.vstack([np.repeat(slots, counts, axis=1), later])
+        slots = _extended(starts, slots)
         for row in range(len(slots) - 1):
             slots = slots[:, least_distances(instance, known, neighbours[slots[[row, -1]]].T) > 0]
         found.append(slots)
-    shapes, served = [], np.zeros(len(ends) + 1, dtype=bool)
+    shapes, served = [], np.zeros(instance.nodes, dtype=bool)
     for slots in reversed(found):
-        fans = fans_of(instance, known, slots[:, ~served[ends[slots[0]]]])
+        fans = fans_of(instance, known, slots[:, ~np.repeat(served, np.diff(starts))[slots[0]]])
         inverses = _inverse_grams(fans.sides)
         feet = _feet(inverses, fans.sides, fans.spokes)
         solid = feet[-1] ** 2 > 1e-6 * fans.spokes[0]
-        served[starts[fans.apex[solid] + 1]] = True
+        served[fans.apex[solid]] = True
         shapes.append((fans.take(np.flatnonzero(solid)), inverses[..., solid], feet[:, solid]))
     return shapes
+
+
+def _extended(starts: Ints, slots: Ints) -> Ints:
+    """Each column of one node's slots, with each later slot of that node; none if that is too many."""
+    counts = np.repeat(starts[1:], np.diff(starts))[slots[-1]] - slots[-1] - 1
+    counts *= counts.sum() <= budgets.MOST_FANS
+    later = np.repeat(slots[-1] + 1 - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    return np.vstack([np.repeat(slots, counts, axis=1), later])
+
+
+def _detours(instance: Instance) -> Ints:
+    """The slots of the shortest two ranges between each pair of nodes that has none of its own."""
+    starts, neighbours, ranges = instance.incidence
+    slots = _extended(starts, np.arange(starts[instance.sensors])[None])
+    keys = pair_keys(neighbours[slots].T, instance.nodes)
+    order = np.lexsort((instance.upper[ranges[slots]].sum(axis=0), keys))
+    order = order[np.diff(keys[order], prepend=-1) > 0]
+    return slots[:, order[~np.isin(keys[order], pair_keys(instance.pairs, instance.nodes))]]
 
 
 def _inverse_grams(sides: Floats) -> Floats:
