@@ -21,7 +21,7 @@ from snl.proof.trilateration import Sightings
 
 @dataclass(frozen=True)
 class Tethers:
-    """In every layout, node i is at most `upper[k, i]` from the k-th of the `sources`, which is in its circle."""
+    """In every layout, node i is at most `upper[k, i]` from the node of `sources` in row k."""
 
     sources: Placed
     upper: Floats

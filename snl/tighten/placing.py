@@ -25,6 +25,7 @@ class Limits:
     contraction: Callable[[Instance, Circles, Ints, bool], bool]
 
 
+@np.errstate(all="ignore")
 def place(sightings: Sightings) -> tuple[Placed, Floats]:
     """Trilaterate nodes that all have sightings, by least squares; and how much that amplifies errors."""
     errors = sightings.radii + sightings.upper - sightings.lower
@@ -47,23 +48,23 @@ def place(sightings: Sightings) -> tuple[Placed, Floats]:
     )
     # Very unequal weights would only spoil the conditioning.
     least = np.maximum(slack.max(axis=1, keepdims=True) * 1e-4, 1e-100)
-    with np.errstate(all="ignore"):
-        weights = used * (least / np.maximum(slack, least)) ** 2
-        mean = np.einsum("nk,nkd->nd", weights, points) / weights.sum(axis=1, keepdims=True)
-        spread = points - mean[:, None]
-        cancel = -_left_inverse(spread, weights)
-        cancel -= weights[:, None] * (cancel.sum(axis=2) / weights.sum(axis=1, keepdims=True))[..., None]
-        first = mean + np.einsum("ndk,nk->nd", cancel, square - norms(spread) ** 2) / 2
-        arms = first[:, None] - points
-        inverse = _left_inverse(arms, weights)
-        second = first + np.einsum("ndk,nk->nd", inverse, square - norms(arms) ** 2) / 2
-        # One step of Newton's method and its inverse will do, unless the step was long.
-        again = np.flatnonzero(norms(second - first) > 1e-9 * norms(arms).min(axis=1))
-        for _ in range(3 if len(again) else 0):
-            arms[again] = some = second[again, None] - points[again]
-            inverse[again] = _left_inverse(some, weights[again])
-            second[again] += np.einsum("ndk,nk->nd", inverse[again], square[again] - norms(some) ** 2) / 2
-        gains = np.einsum("nk,nk->n", norms(inverse.transpose(0, 2, 1)), norms(arms))
+    weights = used * (least / np.maximum(slack, least)) ** 2
+    mean = np.einsum("nk,nkd->nd", weights, points) / weights.sum(axis=1, keepdims=True)
+    spread = points - mean[:, None]
+    cancel = -_left_inverse(spread, weights)
+    cancel -= weights[:, None] * (cancel.sum(axis=2) / weights.sum(axis=1, keepdims=True))[..., None]
+    first = mean + np.einsum("ndk,nk->nd", cancel, square - norms(spread) ** 2) / 2
+    arms = first[:, None] - points
+    weights = used * (least / 100 / np.maximum(slack, least / 100)) ** 2
+    inverse = _left_inverse(arms, weights)
+    second = first + np.einsum("ndk,nk->nd", inverse, square - norms(arms) ** 2) / 2
+    # One step of Newton's method and its inverse will do, unless the step was long.
+    again = np.flatnonzero(norms(second - first) > 1e-9 * norms(arms).min(axis=1))
+    for _ in range(3 if len(again) else 0):
+        arms[again] = some = second[again, None] - points[again]
+        inverse[again] = _left_inverse(some, weights[again])
+        second[again] += np.einsum("ndk,nk->nd", inverse[again], square[again] - norms(some) ** 2) / 2
+    gains = np.einsum("nk,nk->n", norms(inverse.transpose(0, 2, 1)), norms(arms))
     return trilaterate(table, first, cancel, second, inverse), gains
 
 
