@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import reduce
 from itertools import accumulate
 
 from snl.parallel.deadline import in_time
@@ -167,6 +168,8 @@ class Box:
                     self._narrow(variable, iv.root(quotient, exponent, self.ranges[variable]))
 
     def _revise_curve(self, row: _Curve) -> None:
+        if not iv.is_finite(self.ranges[row.x]):
+            self._bound_roots(row)
         x = self.ranges[row.x]
         slope = _at(row.slope, x)
         if not iv.is_finite(x) or slope[0] <= 0 <= slope[1]:
@@ -177,6 +180,16 @@ class Box:
         for point in (max(DOWN.divide(DOWN.add(*x), 2), x[0]), *x):
             step = iv.divide(iv.subtract(self.ranges[row.y], _at(row.pieces, (point, point))), slope)
             self._narrow(row.x, iv.add((point, point), step))
+
+    def _bound_roots(self, row: _Curve) -> None:
+        """Cauchy's bound: once |x| > 1 + (|y| + Σ |lower coefficients|) / |leading one|, p(x) is past y."""
+        *lower, (leading, ((_, power),)) = sorted(row.pieces, key=lambda piece: piece[1])
+        for side in (1, -1):
+            rises = (leading[1] > 0) == (side**power > 0)
+            sizes = [max(map(Decimal.copy_abs, value)) for value, _ in lower]
+            total = reduce(UP.add, sizes, self.ranges[row.y][rises].copy_abs())
+            reach = UP.add(UP.divide(total, min(map(Decimal.copy_abs, leading))), UNIT)
+            self._narrow(row.x, (EVERYTHING[0], reach) if side > 0 else (reach.copy_negate(), INFINITY))
 
     def _narrow(self, variable: int, found: Interval) -> None:
         old = low, high = self.ranges[variable]

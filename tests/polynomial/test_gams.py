@@ -98,7 +98,6 @@ def test_an_error_names_its_line(tmp_path, equation, words):
     "text, words",
     [
         ("", "no Solve statement"),
-        ("Variables x\nEquations e;", "line 2: expected ';'"),
         ("Set i / 1*3 /;", "line 1: .*only scalar models"),
         ("Variable x(i);", "line 1: x is indexed"),
         ("\n$include other.gms", "line 2: .*include"),

@@ -119,3 +119,12 @@ def test_a_plot_shows_the_set_and_a_close_up(tmp_path, suffix):
     whole, close = (panel.get_xlim() for panel in figure.axes)
     assert whole[0] < -1 < 1 < whole[1] and close[0] < -1 < close[1] < -0.9
     assert (tmp_path / f"set.{suffix}").stat().st_size > 1000
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_cubic_on_a_half_line_is_certified(side):
+    x = snl.variables("x")
+    result = enclose(minimize=side * (x**3 - 300 * x), subject_to=[side * x >= -1])
+    assert result.certified and result.contains([10 * side]) and result.objective == pytest.approx(-2000)
+    wide = enclose(minimize=side * (x**3 - 300 * x), subject_to=[side * x >= -30], level=2000)
+    assert wide.certified and wide.contains([[-30 * side], [20 * side]]).all()
