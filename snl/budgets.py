@@ -43,6 +43,8 @@ DENSE_RANGES, DENSE_BODY, DENSE_CELLS = 6000, 300, 1e9
 IDLE_SEEDS = 8
 # That takes up to so many rounds of as many sweeps, from so many sources, among so many candidate fans.
 STRETCHES, TETHERED, MOST_FANS = 3, 8, 20_000_000
+# A larger instance takes workers longer to receive, and more memory, than its few loose parts repay.
+MOST_RANGES_SHARED = 500_000
 # Nodes are trilaterated so many at a time, which keeps their tables in the processor's cache.
 PLACED_AT_ONCE = 4096
 # Bodies on measured ranges need a table of all pairs of nodes, and linear programs over nearly all of them.

@@ -12,7 +12,7 @@ from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Contradiction
 from snl.proof.derived import held
 from snl.tighten.posed import Posed
-from snl.tighten.rigid import reduce_exact
+from snl.tighten.rigid import pool_for, reduce_exact
 from snl.tighten.shrink import tighten
 from snl.tighten.unknowns import LARGE_BODY, worth_enclosing
 from snl.witness.layout import find_layout
@@ -67,7 +67,7 @@ def rigid_witnesses(run: Run, batch: Batch) -> None:
     assert batch.circles
     instance, apart = batch.instance, CLEARLY * run.tolerance
     shared = instance, batch.circles, batch.estimates, apart
-    others = run.pool.map(_layouts, shared, batch.problems, "layouts")
+    others = pool_for(instance, run.pool).map(_layouts, shared, batch.problems, "layouts")
     batch.floors = np.where(np.isfinite(batch.circles.radii), 0.0, np.nan)
     choices: list[tuple[Ints, list[Floats]]] = []
     for posed, layouts in zip(batch.problems, others, strict=True):

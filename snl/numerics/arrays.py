@@ -32,9 +32,10 @@ def blocks(rows: Ints, size: int) -> list[Ints]:
 
 
 def distinct(values: Ints, count: int) -> Ints:
-    """The different ones among values below `count`, sorted. For many, marking them beats `np.unique`."""
+    """The different ones among values below `count`, sorted. `np.unique` hashes them, which is far slower."""
     if 200 * len(values) < count:
-        return np.unique(values)
+        values = np.sort(values, axis=None)
+        return values[np.diff(values, prepend=-1) > 0]
     marks = np.zeros(count, dtype=bool)
     marks[values] = True
     return np.flatnonzero(marks)

@@ -85,7 +85,9 @@ class Circles:
         """The smallest circle of each node."""
         best = Circles(self.centers.copy(), self.radii.copy())
         for other in others:
-            placed = other if isinstance(other, Placed) else other.only(np.arange(len(self.radii)))
+            placed = (
+                other if isinstance(other, Placed) else other.only(np.flatnonzero(other.radii < best.radii))
+            )
             best.put(placed.take(placed.radii < best.radii[placed.nodes]))
         return best
 

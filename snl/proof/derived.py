@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from snl.model.instance import Instance, Subset
-from snl.numerics.arrays import Floats, Ints
+from snl.numerics.arrays import Floats, Ints, distinct
 from snl.proof.circles import Circles, Placed, anchor_circles, body_circles, distance_limits
 
 
@@ -31,8 +31,10 @@ def held(instance: Instance, known: Circles, sensors: Ints) -> Subset:
     _, far, ranges = instance.around(sensors)
     inner = np.isin(far, sensors)
     outer = ~inner & np.isfinite(known.radii[far])
-    rim = known.only(np.unique(far[outer]))
-    subset = instance.take(np.unique(ranges[inner | outer]), np.concatenate([sensors, rim.nodes]))
+    rim = known.only(distinct(far[outer], instance.nodes))
+    subset = instance.take(
+        distinct(ranges[inner | outer], len(instance.pairs)), np.concatenate([sensors, rim.nodes])
+    )
     part = replace(
         subset.instance, sensors=len(sensors), anchors=rim.centers, anchor_errors=rim.radii, frame=()
     )

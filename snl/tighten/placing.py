@@ -107,7 +107,7 @@ def grow(
             waiting = np.concatenate([waiting, nodes[~good]])
             candidates, level, changed = _outside(instance, body, nodes[good]), 0, True
             continue
-        waiting = np.union1d(waiting, nodes)
+        waiting = distinct(np.append(waiting, nodes), instance.nodes)
         waiting = waiting[np.isinf(body.radii[waiting])]
         if not len(waiting):
             return
@@ -139,8 +139,10 @@ def settle(instance: Instance, body: Circles, limits: Limits, floating: bool, pr
 
 
 def _outside(instance: Instance, body: Circles, members: Ints) -> Ints:
-    far = instance.around(members)[1]
-    return distinct(far[np.isinf(body.radii[far])], instance.nodes)
+    ends = (instance.around(some)[1] for some in blocks(members, budgets.PLACED_AT_ONCE))
+    return distinct(
+        np.concatenate([members[:0], *(far[np.isinf(body.radii[far])] for far in ends)]), instance.nodes
+    )
 
 
 def admit(instance: Instance, body: Circles, placed: Placed) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snl.model.instance import Instance
-from snl.numerics.arrays import Ints
+from snl.numerics.arrays import Ints, distinct
 from snl.numerics.geometry import is_flat, spread_out
 from snl.parallel.deadline import in_time
 from snl.proof.affine import Affine, dependency_of, member, points_of, substitution_of, subtract
@@ -62,10 +62,9 @@ def part_of(
 ) -> Part:
     """The ranges at these sensors. Their other ends are fixed, give or take their radii."""
     _, far, ranges = instance.around(sensors)
-    ranges = np.unique(ranges[np.isfinite(circles.radii[far]) & ~np.isin(far, without)])
-    fixed = np.setdiff1d(
-        np.concatenate([instance.pairs[ranges].ravel(), *(b.nodes for b in bodies)]), sensors
-    )
+    ranges = distinct(ranges[np.isfinite(circles.radii[far]) & ~np.isin(far, without)], len(instance.pairs))
+    ends = np.concatenate([instance.pairs[ranges].ravel(), *(body.nodes for body in bodies)])
+    fixed = np.setdiff1d(distinct(ends, instance.nodes), sensors, assume_unique=True)
     substitution = within_circles(circles, sensors, fixed)
     if not bodies:
         return Part(sensors, substitution, ranges, sensors)

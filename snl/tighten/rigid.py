@@ -10,6 +10,7 @@ from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints
 from snl.parallel import Pool
 from snl.proof.circles import Circles, Placed, path_circles, refute_strays
+from snl.proof.derived import held
 from snl.proof.substitution import circles_within, unit_balls
 from snl.tighten.bodies import Bodies
 from snl.tighten.contracting import SHARP, contract, contract_worst_case, polish
@@ -44,7 +45,14 @@ def reduce_exact(instance: Instance, tight: bool, pool: Pool, solver: Solver) ->
     front = FRONT * max(typical_range(instance), 1e-3)
     bodies = Bodies(instance, Limits(front, 30 * front, _contract))
     bodies.find(instance.reachable)
-    return reduce_bodies(bodies, True, tight, pool, solver)
+    return reduce_bodies(bodies, True, tight, pool_for(instance, pool), solver)
+
+
+def pool_for(instance: Instance, pool: Pool) -> Pool:
+    """The pool for tasks that share the whole instance. A huge one stays in this process."""
+    if len(instance.pairs) <= budgets.MOST_RANGES_SHARED:
+        return pool
+    return Pool(1, progress=pool.progress, time_limit=pool.remaining)
 
 
 def typical_range(instance: Instance) -> float:
@@ -68,7 +76,7 @@ def reduce_bodies(bodies: Bodies, equalities: bool, tight: bool, pool: Pool, sol
     points = np.full(bodies.ground.centers.shape, np.nan)
     examined: dict[tuple[bytes, int], Posed] = {}
     for rounds_left in reversed(range(budgets.PINNINGS)):
-        circles = path_circles(instance, bodies.ground.best(*filter(None, [bodies.rough])))
+        circles = _all_circles(bodies)
         bodies.pin(circles.only(reachable))
         loose = reachable[np.isinf(bodies.ground.radii[reachable])]
         circles = circles.best(bodies.ground)
@@ -94,6 +102,15 @@ def reduce_bodies(bodies: Bodies, equalities: bool, tight: bool, pool: Pool, sol
     grounded = np.isfinite(bodies.ground.radii)
     points[grounded] = bodies.ground.centers[grounded]
     return Reduced(circles, problems, points, redundant)
+
+
+def _all_circles(bodies: Bodies) -> Circles:
+    """The ground's circles, and for the other sensors rough ones or those of paths."""
+    known = bodies.ground.best(*filter(None, [bodies.rough]))
+    subset = held(bodies.instance, known, np.flatnonzero(np.isinf(bodies.ground.radii)))
+    if not len(subset.nodes):
+        return known
+    return known.best(path_circles(subset.instance, known.inside(subset)).within(subset))
 
 
 def _key(part: Part) -> tuple[bytes, int]:
