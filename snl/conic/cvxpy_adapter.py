@@ -1,5 +1,6 @@
 """MOSEK, and any other semidefinite solver that CVXPY knows."""
 
+import itertools
 import warnings
 from typing import Any
 
@@ -72,13 +73,31 @@ def run(region: ConicSet, cost: Floats, quadratic: sparse.csc_array | None, solv
     problem = cp.Problem(cp.Minimize(objective), constraints)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The certificate accounts for inaccuracy.
-        problem.solve(solver=solver.name.upper(), **_options(solver))
+        _solve(problem, solver)
 
+    if any(constraint.dual_value is None for constraint in constraints):
+        return Solution(STATUSES.get(problem.status, "failed"), np.zeros(len(cost)), np.zeros(len(b)))
     duals = [_flat(constraint.dual_value) for constraint in constraints]
     for index, spread in enumerate(spreads, len(duals) - len(spreads)):
         duals[index] = spread.T @ duals[index]
     point = np.zeros(len(cost)) if x.value is None else x.value
     return Solution(STATUSES.get(problem.status, "inaccurate"), point, np.concatenate(duals))
+
+
+def _solve(problem: Any, solver: Solver) -> None:
+    """`problem.solve`, but for MOSEK's infeasibility ray.
+
+    CVXPY leaves that in `extra_stats["IIS"]`, in the solver's own form. Put among the multipliers, it is
+    translated back as they are.
+    """
+    data, chain, inverses = problem.get_problem_data(solver.name.upper(), solver_opts=_options(solver))
+    found = chain.solve_via_data(problem, data, solver_opts=_options(solver))
+    for reduction, inverse in reversed(list(zip(chain.reductions, inverses, strict=True))):
+        found = reduction.invert(found, inverse)
+        extra = found.attr.get(cp.settings.EXTRA_STATS)
+        if reduction is chain.solver and isinstance(extra, dict) and "IIS" in extra:
+            found.dual_vars = extra["IIS"]
+    problem.unpack(found)
 
 
 def _spread(order: int) -> sparse.csr_array:
@@ -97,6 +116,15 @@ def _options(solver: Solver) -> dict[str, Any]:
     if solver.name == "scs":
         options = {"eps": max(solver.tolerance, 1e-8), "max_iters": solver.iterations or 20_000}
         return options | ({"time_limit_secs": max(solver.seconds, 1e-3)} if timed else {})
-    if solver.name == "mosek" and timed:
-        return {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": solver.seconds}}
+    if solver.name == "mosek":
+        # These follow CVXPY's source and MOSEK's list of parameters. No licence has been run.
+        settings: dict[str, float] = {"MSK_IPAR_NUM_THREADS": 1}
+        for kind, measure in itertools.product(("TOL", "CO_TOL"), ("PFEAS", "DFEAS", "REL_GAP")):
+            settings[f"MSK_DPAR_INTPNT_{kind}_{measure}"] = solver.tolerance
+        if timed:
+            settings["MSK_DPAR_OPTIMIZER_MAX_TIME"] = solver.seconds
+        if solver.iterations is not None:
+            settings["MSK_IPAR_INTPNT_MAX_ITERATIONS"] = solver.iterations
+        # Without this a stalled solve raises, though its last iterate still gives a certificate.
+        return {"mosek_params": settings, "accept_unknown": True}
     return {}

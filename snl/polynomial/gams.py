@@ -9,7 +9,7 @@ from pathlib import Path
 from snl.errors import InputError
 from snl.polynomial.expressions import Constraint, Polynomial, Symbol
 from snl.polynomial.gams_algebra import CONDITION, Algebra, Number, Value, polynomial_of, value_of
-from snl.polynomial.gams_program import ATTRIBUTES, Program
+from snl.polynomial.gams_program import ATTRIBUTES, Compilation
 from snl.polynomial.gams_source import compiled
 from snl.polynomial.gams_tokens import Cursor, Refusal
 from snl.polynomial.problem import Problem
@@ -27,7 +27,7 @@ def read_gams(path: str | PathLike[str]) -> Problem:
     text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     cursor = Cursor(compiled(text.replace("\r\n", "\n").replace("\r", "\n")))
     try:
-        return _Run(Program(cursor)).problem()
+        return _Run(Compilation(cursor)).problem()
     except InputError as error:
         line = error.line if isinstance(error, Refusal) else cursor.line
         raise InputError(f"{path}, line {line}: {error}") from None
@@ -36,7 +36,7 @@ def read_gams(path: str | PathLike[str]) -> Problem:
 class _Run:
     """GAMS's second pass: the assignments in order, then the equations with the values that result."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Compilation) -> None:
         self.program, self.cursor = program, program.cursor
         self.algebra = Algebra(program.cursor, self._meaning)
         self.symbols = {name: Symbol.named(one.spelling) for name, one in program.variables.items()}

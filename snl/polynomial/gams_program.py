@@ -66,7 +66,7 @@ class Solve:
     line: int
 
 
-class Program:
+class Compilation:
     """A file up to its first Solve. `assignments` and `definitions` are the places of their tokens."""
 
     def __init__(self, cursor: Cursor) -> None:
