@@ -116,8 +116,12 @@ snl.BoardPanel = class {
     if (challenge) return element("p", { class: "goal" }, challenge.text);
     if (!steps.length) return "";
     const turn = (label, by, name) => {
-      const state = () => ({ disabled: !steps[this.shown + by], className: by > 0 && this.done ? "due" : "" });
-      return this.button(label, () => board.goTo(this.shown + by), state, { "aria-label": name });
+      const state = () => ({ disabled: !steps[this.shown + by], className: by > 0 && this.done && steps[this.shown + by] ? "due" : "" });
+      const click = () => {
+        board.motion.stop();
+        board.goTo(this.shown + by);
+      };
+      return this.button(label, click, state, { "aria-label": name });
     };
     const idle = () => ({ hidden: !steps[this.shown].play && !Object.keys(steps[this.shown].change).length });
     this.words = element("p", { "aria-live": "polite" });

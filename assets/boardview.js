@@ -24,7 +24,7 @@ snl.BoardView = class {
     this.scene = snl.element("svg:g");
     this.svg = snl.element("svg:svg", { role: "group", "aria-label": "The network" }, this.scene);
     // Moving shapes are drawn anew in every frame, so they could not take a click.
-    this.svg.addEventListener("pointerdown", () => board.motion.kind && board.motion.end(), true);
+    this.svg.addEventListener("pointerdown", () => board.motion.kind && board.motion.end());
     this.resizing = new ResizeObserver(() => board.draw());
     this.resizing.observe(this.svg);
   }
@@ -43,7 +43,7 @@ snl.BoardView = class {
     let grip = null;
     const pointerdown = (event) => {
       event.currentTarget.setPointerCapture(event.pointerId);
-      grip = { x: event.clientX, y: event.clientY, place: board.places[name], dragged: false };
+      grip = { x: event.clientX, y: event.clientY, place: board.motion.places[name] ?? board.places[name], dragged: false };
       this.held.add(name);
     };
     const pointermove = (event) => {

@@ -118,9 +118,13 @@ def _method(lesson: Lesson, by_paper: Callable[[], tuple[str, ...]]) -> str:
     """The lesson's own method, unless the paper's statuses show that the other is the one to take."""
     if "paper" in lesson.show and set(by_paper()) <= {"pinned", "unbounded"}:
         return "paper"  # Nothing is left to tighten.
-    if lesson.challenge and lesson.method == "paper" and "bounded" in by_paper():
+    if lesson.challenge and lesson.method == "paper" and _undecided(by_paper()):
         return "tight"  # No right answer should fail for want of the better proof.
     return lesson.method
+
+
+def _undecided(statuses: tuple[str, ...]) -> bool:
+    return "bounded" in statuses and not {"ambiguous", "unbounded"} & set(statuses)
 
 
 def solve_board(report: Report, lesson: Lesson, board: Board, play: str | None) -> None:

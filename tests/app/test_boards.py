@@ -90,7 +90,7 @@ def test_a_link_s_mistake_is_named(change, cause):
         ("12-fewest", {"move": {"A": [1, 6]}}),
         ("12-fewest", {"new": ["E"], "move": {"E": [1, 1]}}),
         ("13-anchors", {"radio_range": 20}),
-        ("13-anchors", {"add": [["A", "t"]]}),
+        ("13-anchors", {"add": [["A", "s"]]}),
         ("14-circles", {"limit": 0.09}),
     ],
 )

@@ -19,6 +19,10 @@ WATCH = """async (frames) => {
     }
     return seen;
 }"""
+BOX = """(selector) => {
+    document.querySelector('.canvas').scrollIntoView({block: 'nearest'});
+    return document.querySelector(selector).getBoundingClientRect().toJSON();
+}"""
 
 
 class Student:
@@ -30,8 +34,8 @@ class Student:
         expect(self.page.locator("#board")).to_have_attribute("aria-busy", "false")
 
     def at(self, selector):
-        self.page.locator(".canvas").scroll_into_view_if_needed()
-        box = self.page.locator(selector).bounding_box()
+        # In one call, as an answer that arrives replaces the shapes.
+        box = self.page.evaluate(BOX, selector)
         return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
     def node(self, name):
