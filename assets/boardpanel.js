@@ -152,7 +152,7 @@ snl.BoardPanel = class {
     const items = entries.filter(Boolean).map(([kind, label]) => element("span", {}, snl.glyph(kind), label));
     const help = [
       (board.allows("anchors") || board.allows("sensors")) && "Drag a node.",
-      board.allows("ranges") && "Click two nodes to add a range, or a range to remove it.",
+      board.allows("ranges") && "Click two nodes to add a range. Click it, or its two nodes, to remove it.",
       "Keys: Tab, arrows, Enter.",
     ];
     const hint = element("p", { class: "hint" }, help.filter(Boolean).join(" "));

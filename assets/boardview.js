@@ -23,10 +23,24 @@ snl.BoardView = class {
     Object.assign(this, { board, nodes: new Map(), held: new Set(), lengths: null });
     this.scene = snl.element("svg:g");
     this.svg = snl.element("svg:svg", { role: "group", "aria-label": "The network" }, this.scene);
-    // Moving shapes are drawn anew in every frame, so they could not take a click.
-    this.svg.addEventListener("pointerdown", () => board.motion.kind && board.motion.end());
+    this.listen();
     this.resizing = new ResizeObserver(() => board.draw());
     this.resizing.observe(this.svg);
+  }
+
+  // Ranges do not take "click": after a tap on a node, a phone hands that to whichever range is nearest.
+  listen() {
+    const { board } = this;
+    let press = null;
+    this.svg.addEventListener("pointerdown", (event) => {
+      press = { x: event.clientX, y: event.clientY, pair: event.button ? null : event.target.closest(".range")?.pair };
+      if (board.motion.kind) board.motion.end();
+    });
+    this.svg.addEventListener("pointerup", (event) => {
+      const still = press?.pair && Math.hypot(event.clientX - press.x, event.clientY - press.y) < snl.BoardView.MAGNET;
+      if (still) board.toggle(press.pair);
+      press = null;
+    });
   }
 
   close() {
@@ -227,18 +241,15 @@ snl.BoardView = class {
       const ends = pair.map((name) => places[name]);
       const middle = [0, 1, 2].map((axis) => ((ends[0][axis] ?? 0) + (ends[1][axis] ?? 0)) / 2);
       const blamed = board.answer?.conflict?.some((other) => other.every((name) => pair.includes(name)));
-      return snl.element(
+      const range = snl.element(
         "svg:g",
-        {
-          class: `range${free ? " free" : ""}${blamed ? " blamed" : ""}`,
-          "data-range": [...pair].sort().join(" "),
-          click: () => board.toggle(pair),
-        },
+        { class: `range${free ? " free" : ""}${blamed ? " blamed" : ""}`, "data-range": [...pair].sort().join(" ") },
         free && snl.element("svg:title", {}, `Remove the range from ${pair[0]} to ${pair[1]}`),
         this.path("grip", ends),
         this.path("bar", ends),
         this.showsLengths && this.label("length", middle, this.length(pair)),
       );
+      return Object.assign(range, { pair });
     });
   }
 

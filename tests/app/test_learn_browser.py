@@ -181,3 +181,11 @@ def test_a_lesson_by_finger_and_a_board_handed_on_by_its_link(visit):
         page.evaluate("board => location.hash = `#board=${board}`", board)
         expect(page.locator("#board .problem")).to_contain_text(cause)
         expect(page.locator(".readout")).to_have_text(readout)
+
+    # A tap on a node leaves the ranges that meet there alone.
+    student.opens("Unique, but not for the relaxation")
+    student.link("C", "p")
+    student.sees(p="paper's under")
+    student.cut("C p")
+    student.sees(p="paper's 1.")
+    assert page.locator("[data-range]").count() == 5

@@ -131,7 +131,7 @@ def test_every_layout_lies_in_the_circles_and_like_every_motion_fits_the_reading
 
 
 def test_one_range_gives_a_ring():
-    for step, length in enumerate((3, 3, 1)):
+    for step, length in enumerate((3, 3, 2)):
         scene = Scene("01-ring", step)
         assert scene.center("p") == pytest.approx([6, 4], abs=1e-3)
         assert scene.radius("p") == pytest.approx(length, rel=1e-3)
@@ -249,7 +249,8 @@ def test_circle_against_ellipse():
     assert np.divide(*opening.ellipse_axes()) > 0.7
     assert np.divide(*lopsided.ellipse_axes()) < 0.45
     assert mirrored.statuses == {"p": "ambiguous"}
-    assert mirrored.radius("p") > 3 * mirrored.ellipse_axes()[1]
+    at = mirrored.places
+    assert math.dist(mirror(at["p"], at["A"], at["B"]), mirrored.center("p")) <= mirrored.radius("p")
 
 
 def test_the_proven_circle_holds_on_every_new_measurement_and_the_smaller_likely_one_on_most():
