@@ -145,3 +145,18 @@ ASTRAY = 0.05
 # Offsets are learned for a set of devices only if its size squared, times the nodes, is at most this: their
 # equations are dense, and this many take a few seconds.
 OFFSET_WORK = 4e9
+
+
+
+# --- Tracks
+
+# Fixes are fitted and enclosed so many at a time, with so many more on each side. Memory then stays bounded.
+FIXES_AT_ONCE, FIXES_BESIDE = 4000, 150
+# By effort: a circle is carried to a fix if it cuts off this share of the radius there.
+CARRIED = {"normal": 0.04, "full": 0.002}
+# Rounds of blaming the fixes that contradict the speed. All that still do are conflicts.
+BLAMES = 8
+# The noise is learned from this many stretches of so many fixes, in this many rounds. Fits take fewer.
+STRETCHES, STRETCH, LEARNING_ROUNDS, FITTING_ROUNDS = 8, 600, 14, 9
+# A live track remembers this many fixes of each tag, for this many tags, and learns its noise from so many.
+RECALLED, MOST_RECALLED_TAGS, LEARNED_FROM = 40, 5000, 1200

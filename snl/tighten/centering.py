@@ -36,6 +36,10 @@ class Survey:
     def take(self, rows: Bools) -> "Survey":
         return Survey(kept_circles(self.circles, rows), self.far[rows], self.weights[rows])
 
+    def updated(self, rows: Ints, other: "Survey") -> "Survey":
+        self.adopt(rows, other)
+        return self
+
     def adopt(self, rows: Ints, other: "Survey") -> None:
         """Keep the smaller circles of a survey of these rows."""
         better = other.circles.radii < self.circles.radii[rows]

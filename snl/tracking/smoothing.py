@@ -1,0 +1,196 @@
+"""The likeliest track, under `locate`'s model of noise and a prior on motion. Both are learned from the log."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from snl import budgets
+from snl.estimate.learning import learn
+from snl.estimate.likely import likely_radii, widening
+from snl.estimate.noise import Huber, Noise
+from snl.estimate.posing import FitProblem
+from snl.estimate.posterior import Predictions
+from snl.numerics.arrays import Floats, norms
+from snl.numerics.normal import directions
+from snl.proof.circles import Placed
+from snl.proof.travel import Journey
+from snl.tracking.branches import best_branch
+from snl.tracking.motion import Chain, Motion, steps_of
+
+# Readings are not trusted beyond this, at unit size: the prior on motion would be lost in rounding.
+FINEST = 1e-6
+# The agility at a step is learned from this many degrees of freedom of the track on each side, for each axis.
+NEARBY = 8
+# An offset is learned only if moving the tag cannot mimic this share of it, and kept if it is this many σ.
+TELLING, SIGNIFICANT = 0.03, 2.5
+# Anchors beyond this many share their lasting errors with distant ones.
+GROUPS = 16
+
+
+@dataclass(frozen=True)
+class Errors:
+    """How a log's readings err. Of each one's error, a part of size `lasting` stays with its anchor for a
+    while, so that no smoothing removes it. The common offset is in doubt by `offset_doubt`.
+    """
+
+    noise: Noise
+    lasting: float
+    offset_doubt: float
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """For each fix its place, and a likely radius that allows for its `rival`. For each range its σ, and
+    the `doubt` of the fitted distance.
+    """
+
+    places: Floats
+    likely_radii: Floats
+    deviations: Floats
+    doubts: Floats
+
+
+class _Linearised:
+    """The fit about some states: the Gauss-Newton step, and how the track would take up errors."""
+
+    def __init__(self, problem: FitProblem, motion: Motion, states: Floats, noise: Noise, manner: str) -> None:
+        instance, count = problem.instance, len(states)
+        self.fixes, places = instance.pairs[:, 0], states[:, 0]
+        self.firsts = np.searchsorted(self.fixes, np.arange(count))
+        self.distances, self.units = directions(np.vstack([places, instance.anchors]), instance.pairs)
+        self.loss = noise.loss(instance, self.distances)
+        convex = Huber(self.loss.targets, self.loss.deviations)
+        _, self.slopes, self.weights = (convex if manner == "rough" else self.loss)(self.distances)
+        self.energies, self.gradient = motion.strain(states)
+        self.gradient += self.forces(self.slopes)
+        pulls = self.weights[:, None] * self.units
+        blocks = np.add.reduceat(pulls[:, :, None] * self.units[:, None], self.firsts)
+        low, high = instance.box_lower[:count], instance.box_upper[:count]
+        self.held = high - low < 1e-12
+        outward = ((places <= low) & (self.gradient[:, 0] > 0)) | ((places >= high) & (self.gradient[:, 0] < 0))
+        # A range that misses also resists sideways moves, which Gauss-Newton alone would overshoot.
+        sideways = np.add.reduceat(np.abs(self.slopes) / (self.distances + self.loss.deviations), self.firsts)
+        stiffness, axes = np.median(self.loss.deviations) ** -2, np.arange(places.shape[1])
+        locked = self.held | (outward & (manner != "final"))
+        blocks[:, axes, axes] += sideways[:, None] * (manner != "final") + stiffness * (1e-7 + 1e8 * locked)
+        self.chain = Chain(motion, blocks)
+        self.covariances = self.chain.covariances()
+        self.variances = self.along(self.covariances)
+
+    def forces(self, sizes: Floats) -> Floats:
+        """On the states, from a force along each range."""
+        forces = np.add.reduceat(sizes[:, None] * self.units, self.firsts)
+        return np.stack([forces, np.zeros(forces.shape)], axis=1)
+
+    def along(self, covariances: Floats) -> Floats:
+        return np.einsum("ij,ij->i", np.einsum("ijk,ik->ij", covariances[self.fixes], self.units), self.units)
+
+    def stretches(self, moves: Floats) -> Floats:
+        return np.einsum("ij,ij->i", self.units, moves[self.fixes, 0])
+
+    def drift(self, errors: Floats | float = 1.0) -> Floats:
+        """How these errors in the readings would move the states."""
+        return self.chain.solve(self.forces(self.weights * errors))
+
+    @cached_property
+    def leftover(self) -> Floats:
+        """What shows in each residual of one unit of common offset."""
+        return 1 - self.stretches(self.drift())
+
+
+def learn_errors(journey: Journey) -> Errors:
+    """The noise that best predicts each reading from the others, and what that leaves in doubt."""
+    problem, motion, states, noise, _ = _started(journey, None, None)
+    for turn in range(budgets.LEARNING_ROUNDS):
+        fit = _Linearised(problem, motion, states, noise, "rough" if turn < 3 else "fine")
+        step, precision = -fit.chain.solve(fit.gradient), float(fit.weights @ fit.leftover)
+        freedom = np.clip(1 - fit.weights * fit.variances, 1e-9, 1)
+        telling = precision > TELLING * fit.weights.sum() and freedom.sum() > 4
+        shift = -(fit.slopes + fit.weights * fit.stretches(step)).sum() / precision if telling else -noise.bias
+        step -= shift * fit.drift()
+        noise = replace(noise, bias=noise.bias + shift)
+        if turn % 3 == 1:
+            moved, variances = fit.stretches(step) + shift, fit.variances / freedom
+            misses = fit.loss.targets - fit.distances - moved - variances * (fit.slopes + fit.weights * moved)
+            noise = learn(problem, noise, fit.distances, Predictions(misses, variances, freedom))
+        states, motion = _advanced(problem, motion, states, fit, step)
+    fit = _Linearised(problem, motion, states, noise, "final")
+    groups, precision = _groups(problem), max(float(fit.weights @ fit.leftover), 1e-100)
+    shown = sum((groups == g) * (1 - fit.stretches(fit.drift(groups == g))) for g in range(groups.max() + 1))
+    lasting = _lasting(journey, fit, float(np.mean(shown)))
+    # Each anchor's lasting error passes for a common offset, as far as the geometry mixes them up.
+    doubt = np.hypot(precision**-0.5, lasting * norms(np.bincount(groups, fit.weights * fit.leftover)) / precision)
+    if abs(noise.bias) > SIGNIFICANT * doubt:
+        return Errors(noise, lasting, float(doubt))
+    usual = max(lasting, float(np.median(fit.loss.deviations)))
+    return Errors(replace(noise, bias=0.0), lasting, float(np.hypot(noise.bias, doubt) if telling else usual))
+
+
+def _groups(problem: FitProblem) -> Floats:
+    return (problem.instance.pairs[:, 1] - problem.instance.sensors) % GROUPS
+
+
+def _lasting(journey: Journey, fit: _Linearised, shown: float) -> float:
+    """From how a tag's successive residuals at one anchor go together. Only the share `shown` is seen."""
+    anchors, tags = journey.instance.pairs[:, 1], journey.tags[fit.fixes]
+    order = np.lexsort((anchors, tags))
+    successive = (np.diff(anchors[order]) == 0) & (np.diff(tags[order]) == 0)
+    # The pull of a reading, as a length: one that the fit ignores does no harm.
+    pulls = (fit.slopes / np.mean(fit.weights))[order]
+    products = (pulls[1:] * pulls[:-1])[successive]
+    return float(np.sqrt(max(products.mean(), 0) / max(shown, 0.1))) if len(products) else 0.0
+
+
+def smooth(journey: Journey, errors: Errors, confidence: float, circles: Placed | None = None) -> Smoothed:
+    """Proven circles, if there are any yet, choose between mirror images."""
+    problem, motion, states, noise, rivals = _started(journey, errors.noise, circles)
+    for turn in range(budgets.FITTING_ROUNDS):
+        fit = _Linearised(problem, motion, states, noise, "rough" if turn < 3 else "fine")
+        states, motion = _advanced(problem, motion, states, fit, -fit.chain.solve(fit.gradient))
+    fit, groups = _Linearised(problem, motion, states, noise, "final"), _groups(problem)
+    drifts = np.stack([fit.drift(groups == g)[:, 0] for g in range(groups.max() + 1)], axis=2)
+    drifts = np.dstack([errors.lasting * drifts, errors.offset_doubt * drifts.sum(axis=2)])
+    freedom = noise.redundancy if np.isnan(problem.instance.sigmas).any() else np.inf
+    covariances = (fit.covariances + drifts @ drifts.swapaxes(1, 2)) * widening(freedom)
+    radii = likely_radii(covariances, confidence, freedom) + rivals if freedom else np.full(len(states), np.inf)
+    return Smoothed(states[:, 0], radii, fit.loss.deviations, np.sqrt(np.abs(fit.along(covariances))))
+
+
+def _started(
+    journey: Journey, noise: Noise | None, circles: Placed | None
+) -> tuple[FitProblem, Motion, Floats, Noise, Floats]:
+    """A loose prior, so that the first steps follow the readings wherever they lead."""
+    instance, steps = journey.instance, steps_of(journey.tags, journey.times)
+    unit, nodes = float(np.median(instance.readings)) or 1.0, np.arange(instance.nodes)
+    problem = FitProblem(instance, nodes, np.arange(len(instance.pairs)), unit, nodes < instance.sensors, None, FINEST)
+    tolerance = 0.02 * unit if noise is None else 2 * float(np.median(noise.deviations(instance, instance.readings)))
+    branch = best_branch(problem, journey.tags, steps, noise.bias if noise else 0, tolerance, circles)
+    noise = noise or Noise(unit, max(float(np.nan_to_num(1.5 * branch.misfit, nan=0.01 * unit)), FINEST))
+    sigma = float(np.median(noise.deviations(instance, instance.readings)))
+    moves = norms(np.diff(branch.places, axis=0))[steps > 0]
+    agility = sigma**2 + (np.median(moves) ** 2 if len(moves) else 0)
+    motion = Motion(steps, np.full(len(steps), agility), 1e-6 * sigma**2)
+    return problem, motion, np.stack([branch.places, np.zeros(branch.places.shape)], axis=1), noise, branch.rivals
+
+
+def _advanced(
+    problem: FitProblem, motion: Motion, states: Floats, fit: _Linearised, step: Floats
+) -> tuple[Floats, Motion]:
+    """Take the step, and move the agility towards the likeliest, by MacKay's fixed point.
+
+    There the track's squared surprise equals the degrees of freedom that it takes from the readings.
+    """
+    count, instance = len(states), problem.instance
+    states = states + step / np.maximum(norms(step[:, 0]) / (0.3 * problem.unit), 1)[:, None, None]
+    energies = motion.strain(states)[0]
+    states[:, 0] = np.clip(states[:, 0], instance.box_lower[:count], instance.box_upper[:count])
+    taken, axes = np.add.reduceat(fit.weights * fit.variances, fit.firsts), (~fit.held).sum(axis=1)
+    # A tag's first position and velocity are free of the prior.
+    ends = np.append(True, motion.steps == 0).astype(int) + np.append(motion.steps == 0, True)
+    marks = np.cumsum(taken[:-1].clip(0) + 1e3 * (np.append(1, motion.steps)[:-1] == 0) + 1e3 * (motion.steps == 0))
+    low, high = (np.searchsorted(marks, marks + side * NEARBY * axes.max(initial=1)) for side in (-1, 1))
+    surprise, freedom = np.append(0, np.cumsum(energies)), np.append(0, np.cumsum(taken - ends * axes))
+    ratios = (surprise[high] - surprise[low] + 1) / (np.maximum(freedom[high + 1] - freedom[low], 0) + 1)
+    agility = np.maximum(motion.agility * np.clip(ratios, 1e-2, 1e3), 1e-3 * motion.jitter)
+    return states, replace(motion, agility=agility, jitter=1e-6 * float(np.median(fit.loss.deviations)) ** 2)
