@@ -26,11 +26,12 @@ class Journey:
     speed: float
     paced: Bools
 
-    def between(self, start: int, stop: int) -> "Journey":
-        """These fixes alone, and the anchors that they hear."""
-        whole, rows = self.instance, slice(start, stop)
-        ranges = np.arange(*np.searchsorted(whole.pairs[:, 0], [start, stop]))
-        part = whole.take(ranges, np.append(np.arange(start, stop), np.unique(whole.pairs[ranges, 1])))
+    def take(self, rows: Ints) -> "Journey":
+        """These fixes alone, which are in order, and the anchors that they hear."""
+        whole = self.instance
+        ranges = np.arange(*np.searchsorted(whole.pairs[:, 0], [rows[0], rows[-1] + 1]))
+        ranges = ranges[np.isin(whole.pairs[ranges, 0], rows)]
+        part = whole.take(ranges, np.append(rows, np.unique(whole.pairs[ranges, 1])))
         return Journey(part.instance, self.tags[rows], self.times[rows], self.speed, self.paced[rows])
 
     def reach(self, fixes: Ints, sources: Ints) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from snl import budgets
 from snl.numerics.arrays import Bools, Floats, Ints, norms
-from snl.numerics.geometry import enclosing_weights
+from snl.numerics.supports import smallest_balls
 from snl.proof.circles import Circles
 from snl.proof.corners import Outline, Shells, kept_circles, renumbered, unknown_circles
 
@@ -20,7 +20,7 @@ class Survey:
     """A circle for each tag: its radius is ∞ where the region is unbounded, and −∞ where it is empty.
 
     `far` holds, as hints, a few points of each region's boundary that keep its circle from being smaller,
-    and `weights` how much each does, as in `enclosing_weights`.
+    and `weights` how much each does, as in `smallest_balls`.
     """
 
     circles: Circles
@@ -30,7 +30,7 @@ class Survey:
     @staticmethod
     def blank(shells: Shells) -> "Survey":
         count, dimension = shells.box_lower.shape
-        far = np.zeros((count, dimension + 3, dimension))
+        far = np.zeros((count, dimension + 1, dimension))
         return Survey(unknown_circles(shells), far, np.ones(far.shape[:2]))
 
     def take(self, rows: Bools) -> "Survey":
@@ -105,26 +105,13 @@ def _widths(shells: Shells) -> Floats:
     return np.clip(shells.upper - shells.lower, 0, 1)
 
 
-def _smallest_balls(points: Floats) -> tuple[Floats, Floats, Floats]:
-    """Weights, centres and radii. Most sets take a few steps, and only the others are given more."""
-    offsets, weights, rows = points - points[:, :1], np.zeros(points.shape[:2]), np.arange(len(points))
-    for steps in (8, 50, 400):
-        weights[rows] = enclosing_weights(offsets[rows], steps)
-        centers = np.einsum("pc,pci->pi", weights, offsets)
-        squares = norms(offsets - centers[:, None]) ** 2
-        rows = np.flatnonzero(squares.max(axis=1) > budgets.CENTERED**2 * (weights * squares).sum(axis=1))
-        if not len(rows):
-            break
-    return weights, points[:, 0] + centers, np.sqrt(squares.max(axis=1))
-
-
 def _centered(outline: Outline) -> tuple[Survey, Bools]:
     """Centre on the points known so far, add the farthest point from there, and repeat.
 
     Also which circles owe much to a corner that is in doubt.
     """
     shells, found = outline.shells, Survey.blank(outline.shells)
-    count, keep, dimension = found.far.shape
+    count, _, dimension = found.far.shape
     doubts = np.nan_to_num(outline.slack, nan=np.inf).max(axis=1)
     rows, known = np.arange(count), outline.slack > -np.inf
     points = np.where(known[:, :, None], np.nan_to_num(outline.points), outline.points[:, :1])
@@ -133,17 +120,15 @@ def _centered(outline: Outline) -> tuple[Survey, Bools]:
         placed, curves, _ = outline.circles(bare, shells.centers[bare, 0] + ASKEW[:dimension])
         found.circles.put(placed)
         points[bare] = curves[:, :1]
-    points = np.concatenate([points, points[:, :1].repeat(max(keep - points.shape[1], 0), axis=1)], axis=1)
     for _ in range(budgets.CENTERINGS):
-        weights, centers, least = _smallest_balls(points)
+        found.far[rows], found.weights[rows] = far, weights = smallest_balls(points)
+        centers = far[:, 0] + np.einsum("pc,pci->pi", weights, far - far[:, :1])
+        least = norms(points - centers[:, None]).max(axis=1)
         # From the very axis of a circle, no one of its points is the farthest.
         placed, curves, slack = outline.circles(
             rows, centers + (1e-6 * least[:, None] + 1e-14) * ASKEW[:dimension]
         )
         found.circles.put(placed.take(placed.radii < found.circles.radii[rows]))
-        heaviest = np.argsort(-weights, axis=1, kind="stable")[:, :keep]
-        found.far[rows] = np.take_along_axis(points, heaviest[:, :, None], axis=1)
-        found.weights[rows] = np.take_along_axis(weights, heaviest, axis=1)
         reach = np.where(slack > -np.inf, norms(curves - centers[:, None]), -np.inf)
         going = (reach.max(axis=1) > budgets.CENTERED * least) & (placed.radii > 0)
         if not going.any():

@@ -40,6 +40,10 @@ def best_branch(
         boxed=True,
     )
     places, costs = found.places, found.costs[:, :2].copy()
+    low, high = instance.box_lower[fixes], instance.box_upper[fixes]
+    images = _images(places[:, 0], instance.homes[pairs[:, 1]], owners, high - low < 1e-12, tolerance / 8)
+    mirrored = ((low - 1e-9 <= images) & (images <= high + 1e-9)).all(axis=1)
+    places[mirrored, 1], costs[mirrored, 1] = images[mirrored], costs[mirrored, 0]
     # Of two mirror images the upper one wins, as in `locate`.
     upward = (places[:, 1] - places[:, 0]) @ best_plane(instance.anchors)[1]
     costs[:, 1] -= 2e-5 * np.sign(upward)
@@ -50,9 +54,22 @@ def best_branch(
     usual = np.quantile(jumps.min(axis=(1, 2))[steps > 0], 0.75) if steps.any() else 0
     scales = tolerance + usual * np.maximum(steps, 1)
     totals = _through(costs, 2.5 * (steps > 0)[:, None, None] * np.log1p((jumps / scales[:, None, None]) ** 2))
-    rivals = norms(places[:, 0] - places[:, 1]) * (np.ptp(totals, axis=1) < DECISIVE)
+    rivals = norms(places[:, 0] - places[:, 1])
+    rivals *= (np.ptp(totals, axis=1) < DECISIVE) & (rivals > 2 * tolerance)
     misfits = found.misfit[np.isfinite(found.misfit)]
     return Branch(places[fixes, totals.argmin(axis=1)], rivals, float(np.median(misfits)) if len(misfits) else np.nan)
+
+
+def _images(places: Floats, anchors: Floats, owners: Ints, held: Bools, thin: float) -> Floats:
+    """Each place's mirror image, where its anchors are this near a flat that the `held` axes lie in; else NaN."""
+    counts, sums = np.bincount(owners)[:, None], np.zeros(places.shape)
+    np.add.at(sums, owners, anchors)
+    arms, scatter = (anchors - (sums / counts)[owners]) * ~held[owners], held[:, None] * np.eye(places.shape[1])
+    np.add.at(scatter, owners, arms[:, :, None] * arms[:, None])
+    squares, axes = np.linalg.eigh(scatter)
+    heights = np.einsum("ij,ij->i", places - sums / counts, axes[:, :, 0])[:, None]
+    flat = (squares[:, :1] <= thin**2 * counts) & (squares[:, 1:2] > thin**2 * counts)
+    return np.where(flat, places - 2 * heights * axes[:, :, 0], np.nan)
 
 
 def _with_neighbours(pairs: Ints, tags: Ints, dimension: int) -> tuple[Ints, Ints, Bools]:

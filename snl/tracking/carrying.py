@@ -4,13 +4,14 @@ A fix that is blamed is *muted*: it lends nothing, but is still held to what the
 conflict only if that leaves it no place.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from snl import budgets
 from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.parallel import Progress
 from snl.proof.circles import Circles, Placed, anchor_circles
 from snl.proof.corners import Shells, anchor_shells, renumbered
 from snl.proof.travel import Journey, carried_shells, lent_shells
@@ -29,9 +30,9 @@ class Carried:
     split: Bools
 
 
-def windows(count: int, first: int = 0) -> Iterator[tuple[int, int, int, int]]:
+def windows(count: int) -> Iterator[tuple[int, int, int, int]]:
     """Stretches of fixes that are worked on together: (start, stop) with their margins, and then without."""
-    for start in range(first, count, budgets.FIXES_AT_ONCE):
+    for start in range(0, count, budgets.FIXES_AT_ONCE):
         stop = min(start + budgets.FIXES_AT_ONCE, count)
         yield max(start - budgets.FIXES_BESIDE, 0), min(stop + budgets.FIXES_BESIDE, count), start, stop
 
@@ -40,8 +41,8 @@ def carry(
     journey: Journey,
     estimates: Floats,
     effort: str,
-    known: Placed | None = None,
-    progress: Callable[[int], None] = lambda done: None,
+    known: Placed | None,
+    progress: Progress | None,
 ) -> Carried:
     """Window by window, forwards; and backwards where that settles a flip. `known` fixes stay as they are."""
     count = len(journey.tags)
@@ -55,7 +56,7 @@ def carry(
         rows, core = np.arange(low, high), slice(start - low, stop - low)
         before = renumbered(found.circles.only(rows), rows - low).take(~open_[rows])
         part = _window(
-            journey.between(low, high), estimates[rows], before, found.muted[rows], budgets.CARRIED[effort]
+            journey.take(rows), estimates[rows], before, found.muted[rows], budgets.CARRIED[effort]
         )
         kept = np.arange(start, stop)[open_[start:stop]]
         found.circles.put(renumbered(part.circles.only(kept - low), kept))
@@ -63,7 +64,8 @@ def carry(
 
     for low, high, start, stop in windows(count):
         visit(low, high, start, stop, fresh & (np.arange(count) >= start))
-        progress(stop)
+        if progress:
+            progress("circles", stop, count)
     for low, high, start, stop in reversed(list(windows(count))[:-1]):
         reach = found.circles.radii[stop] + journey.reach(np.array(stop - 1), np.array(stop))
         if 0 <= reach < 0.8 * found.circles.radii[stop - 1]:
@@ -86,7 +88,7 @@ def _window(journey: Journey, estimates: Floats, known: Placed, muted: Bools, ga
             muted = base.circles.radii < 0
             break
         # Circles that rest on a contradiction are not worth carrying.
-        if not left or not instance.outliers == 0 or not ((base.circles.radii < 0) & ~muted).any():
+        if not left or instance.outliers or not ((base.circles.radii < 0) & ~muted).any():
             found, sources = _spread(journey, shells, base, known, muted, gain)
         empty = np.flatnonzero((found.circles.radii < 0) & ~muted & fresh)
         if not len(empty) or not left:

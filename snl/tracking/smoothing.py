@@ -11,44 +11,55 @@ from snl.estimate.likely import likely_radii, widening
 from snl.estimate.noise import Huber, Noise
 from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import Predictions
-from snl.numerics.arrays import Floats, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.normal import directions
 from snl.proof.circles import Placed
 from snl.proof.travel import Journey
-from snl.tracking.branches import best_branch
+from snl.tracking.branches import Branch, best_branch
 from snl.tracking.motion import Chain, Motion, steps_of
 
 # Readings are not trusted beyond this, at unit size: the prior on motion would be lost in rounding.
-FINEST = 1e-6
+FINEST = 1e-5
 # The agility at a step is learned from this many degrees of freedom of the track on each side, for each axis.
 NEARBY = 8
 # An offset is learned only if moving the tag cannot mimic this share of it, and kept if it is this many σ.
 TELLING, SIGNIFICANT = 0.03, 2.5
+# Radios that nobody calibrated have offsets of about this many σ.
+USUAL_OFFSET = 2.0
+# The first rounds use a convex loss and one agility for all, so that no outlier makes room for itself.
+ROUGH = 4
 # Anchors beyond this many share their lasting errors with distant ones.
 GROUPS = 16
 
 
 @dataclass(frozen=True)
 class Errors:
-    """How a log's readings err. Of each one's error, a part of size `lasting` stays with its anchor for a
+    """How a log's readings err, typically by `sigma`. Of each one's error, a part of size `lasting` stays with its anchor for a
     while, so that no smoothing removes it. The common offset is in doubt by `offset_doubt`.
     """
 
     noise: Noise
+    sigma: float
     lasting: float
     offset_doubt: float
+
+    def scaled(self, factor: float) -> "Errors":
+        lengths = {name: factor * getattr(self.noise, name) for name in ("unit", "scale", "knee", "bias")}
+        sizes = (factor * size for size in (self.sigma, self.lasting, self.offset_doubt))
+        return Errors(replace(self.noise, **lengths), *sizes)
 
 
 @dataclass(frozen=True)
 class Smoothed:
-    """For each fix its place, and a likely radius that allows for its `rival`. For each range its σ, and
-    the `doubt` of the fitted distance.
+    """For each fix its place and likely radius, which is wide if it is `torn` between two branches.
+
+    For each range, learned `limits` on the true distance.
     """
 
     places: Floats
     likely_radii: Floats
-    deviations: Floats
-    doubts: Floats
+    torn: Bools
+    limits: Floats
 
 
 class _Linearised:
@@ -73,7 +84,7 @@ class _Linearised:
         sideways = np.add.reduceat(np.abs(self.slopes) / (self.distances + self.loss.deviations), self.firsts)
         stiffness, axes = np.median(self.loss.deviations) ** -2, np.arange(places.shape[1])
         locked = self.held | (outward & (manner != "final"))
-        blocks[:, axes, axes] += sideways[:, None] * (manner != "final") + stiffness * (1e-7 + 1e8 * locked)
+        blocks[:, axes, axes] += sideways[:, None] * (manner != "final") + stiffness * (1e-9 + 1e8 * locked)
         self.chain = Chain(motion, blocks)
         self.covariances = self.chain.covariances()
         self.variances = self.along(self.covariances)
@@ -103,10 +114,10 @@ def learn_errors(journey: Journey) -> Errors:
     """The noise that best predicts each reading from the others, and what that leaves in doubt."""
     problem, motion, states, noise, _ = _started(journey, None, None)
     for turn in range(budgets.LEARNING_ROUNDS):
-        fit = _Linearised(problem, motion, states, noise, "rough" if turn < 3 else "fine")
+        fit = _Linearised(problem, motion, states, noise, "rough" if turn < ROUGH else "fine")
         step, precision = -fit.chain.solve(fit.gradient), float(fit.weights @ fit.leftover)
         freedom = np.clip(1 - fit.weights * fit.variances, 1e-9, 1)
-        telling = precision > TELLING * fit.weights.sum() and freedom.sum() > 4
+        telling = precision > TELLING * fit.weights.sum() and freedom.sum() > 4 and len(problem.instance.anchors) > (~fit.held[0]).sum()
         shift = -(fit.slopes + fit.weights * fit.stretches(step)).sum() / precision if telling else -noise.bias
         step -= shift * fit.drift()
         noise = replace(noise, bias=noise.bias + shift)
@@ -114,20 +125,24 @@ def learn_errors(journey: Journey) -> Errors:
             moved, variances = fit.stretches(step) + shift, fit.variances / freedom
             misses = fit.loss.targets - fit.distances - moved - variances * (fit.slopes + fit.weights * moved)
             noise = learn(problem, noise, fit.distances, Predictions(misses, variances, freedom))
-        states, motion = _advanced(problem, motion, states, fit, step)
+        states, motion = _advanced(problem, motion, states, fit, step, turn < ROUGH)
     fit = _Linearised(problem, motion, states, noise, "final")
     groups, precision = _groups(problem), max(float(fit.weights @ fit.leftover), 1e-100)
     shown = sum((groups == g) * (1 - fit.stretches(fit.drift(groups == g))) for g in range(groups.max() + 1))
     lasting = _lasting(journey, fit, float(np.mean(shown)))
     # Each anchor's lasting error passes for a common offset, as far as the geometry mixes them up.
     doubt = np.hypot(precision**-0.5, lasting * norms(np.bincount(groups, fit.weights * fit.leftover)) / precision)
+    sigma = float(np.median(fit.loss.deviations))
     if abs(noise.bias) > SIGNIFICANT * doubt:
-        return Errors(noise, lasting, float(doubt))
-    usual = max(lasting, float(np.median(fit.loss.deviations)))
-    return Errors(replace(noise, bias=0.0), lasting, float(np.hypot(noise.bias, doubt) if telling else usual))
+        return Errors(noise, sigma, lasting, float(doubt))
+    # An offset that was not learned is still there: about the usual size, but for what the data say.
+    guess, usual = noise.bias - float(fit.slopes @ fit.leftover) / precision, (USUAL_OFFSET * sigma) ** 2
+    trust = usual / (usual + doubt**2)
+    doubt = np.sqrt((trust * guess) ** 2 + (1 - trust) * usual)
+    return Errors(replace(noise, bias=0.0), sigma, lasting, float(doubt))
 
 
-def _groups(problem: FitProblem) -> Floats:
+def _groups(problem: FitProblem) -> Ints:
     return (problem.instance.pairs[:, 1] - problem.instance.sensors) % GROUPS
 
 
@@ -144,22 +159,28 @@ def _lasting(journey: Journey, fit: _Linearised, shown: float) -> float:
 
 def smooth(journey: Journey, errors: Errors, confidence: float, circles: Placed | None = None) -> Smoothed:
     """Proven circles, if there are any yet, choose between mirror images."""
-    problem, motion, states, noise, rivals = _started(journey, errors.noise, circles)
+    problem, motion, states, noise, branch = _started(journey, errors.noise, circles)
     for turn in range(budgets.FITTING_ROUNDS):
-        fit = _Linearised(problem, motion, states, noise, "rough" if turn < 3 else "fine")
-        states, motion = _advanced(problem, motion, states, fit, -fit.chain.solve(fit.gradient))
+        fit = _Linearised(problem, motion, states, noise, "rough" if turn < ROUGH else "fine")
+        states, motion = _advanced(problem, motion, states, fit, -fit.chain.solve(fit.gradient), turn < ROUGH)
     fit, groups = _Linearised(problem, motion, states, noise, "final"), _groups(problem)
     drifts = np.stack([fit.drift(groups == g)[:, 0] for g in range(groups.max() + 1)], axis=2)
-    drifts = np.dstack([errors.lasting * drifts, errors.offset_doubt * drifts.sum(axis=2)])
+    # Lasting errors go together, as those of a tilted antenna or a shifted survey do, and what they share
+    # looks just like a move. So more anchors than a fix needs are not trusted to average them out.
+    sizes = (drifts**2).sum(axis=1)
+    crowds = np.maximum(sizes.sum(axis=1) ** 2 / ((sizes**2).sum(axis=1) + 1e-100) / (~fit.held).sum(axis=1).clip(1), 1)
+    drifts = np.dstack([errors.lasting * np.sqrt(crowds)[:, None, None] * drifts, errors.offset_doubt * drifts.sum(axis=2)])
     freedom = noise.redundancy if np.isnan(problem.instance.sigmas).any() else np.inf
     covariances = (fit.covariances + drifts @ drifts.swapaxes(1, 2)) * widening(freedom)
+    rivals = (branch.rivals > 0) * (branch.rivals + 2 * norms(states[:, 0] - branch.places))
     radii = likely_radii(covariances, confidence, freedom) + rivals if freedom else np.full(len(states), np.inf)
-    return Smoothed(states[:, 0], radii, fit.loss.deviations, np.sqrt(np.abs(fit.along(covariances))))
+    margins = 4 * fit.loss.deviations
+    return Smoothed(states[:, 0], radii, branch.rivals > radii / 2, fit.distances[:, None] + margins[:, None] * [-1, 1])
 
 
 def _started(
     journey: Journey, noise: Noise | None, circles: Placed | None
-) -> tuple[FitProblem, Motion, Floats, Noise, Floats]:
+) -> tuple[FitProblem, Motion, Floats, Noise, Branch]:
     """A loose prior, so that the first steps follow the readings wherever they lead."""
     instance, steps = journey.instance, steps_of(journey.tags, journey.times)
     unit, nodes = float(np.median(instance.readings)) or 1.0, np.arange(instance.nodes)
@@ -171,11 +192,11 @@ def _started(
     moves = norms(np.diff(branch.places, axis=0))[steps > 0]
     agility = sigma**2 + (np.median(moves) ** 2 if len(moves) else 0)
     motion = Motion(steps, np.full(len(steps), agility), 1e-6 * sigma**2)
-    return problem, motion, np.stack([branch.places, np.zeros(branch.places.shape)], axis=1), noise, branch.rivals
+    return problem, motion, np.stack([branch.places, np.zeros(branch.places.shape)], axis=1), noise, branch
 
 
 def _advanced(
-    problem: FitProblem, motion: Motion, states: Floats, fit: _Linearised, step: Floats
+    problem: FitProblem, motion: Motion, states: Floats, fit: _Linearised, step: Floats, even: bool
 ) -> tuple[Floats, Motion]:
     """Take the step, and move the agility towards the likeliest, by MacKay's fixed point.
 
@@ -192,5 +213,7 @@ def _advanced(
     low, high = (np.searchsorted(marks, marks + side * NEARBY * axes.max(initial=1)) for side in (-1, 1))
     surprise, freedom = np.append(0, np.cumsum(energies)), np.append(0, np.cumsum(taken - ends * axes))
     ratios = (surprise[high] - surprise[low] + 1) / (np.maximum(freedom[high + 1] - freedom[low], 0) + 1)
+    if even and len(ratios):
+        ratios = np.full(len(ratios), np.median(ratios))
     agility = np.maximum(motion.agility * np.clip(ratios, 1e-2, 1e3), 1e-3 * motion.jitter)
     return states, replace(motion, agility=agility, jitter=1e-6 * float(np.median(fit.loss.deviations)) ** 2)
