@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from snl.advice import advise as advise
     from snl.errors import InputError as InputError
     from snl.generators import generate as generate
+    from snl.generators import generate_log as generate_log
     from snl.io import load as load
     from snl.io import load_log as load_log
     from snl.io import load_result as load_result
     from snl.localize import locate as locate
+    from snl.model.fixes import Track as Track
     from snl.model.network import Network as Network
     from snl.model.result import Result as Result
     from snl.planning.covering import coverage as coverage
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
     from snl.scenario import load_scenario as load_scenario
     from snl.sweeps import load_sweep as load_sweep
     from snl.sweeps import sweep as sweep
+    from snl.tracking import track as track
 
 # Each name loads on first use, so that workers and `snl --help` start quickly.
 _HOMES = {
@@ -43,11 +46,13 @@ _HOMES = {
     "Problem": "snl.polynomial.problem",
     "QuadraticProblem": "snl.polynomial.problem",
     "Result": "snl.model.result",
+    "Track": "snl.model.fixes",
     "advise": "snl.advice",
     "coverage": "snl.planning.covering",
     "enclose": "snl.polynomial.entry",
     "floor_plan": "snl.plot.floor",
     "generate": "snl.generators",
+    "generate_log": "snl.generators",
     "list_scenarios": "snl.scenario",
     "load": "snl.io",
     "load_log": "snl.io",
@@ -61,6 +66,7 @@ _HOMES = {
     "second_order": "snl.polynomial.expressions",
     "semidefinite": "snl.polynomial.expressions",
     "sweep": "snl.sweeps",
+    "track": "snl.tracking",
     "variables": "snl.polynomial.expressions",
 }
 __all__ = sorted(_HOMES)

@@ -158,5 +158,5 @@ CARRIED = {"normal": 0.04, "full": 0.002}
 BLAMES = 8
 # The noise is learned from this many stretches of so many fixes, in this many rounds. Fits take fewer.
 STRETCHES, STRETCH, LEARNING_ROUNDS, FITTING_ROUNDS = 8, 600, 14, 9
-# A live track remembers this many fixes of each tag, for this many tags, and learns its noise from so many.
-RECALLED, MOST_RECALLED_TAGS, LEARNED_FROM = 40, 5000, 1200
+# A live track remembers this many fixes of each tag, for this many tags, and learns from so many readings.
+RECALLED, MOST_RECALLED_TAGS, LEARNED_FROM = 40, 5000, 3000

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from snl.errors import InputError
+from snl.model.log import Log, Reference
 from snl.model.network import Network
 from snl.numerics.arrays import EPS, Bools, Floats, Ints, lengths, norms
-from snl.scenario import load_scenario
+from snl.scenario import MOTION, load_scenario
 
 MOST_RANGES = 30_000_000
 CORRIDOR_WIDTH = 0.15
@@ -20,7 +21,7 @@ C_THICKNESS = 0.3
 Keys = Mapping[str, Any]
 
 # Separate random streams: changing the anchors or the noise leaves the sensors where they were.
-_SENSORS, _ANCHORS, _NOISE, _CLUSTERS = range(4)
+_SENSORS, _ANCHORS, _NOISE, _CLUSTERS, _WAYS = range(5)
 
 
 def generate(scenario: str | os.PathLike[str] | None = None, **keys: Any) -> Network:
@@ -34,6 +35,35 @@ def generate(scenario: str | os.PathLike[str] | None = None, **keys: Any) -> Net
     pairs = _pairs(sensors, anchors, keys["radio_range"])
     readings, sigmas = _readings(lengths(np.vstack([sensors, anchors]), pairs), keys)
     return Network(anchors, pairs, readings, truth=sensors, sigmas=sigmas)
+
+
+def generate_log(scenario: str | os.PathLike[str] | None = "moving-tag", **keys: Any) -> Log:
+    """The log of a scenario whose sensors go straight from one random place to the next, at their `speed`.
+
+    >>> generate_log(duration=1, anchors_per_fix=1)
+    <Log: 1 tags, 4 anchors, 11 readings, 2-D>
+    """
+    chosen = load_scenario(scenario, **keys)
+    keys, motion = chosen.keys, MOTION | chosen.motion
+    starts, anchors, count = _sensors(keys), _anchors(keys), int(motion["duration"] * motion["rate"]) + 1
+    turns, rng = int(4 * motion["speed"] * motion["duration"] / keys["size"]) + 20, _stream(keys, _WAYS)
+    if (count * max(len(anchors), 1) + turns) * len(starts) > MOST_RANGES:
+        raise InputError(f"this log would have over {MOST_RANGES:,} readings or turns: lower its duration")
+    times = np.arange(count) / motion["rate"]
+    # Just below the speed, by more than rounding adds.
+    ways, points = motion["speed"] * (1 - 1e-9) * times, np.empty((count, *starts.shape))
+    for tag, start in enumerate(starts):
+        stops = np.vstack([start, _scatter(turns, keys, rng) * _extent(keys)])
+        marks = np.append(0, np.cumsum(norms(np.diff(stops, axis=0))))
+        points[:, tag] = np.transpose([np.interp(ways, marks, axis) for axis in stops.T])
+    distances, each = norms(points[:, :, None] - anchors), motion["anchors_per_fix"] or len(anchors)
+    asked = (np.arange(len(anchors)) - each * np.arange(count)[:, None, None]) % max(len(anchors), 1) < each
+    step, tags, heard = np.nonzero(asked & (distances <= keys["radio_range"]))
+    readings, sigmas = _readings(distances[step, tags, heard], keys)
+    names = [f"T{tag + 1}" for tag in range(len(starts))]
+    network = Network(anchors, np.column_stack([tags, heard + len(starts)]), readings, sensor_ids=names, sigmas=sigmas)
+    truth = times.repeat(len(starts)), np.tile(np.arange(len(starts)), count), points.reshape(-1, starts.shape[1])
+    return Log(network, times[step], reference=Reference(*truth))
 
 
 def _stream(keys: Keys, number: int) -> np.random.Generator:

@@ -5,7 +5,7 @@ import os
 import tomllib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 from numbers import Integral, Real
 from pathlib import Path
@@ -16,6 +16,7 @@ import numpy as np
 from snl.errors import InputError, did_you_mean
 from snl.model.declaration import declared
 from snl.model.options import RUNNING, Options
+from snl.model.tracking import NOT_FOR_TRACKS
 
 FORMAT = 1
 MOST_NODES = 2_000_000
@@ -37,6 +38,8 @@ DEFAULTS: dict[str, Any] = {
     "blocked_share": 0.2,
     "blocked_length": 0.05,
 }
+# Under [motion]: for how long the sensors move, their fixes in a second, and the anchors in each (0: all).
+MOTION = {"duration": 60.0, "rate": 10.0, "speed": 0.1, "anchors_per_fix": 0}
 CHOICES = {
     "layout": ("uniform", "grid", "clusters", "corridor", "c-shape"),
     "anchor_layout": ("random", "grid", "perimeter"),
@@ -47,6 +50,7 @@ _WHOLE = {
     "dimension": (2, 3),
     "seed": (0, 2**63 - 1),
     "clusters": (1, MOST_NODES),
+    "anchors_per_fix": (0, MOST_NODES),
 }
 _REAL = {
     "radio_range": (0, math.inf),
@@ -56,6 +60,9 @@ _REAL = {
     "rel_noise": (0, 0.5),
     "blocked_share": (0, 1),
     "blocked_length": (0, 1e12),
+    "duration": (0, 1e9),
+    "rate": (1e-6, 1e6),
+    "speed": (0, 1e12),
 }
 
 
@@ -64,11 +71,19 @@ class Scenario:
     """`snl.locate(snl.generate(**scenario.keys), **scenario.options)` runs it.
 
     `keys` holds every key. `options` holds the limits that the noise obeys, and the file's `[locate]` table.
+    `motion` holds the keys that were given for `snl.generate_log`.
     """
 
     description: str
     keys: dict[str, Any]
     options: dict[str, Any]
+    motion: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def tracking(self) -> dict[str, Any]:
+        """The options of `track` that the noise and the motion obey."""
+        shared = {name: value for name, value in self.options.items() if name not in NOT_FOR_TRACKS}
+        return shared | {"speed": (MOTION | self.motion)["speed"]}
 
 
 def list_scenarios() -> dict[str, Scenario]:
@@ -89,10 +104,11 @@ def load_scenario(scenario: str | os.PathLike[str] | None = None, **keys: Any) -
     try:
         if "sweep" in document:
             raise InputError("this is a sweep, so run it with `snl sweep`")
-        check_document(document, ("scenario", "locate"))
+        check_document(document, ("scenario", "locate", "motion"))
         if "scenario" not in document:
             raise InputError("a scenario file needs a [scenario] table")
-        own = {key: check_key(key, value) for key, value in document["scenario"].items()}
+        given = document["scenario"] | document.get("motion", {})
+        own = {key: (_number if key in MOTION else check_key)(key, value) for key, value in given.items()}
         options = {name: check_option(name, value) for name, value in document.get("locate", {}).items()}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -101,10 +117,11 @@ def load_scenario(scenario: str | os.PathLike[str] | None = None, **keys: Any) -
 
 def make_scenario(keys: Mapping[str, Any], options: Mapping[str, Any], description: str = "") -> Scenario:
     """Check the keys, and fill in the rest and the options that they imply."""
-    full = DEFAULTS | {key: check_key(key, value) for key, value in keys.items()}
+    full = DEFAULTS | {key: check_key(key, value) for key, value in keys.items() if key not in MOTION}
+    motion = {key: _number(key, value) for key, value in keys.items() if key in MOTION}
     if isinstance(full["anchors"], list) and len(full["anchors"][0]) != full["dimension"]:
         raise InputError(f"listed anchors need {full['dimension']} coordinates each, to match dimension")
-    return Scenario(description, full, noise_limits(full) | dict(options))
+    return Scenario(description, full, noise_limits(full) | dict(options), motion)
 
 
 def built_in(folder: str = "") -> dict[str, Path]:
@@ -156,11 +173,11 @@ def check_key(key: str, value: Any) -> Any:
         raise InputError(f"unknown scenario key {key!r}: {did_you_mean(str(key), DEFAULTS)}")
     if key in CHOICES:
         return _choice(key, value, CHOICES[key])
-    if key in _WHOLE:
-        return _whole(key, value, *_WHOLE[key])
-    if key == "anchors":
-        return _anchors(value)
-    return _real(key, value, *_REAL[key])
+    return _anchors(value) if key == "anchors" else _number(key, value)
+
+
+def _number(key: str, value: Any) -> float:
+    return _whole(key, value, *_WHOLE[key]) if key in _WHOLE else _real(key, value, *_REAL[key])
 
 
 def option_names() -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import snl
-from snl.cli import advise, app, coverage, demo, enclose, generate, locate, reproduce, sweep
+from snl.cli import advise, app, coverage, demo, enclose, generate, locate, reproduce, sweep, track
 from snl.cli.interrupt import prompt_interrupts
 from snl.cli.terminal import complain
 from snl.errors import InputError
@@ -24,6 +24,7 @@ for command in (
     demo.demo,
     generate.generate,
     locate.locate,
+    track.track,
     advise.advise,
     coverage.coverage,
     app.app,

@@ -51,7 +51,7 @@ Settings = Annotated[
 
 def scenario_keys(seed: int | None, settings: Sequence[str] | None) -> dict[str, Any]:
     """The keys that --seed and --set give. A value is read as TOML, or else as a word."""
-    from snl.scenario import check_key
+    from snl.scenario import MOTION, check_key
 
     keys: dict[str, Any] = {}
     for setting in settings or ():
@@ -59,7 +59,7 @@ def scenario_keys(seed: int | None, settings: Sequence[str] | None) -> dict[str,
         if not equals:
             raise InputError(f"--set needs KEY=VALUE, not {setting!r}")
         key = key.replace("-", "_")
-        keys[key] = check_key(key, _value(text))
+        keys[key] = _value(text) if key in MOTION else check_key(key, _value(text))
     return keys if seed is None else keys | {"seed": seed}
 
 

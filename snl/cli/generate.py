@@ -34,6 +34,14 @@ def generate(
     chosen = snl.load_scenario(scenario, **scenario_keys(seed, settings))
     if out is None:
         raise InputError("say where to write with --out DIR, or see the scenarios with --list")
+    if chosen.motion:
+        from snl.io.stored_track import save_log
+
+        log = snl.generate_log(None, **chosen.keys, **chosen.motion)
+        save_log(log, out)
+        print(printable(f"Wrote {out}: {describe(log.network)}"))
+        print(printable("Next: " + command_line(["snl", "track", str(out), *as_flags(chosen.tracking)])))
+        return
     network = snl.generate(**chosen.keys)
     network.save(out)
     print(printable(f"Wrote {out}: {describe(network)}"))

@@ -31,8 +31,10 @@ def tags_of(instance: Instance) -> Ints:
 def tag_batches(run: Run) -> list[Batch]:
     """A surveyed batch of tags, if there are many, and another of those whose ranges contradict."""
     whole, options = run.instance, run.options
-    if options.method != "tight" or options.joint or options.estimate_only or whole.frame or whole.ground:
+    if options.method != "tight" or options.joint or options.estimate_only or whole.frame:
         return []
+    if whole.ground and whole.exact:
+        return []  # No place on the map is sure to fit such ranges on the ground.
     tags, among_anchors = tags_of(whole), np.flatnonzero(whole.pairs.min(axis=1) >= whole.sensors)
     alone = len(tags) == len(whole.reachable)
     if run.firm and alone and len(among_anchors):
@@ -147,6 +149,7 @@ def _witnesses(run: Run, batch: Batch, found: Survey) -> None:
     moves = np.where(held[:, :, None], places - layout[tags, None], 0)
     floors, lost = enclosing_radii(moves, found.weights), ~held.all(axis=1)
     floors[lost] = np.maximum(floors[lost], enclosing_radii(moves[lost]))
+    floors *= 1 - instance.ground.frame.distortion if instance.ground else 1
     batch.floors = np.append(floors, np.zeros(len(anchors)))
     apart = np.maximum(
         APART * node_errors(instance)[tags], CLEARLY * run.tolerance if instance.exact else LEAST_APART

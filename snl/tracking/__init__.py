@@ -6,8 +6,8 @@ from typing import Any
 from snl.errors import InputError
 from snl.model.declaration import declared
 from snl.model.fixes import Track
-from snl.model.tracking import Tracking
 from snl.model.log import Log
+from snl.model.tracking import Tracking
 from snl.parallel import Pool, Progress
 from snl.tracking.solving import checked, solved
 

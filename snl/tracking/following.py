@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from snl import budgets
-from snl.model.fixes import Track, Tracking
+from snl.model.fixes import Track
 from snl.model.log import Log
 from snl.model.network import Network
+from snl.model.tracking import Tracking
 from snl.numerics.arrays import Floats
 from snl.parallel import Pool
-from snl.tracking.smoothing import Errors
+from snl.tracking.smoothing import TrackNoise
 from snl.tracking.solving import Earlier, checked, errors_of, solved
 
 # Seconds of silence that complete a fix: if it has as many readings as the one before, and if it has fewer.
@@ -43,7 +44,7 @@ class Live:
         self._tags: dict[str, _Tag] = {}
         self._open: dict[str, _Tag] = {}
         self._recent = deque[tuple[str, _Tag, Floats]]()
-        self._errors: Errors | None = None
+        self._errors: TrackNoise | None = None
         self._model: Log | None = None
         self._seen = self._kept = self._due = 0
         self.late = 0

@@ -8,6 +8,7 @@ import numpy as np
 from snl import budgets
 from snl.estimate.learning import learn
 from snl.estimate.likely import likely_radii, widening
+from snl.estimate.limits import learned_limits
 from snl.estimate.noise import Huber, Noise
 from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import Predictions
@@ -33,7 +34,7 @@ GROUPS = 16
 
 
 @dataclass(frozen=True)
-class Errors:
+class TrackNoise:
     """How a log's readings err, typically by `sigma`. Of each one's error, a part of size `lasting` stays with its anchor for a
     while, so that no smoothing removes it. The common offset is in doubt by `offset_doubt`.
     """
@@ -43,10 +44,10 @@ class Errors:
     lasting: float
     offset_doubt: float
 
-    def scaled(self, factor: float) -> "Errors":
+    def scaled(self, factor: float) -> "TrackNoise":
         lengths = {name: factor * getattr(self.noise, name) for name in ("unit", "scale", "knee", "bias")}
         sizes = (factor * size for size in (self.sigma, self.lasting, self.offset_doubt))
-        return Errors(replace(self.noise, **lengths), *sizes)
+        return TrackNoise(replace(self.noise, **lengths), *sizes)
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ class _Linearised:
         return 1 - self.stretches(self.drift())
 
 
-def learn_errors(journey: Journey) -> Errors:
+def learn_errors(journey: Journey) -> TrackNoise:
     """The noise that best predicts each reading from the others, and what that leaves in doubt."""
     problem, motion, states, noise, _ = _started(journey, None, None)
     for turn in range(budgets.LEARNING_ROUNDS):
@@ -134,12 +135,12 @@ def learn_errors(journey: Journey) -> Errors:
     doubt = np.hypot(precision**-0.5, lasting * norms(np.bincount(groups, fit.weights * fit.leftover)) / precision)
     sigma = float(np.median(fit.loss.deviations))
     if abs(noise.bias) > SIGNIFICANT * doubt:
-        return Errors(noise, sigma, lasting, float(doubt))
+        return TrackNoise(noise, sigma, lasting, float(doubt))
     # An offset that was not learned is still there: about the usual size, but for what the data say.
     guess, usual = noise.bias - float(fit.slopes @ fit.leftover) / precision, (USUAL_OFFSET * sigma) ** 2
     trust = usual / (usual + doubt**2)
     doubt = np.sqrt((trust * guess) ** 2 + (1 - trust) * usual)
-    return Errors(replace(noise, bias=0.0), sigma, lasting, float(doubt))
+    return TrackNoise(replace(noise, bias=0.0), sigma, lasting, float(doubt))
 
 
 def _groups(problem: FitProblem) -> Ints:
@@ -157,7 +158,7 @@ def _lasting(journey: Journey, fit: _Linearised, shown: float) -> float:
     return float(np.sqrt(max(products.mean(), 0) / max(shown, 0.1))) if len(products) else 0.0
 
 
-def smooth(journey: Journey, errors: Errors, confidence: float, circles: Placed | None = None) -> Smoothed:
+def smooth(journey: Journey, errors: TrackNoise, confidence: float, circles: Placed | None = None) -> Smoothed:
     """Proven circles, if there are any yet, choose between mirror images."""
     problem, motion, states, noise, branch = _started(journey, errors.noise, circles)
     for turn in range(budgets.FITTING_ROUNDS):
@@ -174,8 +175,12 @@ def smooth(journey: Journey, errors: Errors, confidence: float, circles: Placed 
     covariances = (fit.covariances + drifts @ drifts.swapaxes(1, 2)) * widening(freedom)
     rivals = (branch.rivals > 0) * (branch.rivals + 2 * norms(states[:, 0] - branch.places))
     radii = likely_radii(covariances, confidence, freedom) + rivals if freedom else np.full(len(states), np.inf)
-    margins = 4 * fit.loss.deviations
-    return Smoothed(states[:, 0], radii, branch.rivals > radii / 2, fit.distances[:, None] + margins[:, None] * [-1, 1])
+    # A lasting error need not show in a residual, so limits allow for it as for noise.
+    deviations, residuals = np.hypot(fit.loss.deviations, errors.lasting), fit.loss.targets - fit.distances
+    fitted = Predictions(residuals, np.abs(fit.along(covariances)), np.ones(len(residuals)))
+    low, high = learned_limits(noise, residuals, deviations, fitted, freedom)
+    limits = fit.loss.targets[:, None] - np.column_stack([high, low]) if freedom else np.tile([0, np.inf], (len(low), 1))
+    return Smoothed(states[:, 0], radii, branch.rivals > radii / 2, limits)
 
 
 def _started(

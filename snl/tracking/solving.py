@@ -8,27 +8,28 @@ import numpy as np
 from snl import budgets
 from snl.conic.solvers import choose_solver
 from snl.errors import InputError, plural
+from snl.estimate.limits import resolution
 from snl.localize.pinning import tolerances
-from snl.localize.stating import stated_limits
+from snl.localize.stating import state_limits
 from snl.model.fixes import Track
-from snl.model.tracking import NOT_FOR_TRACKS, Tracking
 from snl.model.log import Log
 from snl.model.network import Network
 from snl.model.suitability import states_errors, suited
+from snl.model.tracking import NOT_FOR_TRACKS, Tracking
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.parallel import Pool
 from snl.proof.circles import Circles, Placed
 from snl.proof.premises import Placement, prepare
 from snl.proof.travel import Journey, journey_of, recalled
 from snl.tracking.carrying import carry, windows
-from snl.tracking.smoothing import Errors, Smoothed, learn_errors, smooth
+from snl.tracking.smoothing import Smoothed, TrackNoise, learn_errors, smooth
 
 
 @dataclass(frozen=True)
 class Earlier:
     """What a live track already knows, in the user's unit. Rows are fixes, by tag and then by time."""
 
-    errors: Errors
+    errors: TrackNoise
     done: Bools
     centers: Floats
     radii: Floats
@@ -42,7 +43,7 @@ def checked(log: Log, options: Tracking) -> Tracking:
     return replace(options, **vars(suited(options, log.network)))
 
 
-def errors_of(log: Log, options: Tracking) -> Errors:
+def errors_of(log: Log, options: Tracking) -> TrackNoise:
     """How the log's readings err, in the user's unit."""
     journey, placement, _ = _prepared(log, log.network, options)
     count, size = len(journey.tags), budgets.STRETCH
@@ -54,16 +55,18 @@ def errors_of(log: Log, options: Tracking) -> Errors:
 def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = None) -> tuple[Track, Bools]:
     """The track, and which fixes were blamed for a contradiction. `options` have been `checked`."""
     network, errors = log.network, earlier.errors if earlier else errors_of(log, options)
-    if options.error == "sigma":
-        network = replace(network, range_limits=stated_limits(network, options, choose_solver(options.solver)))
+    if options.error == "sigma" and (stating := state_limits(network, options, choose_solver(options.solver))):
+        network = replace(network, range_limits=stating.limits)
     journey, placement, order = _prepared(log, network, options)
     count, scale, fitting = len(journey.tags), placement.scale, errors.scaled(1 / placement.scale)
     fit = _smoothed(journey, fitting, options, None, pool)
     if options.error == "auto" and not options.estimate_only:
         limits = np.empty(fit.limits.shape)
         limits[order] = scale * fit.limits
-        limits[:, 0] -= options.nlos or 0
-        journey = _prepared(log, replace(network, range_limits=limits), options)[0]
+        # Rounded readings may agree by chance, far better than they were measured.
+        more = resolution(network.distances) / 2 + (options.rel_error or 0) * network.distances[:, None]
+        limits = np.maximum(limits + more * np.array([-1, 1]) - [options.nlos or 0, 0], 0)
+        journey, placement, _ = _prepared(log, replace(network, range_limits=limits), options)
 
     places, likely, muted = fit.places, scale * fit.likely_radii, np.zeros(count, dtype=bool)
     statuses, centers, radii = np.full(count, "estimated"), np.full(places.shape, np.nan), np.full(count, np.nan)
@@ -115,7 +118,7 @@ def _prepared(log: Log, network: Network, options: Tracking) -> tuple[Journey, P
     return journey, placement, order
 
 
-def _smoothed(journey: Journey, errors: Errors, options: Tracking, circles: Circles | None, pool: Pool) -> Smoothed:
+def _smoothed(journey: Journey, errors: TrackNoise, options: Tracking, circles: Circles | None, pool: Pool) -> Smoothed:
     items = []
     for low, high, start, stop in windows(len(journey.tags)):
         rows = np.arange(low, high)
@@ -126,7 +129,7 @@ def _smoothed(journey: Journey, errors: Errors, options: Tracking, circles: Circ
     return Smoothed(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
-def _core(shared: tuple[Errors, float], item: tuple[Journey, Placed | None, int, int]) -> Smoothed:
+def _core(shared: tuple[TrackNoise, float], item: tuple[Journey, Placed | None, int, int]) -> Smoothed:
     """The fit of a window, without its margins."""
     journey, circles, start, stop = item
     fit, rows = smooth(journey, *shared, circles), slice(start, stop)
@@ -153,7 +156,7 @@ def _described(network: Network, options: Tracking) -> dict[str, Any]:
     }
 
 
-def _noise(network: Network, errors: Errors) -> dict[str, Any]:
+def _noise(network: Network, errors: TrackNoise) -> dict[str, Any]:
     noise, stated = errors.noise, np.isfinite(network.sigmas)
     sigma = noise.excess * float(np.median(network.sigmas)) if stated.all() else errors.sigma
     offsets = {name: value for name, value in zip(network.ids, network.offsets.tolist(), strict=True) if value}

@@ -31,6 +31,11 @@ class Rooms:
         if instance is not None:
             lower = np.where(shells.ranges < 0, lower, instance.lower[shells.ranges])
             upper = np.where(shells.ranges < 0, upper, instance.upper[shells.ranges])
+            if ground := instance.ground:
+                # Within these on the map, a geodesic is within its limits, whatever the scale there.
+                (least, most), stretch = ground.limits(lower, upper), 1 + 2 * ground.frame.distortion
+                lower = np.maximum(lower, (least + 4 * ground.rounding) * stretch * (least > 0))
+                upper = np.minimum(upper, (most - 4 * ground.rounding) / stretch)
         return Rooms(
             shells.centers, lower, upper, shells.sure, shells.spare, shells.box_lower, shells.box_upper
         )
