@@ -1,0 +1,179 @@
+"""Tags and tracks: speed beside GTSAM, accuracy on real logs, containment, scale, and following a pipe.
+
+python benchmarks/tracks.py [--quick] [tags] [real] [limits] [scale] [follow]
+
+Times are CPU seconds with one worker. Outside data is read from SNL_DATA or ../shared/data.
+"""
+
+import argparse
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+import snl
+
+DATA = Path(os.environ.get("SNL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+SNL = [sys.executable, "-m", "snl"]
+SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
+# Anchors, and the error of the ranges.
+TAGS = {
+    "4 anchors": (SQUARE, 0.005),
+    "3-D, 6 anchors": ([[0, 0, 0], [1, 0, 1], [1, 1, 0], [0, 1, 1], [0.5, 0, 0], [0.5, 1, 1]], 0.005),
+    "exact, 4 ceiling anchors": ([[*corner, 1.2] for corner in SQUARE], 0.0),
+}
+REAL = {
+    "robot": {"error": 0.25, "nlos": 0.45, "speed": 0.6},
+    "trolley": {"error": 0.15, "nlos": 0.6, "outliers": 1, "speed": 3.5},
+}
+
+
+def table(*heads):
+    print("\n| " + " | ".join(heads) + " |\n" + "| --- " * len(heads) + "|")
+
+
+def row(*cells):
+    print("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
+
+
+def tag_network(anchors, error, count, seed):
+    rng, anchors = np.random.default_rng(seed), np.array(anchors, dtype=float)
+    truth = rng.random((count, anchors.shape[1]))
+    pairs = list(itertools.product(range(count), range(count, count + len(anchors))))
+    distances = np.linalg.norm(truth[:, None] - anchors, axis=2).ravel() + rng.uniform(-error, error, len(pairs))
+    return snl.Network(anchors, pairs, np.abs(distances), truth=truth)
+
+
+def with_gtsam(network, error):
+    """Each tag's point and covariance, by Levenberg-Marquardt from the anchors' middle."""
+    import gtsam
+
+    size, anchors = network.dimension, network.anchors
+    factor, prior = getattr(gtsam, f"RangeFactor{size}"), getattr(gtsam, f"PriorFactorPoint{size}")
+    noise, fixed = gtsam.noiseModel.Isotropic.Sigma(1, error), gtsam.noiseModel.Isotropic.Sigma(size, 1e-9)
+    for distances in network.distances.reshape(-1, len(anchors)):
+        graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+        values.insert(0, anchors.mean(axis=0))
+        for key, (anchor, distance) in enumerate(zip(anchors, distances, strict=True), 1):
+            values.insert(key, anchor)
+            graph.add(prior(key, anchor, fixed))
+            graph.add(factor(0, key, distance, noise))
+        gtsam.Marginals(graph, gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()).marginalCovariance(0)
+
+
+def tags(quick):
+    table("tags", "count", "ms a tag", "GTSAM", "worst radius / floor", "without a floor", "outside")
+    for name, (anchors, error) in TAGS.items():
+        snl.locate(tag_network(anchors, error, 20, 0), error=error, workers=1)
+        for count in (2000,) if quick else (2000, 20_000):
+            runs = []
+            for seed in range(1 if quick else 3):
+                network, began = tag_network(anchors, error, count, seed), time.process_time()
+                result = snl.locate(network, error=error, workers=1)
+                ours, theirs = time.process_time() - began, np.nan
+                if error and count == 2000 and find_spec("gtsam"):
+                    with_gtsam(tag_network(anchors, error, 1, seed), error)
+                    began = time.process_time()
+                    with_gtsam(network, error)
+                    theirs = time.process_time() - began
+                ratios = result.radii / result.floors
+                runs.append([ours, theirs, np.nanmax(ratios), np.isnan(ratios).sum(), len(result.outside)])
+            worst = np.max(runs, axis=0)
+            row(name, count, *1e3 * np.median(runs, axis=0)[:2] / count, f"{worst[2]:.4f}", *worst[3:])
+
+
+def real(quick):
+    table("log", "options", "rmsd", "likely radii hold", "median radius", "no circle", "outside")
+    for name, limits in REAL.items() if DATA.is_dir() else ():
+        log = snl.load_log(DATA / "tracks" / name)
+        for options in ({}, limits, {"error": "auto", "speed": limits["speed"]})[: 2 if quick else 3]:
+            track = snl.track(log, workers=1, **options)
+            held, finite = np.mean(track.errors <= track.likely_radii), np.isfinite(track.radii)
+            circles = (np.median(track.radii[finite]), (~finite).sum(), len(track.outside)) if options else "---"
+            row(name, " ".join(f"{key} {value}" for key, value in options.items()), track.rmsd, held, *circles)
+
+
+def limits(quick):
+    """Every error is at its limit, and every tag at its speed."""
+    table("dimension", "anchors a fix", "outliers", "fixes", "median radius", "no circle", "outside")
+    for dimension, (each, outliers) in itertools.product((2, 3), ((0, 0), (1, 0), (2, 0), (0, 1))):
+        keys = {"dimension": dimension, "anchors_per_fix": each, "noise_kind": "limits", "radio_range": 20}
+        logs = [snl.generate_log(seed=s, sensors=2, duration=5 if quick else 60, **keys) for s in range(1 if quick else 5)]
+        tracks = [snl.track(log, error=0.1, speed=1.2, outliers=outliers, workers=1) for log in logs]
+        radii, outside = np.concatenate([t.radii for t in tracks]), sum(len(t.outside) for t in tracks)
+        row(dimension, each or "all", outliers, len(radii), np.median(radii), (~np.isfinite(radii)).sum(), outside)
+
+
+def measured(command, **streams):
+    """The CPU seconds and the peak megabytes of a whole command."""
+    process = subprocess.Popen(command, **streams)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    assert process.returncode == 0
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def written(folder, seconds, anchors):
+    settings = [f"--set={each}" for each in ("sensors=10", f"duration={seconds}", f"anchors={anchors}", "anchor_layout=perimeter")]
+    subprocess.run([*SNL, "generate", "moving-tag", *settings, "--out", folder], check=True, stdout=subprocess.DEVNULL)
+    return [f"{folder}/nodes.csv", "--error", "0.1", "--speed", "1.2", "--workers", "1"]
+
+
+def scale(quick):
+    table("ten tags at 10 Hz, files to JSON", "anchors", "fixes", "CPU s", "peak MB")
+    for anchors, seconds in itertools.product((8,) if quick else (4, 8), (10, 100) if quick else (360, 3600)):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [*SNL, "track", *written(folder, seconds, anchors), f"{folder}/log.csv", "--out", f"{folder}/t.json"]
+            cpu, peak = measured(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            row(f"{seconds} s", anchors, 100 * seconds, cpu, round(peak))
+
+
+def follow(quick):
+    """Ten tags at 10 Hz are written to a pipe in real time. A fix's delay is from its last line to its own."""
+    table("--follow, 100 fixes a second", "fixes", "median delay, s", "99th percentile", "share of a core", "peak MB")
+    for seconds in (8,) if quick else (30, 120):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [*SNL, "track", *written(folder, seconds, 8), "-", "--follow"]
+            header, *lines = Path(folder, "log.csv").read_bytes().splitlines(keepends=True)
+            (source, sink), (answers, out), sent, came = os.pipe(), os.pipe(), [], []
+
+            def write(sink=sink, header=header, lines=lines, sent=sent):
+                with open(sink, "wb", 0) as pipe:
+                    pipe.write(header)
+                    began = time.monotonic() + 3
+                    for fix in range(len(lines) // 8):
+                        time.sleep(max(began + fix / 100 - time.monotonic(), 0))
+                        sent.append(began + fix / 100)
+                        pipe.write(b"".join(lines[8 * fix : 8 * fix + 8]))
+
+            def read(answers=answers, came=came):
+                with open(answers, "rb") as pipe:
+                    came.extend(time.monotonic() for _ in pipe)
+
+            threads = [threading.Thread(target=job) for job in (write, read)]
+            for thread in threads:
+                thread.start()
+            cpu, peak = measured(command, stdin=source, stdout=out)
+            for end in (source, out):
+                os.close(end)
+            for thread in threads:
+                thread.join()
+            delays = np.array(came) - sent
+            row(f"{seconds} s", len(came), *np.quantile(delays, [0.5, 0.99]), cpu / seconds, round(peak))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (tags, real, limits, scale, follow)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("--quick", action="store_true")
+    arguments = parser.parse_args()
+    for name in arguments.parts or parts:
+        parts[name](arguments.quick)
