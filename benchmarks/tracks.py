@@ -47,7 +47,9 @@ def tag_network(anchors, error, count, seed):
     rng, anchors = np.random.default_rng(seed), np.array(anchors, dtype=float)
     truth = rng.random((count, anchors.shape[1]))
     pairs = list(itertools.product(range(count), range(count, count + len(anchors))))
-    distances = np.linalg.norm(truth[:, None] - anchors, axis=2).ravel() + rng.uniform(-error, error, len(pairs))
+    distances = np.linalg.norm(truth[:, None] - anchors, axis=2).ravel() + rng.uniform(
+        -error, error, len(pairs)
+    )
     return snl.Network(anchors, pairs, np.abs(distances), truth=truth)
 
 
@@ -65,7 +67,9 @@ def with_gtsam(network, error):
             values.insert(key, anchor)
             graph.add(prior(key, anchor, fixed))
             graph.add(factor(0, key, distance, noise))
-        gtsam.Marginals(graph, gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()).marginalCovariance(0)
+        gtsam.Marginals(
+            graph, gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()
+        ).marginalCovariance(0)
 
 
 def tags(quick):
@@ -96,8 +100,12 @@ def real(quick):
         for options in ({}, limits, {"error": "auto", "speed": limits["speed"]})[: 2 if quick else 3]:
             track = snl.track(log, workers=1, **options)
             held, finite = np.mean(track.errors <= track.likely_radii), np.isfinite(track.radii)
-            circles = (np.median(track.radii[finite]), (~finite).sum(), len(track.outside)) if options else "---"
-            row(name, " ".join(f"{key} {value}" for key, value in options.items()), track.rmsd, held, *circles)
+            circles = (
+                (np.median(track.radii[finite]), (~finite).sum(), len(track.outside)) if options else "---"
+            )
+            row(
+                name, " ".join(f"{key} {value}" for key, value in options.items()), track.rmsd, held, *circles
+            )
 
 
 def limits(quick):
@@ -105,10 +113,21 @@ def limits(quick):
     table("dimension", "anchors a fix", "outliers", "fixes", "median radius", "no circle", "outside")
     for dimension, (each, outliers) in itertools.product((2, 3), ((0, 0), (1, 0), (2, 0), (0, 1))):
         keys = {"dimension": dimension, "anchors_per_fix": each, "noise_kind": "limits", "radio_range": 20}
-        logs = [snl.generate_log(seed=s, sensors=2, duration=5 if quick else 60, **keys) for s in range(1 if quick else 5)]
+        logs = [
+            snl.generate_log(seed=s, sensors=2, duration=5 if quick else 60, **keys)
+            for s in range(1 if quick else 5)
+        ]
         tracks = [snl.track(log, error=0.1, speed=1.2, outliers=outliers, workers=1) for log in logs]
         radii, outside = np.concatenate([t.radii for t in tracks]), sum(len(t.outside) for t in tracks)
-        row(dimension, each or "all", outliers, len(radii), np.median(radii), (~np.isfinite(radii)).sum(), outside)
+        row(
+            dimension,
+            each or "all",
+            outliers,
+            len(radii),
+            np.median(radii),
+            (~np.isfinite(radii)).sum(),
+            outside,
+        )
 
 
 def measured(command, **streams):
@@ -121,8 +140,13 @@ def measured(command, **streams):
 
 
 def written(folder, seconds, anchors):
-    settings = [f"--set={each}" for each in ("sensors=10", f"duration={seconds}", f"anchors={anchors}", "anchor_layout=perimeter")]
-    subprocess.run([*SNL, "generate", "moving-tag", *settings, "--out", folder], check=True, stdout=subprocess.DEVNULL)
+    settings = [
+        f"--set={each}"
+        for each in ("sensors=10", f"duration={seconds}", f"anchors={anchors}", "anchor_layout=perimeter")
+    ]
+    subprocess.run(
+        [*SNL, "generate", "moving-tag", *settings, "--out", folder], check=True, stdout=subprocess.DEVNULL
+    )
     return [f"{folder}/nodes.csv", "--error", "0.1", "--speed", "1.2", "--workers", "1"]
 
 
@@ -130,14 +154,28 @@ def scale(quick):
     table("ten tags at 10 Hz, files to JSON", "anchors", "fixes", "CPU s", "peak MB")
     for anchors, seconds in itertools.product((8,) if quick else (4, 8), (10, 100) if quick else (360, 3600)):
         with tempfile.TemporaryDirectory() as folder:
-            command = [*SNL, "track", *written(folder, seconds, anchors), f"{folder}/log.csv", "--out", f"{folder}/t.json"]
+            command = [
+                *SNL,
+                "track",
+                *written(folder, seconds, anchors),
+                f"{folder}/log.csv",
+                "--out",
+                f"{folder}/t.json",
+            ]
             cpu, peak = measured(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
             row(f"{seconds} s", anchors, 100 * seconds, cpu, round(peak))
 
 
 def follow(quick):
-    """Ten tags at 10 Hz are written to a pipe in real time. A fix's delay is from its last line to its own."""
-    table("--follow, 100 fixes a second", "fixes", "median delay, s", "99th percentile", "share of a core", "peak MB")
+    """Ten tags at 10 Hz are written to a pipe in real time. A delay is from reading to fix."""
+    table(
+        "--follow, 100 fixes a second",
+        "fixes",
+        "median delay, s",
+        "99th percentile",
+        "share of a core",
+        "peak MB",
+    )
     for seconds in (8,) if quick else (30, 120):
         with tempfile.TemporaryDirectory() as folder:
             command = [*SNL, "track", *written(folder, seconds, 8), "-", "--follow"]

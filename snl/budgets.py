@@ -147,7 +147,6 @@ ASTRAY = 0.05
 OFFSET_WORK = 4e9
 
 
-
 # --- Tracks
 
 # Fixes are fitted and enclosed so many at a time, with so many more on each side. Memory then stays bounded.

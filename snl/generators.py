@@ -61,8 +61,14 @@ def generate_log(scenario: str | os.PathLike[str] | None = "moving-tag", **keys:
     step, tags, heard = np.nonzero(asked & (distances <= keys["radio_range"]))
     readings, sigmas = _readings(distances[step, tags, heard], keys)
     names = [f"T{tag + 1}" for tag in range(len(starts))]
-    network = Network(anchors, np.column_stack([tags, heard + len(starts)]), readings, sensor_ids=names, sigmas=sigmas)
-    truth = times.repeat(len(starts)), np.tile(np.arange(len(starts)), count), points.reshape(-1, starts.shape[1])
+    network = Network(
+        anchors, np.column_stack([tags, heard + len(starts)]), readings, sensor_ids=names, sigmas=sigmas
+    )
+    truth = (
+        times.repeat(len(starts)),
+        np.tile(np.arange(len(starts)), count),
+        points.reshape(-1, starts.shape[1]),
+    )
     return Log(network, times[step], reference=Reference(*truth))
 
 

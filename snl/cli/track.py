@@ -39,11 +39,15 @@ def track(
     follow: Annotated[
         bool, option("--follow", None, OUTPUT, "Read LOG as it grows, and print each fix as a line of JSON.")
     ] = False,
-    out: Annotated[Path | None, option("--out", "FILE", OUTPUT, "The track: .json, .csv or .geojson.")] = None,
+    out: Annotated[
+        Path | None, option("--out", "FILE", OUTPUT, "The track: .json, .csv or .geojson.")
+    ] = None,
     plot: Plot = None,
     plan: Plan = None,
     plan_at: PlanAt = None,
-    as_json: Annotated[bool, option("--json", None, OUTPUT, "Print the track as JSON, and nothing else.")] = False,
+    as_json: Annotated[
+        bool, option("--json", None, OUTPUT, "Print the track as JSON, and nothing else.")
+    ] = False,
     reference: Annotated[
         str | None, option("--reference", "FILE", OUTPUT, "True positions (time,tag,x,y), to score and plot.")
     ] = None,
@@ -62,7 +66,12 @@ def track(
         if out or plot or plan or reference or keys:
             raise InputError("--follow only prints its fixes: send them to a file with >")
         return _follow(None if log is None else nodes, log or nodes, Tracking(**options), reading)
-    inputs = [nodes, log or "", reference or "", *(os.path.join(nodes, f"{n}.csv") for n in ("nodes", "log", "truth"))]
+    inputs = [
+        nodes,
+        log or "",
+        reference or "",
+        *(os.path.join(nodes, f"{n}.csv") for n in ("nodes", "log", "truth")),
+    ]
     for path, suffixes in ((out, (".json", ".csv", ".geojson")), (plot, SUFFIXES)):
         if path is not None:
             check_output(path, suffixes, inputs)
@@ -96,11 +105,15 @@ track.__annotations__ = {each.name: each.annotation for each in _PARAMETERS}
 track.__signature__ = inspect.Signature(_PARAMETERS)  # type: ignore[attr-defined]
 
 
-def _load(nodes: str, log: str | None, keys: dict[str, Any], reading: dict[str, Any]) -> tuple["snl.Log", dict[str, Any]]:
+def _load(
+    nodes: str, log: str | None, keys: dict[str, Any], reading: dict[str, Any]
+) -> tuple["snl.Log", dict[str, Any]]:
     """The log, and the options that a scenario implies."""
     from snl.scenario import built_in
 
-    if log is None and (Path(nodes).suffix.lower() == ".toml" or (nodes in built_in() and not os.path.exists(nodes))):
+    if log is None and (
+        Path(nodes).suffix.lower() == ".toml" or (nodes in built_in() and not os.path.exists(nodes))
+    ):
         if reading:
             raise InputError(f"{flag_of(next(iter(reading)))} is for files, not for a scenario")
         return snl.generate_log(nodes, **keys), snl.load_scenario(nodes, **keys).tracking
@@ -121,7 +134,7 @@ def _follow(nodes: str | None, log: str, options: Tracking, reading: dict[str, A
     with Pool(1) as pool:
         live = Live(options, pool)
         for lines, rest in arriving(log):
-            tracks, warnings = [], []
+            tracks, warnings = [], list[str]()
             for part in (reader.feed(lines), None if rest is None else reader.close(rest)):
                 if part is not None:
                     warnings += part.network.notices
@@ -133,7 +146,9 @@ def _follow(nodes: str | None, log: str, options: Tracking, reading: dict[str, A
                 if (kind := re.sub(r"[\d,]+|s\b", "", warning)) not in said:
                     said.add(kind)
                     complain("warning", warning)
-            text = "".join(json.dumps(fix, allow_nan=False) + "\n" for each in tracks for fix in fixes_of(each))
+            text = "".join(
+                json.dumps(fix, allow_nan=False) + "\n" for each in tracks for fix in fixes_of(each).plain()
+            )
             try:
                 print(text, end="", flush=True)
             except BrokenPipeError:
@@ -148,7 +163,11 @@ def _summarise(found: "snl.Track", written: list[Path]) -> None:
     from snl.cli.summary import rounded_up
 
     log, statuses = found.log, np.array(found.statuses)
-    counts = {"tag": len(np.unique(found.tags)), "anchor": len(log.network.anchors), "reading": len(log.times)}
+    counts = {
+        "tag": len(np.unique(found.tags)),
+        "anchor": len(log.network.anchors),
+        "reading": len(log.times),
+    }
     span = f", {number(float(np.ptp(found.times)))} s" if log.timed else ""
     print(", ".join(plural(n, name) for name, n in counts.items()) + f"{span}, {log.network.dimension}-D\n")
     rows = [["status", "", "fixes", "median radius", "largest", "median likely radius"]]
@@ -167,7 +186,10 @@ def _summarise(found: "snl.Track", written: list[Path]) -> None:
     print("\nLast fixes:")
     print_table(rows, words=3)
     level, noise = f"{100 * found.assumptions['confidence']:g}%", found.noise
-    print(f"\nLikely radii are statistical, at {level}: sigma {number(noise['sigma'])}, offset {number(noise['offset'])}.")
+    print(
+        f"\nLikely radii are statistical, at {level}: "
+        f"sigma {number(noise['sigma'])}, offset {number(noise['offset'])}."
+    )
     if found.assumptions["limits"] != "stated" and np.isfinite(found.radii).any():
         origin = "learned from the data" if found.assumptions["limits"] == "learned" else "taken from sigmas"
         print(f"The circles rest on limits that were {origin}, and are statistical too.")

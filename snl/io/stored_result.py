@@ -7,6 +7,7 @@ import numpy as np
 
 from snl.io.documents import Objects, entries, floats, strict, texts
 from snl.io.stored_network import network_document, network_from_dict
+from snl.model.fixes import Track
 from snl.model.result import STATUSES, Conflict, Joint, RangeResidual, Result
 from snl.numerics.arrays import Floats
 
@@ -122,7 +123,7 @@ def limits_kind(result: Result) -> str:
     return str(result.assumptions.get("limits") or result.network.limits_kind)
 
 
-def degree_columns(result: Result) -> dict[str, Floats]:
+def degree_columns(result: Result | Track) -> dict[str, Floats]:
     """The estimates and centres in degrees; nothing, unless the anchors came so."""
     if not (geo := result.network.geo):
         return {}

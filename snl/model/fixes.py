@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from snl.model.log import Log
+from snl.model.network import Network
 from snl.model.result import STATUSES
 from snl.numerics.arrays import Floats, Ints, norms
 
@@ -36,6 +37,10 @@ class Track:
     warnings: tuple[str, ...]
 
     @property
+    def network(self) -> Network:
+        return self.log.network
+
+    @property
     def ids(self) -> tuple[str, ...]:
         """Each fix's tag."""
         return tuple(np.array(self.log.tag_ids, dtype=object)[self.tags])
@@ -54,7 +59,9 @@ class Track:
             rows, known = self.tags == tag, np.flatnonzero(reference.tags == tag)
             known = known[np.argsort(reference.times[known], kind="stable")]
             for axis, values in enumerate(reference.points[known].T):
-                truth[rows, axis] = np.interp(self.times[rows], reference.times[known], values, np.nan, np.nan)
+                truth[rows, axis] = np.interp(
+                    self.times[rows], reference.times[known], values, np.nan, np.nan
+                )
         return truth
 
     @property

@@ -126,8 +126,13 @@ class Options:
     workers: int | None = declare(RUNNING, int, "N", "Worker processes. Default: all cores.")
     scheduler: str | None = declare(RUNNING, str, "ADDRESS", "Run on the Dask cluster at this address.")
 
+    @property
+    def _kind(self) -> type:
+        """This record, or one that adds options to it."""
+        return type(self)
+
     def __post_init__(self) -> None:
-        for name, option in declared(type(self)).items():
+        for name, option in declared(self._kind).items():
             value = getattr(self, name)
             if option.choices and value not in option.choices:
                 raise InputError(
@@ -160,7 +165,9 @@ class Options:
     def assumptions(self) -> dict[str, Any]:
         """What the promise rests on, as a result records it. A limit that was not given is 0."""
         known = {
-            name: getattr(self, name) for name, option in declared(type(self)).items() if option.section == KNOWN
+            name: getattr(self, name)
+            for name, option in declared(self._kind).items()
+            if option.section == KNOWN
         }
         limits = {name: known[name] or 0.0 for name in ("error", "rel_error", "nlos")}
         return {name: list(v) if isinstance(v, tuple) else v for name, v in known.items()} | limits

@@ -1,4 +1,4 @@
-"""The points that hold up the smallest ball round each of many small sets, by Elzinga and Hearn's exchange."""
+"""The points that hold up the smallest ball round each of many sets, by Elzinga and Hearn's exchange."""
 
 from functools import cache
 from itertools import combinations

@@ -24,7 +24,7 @@ def plot_track(track: Track, path: str | os.PathLike[str] | None, plan: FloorPla
 def _limits(track: Track) -> Floats:
     shown = _circled(track)
     ends = [track.centers[shown] + side * track.radii[shown, None] for side in (-1, 1)]
-    points = np.vstack([track.estimates, track.log.network.anchors, *ends])[:, :2]
+    points = np.vstack([track.estimates, track.network.anchors, *ends])[:, :2]
     low, high = points.min(axis=0), points.max(axis=0)
     width = float((high - low).max()) or 1.0
     margin = np.maximum(0.06 * width, (0.3 * width - (high - low)) / 2)
@@ -38,16 +38,18 @@ def _circled(track: Track) -> Ints:
 
 
 def _circle_words(track: Track) -> str:
-    return {"stated": "proven circle", "sigma": "circle from sigmas", "learned": "circle from learned limits"}[
-        track.assumptions["limits"]
-    ]
+    return {
+        "stated": "proven circle",
+        "sigma": "circle from sigmas",
+        "learned": "circle from learned limits",
+    }[track.assumptions["limits"]]
 
 
 def _picture(track: Track, plan: FloorPlan | None) -> Any:
     from snl.plot.canvas import Canvas
     from snl.plot.figures import Figure
 
-    network, limits, shown = track.log.network, _limits(track), _circled(track)
+    network, limits, shown = track.network, _limits(track), _circled(track)
     height = float(np.clip(9 * np.ptp(limits[1]) / np.ptp(limits[0]), 3, 8))
     figure = Figure(figsize=(10, height + 3.4), facecolor="white", layout="constrained")
     above, sizes = figure.subplots(2, height_ratios=[height, 2])
@@ -61,7 +63,9 @@ def _picture(track: Track, plan: FloorPlan | None) -> Any:
         if np.isfinite(track.truth[rows]).any():
             above.plot(*track.truth[rows, :2].T, **look | {"color": style.RANGE}, label="reference", zorder=1)
         above.plot(*track.estimates[rows, :2].T, **look, marker="." if rows.sum() < 200 else "")
-        canvas.ellipses(track.centers[circled, :2], track.radii[circled, None, None] * np.eye(2), "", color, True)
+        canvas.ellipses(
+            track.centers[circled, :2], track.radii[circled, None, None] * np.eye(2), "", color, True
+        )
         canvas.dots(track.estimates[rows, :2][-1:], "", "o", color, 7)
         if len(track.log.tag_ids) <= MOST_NAMED and rows.any():
             canvas.names(track.estimates[rows, :2][-1:], [name])
@@ -79,8 +83,14 @@ def _picture(track: Track, plan: FloorPlan | None) -> Any:
     likely = f"likely radius, {100 * track.assumptions['confidence']:g}% (statistical)"
     sizes.plot([], [], color="#444444", linestyle=":", label=likely)
     since = f" from {_origin(track):.15g}" if _origin(track) else ""
-    sizes.set(xlabel=f"time{since} (s)" if track.log.timed else "round", ylabel="radius" + unit, ylim=(0, None))
-    entries = {label: handle for axes in (above, sizes) for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    sizes.set(
+        xlabel=f"time{since} (s)" if track.log.timed else "round", ylabel="radius" + unit, ylim=(0, None)
+    )
+    entries = {
+        label: handle
+        for axes in (above, sizes)
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=5, frameon=False, fontsize=9)
     return figure
 
@@ -94,17 +104,19 @@ def track_figure(track: Track, plan: FloorPlan | None = None) -> Any:
     """A zoomable Plotly map of the tracks, from above."""
     import plotly.graph_objects as go
 
+    from snl.plot.captions import plain_text
     from snl.plot.interactive import map_layout
-    from snl.plot.traces import plain_text
 
-    network, shown, statuses = track.log.network, _circled(track), np.array(track.statuses)
+    network, shown, statuses = track.network, _circled(track), np.array(track.statuses)
     angles = np.append(np.linspace(0, 2 * np.pi, 49), np.nan)
     ring, data = np.column_stack([np.cos(angles), np.sin(angles)]), []
 
     def add(points: Floats, name: str, mode: str, **look: Any) -> None:
         if np.isfinite(norms(points)).any():
             kind = "scattergl" if len(track.times) > 3000 else "scatter"
-            data.append({"type": kind, "x": points[:, 0], "y": points[:, 1], "name": name, "mode": mode} | look)
+            data.append(
+                {"type": kind, "x": points[:, 0], "y": points[:, 1], "name": name, "mode": mode} | look
+            )
 
     for tag, name in enumerate(map(plain_text, track.log.tag_ids)):
         rows = np.flatnonzero(track.tags == tag)[:: 1 + len(track.tags) // MOST_POINTS]
@@ -114,13 +126,24 @@ def track_figure(track: Track, plan: FloorPlan | None = None) -> Any:
         rings = (track.centers[circled, None, :2] + track.radii[circled, None, None] * ring).reshape(-1, 2)
         add(rings, f"{name}: {_circle_words(track)}", "lines", line={"color": color, "width": 0.7}, **quiet)
         notes = [
-            f"{name} at {track.times[row]:.15g}: {statuses[row]}<br>likely radius {track.likely_radii[row]:.3g}"
+            f"{name} at {track.times[row]:.15g}: {statuses[row]}<br>"
+            f"likely radius {track.likely_radii[row]:.3g}"
             + (f"<br>{_circle_words(track)} {track.radii[row]:.3g}" if np.isfinite(track.radii[row]) else "")
             for row in rows
         ]
-        look = quiet | {"hoverinfo": "text", "hovertext": notes, "marker": {"size": 4}, "line": {"color": color}}
+        look = quiet | {
+            "hoverinfo": "text",
+            "hovertext": notes,
+            "marker": {"size": 4},
+            "line": {"color": color},
+        }
         add(track.estimates[rows], name, "lines+markers", **look)
-    add(track.estimates[statuses == "conflict"], "conflict", "markers", marker={"symbol": "x", "color": style.SUSPECT, "size": 9})
+    add(
+        track.estimates[statuses == "conflict"],
+        "conflict",
+        "markers",
+        marker={"symbol": "x", "color": style.SUSPECT, "size": 9},
+    )
     anchor = {"symbol": style.ANCHOR.symbol, "color": style.ANCHOR.color, "size": 11}
     names = list(map(plain_text, network.anchor_ids))
     add(network.anchors, "anchor", "markers+text", marker=anchor, text=names, textposition="top center")

@@ -39,7 +39,12 @@ class Journey:
         first, second = self.times[fixes], self.times[sources]
         # A time of 15 stored digits loses up to 23·EPS. The rest takes 5 operations.
         spans = np.abs(first - second) + 24 * EPS * (np.abs(first) + np.abs(second))
-        joined = (sources >= 0) & (self.tags[fixes] == self.tags[sources]) & self.paced[fixes] & self.paced[sources]
+        joined = (
+            (sources >= 0)
+            & (self.tags[fixes] == self.tags[sources])
+            & self.paced[fixes]
+            & self.paced[sources]
+        )
         with np.errstate(invalid="ignore"):
             reach = np.where(joined & (self.speed < np.inf), self.speed * spans * (1 + 4 * EPS), np.inf)
         return np.where(fixes == sources, 0, reach)

@@ -16,7 +16,7 @@ DECISIVE = 3.0
 
 @dataclass(frozen=True)
 class Branch:
-    """A place for each fix, how far away a `rival` that is about as good lies, and the ranges' typical miss."""
+    """A place for each fix, its distance from any rival that is about as good, and a typical miss."""
 
     places: Floats
     rivals: Floats
@@ -53,18 +53,25 @@ def best_branch(
     jumps = norms(places[1:, None] - places[:-1, :, None])
     usual = np.quantile(jumps.min(axis=(1, 2))[steps > 0], 0.75) if steps.any() else 0
     scales = tolerance + usual * np.maximum(steps, 1)
-    totals = _through(costs, 2.5 * (steps > 0)[:, None, None] * np.log1p((jumps / scales[:, None, None]) ** 2))
+    totals = _through(
+        costs, 2.5 * (steps > 0)[:, None, None] * np.log1p((jumps / scales[:, None, None]) ** 2)
+    )
     rivals = norms(places[:, 0] - places[:, 1])
     rivals *= (np.ptp(totals, axis=1) < DECISIVE) & (rivals > 2 * tolerance)
     misfits = found.misfit[np.isfinite(found.misfit)]
-    return Branch(places[fixes, totals.argmin(axis=1)], rivals, float(np.median(misfits)) if len(misfits) else np.nan)
+    return Branch(
+        places[fixes, totals.argmin(axis=1)], rivals, float(np.median(misfits)) if len(misfits) else np.nan
+    )
 
 
 def _images(places: Floats, anchors: Floats, owners: Ints, held: Bools, thin: float) -> Floats:
-    """Each place's mirror image, where its anchors are this near a flat that the `held` axes lie in; else NaN."""
+    """Each place's mirror image, if its anchors are this near a flat along the `held` axes; else NaN."""
     counts, sums = np.bincount(owners)[:, None], np.zeros(places.shape)
     np.add.at(sums, owners, anchors)
-    arms, scatter = (anchors - (sums / counts)[owners]) * ~held[owners], held[:, None] * np.eye(places.shape[1])
+    arms, scatter = (
+        (anchors - (sums / counts)[owners]) * ~held[owners],
+        held[:, None] * np.eye(places.shape[1]),
+    )
     np.add.at(scatter, owners, arms[:, :, None] * arms[:, None])
     squares, axes = np.linalg.eigh(scatter)
     heights = np.einsum("ij,ij->i", places - sums / counts, axes[:, :, 0])[:, None]

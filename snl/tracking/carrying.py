@@ -23,7 +23,7 @@ from snl.witness.places import APART, LEAST_APART
 
 @dataclass(frozen=True)
 class Carried:
-    """Rows are fixes. A radius of −∞ marks a conflict. A fix is `split` if it has clearly different places."""
+    """Rows are fixes. A radius of −∞ marks a conflict. A `split` fix has clearly different places."""
 
     circles: Circles
     muted: Bools
@@ -96,7 +96,9 @@ def _window(journey: Journey, estimates: Floats, known: Placed, muted: Bools, ga
             break
         alone = survey(anchor_shells(instance, empty)).circles.radii < 0
         suspects = np.hstack([empty[:, None], lenders[empty], sources[empty]])
-        muted[empty[alone] if alone.any() else _culprits(suspects, fresh, misfits / errors.clip(1e-12))] = True
+        muted[empty[alone] if alone.any() else _culprits(suspects, fresh, misfits / errors.clip(1e-12))] = (
+            True
+        )
         before, (shells, lenders) = shells, _shells(journey, muted)
         stale = fresh & ((shells.lower != before.lower) | (shells.upper != before.upper)).any(axis=1)
     apart = np.maximum(APART * errors, LEAST_APART)
@@ -112,7 +114,9 @@ def _window(journey: Journey, estimates: Floats, known: Placed, muted: Bools, ga
 
 def _culprits(suspects: Ints, fresh: Bools, misfits: Floats) -> Ints:
     """For each fix that has no place, whichever of its suspects fits the track worst, or is accused most."""
-    accused = np.unique(np.arange(len(suspects))[:, None] * (len(fresh) + 1) + suspects + 1) % (len(fresh) + 1)
+    accused = np.unique(np.arange(len(suspects))[:, None] * (len(fresh) + 1) + suspects + 1) % (
+        len(fresh) + 1
+    )
     votes = np.bincount(accused, minlength=len(fresh) + 1)[1:]
     scores = np.append(np.where(fresh, votes * (1 + misfits), -1), -1)
     return np.asarray(suspects[np.arange(len(suspects)), scores[suspects].argmax(axis=1)])
@@ -141,7 +145,7 @@ def _nearest(values: Floats, travelled: Floats) -> tuple[Ints, Floats]:
 
 
 def _shells(journey: Journey, muted: Bools) -> tuple[Shells, Ints]:
-    """Each fix's rings, at the narrowest that any of the tag's readings make them; and the fixes that lent."""
+    """Each fix's rings, as narrow as any of the tag's readings make them; and the fixes that lent."""
     instance, count = journey.instance, len(journey.tags)
     if instance.outliers or journey.speed == np.inf:
         return anchor_shells(instance, np.arange(count)), np.empty((count, 0), dtype=np.intp)
@@ -175,9 +179,8 @@ def _spread(
     used, tried = np.full((len(fixes), 2), -1), np.full((len(fixes), 2), np.inf)
     while True:
         radii = found.circles.radii
-        sources, reach = (
-            each[:, 0] for each in _nearest(np.where(muted | (radii < 0), np.inf, radii)[:, None], travelled)
-        )
+        sources, reach = _nearest(np.where(muted | (radii < 0), np.inf, radii)[:, None], travelled)
+        sources, reach = sources[:, 0], reach[:, 0]
         news = (sources >= 0) & (reach < (1 - gain) * tried) & (fresh & (radii >= 0))[:, None]
         rows = np.flatnonzero(news.any(axis=1))
         beyond = norms(found.far[rows, None] - found.circles.centers[sources[rows], None]).max(axis=2)

@@ -18,13 +18,13 @@ from snl.tracking.solving import Earlier, checked, errors_of, solved
 
 # Seconds of silence that complete a fix: if it has as many readings as the one before, and if it has fewer.
 PATIENCE, LONG_PATIENCE = 0.5, 5.0
-# A reading is a row: its time, distance, error, sigma and two limits, and its anchor's error, offset and place.
+# A reading is a row: time, distance, error, sigma and two limits; then its anchor's error, offset and place.
 OF_ANCHOR = 6
 
 
 @dataclass
 class _Tag:
-    """`past` holds the readings of fixes that are done, and `circles` the centre and radius of each of those."""
+    """`past` holds the readings of fixes that are done, and `circles` their centres and radii."""
 
     height: float
     offset: float
@@ -72,7 +72,7 @@ class Live:
         return tracks
 
     def complete(self, now: float, whole: bool) -> list[Track]:
-        """The fixes that a later one follows, that heard every anchor, or that have waited; all if `whole`."""
+        """Fixes that a later one follows, that heard every anchor, or that have waited; all if `whole`."""
         ready = {}
         for name, tag in self._open.items():
             assert self._model is not None
@@ -93,10 +93,16 @@ class Live:
         options = checked(log, self._options)
         self._learn(parts, options)
         assert self._errors is not None
-        fresh = [np.full((len(np.unique(rows[:, 0])), log.network.dimension + 1), np.nan) for *_, rows in parts]
-        known = np.vstack([each for (_, tag, _), new in zip(parts, fresh, strict=True) for each in (tag.circles, new)])
+        fresh = [
+            np.full((len(np.unique(rows[:, 0])), log.network.dimension + 1), np.nan) for *_, rows in parts
+        ]
+        known = np.vstack(
+            [each for (_, tag, _), new in zip(parts, fresh, strict=True) for each in (tag.circles, new)]
+        )
         done = ~np.isnan(known[:, 0])
-        track, muted = solved(log, options, self._pool, Earlier(self._errors, done, known[:, :-1], known[:, -1]))
+        track, muted = solved(
+            log, options, self._pool, Earlier(self._errors, done, known[:, :-1], known[:, -1])
+        )
         order = np.lexsort((track.times, track.tags))
         circles = np.column_stack([np.nan_to_num(track.centers), track.radii])[order]
         # The old circles stay as they were, so that rounding does not pile up.

@@ -18,7 +18,9 @@ def steps_of(tags: Ints, times: Floats) -> Floats:
     if not joined.any():
         return np.zeros(len(steps))
     # Readings may come in bursts, so a typical step is the mean of a few.
-    typical = np.median(np.convolve(steps[joined], np.ones(min(8, joined.sum())), "valid")) / min(8, joined.sum())
+    typical = np.median(np.convolve(steps[joined], np.ones(min(8, joined.sum())), "valid")) / min(
+        8, joined.sum()
+    )
     return np.where(joined, np.clip(steps / typical, 1e-4, 1e6), 0)
 
 
@@ -78,7 +80,7 @@ class Chain:
         return np.reshape(cho_solve_banded((self.factor, True), flat, check_finite=False), forces.shape)
 
     def covariances(self) -> Floats:
-        """Of the positions. What the past and the future know of a fix adds up, as in the two-filter smoother."""
+        """Of the positions. What the past and the future know adds up, as in the two-filter smoother."""
         backward = np.array([np.roll(row[::-1], -offset) for offset, row in enumerate(self.band)])
         past, future, own = map(
             self._blocks, (self.factor, cholesky_banded(backward, lower=True, check_finite=False), self.band)

@@ -1,4 +1,4 @@
-"""The likeliest track, under `locate`'s model of noise and a prior on motion. Both are learned from the log."""
+"""The likeliest track, under `locate`'s model of noise and a prior on motion. Both are learned."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -35,8 +35,9 @@ GROUPS = 16
 
 @dataclass(frozen=True)
 class TrackNoise:
-    """How a log's readings err, typically by `sigma`. Of each one's error, a part of size `lasting` stays with its anchor for a
-    while, so that no smoothing removes it. The common offset is in doubt by `offset_doubt`.
+    """How a log's readings err, typically by `sigma`. The common offset is in doubt by `offset_doubt`.
+
+    A part of each error, of size `lasting`, stays with its anchor for a while: no smoothing removes it.
     """
 
     noise: Noise
@@ -66,7 +67,9 @@ class Smoothed:
 class _Linearised:
     """The fit about some states: the Gauss-Newton step, and how the track would take up errors."""
 
-    def __init__(self, problem: FitProblem, motion: Motion, states: Floats, noise: Noise, manner: str) -> None:
+    def __init__(
+        self, problem: FitProblem, motion: Motion, states: Floats, noise: Noise, manner: str
+    ) -> None:
         instance, count = problem.instance, len(states)
         self.fixes, places = instance.pairs[:, 0], states[:, 0]
         self.firsts = np.searchsorted(self.fixes, np.arange(count))
@@ -80,7 +83,9 @@ class _Linearised:
         blocks = np.add.reduceat(pulls[:, :, None] * self.units[:, None], self.firsts)
         low, high = instance.box_lower[:count], instance.box_upper[:count]
         self.held = high - low < 1e-12
-        outward = ((places <= low) & (self.gradient[:, 0] > 0)) | ((places >= high) & (self.gradient[:, 0] < 0))
+        outward = ((places <= low) & (self.gradient[:, 0] > 0)) | (
+            (places >= high) & (self.gradient[:, 0] < 0)
+        )
         # A range that misses also resists sideways moves, which Gauss-Newton alone would overshoot.
         sideways = np.add.reduceat(np.abs(self.slopes) / (self.distances + self.loss.deviations), self.firsts)
         stiffness, axes = np.median(self.loss.deviations) ** -2, np.arange(places.shape[1])
@@ -118,8 +123,14 @@ def learn_errors(journey: Journey) -> TrackNoise:
         fit = _Linearised(problem, motion, states, noise, "rough" if turn < ROUGH else "fine")
         step, precision = -fit.chain.solve(fit.gradient), float(fit.weights @ fit.leftover)
         freedom = np.clip(1 - fit.weights * fit.variances, 1e-9, 1)
-        telling = precision > TELLING * fit.weights.sum() and freedom.sum() > 4 and len(problem.instance.anchors) > (~fit.held[0]).sum()
-        shift = -(fit.slopes + fit.weights * fit.stretches(step)).sum() / precision if telling else -noise.bias
+        telling = (
+            precision > TELLING * fit.weights.sum()
+            and freedom.sum() > 4
+            and len(problem.instance.anchors) > (~fit.held[0]).sum()
+        )
+        shift = (
+            -(fit.slopes + fit.weights * fit.stretches(step)).sum() / precision if telling else -noise.bias
+        )
         step -= shift * fit.drift()
         noise = replace(noise, bias=noise.bias + shift)
         if turn % 3 == 1:
@@ -132,7 +143,9 @@ def learn_errors(journey: Journey) -> TrackNoise:
     shown = sum((groups == g) * (1 - fit.stretches(fit.drift(groups == g))) for g in range(groups.max() + 1))
     lasting = _lasting(journey, fit, float(np.mean(shown)))
     # Each anchor's lasting error passes for a common offset, as far as the geometry mixes them up.
-    doubt = np.hypot(precision**-0.5, lasting * norms(np.bincount(groups, fit.weights * fit.leftover)) / precision)
+    doubt = np.hypot(
+        precision**-0.5, lasting * np.linalg.norm(np.bincount(groups, fit.weights * fit.leftover)) / precision
+    )
     sigma = float(np.median(fit.loss.deviations))
     if abs(noise.bias) > SIGNIFICANT * doubt:
         return TrackNoise(noise, sigma, lasting, float(doubt))
@@ -158,7 +171,9 @@ def _lasting(journey: Journey, fit: _Linearised, shown: float) -> float:
     return float(np.sqrt(max(products.mean(), 0) / max(shown, 0.1))) if len(products) else 0.0
 
 
-def smooth(journey: Journey, errors: TrackNoise, confidence: float, circles: Placed | None = None) -> Smoothed:
+def smooth(
+    journey: Journey, errors: TrackNoise, confidence: float, circles: Placed | None = None
+) -> Smoothed:
     """Proven circles, if there are any yet, choose between mirror images."""
     problem, motion, states, noise, branch = _started(journey, errors.noise, circles)
     for turn in range(budgets.FITTING_ROUNDS):
@@ -169,17 +184,27 @@ def smooth(journey: Journey, errors: TrackNoise, confidence: float, circles: Pla
     # Lasting errors go together, as those of a tilted antenna or a shifted survey do, and what they share
     # looks just like a move. So more anchors than a fix needs are not trusted to average them out.
     sizes = (drifts**2).sum(axis=1)
-    crowds = np.maximum(sizes.sum(axis=1) ** 2 / ((sizes**2).sum(axis=1) + 1e-100) / (~fit.held).sum(axis=1).clip(1), 1)
-    drifts = np.dstack([errors.lasting * np.sqrt(crowds)[:, None, None] * drifts, errors.offset_doubt * drifts.sum(axis=2)])
+    crowds = np.maximum(
+        sizes.sum(axis=1) ** 2 / ((sizes**2).sum(axis=1) + 1e-100) / (~fit.held).sum(axis=1).clip(1), 1
+    )
+    drifts = np.dstack(
+        [errors.lasting * np.sqrt(crowds)[:, None, None] * drifts, errors.offset_doubt * drifts.sum(axis=2)]
+    )
     freedom = noise.redundancy if np.isnan(problem.instance.sigmas).any() else np.inf
     covariances = (fit.covariances + drifts @ drifts.swapaxes(1, 2)) * widening(freedom)
     rivals = (branch.rivals > 0) * (branch.rivals + 2 * norms(states[:, 0] - branch.places))
-    radii = likely_radii(covariances, confidence, freedom) + rivals if freedom else np.full(len(states), np.inf)
+    radii = (
+        likely_radii(covariances, confidence, freedom) + rivals if freedom else np.full(len(states), np.inf)
+    )
     # A lasting error need not show in a residual, so limits allow for it as for noise.
     deviations, residuals = np.hypot(fit.loss.deviations, errors.lasting), fit.loss.targets - fit.distances
     fitted = Predictions(residuals, np.abs(fit.along(covariances)), np.ones(len(residuals)))
     low, high = learned_limits(noise, residuals, deviations, fitted, freedom)
-    limits = fit.loss.targets[:, None] - np.column_stack([high, low]) if freedom else np.tile([0, np.inf], (len(low), 1))
+    limits = (
+        fit.loss.targets[:, None] - np.column_stack([high, low])
+        if freedom
+        else np.tile([0, np.inf], (len(low), 1))
+    )
     return Smoothed(states[:, 0], radii, branch.rivals > radii / 2, limits)
 
 
@@ -189,8 +214,12 @@ def _started(
     """A loose prior, so that the first steps follow the readings wherever they lead."""
     instance, steps = journey.instance, steps_of(journey.tags, journey.times)
     unit, nodes = float(np.median(instance.readings)) or 1.0, np.arange(instance.nodes)
-    problem = FitProblem(instance, nodes, np.arange(len(instance.pairs)), unit, nodes < instance.sensors, None, FINEST)
-    tolerance = 0.02 * unit if noise is None else 2 * float(np.median(noise.deviations(instance, instance.readings)))
+    problem = FitProblem(
+        instance, nodes, np.arange(len(instance.pairs)), unit, nodes < instance.sensors, None, FINEST
+    )
+    tolerance = (
+        0.02 * unit if noise is None else 2 * float(np.median(noise.deviations(instance, instance.readings)))
+    )
     branch = best_branch(problem, journey.tags, steps, noise.bias if noise else 0, tolerance, circles)
     noise = noise or Noise(unit, max(float(np.nan_to_num(1.5 * branch.misfit, nan=0.01 * unit)), FINEST))
     sigma = float(np.median(noise.deviations(instance, instance.readings)))
@@ -214,7 +243,9 @@ def _advanced(
     taken, axes = np.add.reduceat(fit.weights * fit.variances, fit.firsts), (~fit.held).sum(axis=1)
     # A tag's first position and velocity are free of the prior.
     ends = np.append(True, motion.steps == 0).astype(int) + np.append(motion.steps == 0, True)
-    marks = np.cumsum(taken[:-1].clip(0) + 1e3 * (np.append(1, motion.steps)[:-1] == 0) + 1e3 * (motion.steps == 0))
+    marks = np.cumsum(
+        taken[:-1].clip(0) + 1e3 * (np.append(1, motion.steps)[:-1] == 0) + 1e3 * (motion.steps == 0)
+    )
     low, high = (np.searchsorted(marks, marks + side * NEARBY * axes.max(initial=1)) for side in (-1, 1))
     surprise, freedom = np.append(0, np.cumsum(energies)), np.append(0, np.cumsum(taken - ends * axes))
     ratios = (surprise[high] - surprise[low] + 1) / (np.maximum(freedom[high + 1] - freedom[low], 0) + 1)

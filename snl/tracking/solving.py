@@ -55,7 +55,9 @@ def errors_of(log: Log, options: Tracking) -> TrackNoise:
 def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = None) -> tuple[Track, Bools]:
     """The track, and which fixes were blamed for a contradiction. `options` have been `checked`."""
     network, errors = log.network, earlier.errors if earlier else errors_of(log, options)
-    if options.error == "sigma" and (stating := state_limits(network, options, choose_solver(options.solver))):
+    if options.error == "sigma" and (
+        stating := state_limits(network, options, choose_solver(options.solver))
+    ):
         network = replace(network, range_limits=stating.limits)
     journey, placement, order = _prepared(log, network, options)
     count, scale, fitting = len(journey.tags), placement.scale, errors.scaled(1 / placement.scale)
@@ -69,7 +71,11 @@ def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = No
         journey, placement, _ = _prepared(log, replace(network, range_limits=limits), options)
 
     places, likely, muted = fit.places, scale * fit.likely_radii, np.zeros(count, dtype=bool)
-    statuses, centers, radii = np.full(count, "estimated"), np.full(places.shape, np.nan), np.full(count, np.nan)
+    statuses, centers, radii = (
+        np.full(count, "estimated"),
+        np.full(places.shape, np.nan),
+        np.full(count, np.nan),
+    )
     if states_errors(options, network) and not options.estimate_only:
         known = None
         if earlier is not None:
@@ -78,10 +84,14 @@ def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = No
         found = carry(journey, places, options.effort, known, pool.progress)
         circles, muted = found.circles.only(np.arange(count)), found.muted
         proven = (circles.radii >= 0) & (circles.radii < np.inf)
-        if (proven & (norms(places - circles.centers) - circles.radii > np.maximum(circles.radii, 1e-3))).any():
+        if (
+            proven & (norms(places - circles.centers) - circles.radii > np.maximum(circles.radii, 1e-3))
+        ).any():
             fit = _smoothed(journey, fitting, options, found.circles, pool)
         places, likely = _pulled_in(fit, circles, proven)
-        likely = np.where(np.isfinite(likely), placement.radii(places, np.nan_to_num(likely, posinf=0)), np.inf)
+        likely = np.where(
+            np.isfinite(likely), placement.radii(places, np.nan_to_num(likely, posinf=0)), np.inf
+        )
         centers[proven] = placement.points(circles.centers[proven])
         radii = np.where(circles.radii < 0, np.nan, placement.radii(circles.centers, np.abs(circles.radii)))
         pinned = journey.instance.exact and circles.radii <= tolerances(journey.instance, placement)
@@ -114,11 +124,15 @@ def _prepared(log: Log, network: Network, options: Tracking) -> tuple[Journey, P
     if not states_errors(general, network):
         general = replace(general, error=0)
     instance, placement = prepare(network, general)
-    journey, order = journey_of(replace(instance, outliers=options.outliers), placement, log.times, options.speed)
+    journey, order = journey_of(
+        replace(instance, outliers=options.outliers), placement, log.times, options.speed
+    )
     return journey, placement, order
 
 
-def _smoothed(journey: Journey, errors: TrackNoise, options: Tracking, circles: Circles | None, pool: Pool) -> Smoothed:
+def _smoothed(
+    journey: Journey, errors: TrackNoise, options: Tracking, circles: Circles | None, pool: Pool
+) -> Smoothed:
     items = []
     for low, high, start, stop in windows(len(journey.tags)):
         rows = np.arange(low, high)
@@ -150,7 +164,7 @@ def _described(network: Network, options: Tracking) -> dict[str, Any]:
     if isinstance(options.error, str) or not states_errors(options, network):
         described["error"] = None
     return described | {
-        "limits": {"auto": "learned", "sigma": "sigma"}.get(str(options.error), "stated"),
+        "limits": {"auto": "learned", "sigma": "sigma"}.get(str(options.error), network.limits_kind),
         "range_errors": int(np.isfinite(network.range_errors).sum()),
         "uncertain_anchors": int((network.anchor_errors > 0).sum()),
     }
@@ -159,7 +173,9 @@ def _described(network: Network, options: Tracking) -> dict[str, Any]:
 def _noise(network: Network, errors: TrackNoise) -> dict[str, Any]:
     noise, stated = errors.noise, np.isfinite(network.sigmas)
     sigma = noise.excess * float(np.median(network.sigmas)) if stated.all() else errors.sigma
-    offsets = {name: value for name, value in zip(network.ids, network.offsets.tolist(), strict=True) if value}
+    offsets = {
+        name: value for name, value in zip(network.ids, network.offsets.tolist(), strict=True) if value
+    }
     return {"sigma": sigma, "offset": float(noise.bias), "offsets": offsets, "lasting": errors.lasting}
 
 
@@ -168,18 +184,23 @@ def _warnings(log: Log, options: Tracking, statuses: Any, muted: Bools, torn: Bo
     if not states_errors(options, log.network) and not options.estimate_only:
         unused = ", and --speed is not used" if options.speed is not None else ""
         warnings.append(
-            f"no error is stated, so there are no circles{unused}: give --error, or learn limits with --error auto"
+            f"no error is stated, so there are no circles{unused}: "
+            "give --error, or learn limits with --error auto"
         )
     if conflicts := int((statuses == "conflict").sum()):
         limits = "the stated errors" if options.speed is None else "the stated errors or --speed"
         warnings.append(
             f"the ranges of {conflicts:,} of {count:,} fixes contradict {limits}, and give no circle: "
-            + ("so many say that the limits are too tight, and that other circles may miss" if muted.sum() > max(0.02 * count, 2)
-               else "the other circles hold if the other readings are within the limits")
+            + (
+                "so many say that the limits are too tight, and that other circles may miss"
+                if muted.sum() > max(0.02 * count, 2)
+                else "the other circles hold if the other readings are within the limits"
+            )
         )
     elif muted.any():
         warnings.append(
-            f"the readings contradict the stated errors or --speed, so {plural(int(muted.sum()), 'suspect')} "
+            f"the readings contradict the stated errors or --speed, "
+            f"so {plural(int(muted.sum()), 'suspect')} "
             "among the fixes did not serve the others: the circles hold only if the limits do"
         )
     if unbounded := int((statuses == "unbounded").sum()):

@@ -40,7 +40,9 @@ def holds(fix):
 
 @pytest.fixture
 def nodes(tmp_path):
-    (tmp_path / "nodes.csv").write_text("id,x,y\n" + "".join(f"{n},{x},{y}\n" for n, (x, y) in ANCHORS.items()))
+    (tmp_path / "nodes.csv").write_text(
+        "id,x,y\n" + "".join(f"{n},{x},{y}\n" for n, (x, y) in ANCHORS.items())
+    )
     return str(tmp_path / "nodes.csv")
 
 
@@ -48,7 +50,9 @@ def nodes(tmp_path):
 def following(*arguments):
     """The process, and a function that waits for its next fix; None once it has ended."""
     command, fixes = [sys.executable, "-m", "snl", "track", *arguments, "--follow", *LIMITS], queue.Queue()
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1) as process:
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1
+    ) as process:
 
         def read():
             for line in process.stdout:
@@ -112,10 +116,20 @@ def test_json_csv_and_plots(nodes, tmp_path, capsys):
     assert main([*command, "--json", "--plot", str(tmp_path / "t.html")]) == 0
     document = json.loads(capsys.readouterr().out)
     assert list(document) == ["format", "dimension", "assumptions", "noise", "warnings", "fixes"]
-    assert list(document["fixes"][0]) == ["tag", "time", "status", "estimate", "likely_radius", "center", "radius"]
+    assert list(document["fixes"][0]) == [
+        "tag",
+        "time",
+        "status",
+        "estimate",
+        "likely_radius",
+        "center",
+        "radius",
+    ]
     assert all(map(holds, document["fixes"]))
     rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
-    assert [(row["tag"], float(row["radius"])) for row in rows] == [("'" + name, f["radius"]) for f in document["fixes"]]
+    assert [(row["tag"], float(row["radius"])) for row in rows] == [
+        ("'" + name, f["radius"]) for f in document["fixes"]
+    ]
     assert name not in (tmp_path / "t.html").read_text(encoding="utf-8")
     assert main([*command, "--plot", str(tmp_path / "t.png")]) == 0
     assert "inside a proven circle" in capsys.readouterr().out
@@ -133,10 +147,14 @@ def test_geojson_circles_hold_a_tag_that_crosses_the_date_line(tmp_path):
     anchors, geod = [("A", 10, 179.999), ("B", 10, -179.999), ("C", 10.002, 180)], Geod(ellps="WGS84")
     truth = [(10.001, longitude) for longitude in (179.9998, 179.9999, -179.9999, -179.9998)]
     log = [(t, n, geod.inv(x, y, lon, lat)[2]) for t, (y, x) in enumerate(truth) for n, lat, lon in anchors]
-    track = snl.track([("id", "latitude", "longitude"), *anchors], [("time", "anchor", "range"), *log], error=0.5, speed=25)
+    track = snl.track(
+        [("id", "latitude", "longitude"), *anchors], [("time", "anchor", "range"), *log], error=0.5, speed=25
+    )
     track.save(tmp_path / "t.geojson")
     features = json.loads((tmp_path / "t.geojson").read_text())["features"]
     assert features[0]["geometry"]["type"] == "MultiLineString"
     circles = [each["properties"] for each in features if each["properties"]["kind"] == "circle"]
     for circle, (y, x) in zip(circles, truth, strict=True):
-        assert geod.inv(x, y, circle["center_longitude"], circle["center_latitude"])[2] <= circle["radius"] < 1.5
+        assert (
+            geod.inv(x, y, circle["center_longitude"], circle["center_latitude"])[2] <= circle["radius"] < 1.5
+        )

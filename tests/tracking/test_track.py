@@ -153,7 +153,9 @@ def test_bad_input_is_named():
 def test_the_signature_is_the_declared_options():
     parameters = inspect.signature(snl.track).parameters.values()
     keywords = {p.name: p.default for p in parameters if p.kind == p.KEYWORD_ONLY and p.name != "progress"}
-    assert keywords == {name: o.default for name, o in declared(Tracking).items() if name not in NOT_FOR_TRACKS}
+    assert keywords == {
+        name: o.default for name, o in declared(Tracking).items() if name not in NOT_FOR_TRACKS
+    }
 
 
 @pytest.mark.skipif(not DATA.is_dir(), reason="the outside data is absent")
