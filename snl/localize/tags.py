@@ -23,9 +23,10 @@ from snl.witness.search import MOST_LAYOUTS
 
 
 def tags_of(instance: Instance) -> Ints:
-    joined = instance.pairs[instance.pairs.max(axis=1) < instance.sensors].ravel()
-    counts = np.diff(instance.incidence[0])[: instance.sensors]
-    return np.setdiff1d(np.flatnonzero((counts > 0) & (counts <= budgets.MOST_RANGES_OF_TAG)), joined)
+    (starts, far, _), count = instance.incidence, instance.sensors
+    starts = starts[: count + 1]
+    counts, to_sensors = np.diff(starts), np.diff(np.append(0, np.cumsum(far[: starts[-1]] < count))[starts])
+    return np.flatnonzero((counts > 0) & (counts <= budgets.MOST_RANGES_OF_TAG) & (to_sensors == 0))
 
 
 def tag_batches(run: Run) -> list[Batch]:
@@ -35,11 +36,13 @@ def tag_batches(run: Run) -> list[Batch]:
         return []
     if whole.ground and whole.exact:
         return []  # No place on the map is sure to fit such ranges on the ground.
-    tags, among_anchors = tags_of(whole), np.flatnonzero(whole.pairs.min(axis=1) >= whole.sensors)
+    if len(tags := tags_of(whole)) < budgets.MANY_TAGS:
+        return []
+    among_anchors = np.flatnonzero(np.minimum(*whole.pairs.T) >= whole.sensors)
     alone = len(tags) == len(whole.reachable)
     if run.firm and alone and len(among_anchors):
         tags = tags[1:]  # The general stages check those ranges, and need a sensor.
-    if len(tags) < (budgets.MANY_TAGS if run.firm else budgets.MANY_COUPLED_TAGS) or not (run.firm or alone):
+    if not (run.firm or (alone and len(tags) >= budgets.MANY_COUPLED_TAGS)):
         return []
     shells = anchor_shells(whole, tags)
     found = survey(shells)
@@ -87,9 +90,11 @@ def _clashing(shells: Shells) -> Bools:
 def few_circles(run: Run, batch: Batch) -> None:
     """The closed form for the tags of a general batch."""
     assert batch.circles
+    loose = batch.circles.radii[: batch.instance.sensors] > run.tolerance
+    if run.options.method != "tight" or not loose.any():
+        return
     tags = tags_of(batch.instance)
-    tags = tags[batch.circles.radii[tags] > run.tolerance]
-    if run.options.method == "tight" and len(tags):
+    if len(tags := tags[loose[tags]]):
         placed = renumbered(survey(anchor_shells(batch.instance, tags)).circles, tags)
         # An empty region is for the general stages to name.
         batch.circles = batch.circles.best(placed.take(placed.radii >= 0))

@@ -40,7 +40,7 @@ def track(
     >>> import numpy as np, snl
     >>> ranges = snl.Network([[0, 0], [8, 0], [0, 6]], [[0, 1], [0, 2], [0, 3], [0, 1]], [5, 5, 5, 5.2])
     >>> track(Log(ranges, np.array([0, 0, 0, 1.0])), error=0.1, speed=0.5).radii.round(1).tolist()
-    [0.2, 0.7]
+    [0.2, 0.6]
     """
     given = dict(locals())
     options = Tracking(**{name: given[name] for name in declared(Tracking) if name in given})

@@ -205,7 +205,8 @@ def _warnings(log: Log, options: Tracking, statuses: Any, muted: Bools, torn: Bo
         )
     if unbounded := int((statuses == "unbounded").sum()):
         warnings.append(
-            f"{unbounded:,} of {count:,} fixes have too few sure ranges for a circle: --outliers counts in each "
+            f"{unbounded:,} of {count:,} fixes have too few sure ranges for a circle: "
+            "--outliers counts in each "
             "fix, and --region or --speed may bound them"
         )
     if (statuses == "ambiguous").mean() > 0.5 and options.speed is None and len(log.times) < 2 * count:
