@@ -1,8 +1,10 @@
 """Facial reduction: the members of a body depend affinely on each other, which eliminates unknowns."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -26,9 +28,9 @@ class Affine:
     weights: dict[int, float]
     slack: float
 
-    @property
+    @cached_property
     def reach(self) -> float:
-        return float(norms(self.offset)) + sum(map(abs, self.weights.values())) + self.slack
+        return math.hypot(*self.offset.tolist()) + sum(map(abs, self.weights.values())) + self.slack
 
 
 @dataclass(frozen=True)
@@ -77,13 +79,14 @@ def subtract(point: Affine, other: Affine, factor: float = 1.0) -> Affine:
 
 def _combine(node: int | None, terms: Sequence[tuple[float, Affine]], slack: float) -> Affine:
     weights: dict[int, float] = defaultdict(float)
+    offset = np.zeros(len(terms[0][1].offset))
     for factor, term in terms:
         # The offset and each weight are sums over the terms.
         slack += abs(factor) * (term.slack + (len(terms) + 2) * EPS * term.reach)
+        offset += factor * term.offset
         for unknown, weight in term.weights.items():
             weights[unknown] += factor * weight
     slack += sum(abs(weight) for weight in weights.values() if abs(weight) < NOISE)
-    offset = np.sum([factor * term.offset for factor, term in terms], axis=0)
     return Affine(node, offset, {j: w for j, w in weights.items() if abs(w) >= NOISE}, slack * (1 + MARGIN))
 
 

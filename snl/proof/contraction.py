@@ -212,16 +212,20 @@ def krawczyk(system: Linearisation, inverse: Floats, shares: Floats | None = Non
     rest = norms((np.abs(defect) @ prior + rounding * size).reshape(shape))
     step, blocks = (inverse @ system.residual).reshape(shape), inverse.reshape(*shape, -1)
     gains = np.sqrt(np.einsum("ndm,ndm->nm", blocks, blocks))
-    range_gains = np.empty((moves.shape[0],) * 2)
-    for first in range(0, moves.shape[0], 48):
+    # Where a few points move very many ranges, their own radii bound those moves well enough.
+    range_gains = np.empty((moves.shape[0] * (moves.shape[0] <= 40 * shape[0]), moves.shape[0]))
+    for first in range(0, len(range_gains), 48):
         some = (moves[first : first + 48] @ blocks.reshape(shape[0], -1)).reshape(-1, *blocks.shape[1:])
         range_gains[first : first + 48] = np.sqrt(np.einsum("ndm,ndm->nm", some, some))
     fixed, moved = norms(moves @ step) + sizes @ rest + angle * norms(system.arms), sizes @ start.radii
     for _ in range(12):
         slack = system.slack + system.scales * moved**2 / 2 + rounding * np.abs(system.residual)
         radii = gains @ slack
-        bound = range_gains @ slack + fixed + rounding * (sizes @ (radii + norms(step)))
-        moved = np.fmin(moved, bound * (1 + MARGIN))
+        spread = range_gains @ slack if len(range_gains) else sizes @ radii
+        bound = spread + fixed + rounding * (sizes @ (radii + norms(step)))
+        before, moved = moved, np.fmin(moved, bound * (1 + MARGIN))
+        if np.all(moved >= 0.99 * before):
+            break
     radii += rest + angle**2 / 2 * norms(start.centers - start.centers.mean(axis=0)) + angle * norms(step)
     # The new centre takes one operation, and a rigid motion's arm two.
     centers = start.centers + step
