@@ -121,7 +121,8 @@ def rigid_regions(run: Run, batch: Batch) -> None:
     if not (parts and run.pool.remaining):
         return
     subset = held(batch.instance, start, np.sort(np.concatenate(parts)))
-    nodes = subset.nodes
+    # On exact ranges the last few percent may pin a sensor, and on few sensors they are cheap.
+    nodes, few = subset.nodes, subset.instance.sensors <= budgets.SMALL_NETWORK
 
     def show(circles: Circles) -> None:
         batch.circles = start.best(circles.within(subset))
@@ -135,7 +136,7 @@ def rigid_regions(run: Run, batch: Batch) -> None:
             run.solver,
             layout=batch.estimates[nodes],
             floors=goals[nodes],
-            effort=run.options.effort,
+            effort="full" if few else run.options.effort,
             callback=show,
         )
     except Contradiction as proof:
