@@ -57,7 +57,7 @@ BODY, BODIES_WORK, BODIES_PATIENCE = 130, 40.0, 5
 # This much work, by effort, is done whatever it gains: nobody minds it, and small networks need no more.
 FREE = {"normal": 0.5, "full": float("inf")}
 # After that, shrinking one region by 1% is worth a hundredth of this work,
-WORTH = 0.1
+WORTH = {"normal": 0.05, "full": 2.0}
 # and a step that does not repay its work waits for so many times more news.
 DISCOURAGED = 4
 # A circle is small enough at this radius, at this share of its narrowest range, or this close to its floor.
@@ -69,7 +69,11 @@ FAR_FROM_FLOOR = 1.3
 # Exact ranges arrive with the relaxation's own circles, and leave so little to gain that they get this share.
 EXACT_SHARE = 0.1
 # The most nodes in a patch: where the simplex method is still quick, and in the two sizes for splitting.
-SIMPLEX_PATCH, NEAR_PATCH, WIDE_PATCH = 36, 64, 800
+SIMPLEX_PATCH, NEAR_PATCH, WIDE_PATCH = 36, 64, 2500
+# Chords are flattened in patches up to this size, whose multipliers are kept, and so many numbers at most.
+BENT_PATCH, MOST_DUALS = 260, 5e7
+# Steps of splitting for a node's face, by effort; and the most work that a wide patch spends on each node.
+SPLITTING_STEPS, MOST_PER_NODE = {"normal": 10, "full": 30}, 0.01
 # A node uses its sharpest rings only. Subdivision is even up to so many cubes, by dimension, and this depth;
 # then only the outermost cubes are split, so many times. A cover has at most this many balls.
 MOST_RINGS, CUBES, DEEPEST, POLISHES, COVER_BALLS = 40, {2: 100, 3: 300}, 9, 5, {2: 48, 3: 96}

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from snl.model.instance import Instance
-from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.numerics.arrays import Floats, Ints, norms
 from snl.proof.regions import Bearings, Chords, HalfSpaces, Regions
 from snl.proof.rounding import ROUNDING, orthonormal
 
@@ -24,8 +24,8 @@ class Spans:
     low: Floats
     high: Floats
 
-    def take(self, chosen: Ints | Bools) -> "Spans":
-        return Spans(self.ranges[chosen], self.bases[chosen], self.low[chosen], self.high[chosen])
+    def take(self, rows: Ints) -> "Spans":
+        return Spans(*(column.take(rows, axis=0) for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class Rows:
 
 
 def gaps_of(regions: Regions, ranges: Ints) -> Floats:
-    near, far = regions.instance.pairs[ranges].T
-    return regions.centers[near] - regions.centers[far]
+    near, far = regions.instance.pairs.take(ranges, axis=0).T
+    return regions.centers.take(near, axis=0) - regions.centers.take(far, axis=0)
 
 
 def spans_of(regions: Regions, ranges: Ints, bases: Floats) -> Spans:
@@ -72,7 +72,7 @@ def box_chords(instance: Instance, spans: Spans) -> tuple[Chords, Bearings]:
     axes = (spans.bases[:, 0] + (slopes[:, None] @ spans.bases[:, 1:])[:, 0]) / size[:, None]
     chords = (heights + (corners @ slopes[:, :, None])[:, :, 0]).min(axis=1) / size
     chords -= ROUNDING * (lower + np.maximum(spans.high, -spans.low).sum(axis=1))
-    ahead = (squares.min(axis=1) > 0) & (spans.low[:, 0] > -heights.min(axis=1))
+    ahead = np.flatnonzero((squares.min(axis=1) > 0) & (spans.low[:, 0] > -heights.min(axis=1)))
     return Chords(spans.ranges[ahead], axes[ahead], chords[ahead]), _bearings(instance, spans.take(ahead))
 
 
@@ -102,21 +102,21 @@ def rows_of(regions: Regions, chorded: Ints, touched: Ints, normals: Floats) -> 
     """The chords of some ranges, and for others the tangents along hinted normals (Cauchy-Schwarz)."""
     chorded = chorded[np.isfinite(regions.chords[chorded])]
     upper = np.where(regions.holds[touched], regions.instance.upper[touched], np.inf) * norms(normals)
-    ranges, normals = np.append(chorded, touched), np.vstack([-regions.axes[chorded], normals])
+    ranges, normals = np.append(chorded, touched), np.vstack([-regions.axes.take(chorded, axis=0), normals])
     limits, gaps = np.append(-regions.chords[chorded], upper), gaps_of(regions, ranges)
     limits = (
         limits
         - np.einsum("ri,ri->r", normals, gaps)
         + ROUNDING * (np.abs(limits) + norms(normals) * norms(gaps))
     )
-    finite = np.isfinite(limits)
-    return Rows(ranges[finite], normals[finite], limits[finite])
+    finite = np.flatnonzero(np.isfinite(limits))
+    return Rows(ranges[finite], normals.take(finite, axis=0), limits[finite])
 
 
 def end_spaces(regions: Regions, rows: Rows, nodes: Ints) -> HalfSpaces:
     """What the rows say of their ends among these nodes, wherever the other end is in its region."""
-    ends = regions.instance.pairs[rows.ranges]
-    row, side = np.nonzero(np.isin(ends, nodes))
-    normals = (rows.normals[row] * (1 - 2 * side)[:, None])[:, None]
-    limits = rows.limits[row] + regions.extents(ends[row, 1 - side], normals)[1][:, 0]
-    return regions.spaces(ends[row, side], normals, limits)
+    ends = regions.instance.pairs.take(rows.ranges, axis=0).ravel()
+    own = np.flatnonzero(np.isin(ends, nodes))
+    normals = (rows.normals.take(own >> 1, axis=0) * (1 - 2 * (own & 1))[:, None])[:, None]
+    limits = rows.limits[own >> 1] + regions.extents(ends[own ^ 1], normals)[1][:, 0]
+    return regions.spaces(ends[own], normals, limits)

@@ -4,8 +4,9 @@ In all of them the j-th of the sorted `free` nodes is at centre + radius·y_j, s
 count through their regions. A row is scaled to unit size, and then MARGIN covers its few roundings.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,7 @@ from snl.proof.chords import Rows, Spans, gaps_of
 from snl.proof.circles import Contradiction
 from snl.proof.ellipsoids import leaned_on, support
 from snl.proof.regions import HalfSpaces, Regions
-from snl.proof.rounding import MARGIN, ROUNDING
+from snl.proof.rounding import EPS, MARGIN, ROUNDING
 from snl.proof.substitution import within_circles
 
 
@@ -39,6 +40,28 @@ class Program:
         """Raise if the hinted multipliers prove 0 < 0 (Farkas' lemma)."""
         if self.bounds(sparse.csr_array((1, self.a.shape[1])), ray[None])[0] < 0:
             raise Contradiction(leaned_on(self.sources, ray))
+
+
+@dataclass(frozen=True)
+class Slabs:
+    """Every layout has |`rows`·y − `middle`| ≤ 1."""
+
+    rows: sparse.csr_array
+    middle: Floats
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return 1 + np.abs(self.middle) + abs(self.rows).sum(axis=1)
+
+    def bounds(self, costs: Floats, duals: Floats) -> Floats:
+        """For each column, cost·y ≤ middle·g + ‖g‖₁ + ‖cost − rowsᵀg‖₁, whatever the hinted g."""
+        duals = duals.astype(float)
+        left = np.abs(costs - self.rows.T @ duals).sum(axis=0)
+        # No term goes through more operations than there are rows and columns, and 4.
+        rounding = (sum(self.rows.shape) + 4) * EPS
+        value = self.middle @ duals + left + rounding * np.abs(costs).sum(axis=0)
+        value += (1 + rounding * self._sizes) @ np.abs(duals, out=duals)
+        return np.where(value > -np.inf, value, np.inf)
 
 
 def _forms(regions: Regions, free: Ints, ends: Ints, normals: Floats) -> sparse.csr_array:
@@ -81,9 +104,9 @@ def program_of(regions: Regions, free: Ints, rows: Rows) -> Program:
     return Program(sparse.csr_array(sparse.diags_array(1 / size) @ a), b + MARGIN * (1 + np.abs(b)), sources)
 
 
-def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> Program:
-    """|J y − m| ≤ 1 as the rows J, then −J: for each range, between its chord and the tangent parallel to it,
-    and for each free node's own extent. No slab is narrower than the hinted share of its ends' radii.
+def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> Slabs:
+    """A slab for each range, between its chord and the tangent parallel to it, and for each free node's own
+    extent along each axis. No slab is narrower than the hinted share of its ends' radii.
     """
     instance, dimension = regions.instance, regions.instance.dimension
     ranges = ranges[np.isfinite(regions.chords[ranges])]
@@ -96,19 +119,16 @@ def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> Pr
         instance.upper[ranges] * norms(axes) * (1 + ROUNDING) - length + slack - (least * ~moves).sum(axis=1)
     )
     least, most = (least * moves).sum(axis=1), (most * moves).sum(axis=1)
-    binds = (low > least) | (high < most)
-    low, high = np.maximum(low, least)[binds], np.minimum(high, most)[binds]
+    low, high = np.maximum(low, least), np.minimum(high, most)
 
     nodes, own = np.repeat(free, dimension), regions.frames[free].transpose(0, 2, 1).reshape(-1, dimension)
     own = own / norms(own)[:, None]
     own_low, own_high = regions.extents(nodes, own[:, None])
     low, high = np.concatenate([low, own_low[:, 0]]), np.concatenate([high, own_high[:, 0]])
-    rows = _forms(regions, free, np.vstack([ends[binds], _alone(nodes)]), np.vstack([axes[binds], own]))
+    rows = _forms(regions, free, np.vstack([ends, _alone(nodes)]), np.vstack([axes, own]))
     size = np.sqrt((rows * rows).sum(axis=1))
     half = np.maximum((high - low) / 2, abs(narrowest) * size) + MARGIN * (size + np.abs(low) + np.abs(high))
-    rows, middle = sparse.csr_array(sparse.diags_array(1 / half) @ rows), (low + high) / 2 / half
-    sources = np.tile(np.append(ranges[binds], np.full(len(nodes), -1)), 2)
-    return Program(sparse.csr_array(sparse.vstack([rows, -rows])), np.append(1 + middle, 1 - middle), sources)
+    return Slabs(sparse.csr_array(sparse.diags_array(1 / half) @ rows), (low + high) / 2 / half)
 
 
 def relaxation_of(regions: Regions, free: Ints, rows: Rows, cliques: Sequence[Ints]) -> Relaxation:
@@ -129,7 +149,7 @@ def relaxation_of(regions: Regions, free: Ints, rows: Rows, cliques: Sequence[In
 
 class Questions:
     """Costs to maximise: along hinted `normals` of some free nodes, and for the `asked` sides of the boxes of
-    ranges between free nodes, by (high or low, range, axis).
+    ranges at free nodes, by (high or low, range, axis).
     """
 
     def __init__(
@@ -138,37 +158,37 @@ class Questions:
         self.regions, self.nodes, self.normals, self.spans = regions, nodes, normals, spans
         self.sides = side, self.range, axis = np.nonzero(asked)
         self.across = spans.bases[self.range, axis] * (1 - 2 * side)[:, None]
-        ends = np.vstack(
-            [_alone(np.repeat(nodes, normals.shape[1])), regions.instance.pairs[spans.ranges[self.range]]]
-        )
-        rows_in(free, ends[ends >= 0])
+        pairs = regions.instance.pairs[spans.ranges[self.range]]
+        # An end that is not free may be anywhere in its region.
+        self.fixed = (_end_extents(regions, pairs, self.across)[1] * ~np.isin(pairs, free)).sum(axis=1)
+        ends = np.vstack([_alone(np.repeat(nodes, normals.shape[1])), pairs])
+        rows_in(free, nodes)
         costs = _forms(regions, free, ends, np.vstack([normals.reshape(-1, normals.shape[2]), self.across]))
         self.scales = np.sqrt((costs * costs).sum(axis=1))
         self.costs = sparse.csr_array(sparse.diags_array(1 / self.scales) @ costs)
-
-    def by_program(self, program: Program, duals: Iterable[Floats]) -> tuple[HalfSpaces, Spans]:
-        """The answers from hinted multipliers, which come in blocks of rows, one row for each cost."""
-        bounds, done = np.full(len(self.scales), np.inf), 0
-        for block in duals:
-            bounds[done : done + len(block)] = program.bounds(self.costs[done : done + len(block)], block)
-            done += len(block)
-        return self._answers(bounds)
-
-    def by_relaxation(
-        self, relaxation: Relaxation, solutions: Sequence[Solution]
-    ) -> tuple[HalfSpaces, Spans]:
-        pairs = zip(self.costs.toarray(), solutions, strict=True)
-        return self._answers(np.array([support(relaxation, cost, solution) for cost, solution in pairs]))
-
-    def _answers(self, bounds: Floats) -> tuple[HalfSpaces, Spans]:
         # A unit cost on two points of the unit ball is below 2.
-        bounds, spans = np.fmin(bounds, 2), self.spans
+        self._bounds = np.full(len(self.scales), 2.0)
+
+    def by_slabs(self, slabs: Slabs, chosen: Ints, duals: Floats) -> None:
+        """Bound some costs, from a column of hinted multipliers for each."""
+        found = slabs.bounds(self.costs[chosen].toarray().T, duals)
+        self._bounds[chosen] = np.fmin(self._bounds[chosen], found)
+
+    def by_program(self, program: Program, duals: Floats) -> None:
+        self._bounds = np.fmin(self._bounds, program.bounds(self.costs, duals))
+
+    def by_relaxation(self, relaxation: Relaxation, solutions: Sequence[Solution]) -> None:
+        pairs = zip(self.costs.toarray(), solutions, strict=True)
+        self._bounds = np.fmin(self._bounds, [support(relaxation, *pair) for pair in pairs])
+
+    def answers(self) -> tuple[HalfSpaces, Spans]:
+        bounds, spans = self._bounds, self.spans
         limits, across = np.split(
             (bounds + MARGIN * (1 + np.abs(bounds))) * self.scales, [len(bounds) - len(self.range)]
         )
         gaps, sides = gaps_of(self.regions, spans.ranges[self.range]), np.stack([spans.high, -spans.low])
         np.minimum.at(
-            sides, self.sides, across + np.einsum("ri,ri->r", self.across, gaps) + ROUNDING * norms(gaps)
+            sides, self.sides, across + self.fixed + np.einsum("ri,ri->r", self.across, gaps) + ROUNDING * norms(gaps)
         )
         return self.regions.spaces(self.nodes, self.normals, limits), Spans(
             spans.ranges, spans.bases, -sides[1], sides[0]

@@ -28,12 +28,12 @@ class HalfSpaces:
             *(np.concatenate(column) for column in zip(*(vars(p).values() for p in parts), strict=True))
         )
 
-    def take(self, rows: Ints | Bools) -> "HalfSpaces":
-        return HalfSpaces(*(column[rows] for column in vars(self).values()))
+    def take(self, rows: Ints) -> "HalfSpaces":
+        return HalfSpaces(*(column.take(rows, axis=0) for column in vars(self).values()))
 
     def about(self, centers: Floats) -> "HalfSpaces":
         """The same half-spaces, with each node's origin at its row of `centers`."""
-        origins = centers[self.nodes]
+        origins = centers.take(self.nodes, axis=0)
         shifts = self.origins - origins
         if not shifts.any():
             return self
@@ -159,15 +159,16 @@ class Regions:
 
     def extents(self, nodes: Ints, directions: Floats) -> tuple[Floats, Floats]:
         """Limits on direction·(x − centre), for directions of the shape (nodes, any, ℓ)."""
-        along = directions @ self.corners[nodes].transpose(0, 2, 1)
-        reach = norms(directions) * self.radii[nodes, None]
-        low, high = np.maximum(along.min(axis=2), -reach), np.minimum(along.max(axis=2), reach)
+        # NumPy reduces along the first axis much faster than along a short last one.
+        along = (self.corners.take(nodes, axis=0) @ directions.transpose(0, 2, 1)).transpose(1, 0, 2).copy()
+        reach = norms(directions) * self.radii[nodes][:, None]
+        low, high = np.maximum(along.min(axis=0), -reach), np.minimum(along.max(axis=0), reach)
         return low - 2 * MARGIN * reach, high + 2 * MARGIN * reach
 
     def spaces(self, nodes: Ints, normals: Floats, limits: Floats) -> HalfSpaces:
         """For rules alone: proven half-spaces about the centres, with normals (nodes, any, ℓ)."""
         each = np.repeat(nodes, normals.shape[1])
-        return HalfSpaces(each, self.centers[each], normals.reshape(-1, normals.shape[2]), limits.ravel())
+        return HalfSpaces(each, self.centers.take(each, axis=0), normals.reshape(-1, normals.shape[2]), limits.ravel())
 
     def faces(self, nodes: Ints) -> HalfSpaces:
         """The half-spaces of these nodes' polytopes."""

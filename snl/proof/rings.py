@@ -21,7 +21,7 @@ class Rings:
         starts, far, ranges = instance.incidence
         far, ranges = far[starts[node] : starts[node + 1]], ranges[starts[node] : starts[node + 1]]
         chosen = chosen & np.isfinite(regions.radii[far]) & ~regions.fails[ranges]
-        far, ranges = far[chosen], ranges[chosen]
+        self.chosen, far, ranges = chosen, far[chosen], ranges[chosen]
         self.ranges, self.soft, self.spare = ranges, ~regions.holds[ranges], int(regions.spare[node])
         self.centers = regions.centers[far] - regions.centers[node]
         self.radii = regions.radii[far, None]
@@ -69,9 +69,8 @@ class Rings:
             misses[self.covered] = np.maximum(misses[self.covered], np.minimum.reduceat(away, self.starts))
         return misses
 
-    def miss(self, points: Floats) -> Floats:
+    def miss(self, misses: Floats) -> Floats:
         """For each point, at most the distance to a place that meets all rings but the spare ones."""
-        misses = self.misses(points)
         miss = misses[~self.soft].max(axis=0, initial=-np.inf)
         if self.soft.sum() > self.spare:
             miss = np.maximum(miss, np.sort(misses[self.soft], axis=0)[-1 - self.spare])
@@ -88,7 +87,8 @@ class Cubes:
     """Cubes that hold the node's place in every layout. They change only by `split`.
 
     Their centres `points` are dyadic, so children tile their parent exactly. The place is `points @ basis`
-    from the node's centre. Cubes that are `inside` all the rings would gain nothing from a split.
+    from the node's centre. Cubes that are `inside` all the rings would gain nothing from a split, and
+    only the rings that are `crossing` the last split's cubes could cut them.
     """
 
     def __init__(self, regions: Regions, node: int, chosen: Bools) -> None:
@@ -117,13 +117,21 @@ class Cubes:
         reach = self._reach(halves)
         own = np.maximum((self.normals @ places.T - self.limits).max(axis=0), norms(places) - self.unit)
         near = np.flatnonzero(~(own > reach))
-        miss = self.rings.miss(places[near])
-        kept, miss = near[~(miss > reach[near])], miss[~(miss > reach[near])]
+        misses = self.rings.misses(places[near])
+        miss = self.rings.miss(misses)
+        alive = ~(miss > reach[near])
+        kept, miss, self.crossing = near[alive], miss[alive], ((misses > -reach[near]) & alive).any(axis=1)
         self.points = np.concatenate([self.points[~chosen], points[kept]])
         self.halves = np.concatenate([self.halves[~chosen], halves[kept]])
         self.inside = np.concatenate([self.inside[~chosen], miss < -reach[kept]])
         if not len(self.points):
             raise Contradiction(node=self.node)
+
+    def narrow(self, useful: Bools) -> None:
+        """Go on with the hinted ones of the rings in use."""
+        chosen = self.rings.chosen.copy()
+        chosen[chosen] = useful
+        self.rings = Rings(self.regions, self.node, chosen)
 
     def supports(self, normals: Floats) -> tuple[Floats, Floats]:
         """How far each cube goes along each normal, and the part of that due to its size."""

@@ -59,7 +59,7 @@ def _suppose(
     context: Context, cases: Cases, side: HalfSpaces, goals: Floats, scales: Scales, allowance: float
 ) -> float:
     """Shrink a case to match what it supposes, or close it if no layout is left. Returns the work done."""
-    case, tactics = context.regions, cheap_tactics(scales, 0, min(allowance / 40, 0.08))
+    case, tactics = context.regions, cheap_tactics(scales, 0, "normal", min(allowance / 40, 0.08))
     schedule = Schedule(context, goals, [replace(s, threshold=2.5 * s.threshold) for s in tactics], news=0.0)
     before = case.sizes.copy()
     before[side.nodes] *= 2

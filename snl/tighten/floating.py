@@ -17,7 +17,7 @@ from snl.proof.circles import Contradiction, path_circles
 from snl.proof.derived import unanchored, with_anchor_ranges
 from snl.proof.frames import carry
 from snl.proof.regions import Regions
-from snl.tighten.joint import JointStep
+from snl.tighten.linear import LinearStep
 from snl.tighten.plan import Scales
 from snl.tighten.schedule import Schedule, Tactic
 from snl.tighten.shaping import regions_within
@@ -128,7 +128,7 @@ def _grow(
     def beside(nodes: Bools) -> Bools:
         return np.asarray(instance.graph @ nodes.astype(float) > 0)
 
-    joint = JointStep("splitting", budgets.BODY, core=budgets.BODY, share=32, stride=2, iterations=20)
+    joint = LinearStep(budgets.BODY, budgets.BODY, 4)
     tactics = [
         Tactic(sweep_step, lambda _: beside(placed(1)), 0.15, 1.5),
         Tactic(ring_step, lambda _: beside(placed(PLACED)) & ~placed(PLACED), 0.4, 1.5),
@@ -141,7 +141,7 @@ def _grow(
 
 def _place_anchors(context: Context, whole: Regions, anchors: Bools) -> None:
     """Only the anchors need be sharp in the bodies' frame, so only they are asked about."""
-    joint = JointStep("splitting", len(anchors), core=len(anchors), share=8)
+    joint = LinearStep(len(anchors), len(anchors), 30)
     tactics = [Tactic(step, lambda _: anchors, 0.1, 2) for step in (sweep_step, ring_step, joint)]
     movable = np.isfinite(whole.radii) & (whole.radii > 1e-20)
     Schedule(replace(context, regions=whole, movable=movable), np.zeros(len(anchors)), tactics).run()

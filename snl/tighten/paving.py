@@ -30,6 +30,8 @@ def pave(regions: Regions, node: int) -> tuple[HalfSpaces, Cover] | Contradictio
 def subdivide(cubes: Cubes, most: int, deepest: int) -> None:
     cubes.split(~cubes.inside, 3)
     while 0 < (count := np.count_nonzero(~cubes.inside)) <= most and cubes.halves.min() > 0.5**deepest:
+        if cubes.crossing.mean() < 0.8 and not cubes.rings.soft.any():
+            cubes.narrow(cubes.crossing)
         cubes.split(~cubes.inside, 2 if count * 2**cubes.dimension <= most else 1)
 
 

@@ -8,6 +8,7 @@ from snl import budgets
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats
 from snl.tighten.joint import JointStep
+from snl.tighten.linear import LinearStep
 from snl.tighten.schedule import Tactic
 from snl.tighten.steps import Context, ring_step, sweep_step
 
@@ -66,7 +67,7 @@ class Scales:
         return self.sure(context) & self.loose(context)
 
 
-def cheap_tactics(scales: Scales, count: int, share: float = 1.0) -> list[Tactic]:
+def cheap_tactics(scales: Scales, count: int, effort: str, share: float = 1.0) -> list[Tactic]:
     """Propagation and splitting for `count` loose nodes, with this share of the usual allowances.
 
     The dearer a step, the more news it waits for.
@@ -75,25 +76,26 @@ def cheap_tactics(scales: Scales, count: int, share: float = 1.0) -> list[Tactic
         {step: share * work for step, work in budgets.allowances(count).items()},
         count <= budgets.NEAR_PATCH,
     )
-    near = JointStep("splitting", budgets.NEAR_PATCH, core=24, share=32)
+    worth, steps = budgets.WORTH[effort], budgets.SPLITTING_STEPS[effort]
+    near = LinearStep(budgets.NEAR_PATCH, 24, 2 * steps, np.inf if few else worth, outer=0.0 if few else 0.87)
     tactics = [
         Tactic(sweep_step, scales.sure, 0.02, work["sweep"]),
         Tactic(ring_step, scales.curved, 0.06 if few else 0.15, work["rings"], 64),
-        Tactic(near, scales.sure, 0.02, work["near"], 8),
+        Tactic(near, scales.sure, 0.02, work["near"], np.inf if few else 8),
     ]
     if not few:
-        wide = JointStep("splitting", budgets.WIDE_PATCH, core=400, share=40, stride=2, iterations=30)
-        tactics.insert(PROPAGATION, Tactic(wide, scales.adrift, 0.1, work["wide"], 64))
+        wide = LinearStep(budgets.WIDE_PATCH, budgets.WIDE_PATCH * 2 // 5, steps, worth)
+        tactics.insert(1, Tactic(wide, scales.adrift, 0.3, work["wide"], joint=effort == "normal" and count <= budgets.BENT_PATCH))
     return tactics
 
 
-def all_tactics(scales: Scales, count: int, instance: Instance) -> list[Tactic]:
+def all_tactics(scales: Scales, count: int, instance: Instance, effort: str) -> list[Tactic]:
     share, work, size = (
         budgets.EXACT_SHARE if instance.exact else 1.0,
         budgets.allowances(count),
         budgets.SIMPLEX_PATCH,
     )
-    tactics = cheap_tactics(scales, count, share)
+    tactics = cheap_tactics(scales, count, effort, share)
     # The simplex method sees tangents and polytopes that slabs leave out, which counts where rings bend.
     if count * instance.dimension**3 <= 8 * size:
         simplex = JointStep("simplex", size, core=size, share=8)

@@ -15,7 +15,8 @@ class Tactic:
     """A step, the nodes it `suits`, and its remaining allowance of work.
 
     It is due at a node once the regions around have shrunk by the share `threshold` since it last ran there.
-    A dear step first tries a `portion` of the loosest nodes, and gets more for as long as that pays.
+    A dear step first tries a `portion` of the loosest nodes, and gets more for as long as that pays. A step that
+    is `joint` over all the nodes learns nothing from its own gains.
     """
 
     step: Step
@@ -23,6 +24,7 @@ class Tactic:
     threshold: float
     allowance: float
     portion: float = np.inf
+    joint: bool = False
 
 
 class Schedule:
@@ -37,11 +39,11 @@ class Schedule:
         goals: Floats,
         tactics: Sequence[Tactic],
         news: float = 1.0,
-        free: float = np.inf,
+        effort: str = "full",
         shrunk: Callable[[], None] = lambda: None,
     ) -> None:
         self.context, self.goals, self.tactics = context, goals, tactics
-        self.free, self.shrunk = free, shrunk
+        self.free, self.worth, self.shrunk = budgets.FREE[effort], budgets.WORTH[effort], shrunk
         self.news = np.full((len(tactics), len(goals)), news)
         self.work = 0.0
 
@@ -70,12 +72,14 @@ class Schedule:
                 self.news[index, nodes] = 0
                 tactic.threshold *= budgets.DISCOURAGED
             self.spread(sizes)
+            if tactic.joint:
+                self.news[index, tried] = 0
 
     def pays(self, before: Floats, work: float) -> bool:
         """Whether the regions have shrunk from these sizes by enough for this work."""
         after = self.context.regions.sizes
         changed = (after < before) & np.isfinite(before)
-        return self.work < self.free or np.log(before[changed] / after[changed]).sum() > work / budgets.WORTH
+        return self.work < self.free or np.log(before[changed] / after[changed]).sum() > work / self.worth
 
     def spread(self, before: Floats) -> None:
         """Tell each node how much it and its neighbours have shrunk from these sizes."""

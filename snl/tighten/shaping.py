@@ -14,6 +14,8 @@ from snl.tighten.simplex import best_duals
 
 # Nodes cut at a time, to stay in the cache.
 CHUNK = 256
+# A node is not cut unless some half-space goes this deep, as a share of its radius.
+SHALLOW = 2e-3
 
 
 def regions_within(instance: Instance, circles: Circles) -> Regions:
@@ -42,8 +44,8 @@ def cut(regions: Regions, spaces: HalfSpaces) -> None:
     spaces = HalfSpaces.join([spaces.about(regions.centers), regions.walls(np.unique(spaces.nodes))])
     size = norms(spaces.normals) * regions.radii[spaces.nodes] + 1e-300
     depth = (regions.extents(spaces.nodes, spaces.normals[:, None])[1][:, 0] - spaces.limits) / size
-    order = np.flatnonzero(depth > 1e-4)
-    order = order[np.lexsort((-depth[order], spaces.nodes[order]))]
+    order = np.flatnonzero((depth > 1e-4) & np.isin(spaces.nodes, spaces.nodes[depth > SHALLOW]))
+    order = order[np.argsort(spaces.nodes[order] - np.minimum(depth[order], 4) / 8, kind="stable")]
     _, starts, counts = np.unique(spaces.nodes[order], return_index=True, return_counts=True)
     by_count = np.argsort(counts, kind="stable")
     for start in range(0, len(starts), CHUNK):

@@ -81,8 +81,8 @@ def shrink_regions(
     goals = np.fmax(small, (budgets.NEAR_EXACT_FLOOR if exact else budgets.NEAR_FLOOR) * floors)
     goals[instance.sensors :] = np.inf
     context, count = Context(regions, movable, pool, solver), int(movable.sum())
-    tactics = all_tactics(scales, count, instance)
-    schedule = Schedule(context, goals, tactics, free=budgets.FREE[effort], shrunk=shrunk)
+    tactics = all_tactics(scales, count, instance, effort)
+    schedule = Schedule(context, goals, tactics, effort=effort, shrunk=shrunk)
 
     def doubtful() -> Bools:
         above = np.where(
@@ -92,7 +92,7 @@ def shrink_regions(
 
     if count > budgets.DEEP and not exact:
         confine(regions, np.flatnonzero(movable), pool)
-    schedule.run(PROPAGATION)
+    schedule.run(PROPAGATION + (count > budgets.NEAR_PATCH))
 
     stalled = doubtful() & scales.stalled(context)
     tied = bool(instance.frame) or len(instance.anchors) > instance.dimension

@@ -29,29 +29,35 @@ def best_duals(rows: Floats, limits: Floats, reach: Floats, costs: Floats) -> tu
     inverse, duals = signs[:, :, None] * eye, np.abs(cost)
     points = np.hstack([signs * box, np.ones((total, 1))])
     last, ray, tolerance, everyone = first.copy(), np.zeros(total), 1e-7 * box.min(axis=1), np.arange(total)
+    rows, cost, basis, duals, inverse = (np.moveaxis(a, 0, -1).copy() for a in (rows, cost, basis, duals, inverse))
+    axes = np.arange(dimension)[:, None]
     for _ in range(budgets.PIVOTS):
         excess = (points.reshape(count, len(costs), -1) @ lifted).reshape(total, height)
         worst = excess.argmax(axis=1)
-        live = np.flatnonzero(excess[everyone, worst] > tolerance)
+        live = np.flatnonzero(excess.take(everyone * height + worst) > tolerance)
         if not len(live):
             break
-        entering = first[live] + worst[live]
-        steps = np.einsum("pi,pij->pj", rows[entering], inverse[live])
-        usable = steps > 1e-11 * np.abs(steps).max(axis=1, keepdims=True)
-        stuck = ~usable.any(axis=1)
-        if stuck.any():
-            ended = live[stuck]
-            duals[ended] -= RAY * steps[stuck]
-            last[ended], ray[ended], tolerance[ended] = entering[stuck], RAY, np.inf
-            live, entering, steps, usable = live[~stuck], entering[~stuck], steps[~stuck], usable[~stuck]
-        leaving = np.where(usable, duals[live] / np.where(usable, steps, 1), np.inf).argmin(axis=1)
-        index = np.arange(len(live))
-        column = inverse[live, :, leaving] / steps[index, leaving, None]
-        steps[index, leaving] -= 1
-        inverse[live] = updated = inverse[live] - column[:, :, None] * steps[:, None, :]
-        basis[live, leaving] = entering
-        duals[live] = np.einsum("pi,pij->pj", cost[live], updated)
-        points[live, :dimension] = np.einsum("pij,pj->pi", updated, limits[basis[live]])
+        # From here on programs run along the last axis, where NumPy is fastest.
+        entering, old = first[live] + worst[live], inverse.take(live, axis=2)
+        steps = (rows.take(entering, axis=1)[:, None] * old).sum(axis=0)
+        usable = steps > 1e-11 * np.abs(steps).max(axis=0)
+        ratios = np.where(usable, duals.take(live, axis=1) / np.where(usable, steps, 1), np.inf)
+        if not (going := usable.any(axis=0)).all():
+            ended = live[~going]
+            duals[:, ended] -= RAY * steps[:, ~going]
+            last[ended], ray[ended], tolerance[ended] = entering[~going], RAY, np.inf
+            live, entering, steps, ratios, old = (a[..., going] for a in (live, entering, steps, ratios, old))
+        leaving = axes == ratios.argmin(axis=0)
+        column = (old * leaving).sum(axis=1) / (steps * leaving).sum(axis=0)
+        old -= column[:, None] * (steps - leaving)
+        rows_used = np.where(leaving, entering, basis.take(live, axis=1))
+        multipliers = (cost.take(live, axis=1)[:, None] * old).sum(axis=0)
+        corners = (old * limits[rows_used]).sum(axis=1)
+        for i in range(dimension):
+            basis[i][live], duals[i][live], points[:, i][live] = rows_used[i], multipliers[i], corners[i]
+            for j in range(dimension):
+                inverse[i, j][live] = old[i, j]
+    basis, duals = basis.T, duals.T
     shape = count, len(costs), -1
     return (np.column_stack([basis, last]) - first[:, None]).reshape(shape), np.column_stack(
         [duals, ray]

@@ -1,56 +1,107 @@
-"""The same linear programs for large patches: all at once, by Douglas-Rachford splitting on their duals.
+"""Linear programs over slabs, for many costs at once, by Douglas-Rachford splitting on their duals.
 
-Each range is one slab, and one factorisation serves every cost. Every iterate is a valid dual, so stopping
-early only widens the bounds.
+Any g with Jᵀg = cost bounds it by m·g + ‖g‖₁, as least squares' does, so stopping early only widens a bound.
+Costs at one place lean on the same slabs. Weighting those up, as reweighted least
+squares would, saves three steps in four, and one factor still serves the whole group.
 """
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
-from snl.numerics.arrays import Floats
-from snl.proof.programs import Program
+from snl.numerics.arrays import Floats, Ints
+from snl.numerics.layered import LayeredFactor, Layers
+from snl.proof.programs import Slabs
 
 # Slabs are widened to this share of their ends' radii, so that single precision can guide the iteration.
 NARROWEST = 2e-3
-# Entries of the iterates handled at a time, to stay in the cache.
-BLOCK = 250_000
-# The step, in units of a cost's mean multiplier, and the over-relaxation: those that converged soonest.
-STEP, RELAXATION = 8.0, 1.7
+# These converged soonest. The step, in units of a cost's mean multiplier, and the over-relaxation.
+STEP, RELAXATION = 3 / 8, np.float32(1.85)
+# The least weight, as a share of the mean; and the share that weights keep when they are renewed.
+LIGHTEST, KEPT = 0.05, 0.3
 
 
-def split_duals(program: Program, costs: sparse.csr_array, steps: int) -> Iterator[Floats]:
-    """Multipliers for slabs |J y − m| ≤ 1. Any g with Jᵀg = cost gives m·g + ‖g‖₁, as least squares' does."""
-    count = len(program.b) // 2
-    slabs, middle = program.a[:count], (program.b[:count] - program.b[count:]) / 2
-    transposed = sparse.csr_array(slabs.T)
-    inverse = linalg.inv((transposed @ slabs).toarray(), check_finite=False)
-    residual = (middle - slabs @ (inverse @ (transposed @ middle)))[:, None].astype(np.float32)
-    forth, back, rough = (matrix.astype(np.float32) for matrix in (slabs, transposed, inverse))
-    width = max(BLOCK // len(middle), 64)
-    for start in range(0, costs.shape[0], width):
-        wanted = costs[start : start + width].toarray().T
-        target = wanted.astype(np.float32, order="C")
-        point = forth @ (rough @ target)
-        # Each cost has its own scale; in these units the step is 1.
-        scale = STEP * np.abs(point).mean(axis=0) + 1e-30
-        point /= scale
-        target /= scale
-        mean = np.zeros_like(point)
+def groups_of(features: Floats, most: int) -> list[Ints]:
+    """Groups of equal size, at most this many rows each, by cuts across the feature that varies most."""
+
+    def split(rows: Ints, parts: int) -> list[Ints]:
+        if parts <= 1:
+            return [rows]
+        rows = rows[np.argsort(features[rows, features[rows].var(axis=0).argmax()], kind="stable")]
+        half = len(rows) * (parts // 2) // parts
+        return split(rows[:half], parts // 2) + split(rows[half:], parts - parts // 2)
+
+    return split(np.arange(len(features)), -(-len(features) // most)) if len(features) else []
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Where a group stopped: the `point`, whose excess over ±1 times `weights` over `scales` is the dual."""
+
+    point: Floats
+    weights: Floats
+    scales: Floats
+
+
+class Splitting:
+    """What all groups of costs share. `sizes` grow as the slabs narrow."""
+
+    def __init__(self, slabs: Slabs) -> None:
+        self.layers, self.middle = Layers(slabs.rows), slabs.middle.astype(np.float32)
+        self.sizes = np.sqrt((slabs.rows**2).sum(axis=1) + 1e-30).astype(np.float32)
+
+    @cached_property
+    def plain(self) -> LayeredFactor:
+        return LayeredFactor(self.layers, np.ones_like(self.middle))
+
+    def duals(self, costs: Floats, steps: int, last: Iterate | None = None) -> tuple[Floats, Iterate]:
+        """A column of multipliers for each column of costs. The `last` iterate, for wider slabs, is used up."""
+        rows, costs = self.layers.rows, costs[self.layers.order].astype(np.float32, order="C")
+        if last is None:
+            point, units, scales = rows @ self.plain.solve(costs.copy()), np.ones_like(self.middle), np.ones_like(costs[0])
+            slack = np.zeros_like(point)
+        else:
+            point, units, scales = last.point, last.weights / self.sizes, last.scales
+            slack = np.clip(point, -1, 1)
+            point -= slack
+        mean = np.abs(point)
+        totals = units @ mean + 1e-30
+        weights = units * (mean @ (1 / totals)) + 1e-30
+        weights = weights / weights.mean() + LIGHTEST
+        weights += 0 if last is None else KEPT * (units / units.mean() - weights)
+        factor, back = LayeredFactor(self.layers, weights), _weighted(rows, weights).T
+        # The origin moves to the least-squares point.
+        middle = (self.middle - rows @ factor.solve(back @ self.middle))[:, None]
+        # Multipliers are in units of their weights, and each cost has a scale in which the step is 1.
+        growth = STEP * weights.sum() / totals
+        scales *= growth
+        costs *= scales
+        point *= growth
+        point *= (units / weights)[:, None]
+        point += -middle if last is None else slack
+        # The dual is the projection of the reflections' mean. A cold start's first ones are far off.
+        relaxed, skipped = RELAXATION * rows, steps // 3 if last is None else 0
+        mean[:] = 0
         for step in range(steps):
-            away = forth @ (rough @ (back @ point - target))
-            mirrored = point - away
-            if step >= steps * 0.7:
-                mean += mirrored
-            mirrored -= away
-            mirrored -= residual
-            np.clip(mirrored, -1, 1, out=mirrored)
-            mirrored += residual
-            mirrored += away
-            mirrored *= RELAXATION
-            point -= mirrored
-        mean = mean / np.float32(steps - np.ceil(steps * 0.7)) if steps > 3 else point
-        duals = mean * scale.astype(float)
-        duals -= slabs @ (inverse @ (transposed @ duals - wanted))
-        yield np.hstack([duals.T, -duals.T])
+            np.clip(point, -1, 1, out=slack)
+            point -= slack
+            point -= slack
+            if step >= skipped:
+                mean += point
+            point -= relaxed @ factor.solve(back @ point - costs)
+            point -= RELAXATION * middle
+            slack *= 2 - RELAXATION
+            point += slack
+        mean /= steps - skipped
+        mean -= middle
+        mean -= rows @ factor.solve(back @ mean - costs)
+        mean *= weights[:, None]
+        mean /= scales
+        return mean, Iterate(point, weights * self.sizes, scales)
+
+
+def _weighted(rows: sparse.csr_array, weights: Floats) -> sparse.csr_array:
+    values = rows.data * np.repeat(weights, np.diff(rows.indptr))
+    return sparse.csr_array((values, rows.indices, rows.indptr), rows.shape)

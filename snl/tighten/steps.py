@@ -50,7 +50,7 @@ def sweep_step(context: Context, nodes: Ints, allowance: float) -> float:
     regions = context.regions
     sweep(regions, nodes, context.pool)
     ranges = np.diff(regions.instance.incidence[0])[nodes].sum()
-    return 3e-3 + (1e-4 * len(nodes) + 3e-6 * ranges) * (regions.instance.dimension - 1) ** 2
+    return 3e-3 + (6e-5 * len(nodes) + 2e-6 * ranges) * (regions.instance.dimension - 1) ** 3
 
 
 def ring_step(context: Context, nodes: Ints, allowance: float) -> float:

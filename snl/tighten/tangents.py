@@ -10,8 +10,10 @@ from snl.proof.chords import Rows, Spans, box_chords, circle_chords, end_spaces,
 from snl.proof.regions import HalfSpaces, Regions
 from snl.tighten.shaping import cut
 
-# Ranges swept at a time, to bound memory.
-CHUNK = 8000
+# Ranges swept at a time, to stay in the cache.
+CHUNK = 6000
+# A chord this shallow, as a share of its range's width, is not drawn again.
+FLAT = 0.004
 
 
 def spans_along(regions: Regions, ranges: Ints) -> Spans:
@@ -49,12 +51,16 @@ def linearise(regions: Regions, nodes: Ints) -> Spans:
     return spans
 
 
-def rows_around(regions: Regions, spans: Spans) -> Rows:
-    """Each range's chord, and tangents: one, or several where the outer sphere curves markedly in its box."""
-    instance, chorded = regions.instance, spans.ranges
-    spans = spans.take(np.isfinite(instance.upper[chorded]))
+def rows_around(regions: Regions, spans: Spans, flat: Ints | None = None) -> Rows:
+    """Each range's chord, and tangents: one, or several where the outer sphere curves markedly in its box.
+
+    More ranges, which are `flat`, get the tangent parallel to their chord.
+    """
+    instance, chorded, flat = regions.instance, spans.ranges, spans.ranges[:0] if flat is None else flat
+    spans = spans.take(np.flatnonzero(np.isfinite(instance.upper[chorded])))
     ranges, upper = spans.ranges, instance.upper[spans.ranges]
     parts, width = [(ranges, spans.bases[:, 0])], upper - instance.lower[ranges]
+    parts.append((flat, regions.axes.take(flat, axis=0)))
     for side, axis in product((spans.low, spans.high), range(1, instance.dimension)):
         sine = np.clip(side[:, axis] / upper, -1, 1)
         # A chord's depth tells how far δ can really turn, which the box may overstate.
@@ -65,20 +71,21 @@ def rows_around(regions: Regions, spans: Spans) -> Rows:
             tilt = share * angle[wanted, None]
             normals = np.cos(tilt) * spans.bases[wanted, 0] + np.sin(tilt) * spans.bases[wanted, axis]
             parts.append((ranges[wanted], normals))
-    return rows_of(regions, chorded, np.concatenate([p[0] for p in parts]), np.vstack([p[1] for p in parts]))
+    return rows_of(regions, np.append(chorded, flat), np.concatenate([p[0] for p in parts]), np.vstack([p[1] for p in parts]))
 
 
 def sweep(regions: Regions, nodes: Ints, pool: Pool) -> None:
-    """One Jacobi round: every node sees its neighbours as they were before it."""
-    load, found = np.cumsum(np.diff(regions.instance.incidence[0])[nodes]) // CHUNK, []
-    for chunk in np.split(nodes, np.flatnonzero(np.diff(load)) + 1):
-        if pool.remaining:
-            spaces = end_spaces(regions, rows_around(regions, linearise(regions, chunk)), chunk)
-            found.append(
-                HalfSpaces.join(
-                    [spaces.take(spaces.limits < regions.radii[spaces.nodes]), regions.walls(chunk)]
-                )
-            )
-    for spaces in found:
-        if pool.remaining:
-            cut(regions, spaces)
+    """One round, in chunks from the tightest nodes up, so that looser ones gain from it at once."""
+    instance, nodes = regions.instance, nodes[np.argsort(regions.radii[nodes], kind="stable")]
+    load = np.cumsum(np.diff(instance.incidence[0])[nodes])
+    for chunk in np.split(nodes, np.flatnonzero(np.diff(load // CHUNK)) + 1):
+        if not pool.remaining:
+            return
+        ranges = np.unique(regions.sure_ranges(chunk)[2])
+        lower = instance.lower[ranges]
+        flat = lower - regions.chords[ranges] < FLAT * np.minimum(instance.upper[ranges] - lower, lower)
+        spans = spans_along(regions, ranges[~flat])
+        draw_chords(regions, spans)
+        spaces = end_spaces(regions, rows_around(regions, spans, ranges[flat]), chunk)
+        cutting = spaces.take(np.flatnonzero(spaces.limits < regions.radii[spaces.nodes]))
+        cut(regions, HalfSpaces.join([cutting, regions.walls(chunk)]))

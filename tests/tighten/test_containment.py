@@ -12,6 +12,7 @@ from snl.proof.polytopes import normals_of
 from snl.tighten.cases import split_cases
 from snl.tighten.floating import grow_bodies
 from snl.tighten.joint import JointStep
+from snl.tighten.linear import LinearStep
 from snl.tighten.marching import confine
 from snl.tighten.plan import Scales
 from snl.tighten.reach import reach_out
@@ -92,10 +93,10 @@ def test_every_step_keeps_the_true_layout(seed):
         JointStep("relaxation", 3, core=2, share=2, stride=8),
         ring_step,
         sweep_step,
-        JointStep("splitting", 4, core=2, share=2),
+        LinearStep(4, core=2, steps=10),
         JointStep("simplex", 4, core=3, share=3),
         sweep_step,
-        JointStep("splitting", 20, core=20, share=20),
+        LinearStep(20, core=20, steps=10),
         JointStep("simplex", 20, core=20, share=20),
     ]
     for step in steps if len(nodes) else []:

@@ -6,12 +6,13 @@ from scipy import optimize, sparse, spatial
 
 from snl.conic.certificate import weak_duality
 from snl.numerics.geometry import middles
+from snl.numerics.layered import LayeredFactor, Layers
 from snl.proof.polytopes import corners_of, fan, frames_along, normals_of
-from snl.proof.programs import Program
+from snl.proof.programs import Program, Slabs
 from snl.tighten.highs import simplex_duals
 from snl.tighten.shaping import principal_axes
 from snl.tighten.simplex import best_duals
-from snl.tighten.splitting import split_duals
+from snl.tighten.splitting import Splitting
 
 
 def maximise(rows, limits, box, costs):
@@ -22,8 +23,11 @@ def maximise(rows, limits, box, costs):
     return weak_duality(rows[each, bases], limits[each, bases], box[:, None], costs[:, None], duals)[:, :, 0]
 
 
-def split_bounds(program, costs, steps):
-    return program.bounds(costs, np.vstack(list(split_duals(program, costs, steps))))
+def split_bounds(slabs, costs, *stages):
+    splitting, iterate, costs = Splitting(slabs), None, costs.toarray().T
+    for steps in stages:
+        duals, iterate = splitting.duals(costs, steps, iterate)
+    return slabs.bounds(costs, duals)
 
 
 def optima(rows, limits, costs):
@@ -88,6 +92,23 @@ def test_large_programs_are_bounded_from_above():
     )
     assert program.bounds(costs, simplex_duals(program, costs, np.inf)) == pytest.approx(best, abs=1e-7)
     assert np.all(program.bounds(costs, rng.normal(size=(6, 76))) >= best)
-    for steps in (0, 10, 60):
-        assert np.all(split_bounds(program, costs, steps) >= best)
-    assert np.all(split_bounds(program, costs, 600) <= 1.03 * best)
+    banded = Slabs(sparse.csr_array(slabs), middle)
+    for stages in ([1], [10], [60], [4, 4, 4]):
+        assert np.all(split_bounds(banded, costs, *stages) >= best)
+    assert np.all(split_bounds(banded, costs, 600) <= 1.03 * best)
+    assert np.all(split_bounds(banded, costs, 10, 30, 60) <= 1.03 * best)
+
+
+@pytest.mark.parametrize("pieces", [1, 3])
+def test_layered_factors_solve_the_normal_equations(pieces):
+    rng, count = np.random.default_rng(3), 500
+    first = rng.integers(0, count - 30, 3000)
+    pairs = np.column_stack([first, first + rng.integers(1, 30, 3000)])
+    pairs = rng.permutation(count)[pairs[np.ptp(pairs * pieces // count, axis=1) == 0]]
+    rows = sparse.csr_array((rng.normal(size=pairs.size), pairs.ravel(), np.arange(0, pairs.size + 1, 2)), (len(pairs), count))
+    rows = sparse.csr_array(sparse.vstack([rows, sparse.eye_array(count)]))
+    layers, weights = Layers(rows), rng.uniform(0.1, 3, rows.shape[0]).astype(np.float32)
+    right = rng.normal(size=(count, 3))
+    expected = np.linalg.solve((rows.T * weights @ rows).toarray(), right)[layers.order]
+    assert len(layers.spans) > 3
+    assert LayeredFactor(layers, weights).solve(right[layers.order].astype(np.float32)) == pytest.approx(expected, abs=1e-4)

@@ -1,0 +1,29 @@
+"""Tasks too short to hand to worker processes. They spend their time in NumPy, which lets threads overlap."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from snl.parallel import Pool
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+# More threads than this only queue for the interpreter.
+MOST_THREADS = 4
+
+
+def side_by_side(pool: Pool, task: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+    """The answers, in order, of the tasks that began in time. No task may read what another writes."""
+
+    def timely(item: Item) -> list[Answer]:
+        return [task(item)] if pool.remaining else []
+
+    threads = min(pool.workers, len(items), MOST_THREADS)
+    if threads < 2:
+        return [answer for item in items for answer in timely(item)]
+    executor = ThreadPoolExecutor(threads)
+    try:
+        return [answer for found in executor.map(timely, items) for answer in found]
+    finally:
+        executor.shutdown(cancel_futures=True)
