@@ -13,7 +13,6 @@ from snl.tighten.narrow import narrow_circles
 from snl.tighten.posed import Posed, central_point, joint_bound, pose
 from snl.tighten.reduction import split
 from snl.tighten.shrink import tighten
-from snl.tighten.unknowns import LARGE_BODY, worth_enclosing
 
 # Problem (4) bounds a squared radius, so rounding keeps its radii above this.
 FINEST = 1e-9
@@ -44,31 +43,20 @@ def relaxed_circles(run: Run, batch: Batch) -> None:
 
 def tight_circles(run: Run, batch: Batch) -> None:
     assert batch.circles
-    if run.options.method != "tight" or not len(batch.instance.reachable):
+    if run.options.method != "tight" or batch.reduced or not len(batch.instance.reachable):
         return
-    instance, radii = batch.instance, batch.circles.radii
-    goals = np.full(instance.nodes, np.nan) if batch.floors is None else batch.floors.copy()
-    if batch.reduced:
-        # Successive enclosure has done more for large bodies than work on single sensors could.
-        for body in (
-            body for posed in batch.problems if worth_enclosing(posed) for body in posed.part.bodies
-        ):
-            if len(body.nodes) >= LARGE_BODY:
-                goals[body.nodes] = radii[body.nodes]
-        if np.all((radii - budgets.NEAR_FLOOR * np.nan_to_num(goals))[instance.reachable] <= run.tolerance):
-            return
 
     def show(circles: Circles) -> None:
         batch.circles = circles
         run.publish(batch)
 
     batch.circles = tighten(
-        instance,
+        batch.instance,
         batch.circles,
         run.pool,
         run.solver,
         layout=batch.estimates,
-        floors=goals,
+        floors=batch.floors,
         effort=run.options.effort,
         callback=show,
     )

@@ -188,7 +188,9 @@ class Questions:
         )
         gaps, sides = gaps_of(self.regions, spans.ranges[self.range]), np.stack([spans.high, -spans.low])
         np.minimum.at(
-            sides, self.sides, across + self.fixed + np.einsum("ri,ri->r", self.across, gaps) + ROUNDING * norms(gaps)
+            sides,
+            self.sides,
+            across + self.fixed + np.einsum("ri,ri->r", self.across, gaps) + ROUNDING * norms(gaps),
         )
         return self.regions.spaces(self.nodes, self.normals, limits), Spans(
             spans.ranges, spans.bases, -sides[1], sides[0]

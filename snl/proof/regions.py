@@ -168,7 +168,9 @@ class Regions:
     def spaces(self, nodes: Ints, normals: Floats, limits: Floats) -> HalfSpaces:
         """For rules alone: proven half-spaces about the centres, with normals (nodes, any, ℓ)."""
         each = np.repeat(nodes, normals.shape[1])
-        return HalfSpaces(each, self.centers.take(each, axis=0), normals.reshape(-1, normals.shape[2]), limits.ravel())
+        return HalfSpaces(
+            each, self.centers.take(each, axis=0), normals.reshape(-1, normals.shape[2]), limits.ravel()
+        )
 
     def faces(self, nodes: Ints) -> HalfSpaces:
         """The half-spaces of these nodes' polytopes."""

@@ -91,6 +91,8 @@ class Cubes:
     only the rings that are `crossing` the last split's cubes could cut them.
     """
 
+    crossing: Bools
+
     def __init__(self, regions: Regions, node: int, chosen: Bools) -> None:
         nodes, frame = np.array([node]), regions.frames[node].T
         self.regions, self.node, self.rings = regions, node, Rings(regions, node, chosen)
@@ -120,7 +122,11 @@ class Cubes:
         misses = self.rings.misses(places[near])
         miss = self.rings.miss(misses)
         alive = ~(miss > reach[near])
-        kept, miss, self.crossing = near[alive], miss[alive], ((misses > -reach[near]) & alive).any(axis=1)
+        kept, miss, self.crossing = (
+            near[alive],
+            miss[alive],
+            np.asarray(((misses > -reach[near]) & alive).any(axis=1)),
+        )
         self.points = np.concatenate([self.points[~chosen], points[kept]])
         self.halves = np.concatenate([self.halves[~chosen], halves[kept]])
         self.inside = np.concatenate([self.inside[~chosen], miss < -reach[kept]])

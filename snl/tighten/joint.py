@@ -81,7 +81,9 @@ def _solve(
     """Ask along the core's normals, and across its curved ranges."""
     (regions, step, solver), free = shared, patch.free
     spans = spans_along(regions, np.unique(regions.sure_ranges(free)[2]))
-    curved = spans.take(patch.core[:0]) if step.method == "relaxation" else curved_spans(regions, spans, patch)
+    curved = (
+        spans.take(patch.core[:0]) if step.method == "relaxation" else curved_spans(regions, spans, patch)
+    )
     normals = normals_of(regions.frames[patch.core])[:, :: step.stride]
     questions = Questions(regions, free, patch.core, normals, curved, sides_across(curved))
     try:

@@ -1,4 +1,4 @@
-"""Linear programs over patches, by splitting: across the ranges, which flattens their chords, then for nodes."""
+"""Linear programs over patches, by splitting: across ranges, to flatten their chords, and then for nodes."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -47,7 +47,9 @@ class LinearStep:
         for patch in patches(regions, nodes, movable, self.core * size // self.size, size):
             if work > 0.7 * allowance or not context.pool.remaining:
                 break
-            spent, hopeless = _flatten(context, patch, self.worth, 0.7 * allowance * len(patch.core) / len(nodes))
+            spent, hopeless = _flatten(
+                context, patch, self.worth, 0.7 * allowance * len(patch.core) / len(nodes)
+            )
             work, wanted[patch.core] = work + spent, not hopeless
         for patch in patches(regions, np.flatnonzero(wanted), movable, self.core, self.size):
             if work > allowance or not context.pool.remaining:
@@ -64,7 +66,9 @@ def _flatten(context: Context, patch: Neighbourhood, worth: float, allowance: fl
     asked = sides_across(curved)
     if not 0 < asked.sum() * len(spans.ranges) <= budgets.MOST_DUALS:
         return work, False
-    questions = Questions(regions, patch.free, patch.core[:0], np.empty((0, 1, instance.dimension)), curved, asked)
+    questions = Questions(
+        regions, patch.free, patch.core[:0], np.empty((0, 1, instance.dimension)), curved, asked
+    )
     places = regions.centers[instance.pairs[curved.ranges[questions.range]]].mean(axis=1)
     solving = _Solving(context, patch.free, spans.ranges, questions, places)
     ranges = np.unique(regions.sure_ranges(patch.core)[2])
@@ -80,9 +84,14 @@ def _flatten(context: Context, patch: Neighbourhood, worth: float, allowance: fl
             spent += solving.advance(STRIDE, slice(turn, None, turns))
             draw_chords(regions, questions.answers()[1])
         after, work = depths(), work + spent
-        if np.median(after) > max(1, PROMISING * np.median(before)) and spent > 0.01 * len(patch.core) * worth:
+        if (
+            np.median(after) > np.maximum(1, PROMISING * np.median(before))
+            and spent > 0.01 * len(patch.core) * worth
+        ):
             return work, True
-        if (gain := np.log((1 + before) / (1 + after)).mean()) < 0.005 or gain * len(patch.core) * worth < spent:
+        if (gain := np.log((1 + before) / (1 + after)).mean()) < 0.005 or gain * len(
+            patch.core
+        ) * worth < spent:
             break
     return work, False
 
@@ -95,7 +104,9 @@ def _press(context: Context, patch: Neighbourhood, steps: int, outer: float, all
     each = _work(len(ranges), len(patch.free) * regions.instance.dimension, faces, steps + 4)
     count = min(budgets.MOST_PER_NODE * len(core), allowance) / each
     if count < len(core):
-        core = np.sort([group[0] for group in groups_of(regions.centers[core], int(len(core) / max(count, 1)) + 1)])
+        core = np.sort(
+            [group[0] for group in groups_of(regions.centers[core], int(len(core) / max(count, 1)) + 1)]
+        )
     asked = _outer_faces(regions, core, outer)
     nodes, normals = core[np.nonzero(asked)[0]], normals_of(regions.frames[core])[asked]
     questions = Questions(regions, patch.free, nodes, normals[:, None], none, sides_across(none))
@@ -119,7 +130,9 @@ def _work(ranges: int, unknowns: int, costs: int, steps: int) -> float:
 class _Solving:
     """Some questions in groups by their places, and where the splitting of each group has got to."""
 
-    def __init__(self, context: Context, free: Ints, ranges: Ints, questions: Questions, places: Floats) -> None:
+    def __init__(
+        self, context: Context, free: Ints, ranges: Ints, questions: Questions, places: Floats
+    ) -> None:
         self.context, self.free, self.questions = context, free, questions
         self.ranges = ranges[np.isfinite(context.regions.chords[ranges])]
         self.groups = groups_of(places, GROUP)

@@ -1,4 +1,4 @@
-"""Neighbourhoods for joint problems: dropping ranges is always valid, so one may be cut down to some nodes."""
+"""Patches for joint problems: dropping ranges is always valid, so one may be cut down to some nodes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ def curved_spans(regions: Regions, spans: Spans, patch: Neighbourhood) -> Spans:
 
 
 def sides_across(spans: Spans) -> Bools:
-    """The sides of each range's box that shape its chord: those across, and the near one until it is ahead."""
+    """The sides of a range's box that shape its chord: those across, and the near one until it is ahead."""
     asked = np.ones((2, *spans.low.shape), dtype=bool)
     asked[0, :, 0], asked[1, :, 0] = False, spans.low[:, 0] < 0
     return asked

@@ -85,7 +85,16 @@ def cheap_tactics(scales: Scales, count: int, effort: str, share: float = 1.0) -
     ]
     if not few:
         wide = LinearStep(budgets.WIDE_PATCH, budgets.WIDE_PATCH * 2 // 5, steps, worth)
-        tactics.insert(1, Tactic(wide, scales.adrift, 0.3, work["wide"], joint=effort == "normal" and count <= budgets.BENT_PATCH))
+        tactics.insert(
+            1,
+            Tactic(
+                wide,
+                scales.adrift,
+                0.3,
+                work["wide"],
+                joint=effort == "normal" and count <= budgets.BENT_PATCH,
+            ),
+        )
     return tactics
 
 

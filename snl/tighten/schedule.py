@@ -15,8 +15,8 @@ class Tactic:
     """A step, the nodes it `suits`, and its remaining allowance of work.
 
     It is due at a node once the regions around have shrunk by the share `threshold` since it last ran there.
-    A dear step first tries a `portion` of the loosest nodes, and gets more for as long as that pays. A step that
-    is `joint` over all the nodes learns nothing from its own gains.
+    A dear step first tries a `portion` of the loosest nodes, and gets more for as long as that pays.
+    A step that is `joint` over all the nodes learns nothing from its own gains.
     """
 
     step: Step

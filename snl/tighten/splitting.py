@@ -57,10 +57,14 @@ class Splitting:
         return LayeredFactor(self.layers, np.ones_like(self.middle))
 
     def duals(self, costs: Floats, steps: int, last: Iterate | None = None) -> tuple[Floats, Iterate]:
-        """A column of multipliers for each column of costs. The `last` iterate, for wider slabs, is used up."""
+        """A column of multipliers for each column of costs. The `last` iterate is used up."""
         rows, costs = self.layers.rows, costs[self.layers.order].astype(np.float32, order="C")
         if last is None:
-            point, units, scales = rows @ self.plain.solve(costs.copy()), np.ones_like(self.middle), np.ones_like(costs[0])
+            point, units, scales = (
+                rows @ self.plain.solve(costs.copy()),
+                np.ones_like(self.middle),
+                np.ones_like(costs[0]),
+            )
             slack = np.zeros_like(point)
         else:
             point, units, scales = last.point, last.weights / self.sizes, last.scales

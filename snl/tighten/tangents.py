@@ -71,7 +71,12 @@ def rows_around(regions: Regions, spans: Spans, flat: Ints | None = None) -> Row
             tilt = share * angle[wanted, None]
             normals = np.cos(tilt) * spans.bases[wanted, 0] + np.sin(tilt) * spans.bases[wanted, axis]
             parts.append((ranges[wanted], normals))
-    return rows_of(regions, np.append(chorded, flat), np.concatenate([p[0] for p in parts]), np.vstack([p[1] for p in parts]))
+    return rows_of(
+        regions,
+        np.append(chorded, flat),
+        np.concatenate([p[0] for p in parts]),
+        np.vstack([p[1] for p in parts]),
+    )
 
 
 def sweep(regions: Regions, nodes: Ints, pool: Pool) -> None:

@@ -105,10 +105,14 @@ def test_layered_factors_solve_the_normal_equations(pieces):
     first = rng.integers(0, count - 30, 3000)
     pairs = np.column_stack([first, first + rng.integers(1, 30, 3000)])
     pairs = rng.permutation(count)[pairs[np.ptp(pairs * pieces // count, axis=1) == 0]]
-    rows = sparse.csr_array((rng.normal(size=pairs.size), pairs.ravel(), np.arange(0, pairs.size + 1, 2)), (len(pairs), count))
+    rows = sparse.csr_array(
+        (rng.normal(size=pairs.size), pairs.ravel(), np.arange(0, pairs.size + 1, 2)), (len(pairs), count)
+    )
     rows = sparse.csr_array(sparse.vstack([rows, sparse.eye_array(count)]))
     layers, weights = Layers(rows), rng.uniform(0.1, 3, rows.shape[0]).astype(np.float32)
     right = rng.normal(size=(count, 3))
     expected = np.linalg.solve((rows.T * weights @ rows).toarray(), right)[layers.order]
     assert len(layers.spans) > 3
-    assert LayeredFactor(layers, weights).solve(right[layers.order].astype(np.float32)) == pytest.approx(expected, abs=1e-4)
+    assert LayeredFactor(layers, weights).solve(right[layers.order].astype(np.float32)) == pytest.approx(
+        expected, abs=1e-4
+    )
