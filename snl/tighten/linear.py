@@ -104,9 +104,8 @@ def _press(context: Context, patch: Neighbourhood, steps: int, outer: float, all
     each = _work(len(ranges), len(patch.free) * regions.instance.dimension, faces, steps + 4)
     count = min(budgets.MOST_PER_NODE * len(core), allowance) / each
     if count < len(core):
-        core = np.sort(
-            [group[0] for group in groups_of(regions.centers[core], int(len(core) / max(count, 1)) + 1)]
-        )
+        groups = groups_of(regions.centers[core], int(len(core) / max(count, 1)) + 1)
+        core = core[np.sort([group[0] for group in groups])]
     asked = _outer_faces(regions, core, outer)
     nodes, normals = core[np.nonzero(asked)[0]], normals_of(regions.frames[core])[asked]
     questions = Questions(regions, patch.free, nodes, normals[:, None], none, sides_across(none))
