@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo app test lint
+.PHONY: demo app test lint smoke
 
 demo: .venv/.product
 	$(BIN)/snl demo
@@ -17,6 +17,9 @@ lint: .venv/.tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy snl app
 	$(BIN)/lint-imports --no-cache
+
+smoke: | $(BIN)/python
+	$(BIN)/python .ci/smoke.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
