@@ -25,8 +25,8 @@ FINEST = 1e-5
 NEARBY = 8
 # An offset is learned only if moving the tag cannot mimic this share of it, and kept if it is this many σ.
 TELLING, SIGNIFICANT = 0.03, 2.5
-# Radios that nobody calibrated have offsets of about this many σ.
-USUAL_OFFSET = 2.0
+# Radios that nobody calibrated have offsets, and lasting errors, of about this many σ.
+USUAL_OFFSET, USUAL_LASTING = 2.0, 0.6
 # The first rounds use a convex loss and one agility for all, so that no outlier makes room for itself.
 ROUGH = 4
 # Anchors beyond this many share their lasting errors with distant ones.
@@ -116,9 +116,10 @@ class _Linearised:
         return 1 - self.stretches(self.drift())
 
 
-def learn_errors(journey: Journey) -> TrackNoise:
-    """The noise that best predicts each reading from the others, and what that leaves in doubt."""
+def learn_errors(journey: Journey, least: float) -> TrackNoise:
+    """The noise that best predicts each reading from the others, but no less than the `least`."""
     problem, motion, states, noise, _ = _started(journey, None, None)
+    problem, noise = replace(problem, least_noise=max(least, FINEST)), replace(noise, scale=max(noise.scale, least))
     for turn in range(budgets.LEARNING_ROUNDS):
         fit = _Linearised(problem, motion, states, noise, "rough" if turn < ROUGH else "fine")
         step, precision = -fit.chain.solve(fit.gradient), float(fit.weights @ fit.leftover)
@@ -138,15 +139,21 @@ def learn_errors(journey: Journey) -> TrackNoise:
             misses = fit.loss.targets - fit.distances - moved - variances * (fit.slopes + fit.weights * moved)
             noise = learn(problem, noise, fit.distances, Predictions(misses, variances, freedom))
         states, motion = _advanced(problem, motion, states, fit, step, turn < ROUGH)
-    fit = _Linearised(problem, motion, states, noise, "final")
-    groups, precision = _groups(problem), max(float(fit.weights @ fit.leftover), 1e-100)
-    shown = sum((groups == g) * (1 - fit.stretches(fit.drift(groups == g))) for g in range(groups.max() + 1))
-    lasting = _lasting(journey, fit, float(np.mean(shown)))
+    return _judged(journey, _Linearised(problem, motion, states, noise, "final"), _groups(problem))
+
+
+def _judged(journey: Journey, fit: _Linearised, groups: Ints) -> TrackNoise:
+    """How much of the errors lasts, and whether the offset stands out from that."""
+    noise, sigma = fit.loss.noise, float(np.median(fit.loss.deviations))
+    precision = max(float(fit.weights @ fit.leftover), 1e-100)
+    # The share of a lasting error that the track and the offset leave in the residuals. What is hidden there
+    # is presumed to be of the usual size.
+    shown = sum(np.mean((groups == g) * (1 - fit.stretches(fit.drift(groups == g)))) for g in np.unique(groups))
+    shown = float(max(shown - bool(noise.bias) * precision / fit.weights.sum() / len(np.unique(groups)), 0))
+    lasting = float(np.hypot(_lasting(journey, fit, shown), USUAL_LASTING * sigma * max(1 - 4 * shown, 0)))
     # Each anchor's lasting error passes for a common offset, as far as the geometry mixes them up.
-    doubt = np.hypot(
-        precision**-0.5, lasting * np.linalg.norm(np.bincount(groups, fit.weights * fit.leftover)) / precision
-    )
-    sigma = float(np.median(fit.loss.deviations))
+    mixing = np.linalg.norm(np.bincount(groups, fit.weights * fit.leftover)) / precision
+    doubt = np.hypot(precision**-0.5, max(lasting, USUAL_LASTING * sigma) * mixing)
     if abs(noise.bias) > SIGNIFICANT * doubt:
         return TrackNoise(noise, sigma, lasting, float(doubt))
     # An offset that was not learned is still there: about the usual size, but for what the data say.

@@ -49,7 +49,9 @@ def errors_of(log: Log, options: Tracking) -> TrackNoise:
     count, size = len(journey.tags), budgets.STRETCH
     starts = np.linspace(0, max(count - size, 0), budgets.STRETCHES).astype(int)
     sample = np.unique(np.minimum(starts[:, None] + np.arange(size), count - 1))
-    return learn_errors(journey.take(sample)).scaled(placement.scale)
+    # Rounded readings may agree by chance, far better than they were measured.
+    rounding = resolution(log.network.distances) / np.sqrt(12) / placement.scale
+    return learn_errors(journey.take(sample), rounding).scaled(placement.scale)
 
 
 def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = None) -> tuple[Track, Bools]:
@@ -65,8 +67,7 @@ def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = No
     if options.error == "auto" and not options.estimate_only:
         limits = np.empty(fit.limits.shape)
         limits[order] = scale * fit.limits
-        # Rounded readings may agree by chance, far better than they were measured.
-        more = resolution(network.distances) / 2 + (options.rel_error or 0) * network.distances[:, None]
+        more = (options.rel_error or 0) * network.distances[:, None]
         limits = np.maximum(limits + more * np.array([-1, 1]) - [options.nlos or 0, 0], 0)
         journey, placement, _ = _prepared(log, replace(network, range_limits=limits), options)
 
@@ -84,9 +85,9 @@ def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = No
         found = carry(journey, places, options.effort, known, pool.progress)
         circles, muted = found.circles.only(np.arange(count)), found.muted
         proven = (circles.radii >= 0) & (circles.radii < np.inf)
-        if (
-            proven & (norms(places - circles.centers) - circles.radii > np.maximum(circles.radii, 1e-3))
-        ).any():
+        # An estimate this far outside its circle is on the wrong branch.
+        beyond = norms(places - circles.centers) - circles.radii
+        if (proven & (beyond > np.maximum(circles.radii, 10 * fitting.sigma))).any():
             fit = _smoothed(journey, fitting, options, found.circles, pool)
         places, likely = _pulled_in(fit, circles, proven)
         likely = np.where(
