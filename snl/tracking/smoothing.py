@@ -119,7 +119,10 @@ class _Linearised:
 def learn_errors(journey: Journey, least: float) -> TrackNoise:
     """The noise that best predicts each reading from the others, but no less than the `least`."""
     problem, motion, states, noise, _ = _started(journey, None, None)
-    problem, noise = replace(problem, least_noise=max(least, FINEST)), replace(noise, scale=max(noise.scale, least))
+    problem, noise = (
+        replace(problem, least_noise=max(least, FINEST)),
+        replace(noise, scale=max(noise.scale, least)),
+    )
     for turn in range(budgets.LEARNING_ROUNDS):
         fit = _Linearised(problem, motion, states, noise, "rough" if turn < ROUGH else "fine")
         step, precision = -fit.chain.solve(fit.gradient), float(fit.weights @ fit.leftover)
@@ -148,7 +151,9 @@ def _judged(journey: Journey, fit: _Linearised, groups: Ints) -> TrackNoise:
     precision = max(float(fit.weights @ fit.leftover), 1e-100)
     # The share of a lasting error that the track and the offset leave in the residuals. What is hidden there
     # is presumed to be of the usual size.
-    shown = sum(np.mean((groups == g) * (1 - fit.stretches(fit.drift(groups == g)))) for g in np.unique(groups))
+    shown = sum(
+        np.mean((groups == g) * (1 - fit.stretches(fit.drift(groups == g)))) for g in np.unique(groups)
+    )
     shown = float(max(shown - bool(noise.bias) * precision / fit.weights.sum() / len(np.unique(groups)), 0))
     lasting = float(np.hypot(_lasting(journey, fit, shown), USUAL_LASTING * sigma * max(1 - 4 * shown, 0)))
     # Each anchor's lasting error passes for a common offset, as far as the geometry mixes them up.

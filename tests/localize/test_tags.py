@@ -103,8 +103,12 @@ def test_tags_beside_other_sensors_and_ranges_between_anchors():
 def test_floors_hold_on_the_ground_for_anchors_in_degrees():
     anchors, geod = [("A", 50, 8), ("B", 50, 8.1), ("C", 50.1, 8.05)], Geod(ellps="WGS84")
     truth = np.random.default_rng(0).uniform([50.02, 8.03], [50.06, 8.07], (12, 2))
-    ranges = [(f"t{i}", n, geod.inv(x, y, lon, lat)[2]) for i, (y, x) in enumerate(truth) for n, lat, lon in anchors]
-    network = snl.load([("id", "latitude", "longitude"), *anchors], [("a", "b", "distance"), *ranges], unlisted="sensor")
+    ranges = [
+        (f"t{i}", n, geod.inv(x, y, lon, lat)[2]) for i, (y, x) in enumerate(truth) for n, lat, lon in anchors
+    ]
+    network = snl.load(
+        [("id", "latitude", "longitude"), *anchors], [("a", "b", "distance"), *ranges], unlisted="sensor"
+    )
     result = located(network, error=1)
     centers = network.geo.to_degrees(result.centers)
     assert (geod.inv(*truth.T[::-1], *centers.T[::-1])[2] <= result.radii).all()
