@@ -17,9 +17,10 @@ from . import limits, sweeps
 from .explore import callbacks as explore
 from .explore import page as explore_page
 from .explore.tabs import Tabs
+from .explore.terms import in_page_words
 from .jobs import Queue
 from .learn import page as learn
-from .widgets import attributes, sentence
+from .widgets import attributes
 
 INDEX = """<!DOCTYPE html>
 <html lang="en">
@@ -75,6 +76,10 @@ def create(
             response.headers["Cache-Control"] = "no-store"
         return response
 
+    @server.get("/_plotly.js")
+    def plotly_script() -> flask.Response:
+        return flask.send_file(str(files("plotly") / "package_data" / "plotly.min.js"), "text/javascript")
+
     @server.post("/_leave")
     def leave() -> tuple[str, int]:
         tabs.forget(flask.request.stream.read(64).decode(errors="replace"))
@@ -88,7 +93,7 @@ def _show_error(error: Exception) -> None:
     if not isinstance(error, snl.InputError):
         traceback.print_exception(error)
         message = f"the server failed with {type(error).__name__}; its terminal has the details"
-    set_props("problem", {"children": sentence(message)})
+    set_props("problem", {"children": in_page_words(message)})
 
 
 def _frame() -> html.Div:

@@ -8,6 +8,9 @@ UPLOAD_BYTES = 25 * MEGABYTE
 # Files arrive in base64, a third larger, inside a little JSON.
 REQUEST_BYTES = UPLOAD_BYTES * 4 // 3 + MEGABYTE
 FIELD_CHARACTERS = 2_000
+CHANGES = 200
+# The server works out coverage maps itself, and each outlier makes that slower.
+COVERAGE_OUTLIERS = 2
 
 NODES = 25_000
 RANGES = 500_000
@@ -24,6 +27,8 @@ WORKER_BYTES = 2_048 * MEGABYTE
 # The tabs used longest ago are forgotten first.
 TABS = 200
 KEPT_BYTES = 1_024 * MEGABYTE
+# A tab keeps this many results of its what-ifs, so that undoing one takes no solve.
+KEPT_JOBS = 8
 # A page asks after its solve all the time, so one that is silent this long has been closed.
 UNWATCHED_SECONDS = 30.0
 

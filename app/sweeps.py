@@ -16,7 +16,7 @@ from snl.model.declaration import as_text
 
 from .explore.request import address
 from .limits import ONE_FILE_AT_A_TIME
-from .widgets import BLANK_FIGURE, CHART_FONT, attributes, dropdown, graph, labelled, notes, sentence
+from .widgets import BLANK_FIGURE, CHART_FONT, attributes, chart, dropdown, labelled, notes, sentence
 
 SCORES = {
     "pinned": "Pinned",
@@ -57,7 +57,7 @@ def page() -> html.Div:
     results = [
         html.Section([html.H2("Over the seeds"), html.Div(id="sweep-plot")], className="card bands"),
         html.Section(
-            [*runs, html.Div(choices, className="fields"), html.Div(graph("sweep-runs"), className="plot")],
+            [*runs, html.Div(choices, className="fields"), html.Div(chart("sweep-runs"), className="plot")],
             className="card runs",
         ),
         html.Section(id="sweep-table", className="card listing", **attributes(aria_label="Runs")),
@@ -75,7 +75,7 @@ def page() -> html.Div:
             html.Aside(controls, className="controls", **attributes(aria_label="Sweep")),
             html.Div(results, id="sweep-results", className="results", hidden=True),
             html.Div(empty, id="sweep-empty", className="card prose empty", hidden=True),
-            *(dcc.Store(id=f"sweep-{name}") for name in ("rows", "run", "address")),
+            *(dcc.Store(id=f"sweep-{name}") for name in ("rows", "figure", "run", "address")),
         ],
         className="sweeps",
     )
@@ -130,13 +130,13 @@ def register(app: Dash, roots: Sequence[Path]) -> None:
             return None  # `describe` says why.
 
     @app.callback(
-        Output("sweep-runs", "figure"),
+        Output("sweep-figure", "data"),
         Input("sweep-x", "value"),
         Input("sweep-y", "value"),
         State("sweep", "value"),
         prevent_initial_call=True,
     )
-    def chart(x: Any, y: Any, name: Any) -> Any:
+    def scatter(x: Any, y: Any, name: Any) -> Any:
         if not name or not x:
             raise PreventUpdate
         sweep = load(name)
@@ -157,7 +157,7 @@ def register(app: Dash, roots: Sequence[Path]) -> None:
         return {"query": address(scenario.keys, scenario.options), "for": run}, no_update
 
     app.clientside_callback(ClientsideFunction("sweeps", "list"), Input("sweep-rows", "data"))
-    app.clientside_callback(ClientsideFunction("sweeps", "clicked"), Input("sweep-runs", "clickData"))
+    app.clientside_callback(ClientsideFunction("sweeps", "draw"), Input("sweep-figure", "data"))
     app.clientside_callback(ClientsideFunction("sweeps", "open"), Input("sweep-address", "data"))
 
 

@@ -45,12 +45,10 @@ def notes(messages: Iterable[str], kind: str = "") -> html.Ul:
 
 
 def labelled(label: str, control: Any, hint: str = "", wide: bool = False) -> html.Div:
-    caption = html.Label(label, htmlFor=control.id)
+    caption = html.Label(label, htmlFor=control.id, **(attributes(data_tip=hint) if hint else {}))
     # A dropdown names itself by its value, so screen readers get the label from a group around it.
     group = attributes(role="group", aria_label=label) if isinstance(control, dcc.Dropdown) else {}
-    return html.Div(
-        [caption, control], className="field wide" if wide else "field", title=hint or None, **group
-    )
+    return html.Div([caption, control], className="field wide" if wide else "field", **group)
 
 
 def dropdown(name: str, options: Any, value: Any = None) -> dcc.Dropdown:
@@ -59,12 +57,6 @@ def dropdown(name: str, options: Any, value: Any = None) -> dcc.Dropdown:
     )
 
 
-def graph(name: str, figure: Any = BLANK_FIGURE, scroll_zoom: bool = False) -> dcc.Graph:
-    """A Plotly figure that fills its parent. The page has buttons of its own."""
-    config: Any = {
-        "displayModeBar": False,
-        "scrollZoom": scroll_zoom,
-        "doubleClick": False,
-        "showTips": False,
-    }
-    return dcc.Graph(id=name, figure=figure, config=config, responsive=True, className="fill")
+def chart(name: str) -> html.Div:
+    """Fills its parent with what `snl.chart` of assets/chart.js draws."""
+    return html.Div(id=name, className="fill")

@@ -33,11 +33,11 @@ window.snl = {
     return Number.isInteger(value) ? String(value) : value.toPrecision(3);
   },
 
-  // Run `action` with the value of `data-NAME` when an element that has it is clicked.
+  // Run `action` with the value of `data-NAME`, and the element, when one that has it is clicked.
   onClick(name, action) {
     document.addEventListener("click", (event) => {
       const target = event.target.closest?.(`[data-${name}]`);
-      if (target) action(target.getAttribute(`data-${name}`));
+      if (target) action(target.getAttribute(`data-${name}`), target);
     });
   },
 

@@ -4,7 +4,10 @@
 (() => {
   const SILENCE_MS = 8000;
   const SILENT = "The server does not answer. Is `snl app` still running?";
-  let setup, listing, listed, watchdog;
+  // A drawing that takes longer than this no longer holds up the next.
+  const DRAWING_MS = 5000;
+  let setup, listing, listed, watchdog, network, shown, opener;
+  let drawingUntil = 0;
   let serial = 0;
   let query = null;
   let previous = {};
@@ -36,6 +39,7 @@
   function showSource(form, files) {
     snl.set("from-scenario", { hidden: form.source === "files" });
     snl.set("from-files", { hidden: form.source !== "files" });
+    byId("explore").dataset.source = form.source;
     snl.set("description", { children: setup.descriptions[form.scenario] ?? "" });
     for (const slot of ["nodes", "ranges"]) {
       const name = files?.names[slot];
@@ -43,11 +47,12 @@
     }
   }
 
-  function request(path, search, _clicks, files, ...rest) {
+  function request(path, search, _clicks, files, _changes, ...rest) {
     const { no_update: same, callback_context: context } = window.dash_clientside;
     const token = rest.pop();
     if (!setup) window.addEventListener("pagehide", (event) => event.persisted || navigator.sendBeacon("/_leave", token));
-    setup = rest.pop();
+    setup = snl.setup = rest.pop();
+    snl.token = token;
     const names = ["source", "scenario", ...setup.fields];
     const typed = Object.fromEntries(names.map((name, place) => [name, rest[place]]));
     const causes = context.triggered.map((each) => each.prop_id.split(".")[0]);
@@ -58,33 +63,46 @@
     if (arriving) form = fromAddress(search);
     else if (causes.includes("scenario")) form = { ...typed, ...presetOf(typed.scenario) };
     const address = toAddress(form);
-    const again = causes.includes("solve") || causes.includes("files");
+    const again = ["solve", "files", "changes"].some((cause) => causes.includes(cause));
     const fresh = address !== query || again;
+    // Changes belong to one network, whatever is stated about its errors.
+    const identity = JSON.stringify([files, ...["source", "scenario", ...setup.keys, ...setup.reading].map((name) => form[name])]);
+    if (identity !== network) snl.trials.forget();
+    network = identity;
     // An address that was typed stays as it is, or the Back button would never get past it.
     query = arriving ? (search ?? "") : address;
     if (!arriving && address !== (search ?? "")) snl.set("url", { search: address });
     snl.set("to-explore", { href: `/${query}` });
     showSource(form, files);
 
-    const fileCount = Object.keys(files?.names ?? {}).length;
-    const waiting = form.source === "files" && !fileCount && !causes.includes("solve");
     let sent = same;
-    if (waiting) snl.set("problem", { children: null });
-    if (waiting ? serial === 0 : fresh && (arriving || again || !causes.includes("url"))) {
-      sent = { serial: ++serial, query: waiting ? "" : address.slice(1) };
-      snl.set("activity", { className: "activity busy" });
-      snl.set("progress-text", { children: "Starting…" });
+    if (fresh && (arriving || again || !causes.includes("url"))) {
+      sent = { serial: ++serial, query: address.slice(1), changes: snl.trials.changes, again: causes.includes("solve") };
+      report({ active: true, text: "Starting…", stale: shown !== undefined });
       snl.set("problem", { children: null });
       watch();
     }
     return [sent, ...names.map((name) => (form[name] === typed[name] ? same : form[name]))];
   }
 
+  // Dash leaves these elements alone, and setting them through it would be slow.
+  function report({ active, text, fraction, notice = "", stale }) {
+    byId("activity").classList.toggle("busy", active);
+    byId("progress-text").textContent = text;
+    byId("notice").textContent = notice;
+    if (fraction) byId("progress").value = fraction;
+    else byId("progress").removeAttribute("value");
+    if (stale) byId("explore").classList.add("stale");
+    if (!active && document.activeElement === byId("cancel")) byId("map-frame").focus({ preventScroll: true });
+  }
+
+  const ask = () => snl.set("tick", { data: { revision: previous.revision, at: Math.random() } });
+
   function watch() {
     clearTimeout(watchdog);
     watchdog = setTimeout(() => {
-      snl.set("progress-text", { children: SILENT });
-      snl.set("tick", { data: Math.random() });
+      byId("progress-text").textContent = SILENT;
+      ask();
       watch();
     }, SILENCE_MS);
   }
@@ -95,14 +113,16 @@
     const going = status.active || !current;
     clearTimeout(watchdog);
     if (current) {
-      snl.set("activity", { className: going ? "activity busy" : "activity" });
-      snl.set("progress-text", { children: status.text });
-      snl.set("progress", { value: status.fraction ? String(status.fraction) : undefined });
+      report(status);
       if (status.problem) snl.set("problem", { children: status.problem });
       for (const [name, placeholder] of Object.entries(status.implied ?? {})) {
         if (placeholder !== previous.implied?.[name]) snl.set(`field-${name}`, { placeholder });
       }
-      if (status.revision && status.revision !== previous.revision) snl.set("shown", { data: status.revision });
+      // Circles may shrink faster than a slow machine draws them.
+      if (status.revision && status.revision !== shown && (!going || Date.now() > drawingUntil)) {
+        drawingUntil = Date.now() + DRAWING_MS;
+        snl.set("shown", { data: (shown = status.revision) });
+      }
       if (status.advised && status.advised !== previous.advised) {
         snl.set("advised", { data: status.advised });
         // Advice changes the map only around a chosen sensor.
@@ -113,7 +133,7 @@
     if (!going) return;
     watch();
     // The newest request's own ticket starts its asking.
-    if (current) snl.set("tick", { data: Math.random() });
+    if (current) ask();
   }
 
   function list(rows, selected) {
@@ -122,23 +142,51 @@
       title: "Sensors",
       sort: "radius",
       descending: true,
-      pick: (name) => snl.set("selected", { data: name }),
+      pick: (name) => snl.set("selected", { data: { name } }),
     });
     if (rows !== listed) {
       listed = rows;
       snl.sensorNames = rows.id;
-      const radii = rows.radius.map((radius, row) => (rows.status[row] === "unbounded" ? Infinity : radius));
+      const radii = rows.radius.map((radius, row) => (rows.status?.[row] === "unbounded" ? Infinity : radius));
+      const { meanings } = setup;
+      const status = (name) => [snl.glyph(name.replace(" ", "-")), name];
       const columns = [
         { key: "id", label: "Id", values: rows.id, text: true },
-        { key: "status", label: "Status", values: rows.status, text: true, cell: (status) => [snl.glyph(status), status] },
-        { key: "radius", label: "Radius", values: radii },
-        { key: "floor", label: "Floor", values: rows.floor },
-        { key: "error", label: "Error", values: rows.error },
+        { key: "status", label: "Status", values: rows.status, text: true, cell: status },
+        { key: "radius", label: "Radius", values: radii, tip: meanings[rows.limits] },
+        { key: "likely", label: "Likely", values: rows.likely, tip: meanings.likely },
+        { key: "floor", label: "Floor", values: rows.floor, tip: meanings.floor },
+        { key: "error", label: "Error", values: rows.error, tip: meanings.off },
         { key: "ranges", label: "Ranges", values: rows.ranges },
-      ];
-      listing.show(columns.filter((column) => column.values.some((value) => value !== null)));
+      ].filter((column, place) => !place || column.values?.some((value) => value !== null));
+      // The loosest come first, by whichever radius there is.
+      if (["radius", "likely"].includes(listing.sort)) listing.sort = columns.some(({ key }) => key === "radius") ? "radius" : "likely";
+      listing.show(columns.slice(0, 6), `${rows.title}${rows.unit && `, in ${rows.unit}`}`);
     }
-    listing.select(selected);
+    listing.select(selected?.name);
+  }
+
+  // The histogram waits for the map.
+  function histogram(figure) {
+    if (!figure) return;
+    if (snl.map.meta) snl.chart("histogram", figure);
+    else document.addEventListener("drawn", () => histogram(figure), { once: true });
+  }
+
+  // A button of the card goes with the card. Focus moves to the new one, and back when that closes.
+  function choose(name, button) {
+    const inspector = byId("inspector");
+    const back = opener;
+    opener = name ? (opener ?? button.dataset.key) : undefined;
+    const observer = new MutationObserver(() => {
+      const heading = inspector.querySelector(".heading h2");
+      if (name ? heading?.textContent !== name : heading) return;
+      observer.disconnect();
+      (heading ?? inspector.querySelector(`[data-key="${CSS.escape(back)}"]`) ?? inspector).focus();
+    });
+    observer.observe(inspector, { childList: true, characterData: true, subtree: true });
+    const advice = "advice" in button.dataset ? Number(button.dataset.advice) : null;
+    snl.set("selected", { data: name ? { name, advice } : null });
   }
 
   // The server refuses a large upload too, but only after the browser has read and sent it.
@@ -164,8 +212,18 @@
   }
 
   for (const kind of ["change", "drop"]) document.addEventListener(kind, checkSize, true);
-  snl.onClick("sensor", (name) => snl.set("selected", { data: name || null }));
+  document.addEventListener("drawn", () => {
+    drawingUntil = 0;
+    if (!previous.stale && previous.serial === serial) byId("explore").classList.remove("stale");
+  });
+  snl.onClick("sensor", choose);
+  snl.onClick("dismiss", (id) => (byId(id).hidden = true));
+  snl.onClick("set", (setting) => {
+    const [control, value] = JSON.parse(setting);
+    snl.set(control, { value });
+    byId("map-frame").focus({ preventScroll: true });
+  });
   snl.onClick("download", (name) => snl.set("wanted", { data: { name, at: Date.now() } }));
   snl.onClick("copy", copy);
-  window.dash_clientside.explore = { request, follow, list };
+  window.dash_clientside.explore = { request, follow, list, histogram };
 })();

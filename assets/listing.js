@@ -24,9 +24,10 @@ snl.Listing = class {
     );
   }
 
-  // A column has a `key`, a `label`, its `values`, and perhaps a `cell` function that shows one.
-  show(columns) {
+  // A column has a `key`, a `label`, its `values`, and perhaps a `tip` and a `cell` function that shows one.
+  show(columns, title = this.title) {
     this.columns = columns;
+    this.root.querySelector("h2").textContent = title;
     this.arrange();
   }
 
@@ -76,7 +77,7 @@ snl.Listing = class {
     this.scroller.scrollTop = 0;
   }
 
-  header({ key, label, text }) {
+  header({ key, label, text, tip = null }) {
     const sorted = key === this.sort;
     const click = () => {
       this.descending = sorted && !this.descending;
@@ -86,7 +87,7 @@ snl.Listing = class {
     return snl.element(
       "th",
       { scope: "col", class: text ? "text" : null, "aria-sort": sorted && (this.descending ? "descending" : "ascending") },
-      snl.element("button", { click, "data-key": `sort ${key}` }, label),
+      snl.element("button", { click, "data-key": `sort ${key}`, "data-tip": tip }, label),
     );
   }
 

@@ -7,35 +7,55 @@
   const PHONE_WIDTH = 720;
   let meta = null;
   let zoom = null;
-  let released = Promise.resolve();
   let asked = "null";
-  let timer, glide;
+  let timer, gestures, newest;
 
+  const byId = (id) => document.getElementById(id);
   const plot = () => document.querySelector("#map .js-plotly-plot");
   const scenes = (layout) => Object.keys(layout).filter((key) => key.startsWith("scene"));
   const ranges = (axes, box, prefix = "") => axes.map((axis, place) => [`${prefix}${axis}axis`, box[place]]);
 
   async function draw(figure) {
-    if (!figure) return window.dash_clientside.no_update;
-    await released;
-    meta = figure.layout.meta;
+    if (!figure) return;
+    newest = figure;
+    gestures ??= new snl.Gestures(byId("map-frame"), { done: toShares, grab: snl.trials.grab, tap });
+    // A new drawing waits for a drag to end, or it would pull the map from under the pointer.
+    await Promise.all([snl.plotly(), gestures.released]);
+    if (figure !== newest) return;
+    const first = !meta;
+    meta = snl.map.meta = figure.layout.meta;
     if (zoom?.site !== meta.site) zoom = null;
-    const omitted = meta.omitted.join(" and ");
-    snl.set("omitted", { children: omitted && `Zoom in to see all the ${omitted}` });
-    snl.set("explore", { className: figure.layout.annotations?.length ? "explore panels" : "explore" });
     const layout = structuredClone(figure.layout);
+    describe(layout);
     if (zoom && layout.xaxis) {
       for (const key of Object.keys(layout).filter((name) => /^[xy]axis/.test(name))) {
         layout[key].range = [...zoom.box[key[0] === "x" ? 0 : 1]];
       }
     }
+    for (const image of layout.images ?? []) image.source = snl.plan.uri;
     // This script holds a flat map's zoom; Plotly holds only a 3-D map's camera.
     if (layout.xaxis) delete layout.uirevision;
-    glide ??= new snl.Glide(document.getElementById("map-frame"), toShares);
-    glide.enabled = !layout.xaxis2 && figure.data.some((trace) => trace.type === "scattergl");
-    glide.dragged = false;
-    if (glide.enabled) layout.dragmode = false;
-    return innerWidth > PHONE_WIDTH ? { data: figure.data, layout } : forPhone(figure.data, layout);
+    gestures.flat = Boolean(layout.xaxis);
+    gestures.heavy = !layout.xaxis2 && figure.data.some((trace) => trace.type === "scattergl");
+    if (gestures.heavy) layout.dragmode = false;
+    const data = [...figure.data, ...snl.timeline.follow(meta)];
+    const fitted = innerWidth > PHONE_WIDTH ? { data, layout } : forPhone(data, layout);
+    const drawn = await snl.chart("map", fitted, { scrollZoom: true, click: (point) => gestures.flat || choose(point.customdata) });
+    if (first) drawn.on("plotly_relayout", moved);
+    byId("map").dispatchEvent(new Event("drawn", { bubbles: true }));
+  }
+
+  // The parts of the page that depend on the drawing. Dash leaves these elements' text and data alone.
+  function describe(layout) {
+    const omitted = meta.omitted.join(" and ");
+    byId("omitted").textContent = omitted && `Zoom in to see all the ${omitted}`;
+    byId("caption").textContent = meta.caption ?? "";
+    byId("command").textContent = meta.command ?? "";
+    byId("explore").classList.toggle("panels", Boolean(layout.annotations?.length));
+    Object.assign(byId("explore").dataset, { dimension: meta.dimension, limits: meta.limits, tracked: meta.tracked, scene: Boolean(layout.scene) });
+    for (const label of document.querySelectorAll("[data-layer]")) {
+      label.closest("label").hidden = meta.absent.includes(label.dataset.layer);
+    }
   }
 
   // Smaller markers, and panels one above the other.
@@ -52,7 +72,7 @@
       }
     });
     const smaller = (trace) => ({ ...trace, marker: { ...trace.marker, size: 0.7 * trace.marker.size } });
-    return { data: data.map((trace) => (trace.marker ? smaller(trace) : trace)), layout };
+    return { data: data.map((trace) => (trace.marker?.size ? smaller(trace) : trace)), layout };
   }
 
   function remember(box) {
@@ -108,7 +128,7 @@
     // Plotly cannot draw a view much narrower than the rounding of its coordinates.
     const reach = Math.max(1.4 * radius, 1e-11 * Math.max(...meta.home.flat().map(Math.abs)));
     moveTo(center.map((middle) => [middle - reach, middle + reach]));
-    document.getElementById("map-frame").scrollIntoView({ block: "nearest" });
+    byId("map-frame").scrollIntoView({ block: "nearest" });
   }
 
   const actions = { in: () => scale(0.5), out: () => scale(2), fit: () => moveTo(meta.home, true) };
@@ -124,21 +144,57 @@
     Escape: () => snl.set("selected", { data: null }),
   };
 
-  function clicked(click) {
-    const number = click?.points[0]?.customdata;
-    if (number === undefined) return;
-    if (!glide.dragged) snl.set("selected", { data: snl.sensorNames?.[number] ?? null });
-    // Dash reports a click only if it differs from the last.
-    snl.set("map", { clickData: null });
+  // The panel under a pointer, the pointer's place on the site, and the length of a pixel there.
+  function panelAt({ clientX, clientY }) {
+    const box = plot().getBoundingClientRect();
+    const within = (axis, pixel) => pixel >= axis._offset && pixel <= axis._offset + axis._length;
+    const [x, y] = [clientX - box.x, clientY - box.y];
+    const panel = Object.values(plot()._fullLayout._plots).find(({ xaxis, yaxis }) => within(xaxis, x) && within(yaxis, y));
+    if (!panel) return null;
+    const { xaxis, yaxis } = panel;
+    return {
+      id: xaxis._id,
+      place: [xaxis.p2l(x - xaxis._offset), yaxis.p2l(y - yaxis._offset)],
+      pixel: Math.abs(xaxis.p2l(1) - xaxis.p2l(0)),
+    };
   }
 
-  // A new drawing waits for a drag to end, or it would pull the map from under the pointer.
-  document.addEventListener("pointerdown", (event) => {
-    if (!event.target.closest?.("#map")) return;
-    released = new Promise((resolve) => {
-      for (const kind of ["pointerup", "pointercancel"]) addEventListener(kind, () => setTimeout(resolve, 50), { once: true });
-    });
-  });
+  // The nearest point within a fingertip, of the traces that pass a test.
+  function nearest(event, test) {
+    const panel = panelAt(event);
+    let [best, least] = [null, (event.pointerType === "touch" ? 24 : 14) * panel?.pixel];
+    for (const trace of plot()._fullData.filter((each) => each.xaxis === panel?.id && test(each))) {
+      trace.x.forEach((x, index) => {
+        const distance = Math.hypot(x - panel.place[0], trace.y[index] - panel.place[1]);
+        if (distance < least) [best, least] = [{ trace, index }, distance];
+      });
+    }
+    return best;
+  }
+
+  function choose(number) {
+    const name = snl.sensorNames?.[number];
+    if (name !== undefined) snl.set("selected", { data: { name } });
+  }
+
+  function tap(event) {
+    // A coverage map is for placing anchors, wherever the sensors stand.
+    const found = !(snl.trials.open && meta.caption) && nearest(event, (trace) => trace.customdata);
+    if (found) choose(found.trace.customdata[found.index]);
+    else snl.trials.tap(event);
+  }
+
+  // Dash takes a while to start, so the opening map is fetched beside it.
+  async function open() {
+    snl.plotly();
+    if (location.search) return;
+    const figure = await (await fetch("/_opening")).json();
+    while (!byId("map")) await new Promise((resolve) => setTimeout(resolve, 10));
+    if (!newest && !location.search) draw(figure);
+  }
+
+  if (location.pathname === "/") open();
+  snl.map = { meta, plot, panelAt, nearest };
   snl.onClick("focus", (circle) => meta && toCircle(circle.split(" ").map(Number)));
   snl.onClick("zoom", (action) => meta && actions[action]());
   document.addEventListener("keydown", (event) => {
@@ -146,5 +202,5 @@
     event.preventDefault();
     keys[event.key]();
   });
-  window.dash_clientside.map = { draw, moved, clicked };
+  window.dash_clientside.map = { draw: (figure) => void draw(figure) };
 })();

@@ -21,10 +21,8 @@
       );
     },
 
-    clicked(click) {
-      if (!click) return;
-      choose(click.points[0].customdata);
-      snl.set("sweep-runs", { clickData: null });
+    draw(figure) {
+      if (figure) snl.chart("sweep-runs", figure, { click: (point) => choose(point.customdata) });
     },
 
     open(address) {

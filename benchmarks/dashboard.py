@@ -1,38 +1,33 @@
-"""The dashboard in Chromium: the first picture, a lesson's answers, and panning a large network.
+"""The dashboard in Chromium: the first picture, and panning a large network.
 
-Run `python benchmarks/dashboard.py`. Without a graphics card Chromium draws WebGL in software, which is the
-worst case for panning. `--screenshot` takes assets/dashboard.png again instead.
+Without a graphics card Chromium draws WebGL in software, which is the worst case for panning.
 """
 
+import argparse
 import io
 import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
+ROOT = Path(__file__).parents[1]
 LARGE = "?sensors=10000&anchors=1000&radio_range=0.022&method=paper"
 DRAWN = "document.querySelector('#map .js-plotly-plot')?._fullData?.length"
-
-# The time from a key press to the answer for the new board.
-LESSON_DELAY = """async (key) => {
-    const board = document.getElementById('board'), start = performance.now();
-    board.querySelector('.node:last-of-type').dispatchEvent(new KeyboardEvent('keydown', {key}));
-    while (board.ariaBusy === 'true') await new Promise(requestAnimationFrame);
-    return performance.now() - start;
-}"""
 
 # Drag the map by a step in every frame, and time the frames.
 FRAME_TIMES = """async () => {
     const area = document.querySelector('#map .nsewdrag'), box = area.getBoundingClientRect(), times = [];
     const send = (target, kind, step) => ['pointer', 'mouse'].forEach(device => target.dispatchEvent(
-        new MouseEvent(device + kind, {
-            bubbles: true, buttons: 1, clientX: box.x + 300 + 2 * step, clientY: box.y + 300 + step})));
+        new PointerEvent(device + kind, {bubbles: true, isPrimary: true,
+            buttons: 1, clientX: box.x + 300 + 2 * step, clientY: box.y + 300 + step})));
     const left = () => document.querySelector('#map .js-plotly-plot').layout.xaxis.range[0], before = left();
     send(area, 'down', 0);
     for (let step = 5; step < 45; step++) {
@@ -69,36 +64,56 @@ def frame_time(page):
     return sum(times) / len(times)
 
 
-def lesson_delays(page):
-    """Each lesson's median delay, in milliseconds."""
-    page.click("#to-learn")
-    page.wait_for_selector("#contents a")
-    delays = []
-    for number in range(page.locator("#contents a").count()):
-        page.locator("#contents a").nth(number).click()
-        page.wait_for_selector(f"text=Lesson {number + 1} of")
-        page.wait_for_timeout(300)
-        page.wait_for_selector("#board[aria-busy=false]")
-        delays.append(median(page.evaluate(LESSON_DELAY, key) for key in ["ArrowLeft", "ArrowDown"] * 3))
-    return delays
+@contextmanager
+def served(tree):
+    """The address of that tree's dashboard."""
+    command = [sys.executable, "-m", "snl", "app", "--port", "0", "--no-browser"]
+    with subprocess.Popen(command, cwd=tree, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield re.search(r"http://\S+", server.stdout.readline())[0]
+        finally:
+            server.terminate()
 
 
-def measure(browser, address):
-    page, seconds = open_page(browser, address)
-    yield "first picture, opened as the server starts", f"{seconds:.1f} s"
+@contextmanager
+def exported(commit):
+    """A commit's tree, with its folders where an installation has them."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
+        subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+        for name in ("app", "assets", "scenarios"):
+            Path(folder, name).rename(Path(folder, "snl", name))
+        yield folder
+
+
+def first_pictures(browser, tree):
+    """Seconds as the server starts, and the median of three once it runs."""
+    seconds = []
+    with served(tree) as address:
+        for _ in range(4):
+            page, elapsed = open_page(browser, address)
+            seconds.append(elapsed)
+            settle(page)
+            page.context.close()
+    return seconds[0], median(seconds[1:])
+
+
+def openings(browser, commit):
+    now, notes = first_pictures(browser, ROOT), ["", ""]
+    if commit:
+        with exported(commit) as tree:
+            then = first_pictures(browser, tree)
+        notes = [
+            f" ({new / old:.2f} × the {old:.1f} s of {commit})" for new, old in zip(now, then, strict=True)
+        ]
+    yield "first picture, opened as the server starts", f"{now[0]:.1f} s{notes[0]}"
+    yield "first picture, server running, empty cache (median of 3)", f"{now[1]:.1f} s{notes[1]}"
+
+
+def panning(browser, address):
+    page, _ = open_page(browser, address)
     small = frame_time(page)
-    delays = lesson_delays(page)
     page.context.close()
-    openings = []
-    for _ in range(3):
-        page, seconds = open_page(browser, address)
-        openings.append(seconds)
-        page.context.close()
-    yield "first picture, server running, empty cache (median of 3)", f"{median(openings):.1f} s"
-    yield (
-        "a lesson's circles follow a move: median, slowest lesson",
-        f"{median(delays):.0f}, {max(delays):.0f} ms",
-    )
     yield "a frame while panning Figure 2", f"{small:.0f} ms"
     page, seconds = open_page(browser, address + LARGE)
     yield "first picture of 10,000 sensors, solve included", f"{seconds:.1f} s"
@@ -117,24 +132,31 @@ def screenshot(browser, address):
     settle(page)
     picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
     small = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3, dither=Image.Dither.NONE)
-    small.save(Path(__file__).parents[1] / "assets" / "dashboard.png", optimize=True)
+    small.save(ROOT / "assets" / "dashboard.png", optimize=True)
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit", nargs="?", help="also time this commit's first picture")
+    parser.add_argument("--quick", action="store_true", help="leave out panning")
+    parser.add_argument("--screenshot", action="store_true", help="only take assets/dashboard.png again")
+    arguments = parser.parse_args()
     program = shutil.which("chromium") or sys.exit("no browser: put chromium on the PATH")
-    command = [sys.executable, "-m", "snl", "app", "--port", "0", "--no-browser"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=["--enable-unsafe-swiftshader"])
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-            try:
-                address = re.search(r"http://\S+", server.stdout.readline())[0]
-                if "--screenshot" in sys.argv:
-                    return screenshot(browser, address)
-                print("| what | measured |\n| --- | --- |")
-                for what, figure in measure(browser, address):
-                    print(f"| {what} | {figure} |", flush=True)
-            finally:
-                server.terminate()
+        if arguments.screenshot:
+            with served(ROOT) as address:
+                return screenshot(browser, address)
+        print("| what | measured |\n| --- | --- |")
+        show(openings(browser, arguments.commit))
+        if not arguments.quick:
+            with served(ROOT) as address:
+                show(panning(browser, address))
+
+
+def show(rows):
+    for what, figure in rows:
+        print(f"| {what} | {figure} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,32 +4,33 @@ The page asks for the status again as soon as it has one, and the server holds e
 news. Everything on the screen is drawn from the tab's newest job, so an old one cannot reach it.
 """
 
-import base64
-import time
+from contextlib import suppress
 from typing import Any
 
-from dash import ClientsideFunction, Dash, Input, Output, State, ctx, no_update, set_props
+import flask
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx
 from dash.exceptions import PreventUpdate
+from plotly.io.json import to_json_plotly
 
 import snl
-from snl.model.declaration import as_text
+from snl.plot.captions import statistical_radii
+from snl.shell import command_line
 
-from ..jobs import Job
-from ..widgets import graph, sentence
-from . import cards, charts, downloads, fields, uploads
-from .page import LAYERS
-from .tabs import Shown, Tab, Tabs
+from . import cards, charts, fields, replay, sensor_card, transfers
+from .forecasts import coverage_command
+from .standing import status
+from .tabs import FORGOTTEN, Shown, Tabs
+from .transfers import TOKEN
 
 HOLD_SECONDS = 0.4
-FORGOTTEN = "The server no longer holds this result. Press “Solve again”."
-TOKEN = State("token", "data")
+OPENING_SECONDS = 20.0
 
 
 def register(app: Dash, tabs: Tabs) -> None:
     _in_browser(app)
     _solving(app, tabs)
     _showing(app, tabs)
-    _files(app, tabs)
+    transfers.register(app, tabs)
 
 
 def _in_browser(app: Dash) -> None:
@@ -45,6 +46,7 @@ def _in_browser(app: Dash) -> None:
             Input("url", "search"),
             Input("solve", "n_clicks"),
             Input("files", "data"),
+            Input("changes", "data"),
             *(Input(*control) for control in controls),
         ],
         State("setup", "data"),
@@ -54,11 +56,8 @@ def _in_browser(app: Dash) -> None:
     app.clientside_callback(
         ClientsideFunction("explore", "list"), Input("rows", "data"), Input("selected", "data")
     )
-    app.clientside_callback(
-        ClientsideFunction("map", "draw"), Output("map", "figure"), Input("drawing", "data")
-    )
-    app.clientside_callback(ClientsideFunction("map", "moved"), Input("map", "relayoutData"))
-    app.clientside_callback(ClientsideFunction("map", "clicked"), Input("map", "clickData"))
+    app.clientside_callback(ClientsideFunction("explore", "histogram"), Input("bars", "data"))
+    app.clientside_callback(ClientsideFunction("map", "draw"), Input("drawing", "data"))
 
 
 def _solving(app: Dash, tabs: Tabs) -> None:
@@ -66,7 +65,8 @@ def _solving(app: Dash, tabs: Tabs) -> None:
     def submit(request: Any, token: Any) -> int:
         if not isinstance(request, dict) or not isinstance(request.get("serial"), int):
             raise PreventUpdate
-        tabs.submit(tabs[token], request["serial"], request.get("query"))
+        asked = request.get("query"), request.get("changes"), bool(request.get("again"))
+        tabs.submit(tabs[token], request["serial"], *asked)
         return request["serial"]
 
     @app.callback(Input("cancel", "n_clicks"), TOKEN, prevent_initial_call=True)
@@ -77,71 +77,29 @@ def _solving(app: Dash, tabs: Tabs) -> None:
         Output("status", "data"),
         Input("ticket", "data"),
         Input("tick", "data"),
-        State("shown", "data"),
         TOKEN,
         prevent_initial_call=True,
     )
-    def follow(ticket: Any, tick: Any, revision: Any, token: Any) -> dict[str, Any]:
+    def follow(ticket: Any, tick: Any, token: Any) -> dict[str, Any]:
+        """A tick holds the last revision that the page has heard of."""
         tab = tabs[token]
-        job = tab.job
-        if job is None:
-            return {"serial": ticket, "tick": tick, "active": False, "text": "", "problem": FORGOTTEN}
-        stages = {"estimates", "result"}
-        had = stages & job.outputs.keys()
-        fresh = ctx.triggered_id == "ticket" or (tab.shown and tab.shown.revision != revision)
-        job.wait(0 if fresh else HOLD_SECONDS, lambda: stages & job.outputs.keys() != had)
-        return _status(tabs, tab) | {"tick": tick}
+        if (job := tab.job) is None:
+            lost = {"active": False, "text": "", "problem": FORGOTTEN, "stale": True}
+            return lost | {"serial": ticket, "tick": tick}
+        heard = tick.get("revision") if isinstance(tick, dict) else None
+        request, serial = tab.request, tab.serial
+
+        def news() -> bool:
+            shown = request and Shown.of(request, serial, job)
+            return bool(shown and shown.revision != heard)
+
+        job.wait(0 if ctx.triggered_id == "ticket" else HOLD_SECONDS, news)
+        return status(tabs, tab) | {"tick": tick}
 
 
-def _status(tabs: Tabs, tab: Tab) -> dict[str, Any]:
-    with tab.lock:
-        job, serial, request = tab.job, tab.serial, tab.request
-        assert job is not None
-        # The state is read first: once it says that the job has ended, the outputs are complete.
-        active, text, shown = job.active, _activity(tabs, job), tab.shown
-    _, done, total = job.outputs.get("progress", ("", 0, 0))
-    implied = request.options if request else {}
-    return {
-        "serial": serial,
-        "active": active,
-        "text": text,
-        "fraction": done / total if done and total else None,
-        "problem": "" if active else sentence(job.message),
-        "revision": shown and shown.revision,
-        "advised": shown.revision if shown and shown.advice is not None else None,
-        "implied": {
-            name: as_text(implied.get(name, "not stated")) for name in ("error", "rel_error", "nlos")
-        },
-    }
-
-
-def _activity(tabs: Tabs, job: Job) -> str:
-    if job.state == "queued":
-        ahead = tabs.queue.ahead_of(job)
-        return "Waiting for a free core" + (f", behind {ahead} more" if ahead else "")
-    if job.state == "running":
-        stage, done, total = job.outputs.get("progress", ("starting", 0, 0))
-        return (
-            stage[:1].upper()
-            + stage[1:]
-            + (f" {done:,}/{total:,}" if total else "")
-            + f" · {job.seconds:.0f} s"
-        )
-    if job.state == "done":
-        return f"Solved in {job.seconds:.1f} s"
-    return "Cancelled" if job.state == "cancelled" else "Not solved"
-
-
-def _shown(tabs: Tabs, token: Any) -> Shown:
-    shown = tabs[token].shown
-    if shown is None:
-        raise snl.InputError(FORGOTTEN)
-    return shown
-
-
-def _window(window: Any, shown: Shown) -> list[float] | None:
+def _window(window: Any, site: str) -> list[float] | None:
     """The part of this site that the page has zoomed to."""
-    if not isinstance(window, dict) or window.get("site") != charts.site(shown):
+    if not isinstance(window, dict) or window.get("site") != site:
         return None
     box = window.get("box")
     sound = (
@@ -153,6 +111,16 @@ def _window(window: Any, shown: Shown) -> list[float] | None:
 
 
 def _showing(app: Dash, tabs: Tabs) -> None:
+    openings: dict[str, str] = {}
+
+    @app.server.get("/_opening")
+    def opening() -> flask.Response:
+        """The first map, which a page asks for while Dash is still starting."""
+        shown = tabs.opening(OPENING_SECONDS)
+        if shown and shown.revision not in openings:
+            openings[shown.revision] = to_json_plotly(charts.drawing(shown, charts.Wish()))
+        return flask.Response(openings[shown.revision] if shown else "null", mimetype="application/json")
+
     @app.callback(
         Output("drawing", "data"),
         Input("shown", "data"),
@@ -164,22 +132,31 @@ def _showing(app: Dash, tabs: Tabs) -> None:
         TOKEN,
         prevent_initial_call=True,
     )
-    def draw(
-        revision: Any, layers: Any, view: Any, selected: Any, window: Any, _: Any, token: Any
-    ) -> dict[str, Any]:
+    def draw(revision: Any, layers: Any, view: Any, selected: Any, window: Any, _: Any, token: Any) -> Any:
         if revision is None or not isinstance(layers, list):
             raise PreventUpdate
-        shown = _shown(tabs, token)
-        chosen = [name for name in LAYERS if name in layers]
-        sensor = selected if selected in shown.result.ids else None
-        return charts.drawing(shown, chosen, view == "panels", sensor, _window(window, shown))
+        tab = tabs[token]
+        shown, plan = tab.required(), tab.plan
+        name, rank = _selection(selected, shown)
+        wish = charts.Wish(
+            layers=[layer for layer in charts.LAYERS if layer in layers],
+            view=str(view),
+            selected=name,
+            advised=name and sensor_card.suggestion_for(shown.advice, name, rank),
+            window=_window(window, charts.site(shown, plan)),
+            plan=plan,
+        )
+        figure = charts.drawing(shown, wish)
+        figure["layout"]["meta"]["command"] = _command(shown, wish)
+        return figure
 
     @app.callback(
         Output("summary", "children"),
+        Output("offer", "children"),
+        Output("outcome", "children"),
         Output("rows", "data"),
         Output("histogram-title", "children"),
-        Output("histogram-frame", "children"),
-        Output("command", "children"),
+        Output("bars", "data"),
         Output("export", "className"),
         Output("reading", "children"),
         Input("shown", "data"),
@@ -187,18 +164,19 @@ def _showing(app: Dash, tabs: Tabs) -> None:
         prevent_initial_call=True,
     )
     def describe(_: Any, token: Any) -> tuple[Any, ...]:
-        shown = _shown(tabs, token)
+        shown = tabs[token].required()
         result, request = shown.result, shown.request
-        # The histogram is made only now: drawing a blank one at the start would hold the map up.
-        title, figure = charts.histogram(result)
+        page, network = replay if shown.tracked else cards, (shown.before or shown).network
+        limited = not shown.tracked and result.limits is not None
+        likely = result.likely_radii if shown.tracked else statistical_radii(result)
         return (
-            cards.summary(result),
-            cards.rows(result),
-            title,
-            graph("histogram", figure),
-            request.command,
-            "export ready geo" if result.network.geo else "export ready",
-            cards.reading(request.title, result.network) if request.files else None,
+            page.summary(result),
+            cards.offer(shown),
+            cards.outcome(shown),
+            page.rows(result),
+            *charts.histogram(result, likely, network.unit),
+            "export ready" + " geo" * bool(network.geo) + " limited" * limited,
+            cards.reading(request.title, network) if request.files else None,
         )
 
     @app.callback(
@@ -212,41 +190,23 @@ def _showing(app: Dash, tabs: Tabs) -> None:
     def inspect(revision: Any, _: Any, selected: Any, token: Any) -> list[Any]:
         if revision is None:
             raise PreventUpdate
-        shown = _shown(tabs, token)
-        if selected in shown.result.ids:
-            return cards.sensor(shown.result, shown.advice, selected)
-        return cards.diagnosis(shown.result, shown.advice, shown.revision.endswith("estimates"))
+        shown = tabs[token].required()
+        if shown.tracked:
+            return replay.diagnosis(shown.result)
+        name, rank = _selection(selected, shown)
+        return sensor_card.card(shown.result, shown.advice, name, rank) if name else cards.diagnosis(shown)
 
 
-def _files(app: Dash, tabs: Tabs) -> None:
-    slots = [f"upload-{slot}" for slot in uploads.SLOTS]
+def _selection(selected: Any, shown: Shown) -> tuple[str | None, Any]:
+    """The chosen sensor, and the rank of the advice that led to it."""
+    if isinstance(selected, dict) and selected.get("name") in shown.network.sensor_ids:
+        return selected["name"], selected.get("advice")
+    return None, None
 
-    @app.callback(
-        Output("files", "data"),
-        *(Output(slot, "contents") for slot in slots),
-        Input("clear", "n_clicks"),
-        *(Input(slot, "contents") for slot in slots),
-        *(State(slot, "filename") for slot in slots),
-        TOKEN,
-        prevent_initial_call=True,
-    )
-    def upload(_: Any, *values: Any) -> tuple[Any, ...]:
-        """Emptying the slots lets the same file be chosen again, once it is mended."""
-        contents, names, tab = values[:2], values[2:4], tabs[values[4]]
-        try:
-            with tab.lock:
-                if ctx.triggered_id == "clear":
-                    tab.files = {}
-                for slot, name, content in zip(uploads.SLOTS, names, contents, strict=True):
-                    if content:
-                        tab.files = uploads.receive(tab.files, slot, name, content)
-        except snl.InputError as error:
-            set_props("problem", {"children": sentence(str(error))})
-            return no_update, None, None
-        return {"names": {slot: file.name for slot, file in tab.files.items()}, "at": time.time()}, None, None
 
-    @app.callback(Output("download", "data"), Input("wanted", "data"), TOKEN, prevent_initial_call=True)
-    def download(wanted: Any, token: Any) -> Any:
-        name = wanted.get("name") if isinstance(wanted, dict) else None
-        content = downloads.contents(_shown(tabs, token).result, str(name))
-        return {"filename": name, "content": base64.b64encode(content).decode(), "base64": True}
+def _command(shown: Shown, wish: charts.Wish) -> str:
+    command = shown.request.command
+    if wish.view == "coverage":
+        with suppress(snl.InputError):
+            command = coverage_command(shown, wish.plan)
+    return f"{command} {command_line(['snl', *wish.plan.flags]).partition(' ')[2]}" if wish.plan else command

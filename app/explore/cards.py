@@ -1,5 +1,6 @@
-"""The words and figures beside the map."""
+"""The words and figures about a whole result."""
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,179 +9,201 @@ import numpy as np
 from dash import html
 
 import snl
+from snl.errors import plural
+from snl.numerics.arrays import Floats
+from snl.plot import captions
 
-from ..widgets import attributes, glyph, notes, number, sentence
+from ..widgets import attributes, glyph, sentence
+from .tabs import Shown
+from .terms import STATUSES, length, messages, term
 
-MEANINGS = {
-    "pinned": "The ranges allow one position only.",
-    "ambiguous": "A clearly different layout fits the ranges too.",
-    "bounded": "Its circle is proven.",
-    "unbounded": "No chain of ranges reaches an anchor.",
-    "estimated": "An estimate only, with no proven circle.",
-}
 LISTED = 5
-LISTED_RANGES = 40
+LIMITS = {"stated": "stated limits", "learned": "learned limits", "sigma": "sigmas"}
+
+
+def limits_of(result: Any) -> str:
+    """What its circles rest on: a key of `LIMITS`."""
+    return result.assumptions.get("limits") or "stated"
+
+
+def states(result: snl.Result) -> list[str]:
+    """Each sensor's status, or that its ranges do not fix it."""
+    free = captions.unfixed(result) & (np.array(result.statuses, str) != "unbounded")
+    return ["not fixed" if loose else status for status, loose in zip(result.statuses, free, strict=True)]
+
+
+def key(statuses: Sequence[str], network: snl.Network) -> html.Div:
+    """The counts, which are also the map's key."""
+    counts = [(status, count) for status in STATUSES if (count := statuses.count(status))]
+    return html.Div(
+        [
+            html.Span([glyph(kind.replace(" ", "-")), html.B(f"{count:,}"), term(kind)], className="count")
+            for kind, count in [*counts, ("anchors", len(network.anchor_ids))]
+        ]
+    )
+
+
+def headline(result: Any, likely: Floats, unit: str) -> list[html.Span]:
+    """The median of each kind of radius, and the true error where that is known."""
+    figures, limits = [], limits_of(result)
+    if len(radii := result.radii[np.isfinite(result.radii)]):
+        label = [glyph(f"circles {limits}"), term(f"median radius, proven from {LIMITS[limits]}", limits)]
+        figures.append(_figure(label, length(float(np.median(radii)), unit, 2)))
+    if len(likely := likely[np.isfinite(likely)]):
+        label = [glyph("likely"), term(f"median likely radius, {captions.confidence(result)}", "likely")]
+        figures.append(_figure(label, length(float(np.median(likely)), unit, 2)))
+    if result.rmsd is not None:
+        figures.append(_figure([term("rmsd")], length(result.rmsd, unit, 2)))
+    return figures
 
 
 def summary(result: snl.Result) -> list[Any]:
-    """The counts, which are also the map's key, and the headline figures."""
-    counts = [(status, count) for status, count in result.counts.items() if count]
-    key = [
-        html.Span([glyph(kind), html.B(f"{count:,}"), kind], title=MEANINGS.get(kind), className="count")
-        for kind, count in [*counts, ("anchors", len(result.network.anchor_ids))]
-    ]
-    radii = result.radii[np.isfinite(result.radii)]
-    figures = []
-    if len(radii):
-        figures.append(_figure("median radius", number(float(np.median(radii)), 2)))
-    if result.rmsd is not None:
-        figures.append(_figure("rmsd", number(result.rmsd, 2)))
+    unit = result.network.unit
+    figures = headline(result, captions.statistical_radii(result), unit)
     if result.joint is not None:
-        figures.append(_figure("rmsd bound", number(result.joint.rmsd_bound, 2)))
-    if len(radii) and result.rmsd is not None:
-        figures.append(_figure("outside their circles", str(len(result.outside)), bool(result.outside)))
-    return [html.Div(key, className=f"in-{result.network.dimension}d"), html.Div(figures)]
+        figures.append(_figure([term("rmsd bound")], length(result.joint.rmsd_bound, unit, 2)))
+    if np.isfinite(result.radii).any() and result.rmsd is not None:
+        label = [term("outside their circles", "outside")]
+        figures.append(_figure(label, str(len(result.outside)), bool(result.outside)))
+    return [key(states(result), result.network), html.Div(figures)]
 
 
-def _figure(label: str, value: str, alarm: bool = False) -> html.Span:
-    return html.Span([label, html.B(value)], className="figure alarm" if alarm else "figure")
+def _figure(label: list[Any], value: str, alarm: bool = False) -> html.Span:
+    return html.Span([*label, html.B(value)], className="figure alarm" if alarm else "figure")
+
+
+def offer(shown: Shown) -> list[Any]:
+    """One click for the usual next step."""
+    result, request = shown.result, shown.request
+    if shown.step is not None or not len(result.radii) or request.options.get("estimate_only"):
+        return []
+    if not shown.tracked and any("snl track" in text for text in result.warnings):
+        return [
+            html.Span("A tag moves in this log, and one point cannot show that."),
+            setter("Show the track", "field-tags", "moving"),
+        ]
+    if np.isfinite(result.radii).any() or request.options.get("error") == "auto":
+        return []
+    text = "The dotted circles are likely, not proven: no limit on the errors is stated."
+    if request.options.get("error") is not None:
+        text = "No circle could be proven from these limits."
+    return [html.Span(text), setter("Learn limits, and prove circles", "field-error", "auto")]
+
+
+def setter(label: str, control: str, value: str) -> html.Button:
+    return html.Button(label, className="primary", **attributes(data_set=json.dumps([control, value])))
+
+
+def outcome(shown: Shown) -> list[Any]:
+    """What a what-if did to the radii, and what that rests on."""
+    result, before = shown.result, shown.before
+    if before is None:
+        return []
+    parts: list[Any] = [html.B(plural(len(shown.request.changes), "change") + ". ")]
+    proven = np.isfinite(before.radii).any() or np.isfinite(result.radii).any()
+    pair = [each.radii if proven else each.likely_radii for each in (before, result)]
+    if all(map(len, pair)) and (shown.step is None or np.isfinite(result.radii).any()):
+        # A sensor with no radius counts as the loosest.
+        pair = [np.sort(np.where(np.isnan(radii), np.inf, radii)) for radii in pair]
+        median, largest = (
+            " → ".join(length(radii[int(share * (len(radii) - 1))], result.network.unit) for radii in pair)
+            for share in (0.5, 1)
+        )
+        parts.append(f"Median {'proven' if proven else 'likely'} radius {median}; largest {largest}. ")
+    if count := result.assumptions.get("simulated"):
+        caution = f"A forecast: it rests on {plural(count, 'simulated measurement')}."
+        parts.append(html.Span(caution, className="caution"))
+    return parts
 
 
 def reading(title: str, network: snl.Network) -> html.Ul:
     """How the uploaded files were read."""
     counts = (
-        f"Read {title} as {len(network.sensor_ids):,} sensors, {len(network.anchor_ids):,} anchors "
-        f"and {len(network.pairs):,} ranges in {network.dimension} dimensions."
+        f"Read {title} as {plural(len(network.sensor_ids), 'sensor')}, "
+        f"{plural(len(network.anchor_ids), 'anchor')} and {plural(len(network.pairs), 'range')} "
+        f"in {network.dimension} dimensions."
     )
-    return notes([counts, *network.notices])
+    unitless = "" if network.unit else " They name no unit: set --unit to see it on the page."
+    return messages([counts + unitless, *network.notices])
 
 
-def diagnosis(result: snl.Result, advice: Any, provisional: bool) -> list[Any]:
+def diagnosis(shown: Shown) -> list[Any]:
     """What to know about the whole network, shown while no sensor is chosen."""
-    network = result.network
-    size = f"{len(result.ids):,} sensors, {len(network.pairs):,} ranges. Click a sensor to look into it."
-    parts: list[Any] = [html.H2("Diagnosis"), html.P(size, className="hint")]
+    result, advice, network = shown.result, shown.advice, shown.result.network
+    size = f"{plural(len(result.ids), 'sensor')}, {plural(len(network.pairs), 'range')}."
+    hint = html.P(size + " Click a sensor to look into it." * bool(result.ids), className="hint")
+    parts: list[Any] = [html.H2("Diagnosis"), hint]
     warnings = [*result.warnings, *(advice.warnings if advice else ())]
     if warnings := [text for text in dict.fromkeys(warnings) if text not in network.notices]:
-        parts.append(notes(warnings, "warnings"))
+        parts.append(messages(warnings, "warnings"))
+    parts.append(meanings(states(result)))
     if result.suspect_ranges:
+        worst = sorted(result.suspect_ranges, key=lambda each: -abs(np.nan_to_num(each.residual)))
         rows = [
-            [_node(result, each.a), _node(result, each.b), number(each.residual)]
-            for each in result.suspect_ranges[: 2 * LISTED]
+            [
+                node(result, each.a),
+                node(result, each.b),
+                length(each.residual, network.unit),
+                omit(each.a, each.b),
+            ]
+            for each in worst[: 2 * LISTED]
         ]
         parts += [
-            html.H3(f"Suspect ranges: {len(result.suspect_ranges):,}, worst first"),
-            _table(("From", "To", "Residual"), rows),
+            html.H3([term("Suspect ranges", "suspect"), f": {len(worst):,}, worst first"]),
+            table(("From", "To", term("Residual", "residual"), ""), rows),
         ]
     if advice and advice.suggestions:
         items = [
-            html.Li([sentence(each.text), " ", _show(each.helps[0] if each.helps else each.a)])
-            for each in advice.suggestions[:LISTED]
+            html.Li([sentence(each.text), " ", _show(each.a, rank), " ", attempt(each)])
+            for rank, each in enumerate(advice.suggestions[:LISTED])
         ]
         parts += [html.H3("Measure next"), html.Ol(items, className="advice")]
-    elif provisional:
+    elif shown.step is not None and not np.isfinite(result.radii).any():
         parts.append(html.P("These are first estimates, with no circles yet."))
-    elif result.counts["pinned"] == len(result.ids):
+    elif result.ids and result.counts["pinned"] == len(result.ids):
         parts.append(html.P("Every sensor is pinned: the ranges allow one layout only."))
     return parts
 
 
-def sensor(result: snl.Result, advice: Any, name: str) -> list[Any]:
-    index = result.ids.index(name)
-    status, radius = result.statuses[index], float(result.radii[index])
-    facts = [
-        ("Radius", number(radius), "It is proven to lie within this distance of the centre"),
-        ("Floor", number(result.floors[index]), "No valid radius can be smaller than this"),
-        ("Estimate is off by", number(result.errors[index]), "Its distance from the true position"),
+def meanings(statuses: Sequence[str]) -> html.Dl:
+    entries = [
+        (html.Dt([glyph(name.replace(" ", "-")), name]), html.Dd(meaning))
+        for name, meaning in STATUSES.items()
+        if name in statuses
     ]
-    places = [("Estimate", result.estimates[index]), ("Centre", result.centers[index])]
-    places.append(("True position", result.network.truth[index]))
-    places += [("Also fits at", place) for place in result.alternatives[index][:2]]
-    zoom = html.Button("Zoom to it", **attributes(data_focus=_focus(result, index)))
-    close = html.Button("×", **attributes(data_sensor="", aria_label="Close this sensor"))
-    heading = [html.H2(name), html.Span([glyph(status), status], className="count")]
-    parts: list[Any] = [
-        html.Div(
-            [*heading, zoom if np.isfinite(result.estimates[index]).all() else None, close],
-            className="heading",
-        ),
-        html.Div(
-            [html.Div([html.Span(label), html.B(value)], title=hint) for label, value, hint in facts],
-            className="facts",
-        ),
-    ]
-    loose = advice.about(name) if advice else None
-    parts.append(html.P([html.B("Why it is loose. "), sentence(loose.text)] if loose else MEANINGS[status]))
-    if loose:
-        parts.append(html.P([glyph("advised"), html.B("Measure next. "), sentence(loose.best.text)]))
-    decimals = _decimals(result, radius)
-    known = [(label, place) for label, place in places if np.isfinite(place).all()]
-    parts.append(
-        html.Dl(
-            [
-                part
-                for label, place in known
-                for part in (html.Dt(label), html.Dd(_point(result, place, decimals)))
-            ]
-        )
-    )
-    return parts + _ranges(result, index)
+    return html.Dl([part for entry in entries for part in entry])
 
 
-def _focus(result: snl.Result, index: int) -> str:
-    """The radius and centre to zoom to: the sensor's circle, or else its neighbourhood."""
-    center, radius = result.centers[index], float(result.radii[index])
-    if not 0 < radius < math.inf:
-        center, radius = result.estimates[index], float(np.median(result.network.distances))
-    return " ".join(map(repr, [radius, *center.tolist()]))
-
-
-def _decimals(result: snl.Result, radius: float) -> int:
-    """Enough decimals to tell places within the circle apart, and at most nine."""
-    scale = radius if 0 < radius < math.inf else float(np.median(result.network.distances)) / 100 or 1.0
-    return min(max(2 - math.floor(math.log10(scale)), 0), 9)
-
-
-def _point(result: snl.Result, place: Any, decimals: int) -> str:
-    text = ", ".join(f"{value:.{decimals}f}" for value in place)
-    if result.network.geo is None:
-        return text
-    latitude, longitude = result.network.geo.to_degrees(place[None])[0, :2]
-    return f"{text} ({latitude:.7f}°, {longitude:.7f}°)"
-
-
-def _ranges(result: snl.Result, index: int) -> list[Any]:
-    network, ids = result.network, result.network.ids
-    positions = np.vstack([result.estimates, network.anchors])
-    suspects = {frozenset((each.a, each.b)) for each in result.suspect_ranges}
-    rows = []
-    for row in np.flatnonzero((network.pairs == index).any(axis=1)):
-        other, length = int(network.pairs[row].sum()) - index, float(network.distances[row])
-        residual = length - math.dist(positions[index], positions[other])
-        rows.append((frozenset((ids[index], ids[other])) not in suspects, length, other, residual))
-    cells = [
-        [
-            [_node(result, ids[other]), None if sound else html.Span("suspect", className="tag")],
-            number(length, 5),
-            number(residual, 2),
-        ]
-        for sound, length, other, residual in sorted(rows)[:LISTED_RANGES]
-    ]
-    title = f"Ranges: {len(rows):,}" + (f", the first {LISTED_RANGES}" if len(rows) > LISTED_RANGES else "")
-    return [html.H3(title), _table(("To", "Reading", "Residual"), cells) if cells else None]
-
-
-def _node(result: snl.Result, name: str) -> Any:
+def node(result: snl.Result, name: str) -> Any:
     if name in result.network.anchor_ids:
         return html.Span([glyph("anchors"), name])
-    return html.Button(name, className="link", **attributes(data_sensor=name))
+    return html.Button(name, className="link", **attributes(data_sensor=name, data_key=f"sensor {name}"))
 
 
-def _show(name: str) -> html.Button:
-    return html.Button("Show", className="link", **attributes(data_sensor=name, aria_label=f"Show {name}"))
+def _show(name: str, rank: int) -> html.Button:
+    marks = attributes(data_sensor=name, data_advice=rank, data_key=f"advice {rank}")
+    return html.Button("Show", className="link", **marks, **attributes(aria_label=f"Show advice {rank + 1}"))
 
 
-def _table(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> html.Table:
+def attempt(suggestion: Any) -> html.Button:
+    """Takes the advice, as a what-if."""
+    a, b = suggestion.a, suggestion.b
+    if b is None:
+        return _change("Try it", f"Try surveying {a}", kind="survey", a=a)
+    return _change("Try it", f"Try measuring {a} to {b}", kind="measure", a=a, b=b)
+
+
+def omit(a: str, b: str) -> html.Button:
+    return _change("Leave out", f"Leave out {a} to {b}", kind="omit", a=a, b=b)
+
+
+def _change(label: str, spoken: str, **change: str) -> html.Button:
+    return html.Button(
+        label, className="link", **attributes(data_change=json.dumps(change), aria_label=spoken)
+    )
+
+
+def table(headers: Sequence[Any], rows: Sequence[Sequence[Any]]) -> html.Table:
     head = html.Thead(html.Tr([html.Th(text, scope="col") for text in headers]))
     return html.Table([head, html.Tbody([html.Tr([html.Td(cell) for cell in row]) for row in rows])])
 
@@ -188,10 +211,18 @@ def _table(headers: Sequence[str], rows: Sequence[Sequence[Any]]) -> html.Table:
 def rows(result: snl.Result) -> dict[str, Any]:
     """The columns of the table of sensors. JSON has no infinity, so the status tells that."""
     count = len(result.ids)
-    columns = {"radius": result.radii, "floor": result.floors, "error": result.errors}
+    columns = {
+        "radius": result.radii,
+        "likely": captions.statistical_radii(result),
+        "floor": result.floors,
+        "error": result.errors,
+    }
     return {
         "id": result.ids,
-        "status": result.statuses,
+        "status": states(result),
+        "title": "Sensors",
+        "unit": result.network.unit,
+        "limits": limits_of(result),
         "ranges": np.bincount(result.network.pairs.ravel(), minlength=count)[:count].tolist(),
     } | {
         name: [float(f"{value:.6g}") if math.isfinite(value) else None for value in values.tolist()]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,36 +10,112 @@ import numpy as np
 from dash import html
 
 import snl
+from snl.numerics.arrays import Floats
+from snl.planning.shading import heat_traces
+from snl.plot.captions import statistical_radii, with_unit
 
 from ..widgets import BLANK_FIGURE, CHART_FONT
-from .tabs import Shown
+from . import replay
+from .cards import limits_of
+from .forecasts import caption, forecast
+from .tabs import Plan, Shown
+from .terms import in_page_words
 
+VIEWS = {"map": "Map", "top": "From above", "panels": "Three panels", "coverage": "Coverage"}
+# Each layer's label, and what it means.
+LAYERS = {
+    "ranges": ("Ranges", "Each line is a measured distance."),
+    "circles": ("Proven circles", "Each holds its sensor, if the readings keep to their limits."),
+    "likely": ("Likely radii", "Each probably holds its sensor. That is statistics, and no proof."),
+    "alternatives": ("Other positions", "Places where a sensor fits the ranges as well."),
+    "suspects": ("Suspect ranges", "Readings that disagree with the others."),
+    "ellipses": ("95% ellipses", "The statistical spread of each estimate, with its direction."),
+    "truth": ("True positions", "Known from a simulation or a survey, and never used in solving."),
+    "sdp": ("SDP estimates", "The paper's first guesses, from a convex problem: a semidefinite program."),
+    "labels": ("Names", "They show where there is room."),
+}
+OPENING_LAYERS = ("ranges", "circles", "likely", "suspects", "truth", "sdp", "labels")
 ADVISED = "#5D3A9B"
 # What makes a different site. A request that changes none of these keeps the zoom.
 SITE_KEYS = ("dimension", "size", "layout")
 
 
-def drawing(
-    shown: Shown, layers: Collection[str], panels: bool, selected: str | None, window: Sequence[float] | None
-) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Wish:
+    """How a page wants its map. `view` is a key of `VIEWS`, and `advised` a suggestion to draw."""
+
+    layers: Collection[str] = OPENING_LAYERS
+    view: str = "map"
+    selected: str | None = None
+    advised: Any = None
+    window: Sequence[float] | None = None
+    plan: Plan | None = None
+
+
+def drawing(shown: Shown, wish: Wish) -> dict[str, Any]:
     """The library's map, with what the page's script needs to keep and change the zoom."""
-    result = shown.result
+    result, covering = shown.still.result, wish.view == "coverage"
+    if shown.tracked:
+        wish, tag = replace(wish, selected=None, view="coverage" if covering else "top"), wish.selected
+    flat = result.network.dimension == 2 or covering or wish.view == "top"
     figure = snl.map_figure(
         result,
-        layers={*layers, "sensors", "anchors"},
-        panels=panels,
-        selected=selected,
-        window=window or (-math.inf, math.inf) * 2,
+        layers={*({"labels"} & set(wish.layers) if covering else wish.layers), "sensors", "anchors"},
+        panels=wish.view == "panels",
+        selected=wish.selected,
+        window=wish.window or (-math.inf, math.inf) * 2,
+        top=flat,
+        plan=wish.plan.placed if wish.plan and flat else None,
     ).to_dict()
-    loose = shown.advice.about(selected) if shown.advice and selected else None
-    if loose and loose.best.b:
-        figure["data"].append(_advised(result, loose.best.a, loose.best.b, panels))
-    figure["layout"] |= {"showlegend": False, "uirevision": site(shown)}
-    figure["layout"]["meta"] |= {"site": site(shown), "nodes": len(result.network.ids)}
+    if wish.advised and wish.advised.b:
+        figure["data"].append(_advised(result, wish.advised.a, wish.advised.b, wish.view == "panels", flat))
+    meta = figure["layout"]["meta"]
+    meta["tracked"] = shown.tracked
+    meta |= {
+        "nodes": len(result.network.ids),
+        "anchors": result.network.anchor_ids,
+        "absent": _absent(result),
+    }
+    if covering:
+        meta["absent"] = [name for name in LAYERS if name != "labels"]
+        try:
+            found = forecast(shown, wish.plan)
+            figure["data"][:0] = heat_traces(found)
+            meta["caption"] = caption(found)
+        except snl.InputError as error:
+            meta["caption"] = in_page_words(str(error))
+    elif shown.tracked:
+        replay.add_tags(figure, shown.result, wish.layers, tag)
+    return _for_page(figure, shown, wish.plan)
+
+
+def _for_page(figure: dict[str, Any], shown: Shown, plan: Plan | None) -> dict[str, Any]:
+    """The page has its own key and cautions, and holds the plan's picture."""
+    layout, name = figure["layout"], site(shown, plan)
+    for image in layout.get("images", ()):
+        del image["source"]
+    if layout.pop("title", None):
+        layout["margin"]["t"] = 34 if layout.get("annotations") else 12
+    layout |= {"showlegend": False, "uirevision": name}
+    layout["meta"] |= {"site": name, "dimension": shown.network.dimension, "limits": limits_of(shown.result)}
     return figure
 
 
-def site(shown: Shown) -> str:
+def _absent(result: snl.Result) -> list[str]:
+    """The layers that this result has nothing for."""
+    values = {
+        "circles": result.radii,
+        "likely": statistical_radii(result),
+        "ellipses": result.covariances,
+        "truth": result.network.truth,
+        "sdp": result.sdp_estimates,
+    }
+    present = {name: np.isfinite(each).any() for name, each in values.items()}
+    present |= {"alternatives": any(map(len, result.alternatives)), "suspects": bool(result.suspect_ranges)}
+    return [name for name, there in present.items() if not there]
+
+
+def site(shown: Shown, plan: Plan | None) -> str:
     request = shown.request
     files = [hash(file) for file in request.files]
     return repr(
@@ -47,26 +124,32 @@ def site(shown: Shown) -> str:
             [request.keys.get(key) for key in SITE_KEYS],
             files,
             request.reading,
+            request.moving,
             request.options.get("frame"),
+            plan and plan.placed.box,
         )
     )
 
 
-def _advised(result: snl.Result, a: str, b: str, panels: bool) -> dict[str, Any]:
+def _advised(result: snl.Result, a: str, b: str, panels: bool, flat: bool) -> dict[str, Any]:
     ids = result.network.ids
     ends = np.vstack([result.estimates, result.network.anchors])[[ids.index(a), ids.index(b)]]
     line = {"color": ADVISED, "width": 3, "dash": "dot"}
     trace = {"mode": "lines", "line": line, "hoverinfo": "skip", "name": "advised range"}
-    trace.update(zip("xyz", ends.T.tolist(), strict=False))
+    trace.update(zip("xy" if flat else "xyz", ends.T.tolist(), strict=False))
     panel = "3" if panels else ""
-    if result.network.dimension == 3:
+    if not flat:
         return trace | {"type": "scatter3d", "scene": f"scene{panel}"}
     return trace | {"type": "scatter", "xaxis": f"x{panel}", "yaxis": f"y{panel}"}
 
 
-def histogram(result: snl.Result) -> tuple[list[Any], dict[str, Any]]:
+def histogram(result: Any, likely: Floats, unit: str) -> tuple[list[Any], dict[str, Any]]:
     """A title that is also the key, and how many sensors have a radius or an actual error of each size."""
-    series = {"proven radius": (result.radii, "#3d4754"), "actual error": (result.errors, "#56B4E9")}
+    series = {
+        "proven": (result.radii, "#3d4754"),
+        "likely": (likely, ADVISED),
+        "actual error": (result.errors, "#56B4E9"),
+    }
     known = {
         name: values[np.isfinite(values)] for name, (values, _) in series.items() if np.isfinite(values).any()
     }
@@ -74,7 +157,7 @@ def histogram(result: snl.Result) -> tuple[list[Any], dict[str, Any]]:
         html.Span([html.Span(className="glyph", style={"background": series[name][1]}), name])
         for name in known
     ]
-    title = [key[0], " against ", key[1]] if len(key) == 2 else key or ["No radii to show"]
+    title = [with_unit("Radii", unit and f"({unit})"), *key] if key else ["No radii to show"]
     sizes = np.concatenate([np.empty(0), *known.values()])
     if not (sizes > 0).any():
         return title, BLANK_FIGURE
@@ -89,7 +172,7 @@ def histogram(result: snl.Result) -> tuple[list[Any], dict[str, Any]]:
             "y": np.histogram(np.log10(np.maximum(values, 10.0**low)).clip(low, high), edges)[0].tolist(),
             "marker": {"color": series[name][1]},
             "customdata": [f"{10**start:.2g} to {10**end:.2g}" for start, end in pairwise(edges)],
-            "hovertemplate": "%{y} sensors: %{customdata}<extra></extra>",
+            "hovertemplate": "%{y} from %{customdata}<extra></extra>",
         }
         for name, values in known.items()
     ]
@@ -114,10 +197,10 @@ def histogram(result: snl.Result) -> tuple[list[Any], dict[str, Any]]:
                 "ticks": "outside",
             },
             "yaxis": {
-                "title": {"text": "sensors"},
+                "title": {"text": "count"},
                 "fixedrange": True,
                 "gridcolor": "#eef1f4",
-                **_count_axis(len(result.ids)),
+                **_count_axis(len(result.radii)),
             },
         },
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from snl.model.declaration import Option, declared
 from snl.model.options import KNOWN, Options
 from snl.model.reading import Reading
+from snl.model.tracking import Tracking
 from snl.scenario import CHOICES, DEFAULTS
 
 
@@ -22,11 +23,15 @@ class Field:
 
 
 NETWORK = (
-    Field("sensors", "Sensors"),
-    Field("anchors", "Anchors", 'A count, "corners", "grid", or points such as [[0, 0], [1, 0], [0, 1]]'),
+    Field("sensors", "Sensors", "The nodes whose places are unknown"),
+    Field(
+        "anchors",
+        "Anchors",
+        'The nodes whose places are known: a count, "corners", "grid", or points such as [[0, 0], [1, 0]]',
+    ),
     Field("radio_range", "Radio range", "Nodes this close measure their distance"),
     Field("noise", "Noise", "The size of the errors that are put on the readings"),
-    Field("seed", "Seed"),
+    Field("seed", "Seed", "Another number gives another random network"),
     Field("dimension", "Dimension", choices=("2", "3")),
 )
 MORE_NETWORK = (
@@ -36,8 +41,8 @@ MORE_NETWORK = (
     Field("rel_noise", "Relative noise", "Noise as a share of the distance"),
     Field("blocked_share", "Blocked share", "With blocked noise, the share of ranges that read long"),
     Field("blocked_length", "Blocked length", "The most that a blocked path adds"),
-    Field("jitter", "Grid jitter"),
-    Field("clusters", "Clusters"),
+    Field("jitter", "Grid jitter", "How far a sensor strays from a grid, as a share of its spacing"),
+    Field("clusters", "Clusters", "The number of groups in a clustered layout"),
     Field("size", "Size", "The side of the site"),
 )
 
@@ -67,6 +72,21 @@ OPTION_DEFAULTS = {option.name: option.default for option, each in _SOLVING.item
 
 KEYS = NETWORK + MORE_NETWORK
 OPTIONS = ERRORS + MORE_OPTIONS
-ALL = KEYS + OPTIONS + READING
+TRACKING = (
+    Field(
+        "tags",
+        "Tags",
+        "A log of moving tags gives a track, with a position for each time",
+        ("still", "moving"),
+    ),
+    Field("speed", "Top speed", declared(Tracking)["speed"].help, placeholder="not stated"),
+)
+REACH = Field(
+    "reach",
+    "Anchors' reach",
+    "The radio range in the coverage map, and of an anchor that you move or add",
+    placeholder="as measured",
+)
+ALL = (*KEYS, *OPTIONS, *READING, *TRACKING, REACH)
 
 OPENING_SCENARIO = "figure2"

@@ -6,26 +6,18 @@ from typing import Any
 from dash import dcc, html
 
 from snl.model.declaration import as_text
+from snl.plot import floor
 
 from .. import limits
-from ..widgets import attributes, dropdown, glyph, graph, labelled, sentence
+from ..widgets import attributes, chart, dropdown, glyph, labelled, sentence
 from . import downloads, fields, uploads
+from .charts import LAYERS, OPENING_LAYERS, VIEWS
 from .request import scenarios
+from .terms import MEANINGS, in_page_words
 
-LAYERS = {
-    "ranges": "Ranges",
-    "circles": "Proven circles",
-    "alternatives": "Other positions",
-    "suspects": "Suspect ranges",
-    "ellipses": "95% ellipses (statistical)",
-    "truth": "True positions",
-    "sdp": "SDP estimates",
-    "labels": "Names",
-}
-OPENING_LAYERS = ["ranges", "circles", "suspects", "truth", "sdp", "labels"]
 STORES = (
     *("request", "ticket", "tick", "status", "shown", "advised", "selected", "window"),
-    *("redraw", "drawing", "rows", "files", "wanted"),
+    *("redraw", "drawing", "rows", "bars", "files", "changes", "wanted"),
 )
 
 
@@ -43,7 +35,7 @@ def page() -> html.Div:
 
 def _setup() -> dict[str, Any]:
     """What the page's script needs to keep the controls and the address in step."""
-    blank = {each.name: "" for each in fields.ALL}
+    blank = {each.name: "" for each in fields.ALL} | {"tags": "still"}
     presets = {}
     for name, scenario in scenarios().items():
         chosen = {key: scenario.options.get(key, value) for key, value in fields.OPTION_DEFAULTS.items()}
@@ -51,18 +43,22 @@ def _setup() -> dict[str, Any]:
     return {
         "fields": list(blank),
         "keys": [each.name for each in fields.KEYS],
-        "reading": [each.name for each in fields.READING],
+        "reading": [each.name for each in fields.READING + fields.TRACKING],
         "presets": presets,
         "descriptions": {name: scenario.description for name, scenario in scenarios().items()},
         "opening": fields.OPENING_SCENARIO,
         "uploadBytes": limits.UPLOAD_BYTES,
+        "meanings": MEANINGS,
+        "planBytes": floor.MOST_BYTES,
+        "planPixels": floor.MOST_PIXELS,
         "tooLarge": sentence(uploads.too_large()),
     }
 
 
 def _fields(controls: Iterable[fields.Field]) -> html.Div:
     return html.Div(
-        [labelled(each.label, _input(each), each.hint, each.wide) for each in controls], className="fields"
+        [labelled(each.label, _input(each), in_page_words(each.hint), each.wide) for each in controls],
+        className="fields",
     )
 
 
@@ -97,11 +93,15 @@ def _controls() -> html.Aside:
     ]
     files = [
         _slot("nodes", "Nodes, or a whole network"),
-        _slot("ranges", "Ranges"),
+        _slot("ranges", "Ranges, or a log"),
         html.P(
-            ["Text, .xlsx, .json or .mat. ", html.Button("Clear", id="clear", className="link")],
+            [
+                "Tables, device logs, .xlsx, .json, .yaml, .mat or Gama. ",
+                html.Button("Clear", id="clear", className="link"),
+            ],
             className="hint",
         ),
+        _fields(fields.TRACKING),
         html.Div(id="reading", **attributes(aria_live="polite")),
         _more("How to read them", fields.READING),
     ]
@@ -116,17 +116,41 @@ def _controls() -> html.Aside:
             _fields(fields.ERRORS),
             _more("Method and site", fields.MORE_OPTIONS),
             html.Button("Solve again", id="solve", className="primary"),
+            html.H2("Planning"),
+            html.Div(
+                [
+                    labelled(fields.REACH.label, _input(fields.REACH), fields.REACH.hint),
+                    html.Button("Floor plan…", id="plan", **attributes(data_plan="")),
+                ],
+                className="fields planning",
+            ),
         ],
         className="controls",
         **attributes(aria_label="Controls"),
     )
 
 
+def _intro() -> html.Div:
+    text = [
+        "Each dot is a ",
+        html.B("sensor"),
+        ", placed from measured distances (",
+        html.B("ranges"),
+        ", the grey lines) to other sensors and to ▲ ",
+        html.B("anchors"),
+        ", whose places are known. A circle is proven to hold its sensor. New to this? ",
+        dcc.Link("Start with Learn", href="/learn"),
+        ".",
+    ]
+    close = html.Button("×", className="link", **attributes(data_dismiss="intro", aria_label="Hide this"))
+    return html.Div([html.P(text), close], id="intro", className="intro")
+
+
 def _stage() -> html.Section:
     progress = [
-        html.Span("Starting…", id="progress-text", role="status"),
+        html.Span(id="progress-text", role="status"),
         html.Progress(id="progress", max="1", **attributes(aria_label="Progress")),
-        html.Button("Cancel", id="cancel"),
+        html.Button("Stop", id="cancel", title="Keep the circles found so far"),
     ]
     zoom = [
         html.Button(sign, title=label, **attributes(aria_label=label, data_zoom=action))
@@ -137,30 +161,46 @@ def _stage() -> html.Section:
         )
     ]
     layers: Any = [
-        {"value": name, "label": html.Span([glyph(name), label])} for name, label in LAYERS.items()
+        {
+            "value": name,
+            "label": html.Span([glyph(name), label], **attributes(data_tip=meaning, data_layer=name)),
+        }
+        for name, (label, meaning) in LAYERS.items()
     ]
     return html.Section(
         [
             html.Div(
                 [
-                    _switch("view", "View", {"map": "Map", "panels": "Three panels"}),
-                    html.Div(zoom, className="zoom"),
+                    _switch("view", "View", VIEWS),
+                    html.Button(
+                        "What if", id="what-if", **attributes(data_what_if="", aria_controls="trials")
+                    ),
                     html.Div(progress, id="activity", className="activity busy"),
                 ],
                 className="toolbar",
             ),
+            _intro(),
             html.Div(id="problem", role="alert", className="problem"),
-            html.Div(id="summary", className="summary"),
+            html.Div(id="notice", role="status", className="notice"),
+            html.Div(id="offer", className="notice offer"),
             html.Div(
-                [graph("map", scroll_zoom=True), html.P(id="omitted", className="omitted")],
+                [html.Div(id="trial-tools"), html.P(id="outcome", role="status")],
+                id="trials",
+                className="trials",
+            ),
+            html.Div(id="summary", className="summary"),
+            html.P(id="caption", className="caption"),
+            html.Div(
+                [chart("map"), html.Div(zoom, className="zoom"), html.P(id="omitted", className="omitted")],
                 id="map-frame",
                 className="map",
                 tabIndex="0",
                 role="group",
                 **attributes(aria_label="Map. Arrow keys pan; plus and minus zoom."),
             ),
+            html.Div(id="timeline", className="timeline"),
             html.Div(
-                dcc.Checklist(id="layers", options=layers, value=OPENING_LAYERS, className="layers"),
+                dcc.Checklist(id="layers", options=layers, value=list(OPENING_LAYERS), className="layers"),
                 role="group",
                 **attributes(aria_label="Layers"),
             ),
@@ -204,7 +244,7 @@ def _details() -> html.Aside:
             ),
             html.Section(id="sensors", className="card listing", **attributes(aria_label="Sensors")),
             html.Section(
-                [html.H2(id="histogram-title"), html.Div(id="histogram-frame", className="plot")],
+                [html.H2(id="histogram-title"), html.Div(chart("histogram"), className="plot")],
                 className="card histogram",
             ),
         ],

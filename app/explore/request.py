@@ -1,18 +1,25 @@
 """What a page asks for, checked: the address's query, and any uploaded files."""
 
 import json
-import shlex
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 import snl
-from snl.model.declaration import as_flags, as_text
+from snl.model.declaration import as_flags, as_text, flag_of
+from snl.model.tracking import NOT_FOR_TRACKS
+from snl.planning.changes import KINDS, Change
+from snl.shell import command_line
 
 from .. import limits
 from . import fields
+
+
+class Incomplete(snl.InputError):
+    """Nothing is wrong, but more is needed. The page asks for it, and shows no error."""
 
 
 @dataclass(frozen=True)
@@ -25,13 +32,26 @@ class Upload:
 
 @dataclass(frozen=True)
 class Request:
-    """A scenario with every one of its `keys`, or `files` and how to read them; and options of `locate`."""
+    """A scenario with every one of its `keys`, or `files` and how to read them; and options of `locate`.
+
+    Tags that are `moving` get a track. `changes` make it a what-if, in which anchors have this `reach`.
+    """
 
     options: dict[str, Any]
     scenario: str = ""
     keys: dict[str, Any] = field(default_factory=dict)
     files: tuple[Upload, ...] = ()
     reading: dict[str, Any] = field(default_factory=dict)
+    moving: bool = False
+    changes: tuple[Change, ...] = ()
+    reach: float | None = field(default=None, compare=False)
+
+    @property
+    def unchanged(self) -> "Request":
+        return replace(self, changes=())
+
+    def solves_as(self, other: "Request") -> bool:
+        return self == other and (self.reach == other.reach or not self.changes)
 
     @property
     def title(self) -> str:
@@ -39,16 +59,20 @@ class Request:
 
     @property
     def command(self) -> str:
-        """The shell command that gives the same result."""
+        """The shell command that gives the same result: for a what-if, from the downloaded network."""
+        return command_line(
+            ["snl", "track" if self.moving else "locate", *self.source_words, *as_flags(self.options)]
+        )
+
+    @property
+    def source_words(self) -> list[str]:
+        if self.changes:
+            return ["network.json"]
         if self.files:
             names = [f"./{file.name}" if file.name[0] == "-" else file.name for file in self.files]
-            return shlex.join(["snl", "locate", *names, *as_flags(self.reading | self.options)])
-        changes = [
-            word
-            for key, value in self._changed_keys().items()
-            for word in ("--set", f"{key}={as_text(value)}")
-        ]
-        return shlex.join(["snl", "locate", self.scenario, *changes, *as_flags(self.options)])
+            return [*names, *as_flags(self.reading)]
+        settings = (f"{key}={as_text(value)}" for key, value in self._changed_keys().items())
+        return [self.scenario, *(word for setting in settings for word in ("--set", setting))]
 
     def _changed_keys(self) -> dict[str, Any]:
         preset = scenarios()[self.scenario].keys
@@ -62,19 +86,32 @@ def scenarios() -> dict[str, Any]:
     return {fields.OPENING_SCENARIO: found[fields.OPENING_SCENARIO]} | found
 
 
-def parse(query: Any, files: Sequence[Upload] = ()) -> Request:
+def parse(query: Any, files: Sequence[Upload] = (), changes: Any = None) -> Request:
     """The request that a query such as "scenario=figure2&seed=3" stands for."""
     if not isinstance(query, str) or len(query) > 10 * limits.FIELD_CHARACTERS:
         raise snl.InputError("the address is too long")
     texts = {name: text.strip() for name, text in parse_qsl(query) if text.strip()}
     options = _values(fields.OPTIONS, texts)
+    reach = _values([fields.REACH], texts).get("reach")
+    if reach is not None and not (isinstance(reach, int | float) and reach > 0):
+        raise snl.InputError(f"--radio-range must be a number above 0, not {reach!r}")
     if texts.get("source") == "files":
         if not files:
-            raise snl.InputError("choose a file of nodes and a file of ranges, or one that holds both")
+            raise Incomplete(
+                "choose a file of nodes and a file of ranges, or one that holds both. "
+                "Files are forgotten when the page closes or reloads"
+            )
         reading = {
             name.removeprefix("file_"): value for name, value in _values(fields.READING, texts).items()
         }
-        return Request(_needed(options), files=tuple(files), reading=reading)
+        tracking = _values(fields.TRACKING, texts)
+        if tracking.pop("tags", None) == "moving":
+            if unfit := _needed(options).keys() & set(NOT_FOR_TRACKS):
+                raise snl.InputError(f"{flag_of(min(unfit))} is not for moving tags")
+            return Request(_needed(options) | tracking, files=tuple(files), reading=reading, moving=True)
+        return Request(
+            _needed(options), files=tuple(files), reading=reading, changes=_changes(changes), reach=reach
+        )
     name = texts.get("scenario", fields.OPENING_SCENARIO)
     # The library would take any other name for a path.
     if name not in scenarios():
@@ -82,7 +119,32 @@ def parse(query: Any, files: Sequence[Upload] = ()) -> Request:
     scenario = snl.load_scenario(name, **_values(fields.KEYS, texts))
     anchors = scenario.keys["anchors"]
     check_size(nodes=scenario.keys["sensors"] + (anchors if isinstance(anchors, int) else 0))
-    return Request(_needed(scenario.options | options), name, scenario.keys)
+    return Request(
+        _needed(scenario.options | options),
+        name,
+        scenario.keys,
+        changes=_changes(changes),
+        reach=reach or scenario.keys["radio_range"],
+    )
+
+
+def _changes(sent: Any) -> tuple[Change, ...]:
+    try:
+        changes = tuple(
+            Change(each["kind"], each["a"], each.get("b", ""), tuple(map(float, each.get("at", ()))))
+            for each in sent or ()
+        )
+    except (TypeError, KeyError, ValueError, OverflowError):
+        raise snl.InputError("the changes arrived damaged: press “Reset”") from None
+    if len(changes) > limits.CHANGES:
+        raise snl.InputError(f"a what-if has at most {limits.CHANGES} changes: press “Undo”")
+    for each in changes:
+        named = all(
+            isinstance(name, str) and len(name) <= limits.FIELD_CHARACTERS for name in (each.a, each.b)
+        )
+        if not (each.kind in KINDS and named and each.a and all(map(math.isfinite, each.at))):
+            raise snl.InputError("a change needs a node's name, and numbers for its place: press “Undo”")
+    return changes
 
 
 def address(keys: Mapping[str, Any], options: Mapping[str, Any]) -> str:

@@ -2,20 +2,33 @@
 
 import io
 import time
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import count
 from typing import Any
 
+import numpy as np
+
 import snl
+from snl.errors import plural
+from snl.io import load_nodes
+from snl.model.log import Log
+from snl.numerics.arrays import Floats
+from snl.planning.changes import Supposed, radio_range_of, supposed
 
 from ..jobs import Report
 from ..limits import RANGES
-from .request import Request, Upload, check_size
+from .request import Incomplete, Request, Upload, check_size
 
 SAMPLE = 1_000
 
 
-def solve(report: Report, request: Request) -> None:
-    """Report estimates, then the result with its circles, then advice."""
-    last = 0.0
+def solve(report: Report, request: Request, before: snl.Result | None = None) -> None:
+    """Report numbered results on the way as "interim", then the "result", then "advice".
+
+    A what-if starts from the result `before` its changes, and reports that if it has to find it.
+    """
+    last, steps = 0.0, count()
 
     def progress(stage: str, done: int = 0, total: int = 0) -> None:
         nonlocal last
@@ -23,23 +36,99 @@ def solve(report: Report, request: Request) -> None:
             last = time.monotonic()
             report("progress", (stage, done, total))
 
-    progress("reading the files" if request.files else "making the network")
-    network = _network(request)
-    check_size(len(network.ids), len(network.pairs))
-    if not request.options.get("estimate_only"):
+    def located(network: snl.Network, interim: Callable[[snl.Result], None] | None) -> snl.Result:
+        if not network.sensor_ids and not len(network.pairs):
+            return anchors_alone(network)
+        check_size(len(network.ids), len(network.pairs))
         progress("estimating positions")
-        quick: dict[str, Any] = request.options | {"estimate_only": True, "joint": False}
-        report("estimates", snl.locate(network, **quick, workers=1))
-        progress("proving circles")
-    result = snl.locate(network, **request.options, workers=1, progress=progress)
-    report("result", result)
-    progress("working out advice")
-    report("advice", snl.advise(result))
+        return snl.locate(network, **request.options, workers=1, progress=progress, interim=interim)
+
+    progress("reading the files" if request.files else "making the network")
+    try:
+        if request.moving and (log := _log(request)):
+            check_size(len(log.network.ids), len(log.times))
+            progress("following the tags")
+            report("result", snl.track(log, **request.options, workers=1, progress=progress))
+            return
+        network = before.network if before else _network(request)
+    except Incomplete as need:
+        report("ask", str(need))
+        return
+    if request.changes:
+        if before is None:
+            report("before", before := located(network, None))
+        layout = _layout(request, before)
+        case = supposed(
+            before, layout, request.changes, request.reach or radio_range_of(before.network, layout)
+        )
+    else:
+        case = Supposed(network, 0)
+    result = located(case.network, lambda found: report("interim", (next(steps), case.labelled(found))))
+    report("result", case.labelled(result))
+    if result.ids:
+        progress("working out advice")
+        report("advice", snl.advise(result))
+
+
+def _layout(request: Request, result: snl.Result) -> Floats:
+    """Where ranges are simulated from. A generated site's true positions made its other ranges too."""
+    return result.estimates if request.files or request.options.get("frame") else result.network.truth
+
+
+def anchors_alone(network: snl.Network) -> snl.Result:
+    """A result with no sensors, so that a site can be planned before anything is measured."""
+    nothing: dict[str, Any] = dict.fromkeys(
+        ("truth", "starts", "heights", "range_errors", "sigmas", "range_limits")
+    )
+    nothing |= dict.fromkeys(("sensor_ids", "pairs", "distances"), ())
+    network = replace(network, offsets=network.offsets[len(network.sensor_ids) :], **nothing)
+    points, none = network.truth, np.empty(0)
+    return snl.Result(
+        network, {}, (), points, points, points, none, none, points[:, None] * points[..., None], ()
+    )
+
+
+def _log(request: Request) -> Log | None:
+    """None for a file of nodes alone."""
+    try:
+        return snl.load_log(*map(in_memory, request.files), **request.reading)
+    except snl.InputError:
+        if len(request.files) == 1 and _anchors(request):
+            return None
+        raise
+
+
+def _uploaded(request: Request) -> snl.Network:
+    """One file may be half of a pair: the anchors are shown as they are, and the other half is asked for."""
+    lone = len(request.files) == 1 and "frame" not in request.options
+    try:
+        network = snl.load(*map(in_memory, request.files), **request.reading)
+    except snl.InputError:
+        if lone and (anchors := _anchors(request)):
+            return anchors
+        raise
+    if network.anchor_ids or network.frame or not lone:
+        return network
+    if anchors := _anchors(request):
+        return anchors
+    raise Incomplete(
+        f"{request.title} has {plural(len(network.pairs), 'range')}. Now add the file of nodes, "
+        "which says where the anchors are; or, with no anchors, fix the axes with --frame"
+    )
+
+
+def _anchors(request: Request) -> snl.Network | None:
+    try:
+        nodes = load_nodes(in_memory(request.files[0]), **request.reading)
+    except snl.InputError:
+        return None
+    check_size(len(nodes.ids))
+    return anchors_alone(nodes).network
 
 
 def _network(request: Request) -> snl.Network:
     if request.files:
-        return snl.load(*map(_in_memory, request.files), **request.reading)
+        return _uploaded(request)
     sensors = request.keys["sensors"]
     if sensors > SAMPLE:
         # Ranges grow as the square of the sensors, so a sample refuses a huge network before it is made.
@@ -51,7 +140,7 @@ def _network(request: Request) -> snl.Network:
     return snl.generate(**request.keys)
 
 
-def _in_memory(upload: Upload) -> io.BytesIO:
+def in_memory(upload: Upload) -> io.BytesIO:
     file = io.BytesIO(upload.data)
     file.name = upload.name
     return file

@@ -1,13 +1,16 @@
 """A real `snl app` on loopback, used through Chromium and through plain HTTP."""
 
 import http.client
+import io
 import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
+import numpy as np
 import psutil
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 import snl
@@ -27,6 +30,26 @@ anchors = 4
 radio_range = [0.8, 0.9]
 seed = [4, 5]
 """
+
+
+UNDER = """([x, y]) => {
+    const plot = document.querySelector('#map .js-plotly-plot'), box = plot.getBoundingClientRect();
+    const {xaxis, yaxis} = plot._fullLayout;
+    return [xaxis.p2l(x - box.x - xaxis._offset), yaxis.p2l(y - box.y - yaxis._offset)];
+}"""
+ON_SCREEN = """([x, y]) => {
+    const plot = document.querySelector('#map .js-plotly-plot'), box = plot.getBoundingClientRect();
+    const {xaxis, yaxis} = plot._fullLayout;
+    return [box.x + xaxis._offset + xaxis.l2p(x), box.y + yaxis._offset + yaxis.l2p(y)];
+}"""
+
+
+def touch(page, *frames):
+    """Fingers go down at the first frame's points, move through the others, and lift."""
+    session = page.context.new_cdp_session(page)
+    for kind, points in zip(["Start", *["Move"] * (len(frames) - 1), "End"], [*frames, []], strict=True):
+        fingers = [{"x": x, "y": y, "id": finger} for finger, (x, y) in enumerate(points)]
+        session.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers})
 
 
 def enter(page, label, text):
@@ -59,7 +82,7 @@ def expect_layers(page, test):
 
 
 def test_the_first_page_is_figure_2_and_a_click_explains_a_sensor(visit):
-    page = visit("")
+    page = visit("", 1280, 720)
     expect_solved(page, 500)
     expect_layers(page, "['ranges', 'truth', 'sdp', 'circles'].every(name => names.includes(name))")
     expect(page.locator("#command")).to_have_text("snl locate figure2")
@@ -102,8 +125,18 @@ def test_the_first_page_is_figure_2_and_a_click_explains_a_sensor(visit):
 
     page.locator("#sensors").get_by_role("button", name="Radius").press("Enter")
     expect(page.locator("#sensors tbody tr").first).to_contain_text("pinned")
+    page.get_by_label("Close this sensor").press("Enter")
+    advice = card.locator(".advice li").nth(1).inner_text().split(":")[0]
+    page.get_by_label("Show advice 2").press("Enter")
+    expect(card.locator("h2")).to_be_focused()
+    expect(card).to_contain_text(advice)
+    page.get_by_label("Close this sensor").press("Enter")
+    expect(page.get_by_label("Show advice 2")).to_be_focused()
+
     page.get_by_label("Three panels").check()
     expect(page.locator("#map")).to_contain_text("Error circles, to scale")
+    expect(page.locator("#copy")).to_be_in_viewport(ratio=1)
+    assert page.locator("#map .nsewdrag").first.bounding_box()["height"] > 280
 
 
 def test_controls_address_bad_input_and_download(visit):
@@ -115,7 +148,8 @@ def test_controls_address_bad_input_and_download(visit):
     expect(page.locator("#command")).to_contain_text("--set sensors=11")
 
     enter(page, "Radio range", "far")
-    expect(page.locator("#problem")).to_contain_text("radio_range must be a number")
+    expect(page.locator("#problem")).to_contain_text("“Radio range” must be a number")
+    expect(page.locator("#notice")).to_contain_text("earlier result")
     expect(page.locator("#sensors .pager")).to_contain_text("of 11")
     with page.expect_download() as download:
         page.get_by_label("Download result as JSON").click()
@@ -135,6 +169,8 @@ def test_uploads_good_and_bad_stay_in_their_browser(visit):
     expect_solved(page, 9)
     page.get_by_label("Your files").check()
     upload(page, "nodes", "nodes.csv", NODES)
+    expect(page.locator("#notice")).to_contain_text("Now add the file of ranges")
+    expect(page.locator("#problem")).to_be_empty()
     upload(page, "ranges", "ranges.csv", RANGES)
     row = page.locator("#sensors tbody tr", has_text=MARKUP)
     expect(row.locator("td").nth(2)).to_have_text(re.compile(r"^4(\.00)?$"))
@@ -145,6 +181,9 @@ def test_uploads_good_and_bad_stay_in_their_browser(visit):
     upload(page, "nodes", "broken.csv", NODES + "A,anchor,1,1\n")
     expect(page.locator("#problem")).to_contain_text("broken.csv")
     expect(row).to_contain_text("ambiguous")
+    page.reload()
+    expect(page.locator("#notice")).to_contain_text("forgotten")
+    expect(page.locator("#summary")).to_be_empty()
 
     other.get_by_label("Your files").check()
     other.get_by_role("button", name="Solve again").click()
@@ -153,30 +192,26 @@ def test_uploads_good_and_bad_stay_in_their_browser(visit):
     assert other.evaluate("document.documentElement.scrollWidth") == 390
 
 
-def test_estimates_come_first_and_cancel_ends_the_worker(visit, server):
-    page = visit("?scenario=noisy&sensors=900&radio_range=0.1")
-    expect(page.locator("#summary")).to_contain_text("900estimated")
+def test_stop_ends_the_worker_and_keeps_the_circles(visit, server):
+    page = visit("?scenario=noisy&sensors=400&radio_range=0.14&effort=full")
+    expect(page.locator("#summary")).to_contain_text("median radius")
     family = server.process.children(recursive=True)
-    page.get_by_role("button", name="Cancel").click()
-    expect(page.locator("#progress-text")).to_have_text("Cancelled")
+    page.get_by_role("button", name="Stop").click()
+    expect(page.locator("#progress-text")).to_have_text("Stopped")
     for _ in range(10 * PATIENCE):
         if gone := psutil.wait_procs(family, timeout=0.1)[0]:
             break
     assert len(gone) == 1
-    expect(page.locator("#summary")).to_contain_text("900estimated")
+    expect(page.locator("#notice")).to_contain_text("these circles hold")
+    expect(page.locator("#summary")).to_contain_text("outside their circles0")
 
 
 def test_a_large_map_keeps_its_place_under_the_pointer(visit):
     page = visit("?sensors=1500&anchors=200&radio_range=0.085&estimate_only=true")
     expect(page.locator("#omitted")).to_contain_text("Zoom in")
     expect_layers(page, "names.includes('sensors')")
-    under = """([x, y]) => {
-        const plot = document.querySelector('#map .js-plotly-plot'), box = plot.getBoundingClientRect();
-        const {xaxis, yaxis} = plot._fullLayout;
-        return [xaxis.p2l(x - box.x - xaxis._offset), yaxis.p2l(y - box.y - yaxis._offset)];
-    }"""
     x, y = map(round, middle(page.locator("#map")))
-    held = page.evaluate(under, [x, y])
+    held = page.evaluate(UNDER, [x, y])
     page.mouse.move(x, y)
     page.mouse.down()
     page.mouse.move(x + 90, y - 50, steps=3)
@@ -184,8 +219,64 @@ def test_a_large_map_keeps_its_place_under_the_pointer(visit):
     for _ in range(6):
         page.mouse.wheel(0, -100)
     expect_layers(page, "names.includes('ranges')")
-    assert page.evaluate(under, [x + 90, y - 50]) == pytest.approx(held, abs=0.01)
+    assert page.evaluate(UNDER, [x + 90, y - 50]) == pytest.approx(held, abs=0.01)
     expect(page.locator("#inspector h2")).to_have_text("Diagnosis")
+
+
+def test_fingers_pinch_the_map_and_move_an_anchor_over_a_floor_plan(visit):
+    page = visit("?scenario=noisy&sensors=5&radio_range=0.8", 390, 844, has_touch=True, is_mobile=True)
+    expect_solved(page, 5)
+    expect_layers(page, "names.includes('circles')")
+    x, y = map(round, middle(page.locator("#map")))
+    held = [page.evaluate(UNDER, [x + side, y]) for side in (-30, 30)]
+    touch(page, *([(x - side, y), (x + side, y)] for side in (30, 60, 90)))
+    page.wait_for_function(f"Math.abs(({UNDER})([{x - 90}, {y}])[0] - {held[0][0]}) < 0.01")
+    assert page.evaluate(UNDER, [x + 90, y]) == pytest.approx(held[1], abs=0.01)
+    page.get_by_label("Fit the network").tap()
+
+    Image.new("L", (200, 100)).save(picture := io.BytesIO(), "PNG")
+    page.get_by_role("button", name="Floor plan").tap()
+    file = {"name": "hall.png", "mimeType": "image/png", "buffer": picture.getvalue()}
+    page.get_by_label("Floor plan's picture").set_input_files(file)
+    for number, place in ((1, "a1"), (2, "1, 0")):
+        page.get_by_alt_text("The floor plan").tap(position={"x": 100 * number - 50, "y": 50})
+        page.get_by_label(f"Place of point {number}").fill(place)
+    page.get_by_role("button", name="Place the plan").tap()
+    expect(page.locator("#command")).to_contain_text("--plan hall.png")
+    assert page.evaluate("snl.map.plot().layout.images[0].sizex") == pytest.approx(2, abs=0.03)
+
+    page.get_by_label("Coverage").check()
+    page.get_by_role("button", name="What if").tap()
+    expect(page.locator("#caption")).to_contain_text("forecast")
+    page.wait_for_function("snl.map.plot().layout.height === document.getElementById('map').clientHeight")
+    page.locator("#map").scroll_into_view_if_needed()
+    touch(page, *([page.evaluate(ON_SCREEN, [step, step])] for step in (0, 0.2, 0.4)))
+    expect(page.locator("#outcome")).to_contain_text(re.compile("1 change.*→.*simulated"))
+    anchor = "snl.map.plot()._fullData.find(trace => trace.meta === 'anchors').x[0]"
+    page.wait_for_function(f"Math.abs({anchor} - 0.4) < 0.02")
+    page.get_by_role("button", name="Undo").tap()
+    page.wait_for_function(f"{anchor} === 0")
+    expect(page.locator("#outcome")).to_be_empty()
+
+
+def test_a_noisy_log_gets_likely_radii_then_learned_limits_and_a_track(visit):
+    anchors, rng = np.array([[0, 0], [9, 0], [9, 9], [0, 9]]), np.random.default_rng(0)
+    log = "time,tag,anchor,range\n" + "".join(
+        f"{time},T,{name},{np.hypot(*(anchor - [2 + time / 8, 4])) + rng.normal(0, 0.03):.3f}\n"
+        for time in range(41)
+        for name, anchor in zip("ABCD", anchors, strict=True)
+    )
+    page = visit("?source=files")
+    upload(page, "nodes", "nodes.csv", "id,x (m),y (m)\nA,0,0\nB,9,0\nC,9,9\nD,0,9\n")
+    upload(page, "ranges", "log.csv", log)
+    page.get_by_role("button", name="Show the track").click()
+    expect(page.locator("#summary")).to_contain_text(re.compile(r"Fixes.*likely radius, 95%[\d.]+ m"))
+    page.get_by_role("button", name="Learn limits").click()
+    expect(page.locator("#summary")).to_contain_text("proven from learned limits")
+    expect(page.locator("#command")).to_have_text("snl track nodes.csv log.csv --error auto")
+    page.get_by_role("slider", name="Time").press("End")
+    page.wait_for_function("Math.abs(snl.map.plot().data.at(-1).x[0] - 7) < 0.2")
+    assert page.evaluate("snl.map.plot().data.at(-3).line.dash") == "dash"
 
 
 def test_a_run_of_a_sweep_opens_on_the_map(visit, server):
@@ -236,7 +327,7 @@ def solve_as_a_new_page(server, query):
     status = {"active": True, "revision": None}
     while status["active"]:
         status = call(
-            server, "status", {"ticket": 1, "tick": 0}, {"shown": status["revision"], "token": token}
+            server, "status", {"ticket": 1, "tick": {"revision": status["revision"]}}, {"token": token}
         )
     return token, status
 

@@ -7,23 +7,37 @@ import shlex
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import snl
 from snl import scenario
 from snl.app import limits
-from snl.app.explore import cards, charts, downloads, fields, uploads
+from snl.app.explore import cards, charts, downloads, fields, sensor_card, uploads
 from snl.app.explore.request import Upload, address, parse
 from snl.app.explore.solve import solve
-from snl.app.explore.tabs import Tabs
+from snl.app.explore.standing import status
+from snl.app.explore.tabs import Plan, Shown, Tabs
+from snl.app.explore.terms import in_page_words
+from snl.model.result import RangeResidual
 
 
-def outputs_of(request):
+NODES = Upload("nodes.csv", b"id,x (m),y (m)\nA,0,0\nB,6,0\nC,0,8\n")
+RANGES = Upload("ranges.csv", b"a,b,distance\nA,t,5\nB,t,5\n")
+
+
+def outputs_of(request, before=None):
     outputs = {}
-    solve(outputs.__setitem__, request)
+    solve(outputs.__setitem__, request, before)
     return outputs
+
+
+def shown_of(request):
+    outputs = outputs_of(request)
+    return Shown(request, 1, None, outputs["result"], outputs.get("advice"), outputs.get("before"), 0)
 
 
 class Manual:
@@ -120,10 +134,12 @@ def drop(held, slot, **files):
 
 
 def test_files_find_their_slots():
+    whole = b'{"nodes": [], "ranges": []}'
     both = drop({}, "nodes", **{"ranges.csv": b"r", "C:\\site\\nodes.csv": b"n"})
     assert both == {"nodes": Upload("nodes.csv", b"n"), "ranges": Upload("ranges.csv", b"r")}
     assert drop(both, "ranges", **{"new.csv": b"x"}) == both | {"ranges": Upload("new.csv", b"x")}
-    assert drop(both, "ranges", **{"all.json": b"{}"}) == {"nodes": Upload("all.json", b"{}")}
+    assert drop(both, "ranges", **{"all.json": whole}) == {"nodes": Upload("all.json", whole)}
+    assert drop(both, "ranges", **{"log.json": b"{}"}) == both | {"ranges": Upload("log.json", b"{}")}
 
 
 def test_the_limit_on_uploads_counts_both_files(monkeypatch):
@@ -149,9 +165,9 @@ def test_estimates_come_first_and_a_refusal_brings_back_the_last_result():
     tabs = Tabs(Manual())
     tab = tabs["t" * 20]
     seen = []
-    for serial, stage in ((1, "result"), (2, "estimates")):
+    for serial, stage, value in ((1, "result", "result"), (2, "interim", (0, "estimates"))):
         tabs.submit(tab, serial, f"seed={serial}")
-        tab.job.record(stage, stage, 1)
+        tab.job.record(stage, value, 1)
         seen.append(tab.shown.result)
     tab.job.end("refused", "no")
     assert [*seen, tab.shown.result] == ["result", "estimates", "result"]
@@ -177,34 +193,143 @@ def test_the_tab_used_longest_ago_is_forgotten(monkeypatch, limit, value):
 
 @pytest.fixture(scope="module")
 def solved():
-    return outputs_of(parse("scenario=small&sensors=12&radio_range=0.35&method=paper"))
+    return shown_of(parse("scenario=small&sensors=12&radio_range=0.35&method=paper"))
 
 
-def test_the_stages_arrive_in_order(solved):
-    assert [name for name in solved if name != "progress"] == ["estimates", "result", "advice"]
-    assert not np.isfinite(solved["estimates"].radii).any()
+def test_results_on_the_way_hold_and_come_before_the_last():
+    reports = []
+    solve(lambda *report: reports.append(report), parse("scenario=noisy&sensors=8&radio_range=0.7"))
+    names = [name for name, _ in reports if name != "progress"]
+    assert names == ["interim"] * max(len(names) - 2, 2) + ["result", "advice"]
+    steps = [value[1] for name, value in reports if name == "interim"]
+    assert not np.isfinite(steps[0].radii).any()
+    assert np.isfinite(steps[-1].radii).all()
+    assert steps[-1].outside == ()
+
+
+def test_stop_keeps_the_circles_and_an_earlier_result_is_called_so(solved):
+    tabs = Tabs(Manual())
+    tab = tabs["t" * 20]
+    tabs.submit(tab, 1, "seed=1")
+    tab.job.record("interim", (3, solved.result), 1)
+    tabs.cancel(tab)
+    stopped = status(tabs, tab)
+    assert (tab.shown.result, stopped["stale"]) == (solved.result, False)
+    assert "these circles hold" in stopped["notice"]
+    tabs.submit(tab, 2, "seed=2")
+    tabs.cancel(tab)
+    assert status(tabs, tab)["stale"]
+    assert "earlier result" in status(tabs, tab)["notice"]
+
+
+def test_half_an_upload_asks_for_the_rest():
+    tabs = Tabs(Manual())
+    tabs.submit(tab := tabs["t" * 20], 1, "source=files")
+    asking = status(tabs, tab)
+    assert (asking["problem"], asking["revision"], asking["notice"][:13]) == ("", None, "Choose a file")
+    assert "add the file of nodes" in outputs_of(parse("source=files", [RANGES]))["ask"]
+    for query in ("source=files", "source=files&tags=moving"):
+        anchors = shown_of(parse(query, [NODES])).network
+        assert (anchors.anchor_ids, anchors.sensor_ids, anchors.unit) == (("A", "B", "C"), (), "m")
+
+
+def test_a_site_is_planned_from_its_anchors_alone():
+    moved = [{"kind": "place", "a": "D", "at": [6, 8]}]
+    shown = shown_of(parse("source=files&error=0.1&reach=9", [NODES], moved))
+    figure = charts.drawing(shown, charts.Wish(view="coverage"))
+    assert figure["data"][0]["type"] == "heatmap"
+    assert (
+        "simulated ranges, for errors within 0.1 m, a radio range of 9 m"
+        in figure["layout"]["meta"]["caption"]
+    )
+    saved = json.loads(downloads.contents(shown, "result.json", "coverage"))
+    assert saved["anchors"]["D"] == [6, 8]
+    unstated = charts.drawing(shown_of(parse("source=files", [NODES])), charts.Wish(view="coverage"))
+    assert unstated["layout"]["meta"]["caption"].startswith("Enter the “Error”")
+
+
+def test_taking_advice_settles_a_flip_and_says_what_that_rests_on():
+    files = [NODES, RANGES]
+    best = shown_of(parse("source=files&error=0.01", files)).advice.suggestions[0]
+    change = json.loads(getattr(cards.attempt(best), "data-change"))
+    shown = shown_of(parse("source=files&error=0.01", files, [change]))
+    assert shown.before.radii[0] > 4 > 0.1 > shown.result.radii[0]
+    assert "1 simulated measurement" in str(cards.outcome(shown))
+    assert "simulated" in downloads.contents(shown, "result.json").decode()
+
+
+def test_undoing_takes_no_solve_and_a_change_starts_from_the_result():
+    tabs = Tabs(Manual())
+    tab = tabs["t" * 20]
+    tabs.submit(tab, 1, "seed=1")
+    first = tab.job
+    first.record("result", "before", 1)
+    first.end("done")
+    tabs.submit(tab, 2, "seed=1", [{"kind": "remove", "a": "a1"}])
+    assert tab.job.arguments[1] == "before"
+    tabs.submit(tab, 3, "seed=1", [])
+    assert tab.job is first
+    tabs.submit(tab, 4, "seed=1", [], again=True)
+    assert tab.job is not first
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [3, [3], [{"kind": "finished", "a": "a1"}], [{"kind": "place", "a": "a1", "at": ["nan", 0]}], [{"a": 1}]],
+)
+def test_damaged_changes_are_refused(changes):
+    with pytest.raises(snl.InputError, match="press"):
+        parse("", changes=changes)
+
+
+@pytest.mark.parametrize(
+    ("message", "said"),
+    [
+        ("--rel-error must be a number, not '--nlos'", "“Relative error” must be a number, not '--nlos'."),
+        ("radio_range must be a number", "“Radio range” must be a number."),
+        ("sensors must be whole, for 3 sensors", "“Sensors” must be whole, for 3 sensors."),
+        (
+            "radio_range.csv: it's odd: give --unit or --dimension",
+            "radio_range.csv: it's odd: give “Unit” or “Dimension”.",
+        ),
+        ("run `snl track --speed 1`", "Run `snl track --speed 1`."),
+    ],
+)
+def test_messages_name_fields_and_leave_the_users_text(message, said):
+    assert in_page_words(message) == said
+
+
+def test_show_opens_its_own_advice_and_suspects_are_in_the_order_of_their_numbers(solved):
+    for rank, each in enumerate(solved.advice.suggestions):
+        assert each.text in str(sensor_card.card(solved.result, solved.advice, each.a, rank))
+    suspects = tuple(RangeResidual("s1", "s2", size) for size in (0.111, -0.333, 0.222))
+    text = str(cards.diagnosis(replace(solved, result=replace(solved.result, suspect_ranges=suspects))))
+    assert text.index("0.333") < text.index("0.222") < text.index("0.111")
 
 
 def test_the_histogram_counts_every_sensor_once(solved):
-    result = solved["result"]
-    _, figure = charts.histogram(result)
-    counts = [np.isfinite(values).sum() for values in (result.radii, result.errors)]
+    result = solved.result
+    _, figure = charts.histogram(result, result.likely_radii, "")
+    counts = [np.isfinite(values).sum() for values in (result.radii, result.likely_radii, result.errors)]
     assert [sum(bars["y"]) for bars in figure["data"]] == counts
 
 
 def test_every_sensor_has_a_card_with_its_advice(solved):
-    result, advice = solved["result"], solved["advice"]
+    result, advice = solved.result, solved.advice
     assert advice.loose
     for name in result.ids:
-        assert ("Why it is loose" in str(cards.sensor(result, advice, name))) == bool(advice.about(name))
+        assert ("Why it is loose" in str(sensor_card.card(result, advice, name))) == bool(advice.about(name))
 
 
 def test_downloads_load_again(solved):
-    result = solved["result"]
-    archive = zipfile.ZipFile(io.BytesIO(downloads.contents(result, "network.zip")))
+    result = solved.result
+    archive = zipfile.ZipFile(io.BytesIO(downloads.contents(solved, "network.zip")))
     network = snl.load(*(io.BytesIO(archive.read(name)) for name in ("nodes.csv", "ranges.csv")))
     assert sorted(network.distances) == sorted(result.network.distances)
-    assert json.loads(downloads.contents(result, "result.json")) == result.to_dict()
-    assert downloads.contents(result, "picture.png").startswith(b"\x89PNG")
+    assert json.loads(downloads.contents(solved, "result.json")) == result.to_dict()
+    Image.new("RGB", (9, 9), "red").save(picture := io.BytesIO(), "PNG")
+    plan = Plan(snl.floor_plan(io.BytesIO(picture.getvalue()), ["0,9=0,0", "9,9=1,0"]), ())
+    exported = Image.open(io.BytesIO(downloads.contents(solved, "picture.png", plan=plan)))
+    assert (np.asarray(exported)[..., 1] < 140).mean() > 0.2
     with pytest.raises(snl.InputError, match="no such download"):
-        downloads.contents(result, "other.json")
+        downloads.contents(solved, "other.json")

@@ -63,6 +63,37 @@ def test_the_ellipse_is_the_95_percent_contour_and_is_called_statistical():
     assert "statistical" in figure.data[0].name
 
 
+@pytest.mark.parametrize(("limits", "dash"), [("stated", "solid"), ("learned", "dash"), ("sigma", "dashdot")])
+def test_the_kinds_of_radius_differ_in_name_and_stroke(limits, dash):
+    network = replace(snl.generate(sensors=1), unit="m")
+    likely = {"likely_radii": np.array([0.1]), "covariances": np.eye(2)[None]}
+    result = result_for(network, assumptions={"limits": limits}, **likely)
+    figure = snl.map_figure(result, layers=["circles", "likely"])
+    proven, statistical = figure.data
+    assert (proven.line.dash, limits in proven.name) == (dash, True)
+    assert (statistical.line.dash, "statistical" in statistical.name) == ("dot", True)
+    assert np.linalg.norm(paths(figure, "likely")[0] - result.estimates, axis=1) == pytest.approx(0.1)
+    assert figure.layout.xaxis.ticksuffix == " m"
+    legend = " ".join(text.get_text() for text in result.plot().legends[0].get_texts())
+    assert proven.name in legend
+    assert f"{statistical.name}: median 0.1 m" in legend
+
+
+def test_a_sensor_that_is_not_fixed_is_never_a_plain_marker():
+    unproven = {"statuses": ("estimated",) * 2, "radii": np.full(2, np.nan)}
+    result = result_for(snl.generate(sensors=2), likely_radii=np.array([np.inf, 0.1]), **unproven)
+    drawn = {trace.name: list(trace.customdata) for trace in snl.map_figure(result, layers=["sensors"]).data}
+    assert drawn == {"not fixed by its ranges": [0], "estimated": [1]}
+    marked = {line.get_label().split(":")[0]: line.get_xydata() for line in result.plot().axes[2].lines}
+    assert np.array_equal([marked[name][0] for name in drawn], result.estimates)
+
+
+def test_from_above_a_sphere_is_its_circle():
+    result = result_for(snl.generate(sensors=1, dimension=3), radii=np.array([0.25]))
+    (outline,) = paths(snl.map_figure(result, top=True), "circles")
+    assert np.linalg.norm(outline - result.centers[:, :2], axis=1) == pytest.approx(0.25)
+
+
 def test_statuses_differ_in_colour_and_shape_and_the_style_sheet_agrees():
     result = result_for(snl.generate(sensors=5), statuses=tuple(style.STATUS))
     markers = [trace.marker for trace in snl.map_figure(result, layers=["sensors"]).data]

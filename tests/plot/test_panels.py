@@ -115,6 +115,7 @@ def test_the_html_page_needs_no_other_file(tmp_path):
     page = (tmp_path / "map.html").read_text(encoding="utf-8")
     assert not re.search(r"<script[^>]*\bsrc=", page)
     assert "</script><i>" not in page
+    assert '"showSendToCloud": false' in page
 
 
 def test_another_suffix_is_refused(tmp_path):
