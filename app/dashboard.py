@@ -16,8 +16,8 @@ import snl
 from . import limits, sweeps
 from .explore import callbacks as explore
 from .explore import page as explore_page
+from .explore.glossary import in_page_words
 from .explore.tabs import Tabs
-from .explore.terms import in_page_words
 from .jobs import Queue
 from .learn import page as learn
 from .widgets import attributes

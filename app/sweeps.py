@@ -23,6 +23,7 @@ SCORES = {
     "ambiguous": "Ambiguous",
     "radius_median": "Median radius",
     "radius_max": "Largest radius",
+    "likely_median": "Median likely radius",
     "rmsd": "Rmsd",
     "rmsd_bound": "Rmsd bound",
     "outside": "Outside",
@@ -197,12 +198,12 @@ def _rows(sweep: Any) -> dict[str, Any]:
     labels = {"run": "Run"} | {key: key for key in sweep.swept} | {"outcome": "Outcome"} | SCORES
     if any(row["failure"] for row in sweep.rows):
         labels["failure"] = "Failure"
-    columns = {key: [_plain(row[key]) for row in sweep.rows] for key in labels}
+    columns = {key: [_plain(row.get(key)) for row in sweep.rows] for key in labels}
     return {"labels": list(labels.items()), "exact": list(sweep.swept), "columns": columns}
 
 
 def _runs(sweep: Any, x: str, y: str) -> dict[str, Any]:
-    rows = [row for row in sweep.rows if row[y] is not None]
+    rows = [row for row in sweep.rows if row.get(y) is not None]
     xs, ys = [_plain(row[x]) for row in rows], [_plain(row[y]) for row in rows]
     settings = [
         "<br>".join(markup.escape(f"{key} = {as_text(row[key])}") for key in sweep.swept) for row in rows

@@ -205,8 +205,12 @@ def _selection(selected: Any, shown: Shown) -> tuple[str | None, Any]:
 
 
 def _command(shown: Shown, wish: charts.Wish) -> str:
-    command = shown.request.command
-    if wish.view == "coverage":
+    command = shown.request.command if shown.network.sensor_ids else ""
+    if wish.view == "coverage" or not command:
         with suppress(snl.InputError):
             command = coverage_command(shown, wish.plan)
-    return f"{command} {command_line(['snl', *wish.plan.flags]).partition(' ')[2]}" if wish.plan else command
+    return (
+        f"{command} {command_line(['snl', *wish.plan.flags]).partition(' ')[2]}"
+        if wish.plan and command
+        else command
+    )

@@ -14,16 +14,19 @@ from snl.numerics.arrays import Floats
 from snl.plot import captions
 
 from ..widgets import attributes, glyph, sentence
+from .glossary import STATUSES, length, messages, term
 from .tabs import Shown
-from .terms import STATUSES, length, messages, term
 
 LISTED = 5
-LIMITS = {"stated": "stated limits", "learned": "learned limits", "sigma": "sigmas"}
+LIMITS = {"exact": "exact ranges", "stated": "stated limits", "learned": "learned limits", "sigma": "sigmas"}
 
 
 def limits_of(result: Any) -> str:
     """What its circles rest on: a key of `LIMITS`."""
-    return result.assumptions.get("limits") or "stated"
+    stated = result.assumptions
+    loose = any(stated.get(name) for name in ("error", "rel_error", "nlos", "range_errors"))
+    limits = stated.get("limits") or "stated"
+    return "exact" if limits == "stated" and not loose and "pinned" in result.statuses else limits
 
 
 def states(result: snl.Result) -> list[str]:
@@ -100,7 +103,7 @@ def outcome(shown: Shown) -> list[Any]:
     if before is None:
         return []
     parts: list[Any] = [html.B(plural(len(shown.request.changes), "change") + ". ")]
-    proven = np.isfinite(before.radii).any() or np.isfinite(result.radii).any()
+    proven = bool(np.isfinite(before.radii).any() or np.isfinite(result.radii).any())
     pair = [each.radii if proven else each.likely_radii for each in (before, result)]
     if all(map(len, pair)) and (shown.step is None or np.isfinite(result.radii).any()):
         # A sensor with no radius counts as the loosest.
@@ -110,10 +113,24 @@ def outcome(shown: Shown) -> list[Any]:
             for share in (0.5, 1)
         )
         parts.append(f"Median {'proven' if proven else 'likely'} radius {median}; largest {largest}. ")
+        parts.append(_most_helped(before, result, proven))
     if count := result.assumptions.get("simulated"):
         caution = f"A forecast: it rests on {plural(count, 'simulated measurement')}."
         parts.append(html.Span(caution, className="caution"))
     return parts
+
+
+def _most_helped(before: snl.Result, after: snl.Result, proven: bool) -> str:
+    then, now = (
+        dict(zip(each.ids, (each.radii if proven else each.likely_radii).tolist(), strict=True))
+        for each in (before, after)
+    )
+    helped = [name for name in now if now[name] < 0.99 * then[name]]
+    if not helped:
+        return ""
+    name = max(helped, key=lambda name: then[name] - now[name])
+    fall = " → ".join(length(radii[name], after.network.unit) for radii in (then, now))
+    return f"Most helped: {name}, {fall}. "
 
 
 def reading(title: str, network: snl.Network) -> html.Ul:
@@ -132,6 +149,11 @@ def diagnosis(shown: Shown) -> list[Any]:
     result, advice, network = shown.result, shown.advice, shown.result.network
     size = f"{plural(len(result.ids), 'sensor')}, {plural(len(network.pairs), 'range')}."
     hint = html.P(size + " Click a sensor to look into it." * bool(result.ids), className="hint")
+    if not result.ids:
+        hint = html.P(
+            "Nothing is measured yet. “Coverage” shows how well these anchors would place a tag, "
+            "and “What if” moves them."
+        )
     parts: list[Any] = [html.H2("Diagnosis"), hint]
     warnings = [*result.warnings, *(advice.warnings if advice else ())]
     if warnings := [text for text in dict.fromkeys(warnings) if text not in network.notices]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -11,15 +11,18 @@ from dash import html
 
 import snl
 from snl.numerics.arrays import Floats
+from snl.planning.covering import box_round
 from snl.planning.shading import heat_traces
 from snl.plot.captions import statistical_radii, with_unit
+from snl.plot.trails import track_limits
 
 from ..widgets import BLANK_FIGURE, CHART_FONT
 from . import replay
 from .cards import limits_of
 from .forecasts import caption, forecast
+from .glossary import in_page_words
+from .solve import anchors_alone
 from .tabs import Plan, Shown
-from .terms import in_page_words
 
 VIEWS = {"map": "Map", "top": "From above", "panels": "Three panels", "coverage": "Coverage"}
 # Each layer's label, and what it means.
@@ -54,39 +57,50 @@ class Wish:
 
 def drawing(shown: Shown, wish: Wish) -> dict[str, Any]:
     """The library's map, with what the page's script needs to keep and change the zoom."""
-    result, covering = shown.still.result, wish.view == "coverage"
-    if shown.tracked:
-        wish, tag = replace(wish, selected=None, view="coverage" if covering else "top"), wish.selected
-    flat = result.network.dimension == 2 or covering or wish.view == "top"
+    covering = wish.view == "coverage"
+    # A coverage map and a track are laid on a map of the anchors.
+    bare = covering or shown.tracked or not shown.network.sensor_ids
+    result = anchors_alone(shown.network) if bare else shown.result
+    flat = shown.network.dimension == 2 or covering or shown.tracked or wish.view == "top"
+    panels = wish.view == "panels" and not bare
     figure = snl.map_figure(
         result,
-        layers={*({"labels"} & set(wish.layers) if covering else wish.layers), "sensors", "anchors"},
-        panels=wish.view == "panels",
-        selected=wish.selected,
+        layers={*wish.layers, "sensors", "anchors"},
+        panels=panels,
+        selected=None if bare else wish.selected,
         window=wish.window or (-math.inf, math.inf) * 2,
         top=flat,
         plan=wish.plan.placed if wish.plan and flat else None,
     ).to_dict()
-    if wish.advised and wish.advised.b:
-        figure["data"].append(_advised(result, wish.advised.a, wish.advised.b, wish.view == "panels", flat))
+    if wish.advised and wish.advised.b and not bare:
+        figure["data"].append(_advised(result, wish.advised.a, wish.advised.b, panels, flat))
     meta = figure["layout"]["meta"]
-    meta["tracked"] = shown.tracked
     meta |= {
         "nodes": len(result.network.ids),
         "anchors": result.network.anchor_ids,
         "absent": _absent(result),
     }
     if covering:
-        meta["absent"] = [name for name in LAYERS if name != "labels"]
         try:
             found = forecast(shown, wish.plan)
             figure["data"][:0] = heat_traces(found)
             meta["caption"] = caption(found)
+            _widen(figure, found.area)
         except snl.InputError as error:
             meta["caption"] = in_page_words(str(error))
     elif shown.tracked:
-        replay.add_tags(figure, shown.result, wish.layers, tag)
+        replay.add_tags(figure, shown.result, wish.layers, wish.selected)
+        _widen(figure, track_limits(shown.result))
+    elif bare and flat and len(result.network.anchors):
+        _widen(figure, box_round(result.network.anchors))
     return _for_page(figure, shown, wish.plan)
+
+
+def _widen(figure: dict[str, Any], box: Floats) -> None:
+    """Let the flat map's opening view hold this box too."""
+    layout = figure["layout"]
+    home = np.sort(np.hstack([layout["meta"]["home"], box]))[:, [0, -1]].tolist()
+    layout["meta"]["home"], (layout["xaxis"]["range"], layout["yaxis"]["range"]) = home, home
 
 
 def _for_page(figure: dict[str, Any], shown: Shown, plan: Plan | None) -> dict[str, Any]:
@@ -98,12 +112,14 @@ def _for_page(figure: dict[str, Any], shown: Shown, plan: Plan | None) -> dict[s
         layout["margin"]["t"] = 34 if layout.get("annotations") else 12
     layout |= {"showlegend": False, "uirevision": name}
     layout["meta"] |= {"site": name, "dimension": shown.network.dimension, "limits": limits_of(shown.result)}
+    layout["meta"]["tracked"] = shown.tracked
     return figure
 
 
 def _absent(result: snl.Result) -> list[str]:
     """The layers that this result has nothing for."""
     values = {
+        "ranges": result.network.distances,
         "circles": result.radii,
         "likely": statistical_radii(result),
         "ellipses": result.covariances,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from snl.model.declaration import Option, declared
-from snl.model.options import KNOWN, Options
+from snl.model.options import Options
 from snl.model.reading import Reading
 from snl.model.tracking import Tracking
 from snl.scenario import CHOICES, DEFAULTS
@@ -65,7 +65,7 @@ def _offered(record: type) -> dict[Option, Field]:
 
 
 _SOLVING = _offered(Options)
-ERRORS = tuple(each for option, each in _SOLVING.items() if option.section == KNOWN and not each.wide)
+ERRORS = tuple(each for each in _SOLVING.values() if each.name in ("error", "rel_error", "nlos", "outliers"))
 MORE_OPTIONS = tuple(sorted((each for each in _SOLVING.values() if each not in ERRORS), key=lambda f: f.wide))
 READING = tuple(_offered(Reading).values())
 OPTION_DEFAULTS = {option.name: option.default for option, each in _SOLVING.items() if each.choices}

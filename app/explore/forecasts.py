@@ -7,14 +7,15 @@ import numpy as np
 
 import snl
 from snl.model.declaration import as_flags
-from snl.planning.changes import radio_range_of
 from snl.planning.covering import Coverage, box_round
 from snl.planning.shading import conditions
+from snl.planning.supposing import radio_range_of
 from snl.shell import command_line
 
 from ..limits import COVERAGE_OUTLIERS, ONE_FILE_AT_A_TIME
+from .glossary import length
+from .solve import anchors_alone
 from .tabs import Plan, Shown
-from .terms import length
 
 
 def forecast(shown: Shown, plan: Plan | None) -> Coverage:
@@ -46,7 +47,10 @@ def coverage_command(shown: Shown, plan: Plan | None) -> str:
 
 def _keywords(shown: Shown, plan: Plan | None) -> dict[str, Any]:
     """The stated limits, or else typical ones. Those and the area stay as they were before any what-if."""
-    request, result = shown.request, shown.before or shown.still.result
+    request, result = (
+        shown.request,
+        anchors_alone(shown.network) if shown.tracked else shown.before or shown.result,
+    )
     names = ("error", "rel_error", "nlos", "outliers", "tag_height", "region")
     keywords = {name: request.options[name] for name in names if name in request.options}
     if keywords.get("error") in ("auto", "sigma") or not keywords.keys() & {"error", "rel_error"}:
@@ -55,6 +59,8 @@ def _keywords(shown: Shown, plan: Plan | None) -> dict[str, Any]:
         keywords.setdefault("tag_height", float(np.nanmedian(result.network.heights)))
     reach = request.reach or radio_range_of(result.network, result.estimates)
     points = np.vstack([result.network.anchors, result.estimates, shown.network.anchors])
+    if shown.tracked:
+        points = np.vstack([points, shown.result.estimates])
     if not len(points := points[np.isfinite(points).all(axis=1)]):
         raise snl.InputError("a coverage map needs anchors: add some under “What if”")
     area = box_round(points)

@@ -12,8 +12,8 @@ from .. import limits
 from ..widgets import attributes, chart, dropdown, glyph, labelled, sentence
 from . import downloads, fields, uploads
 from .charts import LAYERS, OPENING_LAYERS, VIEWS
+from .glossary import MEANINGS, in_page_words
 from .request import scenarios
-from .terms import MEANINGS, in_page_words
 
 STORES = (
     *("request", "ticket", "tick", "status", "shown", "advised", "selected", "window"),
@@ -105,6 +105,7 @@ def _controls() -> html.Aside:
         html.Div(id="reading", **attributes(aria_live="polite")),
         _more("How to read them", fields.READING),
     ]
+    reach = labelled(fields.REACH.label, _input(fields.REACH), fields.REACH.hint)
     return html.Aside(
         [
             html.H2("Network"),
@@ -112,18 +113,13 @@ def _controls() -> html.Aside:
             html.Div(scenario, id="from-scenario"),
             html.Div(files, id="from-files", hidden=True),
             html.H2("Stated errors"),
-            html.P("Every circle holds if the readings keep to these limits.", className="hint"),
+            html.P("Circles hold if readings keep to these.", className="hint"),
             _fields(fields.ERRORS),
-            _more("Method and site", fields.MORE_OPTIONS),
-            html.Button("Solve again", id="solve", className="primary"),
-            html.H2("Planning"),
+            _more("Sigmas, method and site", fields.MORE_OPTIONS),
             html.Div(
-                [
-                    labelled(fields.REACH.label, _input(fields.REACH), fields.REACH.hint),
-                    html.Button("Floor plan…", id="plan", **attributes(data_plan="")),
-                ],
-                className="fields planning",
+                [reach, html.Button("Floor plan…", **attributes(data_plan=""))], className="fields planning"
             ),
+            html.Button("Solve again", id="solve", className="primary"),
         ],
         className="controls",
         **attributes(aria_label="Controls"),
@@ -131,14 +127,14 @@ def _controls() -> html.Aside:
 
 
 def _intro() -> html.Div:
-    text = [
+    text: list[Any] = [
         "Each dot is a ",
         html.B("sensor"),
         ", placed from measured distances (",
         html.B("ranges"),
-        ", the grey lines) to other sensors and to ▲ ",
+        ", in grey) to others and to ",
         html.B("anchors"),
-        ", whose places are known. A circle is proven to hold its sensor. New to this? ",
+        " ▲ at known places. A circle is proven to hold its sensor. New to this? ",
         dcc.Link("Start with Learn", href="/learn"),
         ".",
     ]

@@ -11,13 +11,13 @@ from snl.errors import plural
 from snl.model.fixes import Track
 from snl.numerics.arrays import Floats
 from snl.plot import captions, style
+from snl.plot.trails import COLORS
 
 from . import cards
-from .terms import messages
+from .glossary import messages
 
 # A longer track is replayed from every second fix, or third, and so on.
 REPLAYED = 20_000
-COLORS = [*(look.color for look in style.STATUS.values()), "#56B4E9"]
 
 
 def add_tags(figure: dict[str, Any], track: Track, layers: Collection[str], selected: str | None) -> None:
@@ -48,9 +48,7 @@ def add_tags(figure: dict[str, Any], track: Track, layers: Collection[str], sele
         )
     there = {"circles": track.radii, "likely": track.likely_radii, "truth": track.truth}
     meta = figure["layout"]["meta"]
-    meta["absent"] = [
-        name for name in {*meta["absent"], "ranges"} if not np.isfinite(there.get(name, [])).any()
-    ]
+    meta["absent"] = [name for name in meta["absent"] if not np.isfinite(there.get(name, [])).any()]
     meta["track"] = {
         "tags": tags,
         "layers": list(layers),
@@ -59,14 +57,6 @@ def add_tags(figure: dict[str, Any], track: Track, layers: Collection[str], sele
         "timed": track.log.timed,
         "stride": stride,
     }
-    home, seen = np.array(meta["home"]), places[np.isfinite(places).all(axis=1)]
-    if len(seen):
-        ends, margin = np.quantile(seen, [0.002, 0.998], axis=0), 0.05 * np.ptp(home, axis=1).max()
-        home = np.column_stack(
-            [np.minimum(home[:, 0], ends[0] - margin), np.maximum(home[:, 1], ends[1] + margin)]
-        )
-    meta["home"] = home.tolist()
-    figure["layout"]["xaxis"]["range"], figure["layout"]["yaxis"]["range"] = home.tolist()
 
 
 def summary(track: Track) -> list[Any]:

@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl, urlencode
 import snl
 from snl.model.declaration import as_flags, as_text, flag_of
 from snl.model.tracking import NOT_FOR_TRACKS
-from snl.planning.changes import KINDS, Change
+from snl.planning.supposing import KINDS, Change
 from snl.shell import command_line
 
 from .. import limits
@@ -106,9 +106,7 @@ def parse(query: Any, files: Sequence[Upload] = (), changes: Any = None) -> Requ
         }
         tracking = _values(fields.TRACKING, texts)
         if tracking.pop("tags", None) == "moving":
-            if unfit := _needed(options).keys() & set(NOT_FOR_TRACKS):
-                raise snl.InputError(f"{flag_of(min(unfit))} is not for moving tags")
-            return Request(_needed(options) | tracking, files=tuple(files), reading=reading, moving=True)
+            return Request(_for_tracks(options) | tracking, files=tuple(files), reading=reading, moving=True)
         return Request(
             _needed(options), files=tuple(files), reading=reading, changes=_changes(changes), reach=reach
         )
@@ -119,6 +117,10 @@ def parse(query: Any, files: Sequence[Upload] = (), changes: Any = None) -> Requ
     scenario = snl.load_scenario(name, **_values(fields.KEYS, texts))
     anchors = scenario.keys["anchors"]
     check_size(nodes=scenario.keys["sensors"] + (anchors if isinstance(anchors, int) else 0))
+    if scenario.motion:
+        return Request(
+            scenario.tracking | _for_tracks(options), name, scenario.keys, moving=True, reach=reach
+        )
     return Request(
         _needed(scenario.options | options),
         name,
@@ -126,6 +128,12 @@ def parse(query: Any, files: Sequence[Upload] = (), changes: Any = None) -> Requ
         changes=_changes(changes),
         reach=reach or scenario.keys["radio_range"],
     )
+
+
+def _for_tracks(options: Mapping[str, Any]) -> dict[str, Any]:
+    if unfit := _needed(options).keys() & set(NOT_FOR_TRACKS):
+        raise snl.InputError(f"{flag_of(min(unfit))} is not for moving tags")
+    return _needed(options)
 
 
 def _changes(sent: Any) -> tuple[Change, ...]:

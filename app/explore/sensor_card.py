@@ -11,7 +11,7 @@ from snl.plot.captions import statistical_radii, with_unit
 
 from ..widgets import attributes, glyph, number, sentence
 from .cards import LIMITS, attempt, limits_of, node, omit, states, table
-from .terms import STATUSES, length, term
+from .glossary import STATUSES, length, term
 
 LISTED_RANGES = 40
 

@@ -14,7 +14,7 @@ from snl.errors import plural
 from snl.io import load_nodes
 from snl.model.log import Log
 from snl.numerics.arrays import Floats
-from snl.planning.changes import Supposed, radio_range_of, supposed
+from snl.planning.supposing import Supposed, radio_range_of, supposed
 
 from ..jobs import Report
 from ..limits import RANGES
@@ -90,6 +90,8 @@ def anchors_alone(network: snl.Network) -> snl.Result:
 
 def _log(request: Request) -> Log | None:
     """None for a file of nodes alone."""
+    if not request.files:
+        return snl.generate_log(request.scenario, **request.keys)
     try:
         return snl.load_log(*map(in_memory, request.files), **request.reading)
     except snl.InputError:

@@ -8,8 +8,8 @@ from snl.errors import plural
 from snl.model.declaration import as_text
 
 from ..jobs import Job
+from .glossary import in_page_words
 from .tabs import Shown, Tab, Tabs
-from .terms import in_page_words
 
 
 def status(tabs: Tabs, tab: Tab) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import snl
@@ -12,7 +12,7 @@ from snl.model.fixes import Track
 from .. import limits
 from ..jobs import Job, Queue
 from .request import Incomplete, Request, Upload, parse
-from .solve import anchors_alone, solve
+from .solve import solve
 
 if TYPE_CHECKING:
     from snl.plot.floor import FloorPlan
@@ -54,11 +54,6 @@ class Shown:
     def tracked(self) -> bool:
         """Whether `result` is a track, and not a result of `locate`."""
         return isinstance(self.result, Track)
-
-    @property
-    def still(self) -> "Shown":
-        """Itself, or of a track only what stands still."""
-        return replace(self, result=anchors_alone(self.network)) if self.tracked else self
 
     @property
     def revision(self) -> str:

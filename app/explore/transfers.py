@@ -13,10 +13,10 @@ from snl.model.declaration import as_flags
 
 from ..limits import ONE_FILE_AT_A_TIME
 from . import downloads, uploads
+from .glossary import in_page_words
 from .request import Upload
 from .solve import in_memory
 from .tabs import Plan, Tabs
-from .terms import in_page_words
 
 TOKEN = State("token", "data")
 

@@ -62,10 +62,14 @@ def heat_traces(found: Coverage) -> list[dict[str, Any]]:
         "z": np.where(covered, np.log10(found.radii.clip(low, high)), np.nan),
         "zmin": math.log10(low),
         "zmax": math.log10(high),
-        "colorscale": list(SHADES),
+        "colorscale": list(zip(np.linspace(0, 1, len(SHADES)).tolist(), SHADES, strict=True)),
         "colorbar": bar | {"title": {"text": "radius"}, "thickness": 12, "outlinewidth": 0, "xpad": 4},
     }
-    gaps = {"z": np.where(covered, np.nan, 0), "colorscale": [UNCOVERED] * 2, "showscale": False}
+    gaps = {
+        "z": np.where(covered, np.nan, 0),
+        "colorscale": [(0, UNCOVERED), (1, UNCOVERED)],
+        "showscale": False,
+    }
     return [shared | shades, *([] if covered.all() else [shared | gaps])]
 
 

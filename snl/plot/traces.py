@@ -16,6 +16,8 @@ from snl.plot.view import WINDOW_OUTLINES, WINDOW_RANGES, View
 Trace = dict[str, Any]
 
 LABELLED_NODES = 60
+# On a map that is redrawn as it zooms, names keep this share of the view apart.
+LABEL_ROOM = 0.06
 OUTLINE_POINTS = 60_000
 INK = "#17202b"
 
@@ -223,14 +225,25 @@ def anchors(view: View) -> list[Trace]:
     return [dots | {"hovertext": texts, "hoverinfo": "text"}]
 
 
+def _apart(points: Floats, wanted: Ints, room: float) -> Ints:
+    """The wanted points, but for each that is within `room` of an earlier one."""
+    chosen: list[int] = []
+    for index in wanted.tolist():
+        if (norms(points[chosen] - points[index]) > room).all():
+            chosen.append(index)
+    return np.array(sorted(chosen), int)
+
+
 def labels(view: View) -> list[Trace]:
     """Names, where there is room for them. They lean towards the middle, so that the edge cuts none off."""
     most = LABELLED_NODES if view.dimension == 2 else LABELLED_NODES // 3
-    shown = np.flatnonzero(np.isfinite(view.positions).all(axis=1))
+    shown: Ints = np.flatnonzero(np.isfinite(view.positions).all(axis=1))
     if len(shown) > most:
         shown = np.flatnonzero(view.sees(view.positions))
     if len(shown) > most:
         return []
+    if view.window is not None and view.dimension == 2:
+        shown = _apart(view.positions, shown[::-1], LABEL_ROOM * np.ptp(view.window, axis=1).max())
     ids, points = view.result.network.ids, view.positions[shown]
     texts = [plain_text(ids[index][:24]) for index in shown]
     sides = ["top left" if x > view.home[0] @ (0.15, 0.85) else "top right" for x in points[:, 0]]

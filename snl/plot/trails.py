@@ -21,7 +21,7 @@ def plot_track(track: Track, path: str | os.PathLike[str] | None, plan: FloorPla
     return written(track_figure(track, plan) if is_page(path) else _picture(track, plan), path)
 
 
-def _limits(track: Track) -> Floats:
+def track_limits(track: Track) -> Floats:
     shown = _circled(track)
     ends = [track.centers[shown] + side * track.radii[shown, None] for side in (-1, 1)]
     points = np.vstack([track.estimates, track.network.anchors, *ends])[:, :2]
@@ -49,7 +49,7 @@ def _picture(track: Track, plan: FloorPlan | None) -> Any:
     from snl.plot.canvas import Canvas
     from snl.plot.figures import Figure
 
-    network, limits, shown = track.network, _limits(track), _circled(track)
+    network, limits, shown = track.network, track_limits(track), _circled(track)
     height = float(np.clip(9 * np.ptp(limits[1]) / np.ptp(limits[0]), 3, 8))
     figure = Figure(figsize=(10, height + 3.4), facecolor="white", layout="constrained")
     above, sizes = figure.subplots(2, height_ratios=[height, 2])
@@ -147,4 +147,4 @@ def track_figure(track: Track, plan: FloorPlan | None = None) -> Any:
     anchor = {"symbol": style.ANCHOR.symbol, "color": style.ANCHOR.color, "size": 11}
     names = list(map(plain_text, network.anchor_ids))
     add(network.anchors, "anchor", "markers+text", marker=anchor, text=names, textposition="top center")
-    return go.Figure(data, map_layout(_limits(track), [""], network.unit, plan))
+    return go.Figure(data, map_layout(track_limits(track), [""], network.unit, plan))

@@ -17,13 +17,12 @@ import snl
 from snl import scenario
 from snl.app import limits
 from snl.app.explore import cards, charts, downloads, fields, sensor_card, uploads
+from snl.app.explore.glossary import in_page_words
 from snl.app.explore.request import Upload, address, parse
 from snl.app.explore.solve import solve
 from snl.app.explore.standing import status
 from snl.app.explore.tabs import Plan, Shown, Tabs
-from snl.app.explore.terms import in_page_words
 from snl.model.result import RangeResidual
-
 
 NODES = Upload("nodes.csv", b"id,x (m),y (m)\nA,0,0\nB,6,0\nC,0,8\n")
 RANGES = Upload("ranges.csv", b"a,b,distance\nA,t,5\nB,t,5\n")
@@ -290,7 +289,7 @@ def test_damaged_changes_are_refused(changes):
         ("sensors must be whole, for 3 sensors", "“Sensors” must be whole, for 3 sensors."),
         (
             "radio_range.csv: it's odd: give --unit or --dimension",
-            "radio_range.csv: it's odd: give “Unit” or “Dimension”.",
+            "radio_range.csv: it's odd: give “Unit of ranges” or “Dimensions”.",
         ),
         ("run `snl track --speed 1`", "Run `snl track --speed 1`."),
     ],

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import snl
-from snl.planning.changes import Change, radio_range_of, supposed
+from snl.planning.supposing import Change, radio_range_of, supposed
 
 CHANGES = [
     Change("place", "a1", at=(0.3, 0.2)),

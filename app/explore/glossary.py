@@ -23,6 +23,7 @@ STATUSES = {
 }
 MEANINGS = STATUSES | {
     "anchors": "Nodes whose places are known.",
+    "exact": "A circle of this radius must hold the sensor, if the readings have no errors.",
     "stated": "A circle of this radius must hold the sensor, if the readings keep to the stated limits.",
     "learned": "The circle holds if the readings keep to limits that statistics learned from them.",
     "sigma": "The circles all hold at the stated confidence, if errors are Gaussian with the given sigmas.",
