@@ -22,7 +22,7 @@ from .cards import limits_of
 from .forecasts import caption, forecast
 from .glossary import in_page_words
 from .solve import anchors_alone
-from .tabs import Plan, Shown
+from .tabs import Shown, Underlay
 
 VIEWS = {"map": "Map", "top": "From above", "panels": "Three panels", "coverage": "Coverage"}
 # Each layer's label, and what it means.
@@ -52,7 +52,7 @@ class Wish:
     selected: str | None = None
     advised: Any = None
     window: Sequence[float] | None = None
-    plan: Plan | None = None
+    plan: Underlay | None = None
 
 
 def drawing(shown: Shown, wish: Wish) -> dict[str, Any]:
@@ -103,7 +103,7 @@ def _widen(figure: dict[str, Any], box: Floats) -> None:
     layout["meta"]["home"], (layout["xaxis"]["range"], layout["yaxis"]["range"]) = home, home
 
 
-def _for_page(figure: dict[str, Any], shown: Shown, plan: Plan | None) -> dict[str, Any]:
+def _for_page(figure: dict[str, Any], shown: Shown, plan: Underlay | None) -> dict[str, Any]:
     """The page has its own key and cautions, and holds the plan's picture."""
     layout, name = figure["layout"], site(shown, plan)
     for image in layout.get("images", ()):
@@ -131,7 +131,7 @@ def _absent(result: snl.Result) -> list[str]:
     return [name for name, there in present.items() if not there]
 
 
-def site(shown: Shown, plan: Plan | None) -> str:
+def site(shown: Shown, plan: Underlay | None) -> str:
     request = shown.request
     files = [hash(file) for file in request.files]
     return repr(

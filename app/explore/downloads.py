@@ -11,7 +11,7 @@ from snl.plot.extent import from_above
 
 from ..limits import ONE_FILE_AT_A_TIME
 from .forecasts import forecast
-from .tabs import Plan, Shown
+from .tabs import Shown, Underlay
 
 # By group, each file's name and the label of its button.
 FILES = {
@@ -26,7 +26,7 @@ FILES = {
 }
 
 
-def contents(shown: Shown, name: str, view: str = "map", plan: Plan | None = None) -> bytes:
+def contents(shown: Shown, name: str, view: str = "map", plan: Underlay | None = None) -> bytes:
     """Under "coverage", the result and the picture are of the coverage map."""
     if not any(name == known for group in FILES.values() for known in group):
         raise snl.InputError("there is no such download")

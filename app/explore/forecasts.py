@@ -15,10 +15,10 @@ from snl.shell import command_line
 from ..limits import COVERAGE_OUTLIERS, ONE_FILE_AT_A_TIME
 from .glossary import length
 from .solve import anchors_alone
-from .tabs import Plan, Shown
+from .tabs import Shown, Underlay
 
 
-def forecast(shown: Shown, plan: Plan | None) -> Coverage:
+def forecast(shown: Shown, plan: Underlay | None) -> Coverage:
     keywords = _keywords(shown, plan)
     if keywords.get("outliers") and float(keywords["outliers"]) > COVERAGE_OUTLIERS:
         raise snl.InputError(f"the page's coverage map allows for {COVERAGE_OUTLIERS} outliers at most")
@@ -38,14 +38,14 @@ def caption(found: Coverage) -> str:
     )
 
 
-def coverage_command(shown: Shown, plan: Plan | None) -> str:
+def coverage_command(shown: Shown, plan: Underlay | None) -> str:
     request = shown.request
     plain = request.files and not request.changes and request.reading.keys() <= {"coordinate_unit", "columns"}
     source = [request.source_words[0], *as_flags(request.reading)] if plain else ["network.json"]
     return command_line(["snl", "coverage", *source, *as_flags(_keywords(shown, plan))])
 
 
-def _keywords(shown: Shown, plan: Plan | None) -> dict[str, Any]:
+def _keywords(shown: Shown, plan: Underlay | None) -> dict[str, Any]:
     """The stated limits, or else typical ones. Those and the area stay as they were before any what-if."""
     request, result = (
         shown.request,

@@ -61,7 +61,7 @@ class Shown:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Underlay:
     """A floor plan, and the flags that place it so."""
 
     placed: "FloorPlan"
@@ -76,7 +76,7 @@ class Tab:
     """
 
     files: dict[str, Upload] = field(default_factory=dict)
-    plan: Plan | None = None
+    plan: Underlay | None = None
     serial: int = -1
     job: Job | None = None
     request: Request | None = None

@@ -16,7 +16,7 @@ from . import downloads, uploads
 from .glossary import in_page_words
 from .request import Upload
 from .solve import in_memory
-from .tabs import Plan, Tabs
+from .tabs import Tabs, Underlay
 
 TOKEN = State("token", "data")
 
@@ -79,5 +79,5 @@ def register(app: Dash, tabs: Tabs) -> None:
         words = as_flags({"plan": picture.name}) + [
             word for at in points for word in as_flags({"plan_at": at})
         ]
-        tab.plan = Plan(placed, ("--plot", "picture.png", *words))
+        tab.plan = Underlay(placed, ("--plot", "picture.png", *words))
         return {"uri": placed.uri}

@@ -21,7 +21,7 @@ from snl.app.explore.glossary import in_page_words
 from snl.app.explore.request import Upload, address, parse
 from snl.app.explore.solve import solve
 from snl.app.explore.standing import status
-from snl.app.explore.tabs import Plan, Shown, Tabs
+from snl.app.explore.tabs import Shown, Tabs, Underlay
 from snl.model.result import RangeResidual
 
 NODES = Upload("nodes.csv", b"id,x (m),y (m)\nA,0,0\nB,6,0\nC,0,8\n")
@@ -327,7 +327,7 @@ def test_downloads_load_again(solved):
     assert sorted(network.distances) == sorted(result.network.distances)
     assert json.loads(downloads.contents(solved, "result.json")) == result.to_dict()
     Image.new("RGB", (9, 9), "red").save(picture := io.BytesIO(), "PNG")
-    plan = Plan(snl.floor_plan(io.BytesIO(picture.getvalue()), ["0,9=0,0", "9,9=1,0"]), ())
+    plan = Underlay(snl.floor_plan(io.BytesIO(picture.getvalue()), ["0,9=0,0", "9,9=1,0"]), ())
     exported = Image.open(io.BytesIO(downloads.contents(solved, "picture.png", plan=plan)))
     assert (np.asarray(exported)[..., 1] < 140).mean() > 0.2
     with pytest.raises(snl.InputError, match="no such download"):
