@@ -1,7 +1,7 @@
 """Join the nodes and the readings into a network."""
 
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, filterfalse
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from snl.io.drift import note_drift
 from snl.io.ids import settle_ids
 from snl.io.limits import check_limit
 from snl.io.nodes import Nodes
-from snl.io.repeats import Readings, combine
+from snl.io.repeats import Readings, combine, has_repeats
 from snl.model.geo import LocalFrame, frame_around
 from snl.model.network import Network
 from snl.model.reading import Reading
@@ -19,6 +19,7 @@ from snl.numerics.arrays import Bools, Floats, norms
 from snl.numerics.graphs import nearest_sources
 from snl.proof.premises import with_distortion
 
+_ENOUGH = 50_000
 NO_NODES = Nodes("nodes", [], np.zeros(0, dtype=bool), None, np.zeros(0))
 
 
@@ -29,8 +30,9 @@ def assemble(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
         raise InputError(
             f"{readings.name}: there are no ranges: every reading is blank, failed or from a node to itself"
         )
-    note_drift(readings, len(readings.ids) - int(nodes.is_anchor.sum()), reading)
-    readings = combine(readings, reading)
+    if has_repeats(readings):
+        note_drift(readings, len(readings.ids) - int(nodes.is_anchor.sum()), reading)
+        readings = combine(readings, reading)
     note_idle(readings, reading)
     return network_of(nodes, readings, reading)
 
@@ -41,10 +43,10 @@ def numbered(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Nodes,
     anchor_ids, sensor_ids = (
         list(compress(nodes.ids, rows.tolist())) for rows in (nodes.is_anchor, ~nodes.is_anchor)
     )
-    ids = [*sensor_ids, *dict.fromkeys(name for name in readings.ids if name not in listed), *anchor_ids]
+    ids = [*sensor_ids, *dict.fromkeys(filterfalse(listed.__contains__, readings.ids)), *anchor_ids]
     check_limit(readings.name, "nodes", len(ids))
-    number = {name: place for place, name in enumerate(ids)}
-    pairs = np.array([number[name] for name in readings.ids], dtype=np.intp)[readings.pairs]
+    number = dict(zip(ids, range(len(ids)), strict=True))
+    pairs = np.fromiter(map(number.__getitem__, readings.ids), dtype=np.intp)[readings.pairs]
     readings = replace(readings, ids=ids, pairs=pairs)
     if (loops := pairs[:, 0] == pairs[:, 1]).any():
         first = quote(ids[pairs[loops.argmax(), 0]])
@@ -154,9 +156,10 @@ def _check_scale(network: Network, nodes: Nodes, name: str, reading: Reading) ->
     if len(network.anchors) < 2:
         return
     anchors = np.arange(len(network.sensor_ids), len(network.ids))
-    # The start of a log tells as much as the whole.
-    first = slice(20_000 if reading.as_log else None)
-    pairs, distances = network.pairs[first], network.distances[first]
+    pairs, distances = network.pairs, network.distances
+    # Where so many ranges reach anchors, they tell as much as all.
+    if len(direct := np.flatnonzero(np.maximum(*pairs.T) >= anchors[0])[:_ENOUGH]) == _ENOUGH:
+        pairs, distances = pairs[direct], distances[direct]
     chains, sources = nearest_sources(len(network.ids), pairs, distances, anchors)
     ends = sources[pairs] - len(network.sensor_ids)
     across = (ends[:, 0] != ends[:, 1]) & (ends >= 0).all(axis=1)

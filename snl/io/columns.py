@@ -92,10 +92,13 @@ def read_lengths(
     table: Table, columns: Sequence[int], what: str, reading: Reading
 ) -> tuple[Floats, list[Unit | None]]:
     """The numbers in these columns, one row of the array for each, and the unit that each column names."""
-    cells = np.concatenate([table.column(column) for column in columns])
-    values, in_cells = parse_numbers(
-        table, cells, np.tile(np.arange(len(table)), len(columns)), what, reading
-    )
+    plain = [] if reading.decimal == "," else [table.plain_numbers(column) for column in columns]
+    if plain and len(parts := [part for part in plain if part is not None]) == len(columns):
+        values, in_cells = np.concatenate(parts), None
+    else:
+        cells = np.concatenate([table.column(column) for column in columns])
+        rows = np.tile(np.arange(len(table)), len(columns))
+        values, in_cells = parse_numbers(table, cells, rows, what, reading)
     names, units = headings(table), []
     for column in columns:
         name = names[column]

@@ -3,21 +3,24 @@
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from json.encoder import encode_basestring_ascii
 from typing import Any
 
 import numpy as np
 
 from snl.errors import InputError
 from snl.files import replacing
+from snl.io.digits import joined
 from snl.io.limits import check_limit
 from snl.numerics.arrays import Floats
 
 FORMAT = 1
 # Networks with heights, offsets or limits of their own, which the first release would silently leave out.
 RICHER_FORMAT = 2
+_PART = 10_000
 AXES = ("x", "y", "z")
 
 
@@ -45,6 +48,8 @@ def entries(array: Floats) -> list[Any]:
 def strict(value: Any) -> Any:
     """Plain JSON values: NaN becomes null, and an infinity the text "inf" or "-inf"."""
     if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "f" and np.isfinite(value).all():
+            return value.tolist()
         if value.dtype.kind == "f" and not np.isinf(value).any():
             return np.where(np.isnan(value), None, value).tolist()  # type: ignore[call-overload]
         if value.dtype.kind == "O":
@@ -79,34 +84,53 @@ def write_json(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
                 file.writelines(f"{',' if n else '['}\n  {line}" for n, line in enumerate(lines))
                 file.write("\n ]" if len(value) else "[]")
             else:
-                file.write(_encode(value))
+                file.writelines(_pieces(value))
         file.write("\n}\n")
 
 
 _encode = json.JSONEncoder(allow_nan=False, check_circular=False, default=strict).encode
 
 
+def _pieces(value: Any) -> Iterator[str]:
+    """The value as JSON, with long arrays in parts, which keeps the memory small."""
+    if isinstance(value, dict) and value and all(isinstance(key, str) for key in value):
+        for place, (key, item) in enumerate(value.items()):
+            yield f"{', ' if place else '{'}{_encode(key)}: "
+            yield from _pieces(item)
+        yield "}"
+    elif isinstance(value, np.ndarray) and value.ndim and len(value):
+        for start in range(0, len(value), _PART):
+            part = value[start : start + _PART]
+            is_plain = part.dtype == float and part.ndim == 1 and np.isfinite(part).all()
+            yield (", " if start else "[") + (joined(part) if is_plain else _encode(part)[1:-1])
+        yield "]"
+    else:
+        yield _encode(value)
+
+
 def _lines(rows: Objects) -> Iterator[str]:
     """Each object as JSON. Finding a number's digits is most of the work, and many columns share theirs."""
     line = "{" + ", ".join(_encode(key).replace("%", "%%") + ": %s" for key in rows.columns) + "}"
-    for start in range(0, len(rows), 10_000):
-        parts = [column[start : start + 10_000] for column in rows.columns.values()]
+    for start in range(0, len(rows), _PART):
+        parts = [column[start : start + _PART] for column in rows.columns.values()]
         arrays = [part.astype(float) for part in parts if isinstance(part, np.ndarray)]
         # By their bits, so that −0.0 stays apart from 0.0.
         bits, places = np.unique(
             np.concatenate([[], *map(np.ravel, arrays)]).view(np.int64), return_inverse=True
         )
-        digits = np.array([*map(repr, bits.view(float).tolist())], dtype=object)[places]
+        digits = np.array(joined(bits.view(float)).split(", "), dtype=object)[places]
         numbers = iter(np.split(digits, np.cumsum([array.size for array in arrays])))
         cells = [
-            _cells(part, next(numbers)) if isinstance(part, np.ndarray) else map(_cell, part)
+            _cells(part, next(numbers)) if isinstance(part, np.ndarray) else _plain_cells(part)
             for part in parts
         ]
         yield from map(line.__mod__, zip(*cells, strict=True))
 
 
-def _cell(value: Any) -> str:
-    return "[]" if value == [] else _encode(value)
+def _plain_cells(values: Sequence[Any]) -> Iterable[str]:
+    if set(map(type, values)) == {str}:
+        return map(encode_basestring_ascii, values)
+    return ("[]" if value == [] else _encode(value) for value in values)
 
 
 def _cells(array: Floats, digits: Any) -> list[str]:

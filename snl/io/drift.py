@@ -21,11 +21,8 @@ def note_drift(readings: Readings, sensors: int, reading: Reading) -> None:
     still sensor's variance over that estimate of σ² is near 1, and an F-test says when it is not.
     """
     keys = readings.pairs[:, 0].astype(np.int64) * len(readings.ids) + readings.pairs[:, 1]
-    ordered = np.sort(keys)
-    if not (ordered[2:] == ordered[:-2]).any():
-        return
     order = np.argsort(keys, kind="stable")
-    fresh = np.append(True, np.diff(ordered) > 0)
+    fresh = np.append(True, np.diff(keys[order]) > 0)
     values, groups = readings.distances[order], np.cumsum(fresh) - 1
     sizes = np.bincount(groups)
     means = np.bincount(groups, values) / sizes

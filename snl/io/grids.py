@@ -1,14 +1,14 @@
 """Ranges with one end on the row and the other on the column: matrices and wide logs."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 
 from snl.errors import InputError, quote, some
-from snl.io.cells import DISTANCE, clean_id, is_number, is_value, parse_numbers, whole_id
+from snl.io.cells import DISTANCE, clean_id, clean_ids, is_number, is_value, parse_numbers, whole_id
 from snl.io.columns import checked_sigmas, chosen_columns, headings, note_unused, one_unit
 from snl.io.headers import (
     BOOKKEEPING,
@@ -25,7 +25,7 @@ from snl.io.headers import (
 )
 from snl.io.limits import check_limit
 from snl.io.repeats import Readings, in_matrix, succeeded
-from snl.io.table import Table, Texts
+from snl.io.table import Table
 from snl.io.times import time_columns
 from snl.io.trimming import check_widths, promote
 from snl.model.network import LARGEST
@@ -95,6 +95,13 @@ def note_times_as_ids(table: Table, column: int, reading: Reading) -> None:
 def as_grid(table: Table, known: Collection[str], reading: Reading) -> Grid | None:
     """The table as a matrix or a wide log, if it is one."""
     labelled = table.header is not None
+    if (
+        table.header == ("a", "b", "distance")
+        and not reading.shape
+        and len(table) > 3
+        and "distance" not in known
+    ):
+        return None
     if not labelled:
         # With numbers for ids, the header looks like data. Only its corner tells it from a row of three.
         corner = heading(table.row(0)[0])
@@ -265,8 +272,7 @@ def read_grid(grid: Grid, reading: Reading) -> Readings:
     rows, columns, cells = rows[used], columns[used], cells[used]
     values, in_cells = parse_numbers(table, cells, rows, DISTANCE, reading)
 
-    firsts = np.full(len(table), LONE_SENSOR, object) if grid.ids is None else table.column(grid.ids)
-    ids, id_lines, row_nodes = number_ids(table, firsts[:, None])
+    ids, id_lines, row_nodes = number_ids(table, [grid.ids])
     place = {whole_id(name): number for number, name in enumerate(ids)}
     column_nodes, factors = np.zeros(table.width, dtype=int), np.ones((2, table.width))
     units = []
@@ -349,19 +355,22 @@ def _missing_on_the_left(grid: Grid) -> Ints:
     )
 
 
-def number_ids(table: Table, cells: Texts) -> tuple[list[str], Ints, Ints]:
-    """The ids in these cells, which have a row for each of the table's; their first lines; their numbers."""
-    flat = cells.ravel().tolist()
-    spellings = dict.fromkeys(flat)
+def number_ids(table: Table, columns: Sequence[int | None]) -> tuple[list[str], Ints, Ints]:
+    """The ids in these columns, their first lines, and each cell's number. None is the lone sensor's column."""
+    given = [column for column in columns if column is not None]
+    spellings, numbers = table.coded(given) if given else ([], np.zeros((len(table), 0), dtype=np.intp))
+    if None in columns and len(table):
+        spellings, numbers = [LONE_SENSOR, *spellings], np.insert(numbers + 1, columns.index(None), 0, axis=1)
     check_limit(table.name, "nodes", len(spellings))
-    ids: dict[str, int] = {}
-    place = {text: ids.setdefault(clean_id(text), len(ids)) for text in spellings}
-    numbers = np.fromiter(map(place.__getitem__, flat), dtype=np.intp, count=len(flat))
+    if (ids := clean_ids(spellings)) != spellings or None in columns:
+        places: dict[str, int] = {}
+        numbers = np.array([places.setdefault(name, len(places)) for name in ids], dtype=np.intp)[numbers]
+        ids = list(places)
     # Ids are numbered as they first appear.
-    first_rows = np.searchsorted(np.maximum.accumulate(numbers), np.arange(len(ids))) // cells.shape[1]
+    first_rows = np.searchsorted(np.maximum.accumulate(numbers.ravel()), np.arange(len(ids))) // len(columns)
     if "" in ids:
-        raise table.error(first_rows[ids[""]], "unknown node: an id is blank")
-    return list(ids), table.lines[first_rows], numbers.reshape(cells.shape)
+        raise table.error(first_rows[ids.index("")], "unknown node: an id is blank")
+    return ids, table.lines[first_rows], numbers
 
 
 def check_distances(table: Table, rows: Ints, distances: Floats) -> None:

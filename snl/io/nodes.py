@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snl.errors import InputError, quote, some
-from snl.io.cells import clean_id, is_value, parse_angles
+from snl.io.cells import clean_ids, is_value, parse_angles
 from snl.io.columns import (
     add_hinted,
     add_named,
@@ -160,7 +160,7 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
 
 
 def _ids(table: Table, column: int, is_anchor: Bools) -> list[str]:
-    ids = [clean_id(cell) for cell in table.column(column).tolist()]
+    ids = clean_ids(table.column(column).tolist())
     if all(ids) and len(set(ids)) == len(ids):
         return ids
     tags = {ids[row] for row in np.flatnonzero(~is_anchor)} - {""}
@@ -179,17 +179,18 @@ def _ids(table: Table, column: int, is_anchor: Bools) -> list[str]:
 def _roles(table: Table, column: int | None) -> Bools:
     if column is None:
         return np.ones(len(table), dtype=bool)
-    words = [cell.lower() for cell in table.column(column).tolist()]
+    cells, codes = table.coded([column])
+    words = [cell.lower() for cell in cells]
     # A bare number or letter says which is which only under a name such as is_anchor.
     yes_or_no = headings(table)[column].key in ("isanchor", "anchor", "fixed", "known")
-    for row, word in enumerate(words):
+    for code, word in enumerate(words):
         if not (word in _IS_ANCHOR and (yes_or_no or word[0] not in "01")) and not (yes_or_no and not word):
             raise table.error(
-                row,
+                (codes == code).argmax(),
                 f"the role {quote(word)} in {table.title(column)} must be anchor or sensor; "
                 "--columns role=none makes every listed node an anchor",
             )
-    return np.array([_IS_ANCHOR.get(word, False) for word in words], dtype=bool)
+    return np.array([_IS_ANCHOR.get(word, False) for word in words], dtype=bool)[codes[:, 0]]
 
 
 def _approximate(table: Table, columns: dict[str, int]) -> Bools:
@@ -199,7 +200,8 @@ def _approximate(table: Table, columns: dict[str, int]) -> Bools:
         return np.zeros(len(table), dtype=bool)
     if headings(table)[columns["role"]].key in ("fixed", "known") or _APPROXIMATE & set(words_of(title)):
         return np.ones(len(table), dtype=bool)
-    return np.array([cell.lower() in _APPROXIMATE for cell in table.column(columns["role"]).tolist()])
+    cells, codes = table.coded([columns["role"]])
+    return np.array([cell.lower() in _APPROXIMATE for cell in cells])[codes[:, 0]]
 
 
 def read_coordinates(table: Table, columns: dict[str, int], reading: Reading) -> tuple[Floats, Unit | None]:

@@ -20,7 +20,7 @@ from snl.io.sources import File, is_path, read_file
 from snl.io.table import Table
 from snl.io.text import plain_text, read_text
 from snl.io.trimming import table_kind
-from snl.io.workbook import kind_of_name, pick_sheets, read_sheets
+from snl.io.workbook import kind_of_name, read_workbook
 from snl.model.reading import Reading
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
@@ -84,7 +84,7 @@ def read_parts(first: Any, second: Any, reading: Reading) -> tuple[Nodes, Readin
     if second is None:
         first, second = None, opened(first, "ranges")
         if isinstance(second, File) and second.kind == "workbook":
-            tables = pick_sheets(second.name, read_sheets(second), ["nodes", "ranges"], reading)
+            tables = read_workbook(second, ["nodes", "ranges"], reading)
             return read_tables(tables.get("nodes"), tables["ranges"], reading)
     nodes, ranges = content(first, "nodes", reading), content(second, "ranges", reading)
     if isinstance(nodes, Table) and isinstance(ranges, Table):
@@ -106,7 +106,7 @@ def content(source: Any, role: str, reading: Reading) -> Any:
         return as_table(role, source) if numbers is None else numbers
     name, kind = source.name, source.kind
     if kind == "workbook":
-        return pick_sheets(name, read_sheets(source), [role], reading)[role]
+        return read_workbook(source, [role], reading)[role]
     if kind in ("mat", "xml"):
         raise InputError(
             f"{name}: a .{kind} file holds a whole network and no log, so give it alone to `snl locate`"

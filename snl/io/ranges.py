@@ -21,7 +21,6 @@ from snl.io.columns import (
 from snl.io.documents import AXES
 from snl.io.foreign import refuse_foreign
 from snl.io.grids import (
-    LONE_SENSOR,
     as_grid,
     check_distances,
     note_lone,
@@ -66,16 +65,14 @@ def _read_rows(table: Table, reading: Reading) -> Readings:
             f"first in row {table.lines[short.argmax()]}",
         )
     sides = [_side(headings(table)[columns[end]]) if end in columns else "tag" for end in "ab"]
-    ends = [
-        table.column(columns[end]) if end in columns else np.full(len(table), LONE_SENSOR, object)
-        for end in "ab"
-    ]
+    ends = [columns.get(end) for end in "ab"]
     (values,), (named,) = read_lengths(table, [columns["distance"]], DISTANCE, reading)
     # Loggers write a failed reading without its partner's id, too.
     nameless = ~(values > 0)
-    nameless[nameless] = (ends[0][nameless] == "") | (ends[1][nameless] == "")
+    failed = table.take(nameless)
+    nameless[nameless] = np.any([failed.column(end) == "" for end in ends if end is not None], axis=0)
     good = succeeded(table.name, np.where(nameless, np.nan, values), table.lines, reading)
-    ids, id_lines, pairs = number_ids(table.take(~nameless), np.column_stack(ends)[~nameless])
+    ids, id_lines, pairs = number_ids(table.take(~nameless), ends)
     if not good.all():
         table, values, pairs = table.take(good), values[good], pairs[good[~nameless]]
 

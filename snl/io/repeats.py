@@ -103,6 +103,13 @@ def in_matrix(pairs: Ints, values: Floats) -> Bools:
     return (above & (filled & above).any()) | (below & (filled & below).any())
 
 
+def has_repeats(readings: Readings) -> bool:
+    a, b = readings.pairs.T
+    # Files tend to be in order already, which a stable sort makes use of.
+    keys = np.minimum(a, b).astype(np.int64) * len(readings.ids) + np.maximum(a, b)
+    return not np.diff(np.sort(keys, kind="stable")).all()
+
+
 def combine(readings: Readings, reading: Reading) -> Readings:
     """One range for each pair, at the place of its first reading.
 
@@ -113,9 +120,9 @@ def combine(readings: Readings, reading: Reading) -> Readings:
     keys = (ends[:, 0] * len(readings.ids) + ends[:, 1]) * 6 + np.isfinite(errors) + 2 * np.isinf(errors)
     if (limits := readings.limits) is not None:
         keys += 3 * np.isnan(limits[:, 0])
-    if reading.repeats == "keep" or np.diff(np.sort(keys)).all():
-        return readings
     _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+    if len(firsts) == len(keys) or reading.repeats == "keep":
+        return readings
     # A much rougher reading would only widen the limits of the better ones.
     used = ~(errors > 2 * _ranked(errors, groups)[0][groups])
     values, errors, members = readings.distances[used], errors[used], groups[used]

@@ -25,7 +25,7 @@ def network_document(network: Network) -> dict[str, Any]:
     optional = {"known_z": np.append(network.heights, blank[:, 0])}
     optional |= zip(_STARTS, np.vstack([network.starts, blank]).T, strict=False)
     nodes |= {key: values for key, values in optional.items() if not np.isnan(values).all()}
-    a, b = np.array(network.ids, dtype=object)[network.pairs.T]
+    a, b = np.array(network.ids, dtype=object)[np.ascontiguousarray(network.pairs.T)]
     ranges = {"a": a, "b": b, "distance": network.distances}
     optional = {"error": network.range_errors, "sigma": network.sigmas}
     optional |= zip(("lower", "upper"), network.range_limits.T, strict=True)

@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 
 from snl.errors import InputError, quote
 from snl.io.limits import LIMITS, check_limit
-from snl.numerics.arrays import Ints
+from snl.io.spans import BLOCK, Spans
+from snl.numerics.arrays import Floats, Ints
 
 Texts = NDArray[np.object_]
 COMMENT_MARKS = ("#", "//", "%")
 # The header of a column that a reader has dealt with, or found useless.
 UNUSED = "-"
-# Long inputs are split this many cells or characters at a time, so that copies stay small.
-BLOCK = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Table:
     """
 
     name: str
-    cells: Texts
+    cells: Texts | Spans
     starts: Ints
     widths: Ints
     lines: Ints
@@ -53,12 +52,45 @@ class Table:
             return self.cells[self.starts + index]
         return np.where(present, self.cells[np.where(present, self.starts + index, 0)], "")
 
+    def coded(self, columns: Sequence[int]) -> tuple[list[str], Ints]:
+        """The different texts in these columns, in the order of their first use, and which each cell has."""
+        if isinstance(self.cells, Spans) and (max(columns) < self.widths).all():
+            texts, codes = self.cells.coded((self.starts[:, None] + columns).ravel())
+        else:
+            flat = np.column_stack([self.column(column) for column in columns]).ravel().tolist()
+            places = {text: place for place, text in enumerate(dict.fromkeys(flat))}
+            texts, codes = list(places), np.fromiter(map(places.__getitem__, flat), np.intp, len(flat))
+        return texts, codes.reshape(len(self), len(columns))
+
+    def plain_numbers(self, column: int) -> Floats | None:
+        """A short cut to a long column's numbers; None if its cells need a closer look."""
+        present = column < self.widths
+        if (
+            not isinstance(self.cells, Spans)
+            or (found := self.cells.numbers(self.starts[present] + column)) is None
+        ):
+            return None
+        values = np.full(len(self), np.nan)
+        values[present] = found
+        return values
+
+    def starting_with(self, *marks: str) -> Ints:
+        """The rows whose first cell starts with one of these."""
+        rows = np.arange(len(self))
+        if isinstance(self.cells, Spans) and all(marks):
+            initials = [mark.encode()[0] for mark in marks]
+            rows = np.flatnonzero(np.isin(self.cells.initials(self.starts), initials))
+        cells = self.take(rows).column(0).tolist()
+        return rows[np.array([cell.startswith(marks) for cell in cells], dtype=bool)]
+
     def places(self) -> tuple[Ints, Ints]:
         """The row and the column of every cell."""
         rows = np.repeat(np.arange(len(self)), self.widths)
         return rows, np.arange(len(rows)) - (np.cumsum(self.widths) - self.widths)[rows]
 
     def take(self, rows: Any) -> "Table":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
 
     def title(self, column: int) -> str:
@@ -86,7 +118,7 @@ def make_table(name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str 
             ends.append(len(cells))
             lines.append(line)
         if len(cells) > shared + BLOCK:
-            cells[shared:], shared = sharing(cells[shared:]), len(cells)
+            cells[shared:], shared = _sharing(cells[shared:]), len(cells)
     bounds = np.array(ends)
     return within_limits(
         Table(name, as_texts(cells), bounds[:-1], np.diff(bounds), np.array(lines), delimiter)
@@ -107,7 +139,7 @@ def within_limits(table: Table) -> Table:
     return table
 
 
-def sharing(cells: list[str]) -> list[str]:
+def _sharing(cells: list[str]) -> list[str]:
     """The same cells, with one object for equal texts: a log repeats its times, ids and readings."""
     return list(map(dict[str, str]().setdefault, cells, cells))
 

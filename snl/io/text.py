@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 
 import numpy as np
 
@@ -11,14 +11,13 @@ from snl.errors import InputError
 from snl.io.cells import is_number, is_value
 from snl.io.headers import is_known
 from snl.io.limits import LIMITS, check_limit
-from snl.io.table import BLOCK, COMMENT_MARKS, Table, Texts, as_texts, make_table, sharing, within_limits
+from snl.io.spans import BLOCK, Spans, can_span
+from snl.io.table import COMMENT_MARKS, Table, make_table, within_limits
 from snl.model.reading import Reading
-from snl.numerics.arrays import Ints
 
 _SAMPLE = 200
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _END = "\0"
-_SPACES = " \t\v\f\x1c\x1d\x1e\x1f"
 
 
 def plain_text(name: str, text: str) -> str:
@@ -48,27 +47,15 @@ def read_text(name: str, text: str, reading: Reading) -> Table:
     delimiter = reading.delimiter or (stated[1] if stated else _find_delimiter(text))
     if delimiter != " ":
         check_limit(name, "cells", text.count(delimiter))
-    if delimiter == " " or '"' in text:
+    if not can_span(text, delimiter):
         return make_table(name, _rows(name, lines_of(text), delimiter, reading), delimiter)
-    cells, counts = map(
-        np.concatenate, zip(*(_cut(block, delimiter) for block in _blocks(text)), strict=True)
-    )
-    starts = np.cumsum(counts) - counts
+    cells = Spans(text, delimiter)
+    starts = np.cumsum(cells.counts) - cells.counts
     ends = np.arange(1, len(cells) + 1, dtype=np.int32)
-    ends *= cells.astype(bool)
+    ends *= cells.sizes > 0
     widths = np.maximum.reduceat(ends, starts) - starts
     rows = np.flatnonzero(widths > 0)
     return within_limits(Table(name, cells, starts[rows], widths[rows], rows + 1, delimiter))
-
-
-def _cut(block: str, delimiter: str) -> tuple[Texts, Ints]:
-    """All cells of lines without quotation marks, and how many each line has."""
-    counts = np.fromiter(map(str.count, block.split("\n"), repeat(delimiter)), dtype=np.intp) + 1
-    cells = block.replace("\n", delimiter).split(delimiter)
-    if not block.isascii() or any(space in block for space in _SPACES if space != delimiter):
-        cells = list(map(str.strip, cells))
-    sample = cells[:2000]
-    return as_texts(sharing(cells) if 2 * len(set(sample)) < len(sample) else cells), counts
 
 
 def _rows(

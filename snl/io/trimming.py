@@ -72,6 +72,8 @@ def check_widths(table: Table) -> Table:
                 f"{table.widths[row]} cells under a header of {table.width}: "
                 f"name every column, keep to one dimension, or {hint}",
             )
+    if table.widths.max(initial=0) <= table.width:
+        return table
     return replace(table, widths=np.minimum(table.widths, table.width))
 
 
@@ -139,16 +141,14 @@ def _joined(row: list[str], table: Table) -> list[str]:
 
 def _without_comments(table: Table, reading: Reading, known: Collection[str]) -> tuple[Table, Table]:
     """The other rows, and the comments. `#7` is an id, though, if it is also used as one."""
-    firsts = table.column(0).tolist()
-    comments = {cell for cell in set(firsts) if cell.startswith(COMMENT_MARKS)} - {ROS_TIME}
-    if not comments:
-        return table, table.take(slice(0))
-    marked = np.array([cell in comments for cell in firsts], dtype=bool)
+    rows, marked = table.starting_with(*COMMENT_MARKS), np.zeros(len(table), dtype=bool)
+    firsts = dict(zip(rows.tolist(), table.take(rows).column(0).tolist(), strict=True))
+    marked[rows] = [cell != ROS_TIME for cell in firsts.values()]
     if marked.any():
         full = max(3, np.median(table.widths[~marked]) - 1 if not marked.all() else 0)
         like_data = [
             row
-            for row in np.flatnonzero(marked & (table.widths >= full))
+            for row in np.flatnonzero(marked & (table.widths >= full)).tolist()
             if firsts[row].lstrip("#/%")[:1].strip() and is_number(table.row(row)[-1])
         ]
         if like_data:
@@ -179,12 +179,11 @@ def _commented_header(comments: Table, data: Table) -> list[str] | None:
 def _trimmed(table: Table, reading: Reading) -> Table:
     """Without blank columns on the left, a row of units, and the header's repeats in joined logs."""
     header, blank = table.header, 0
-    while (
-        len(table) and not (header and header[blank]) and not (table.cells[table.starts + blank] != "").any()
-    ):
+    while len(table) and not (header and header[blank]) and not (table.column(blank) != "").any():
         blank += 1
-    header = header and header[blank:]
-    table = replace(table, starts=table.starts + blank, widths=table.widths - blank, header=header)
+    if blank:
+        header = header and header[blank:]
+        table = replace(table, starts=table.starts + blank, widths=table.widths - blank, header=header)
     if not header or not len(table):
         return table
     units = [cell.strip("[]()") for cell in table.row(0)]
@@ -194,13 +193,11 @@ def _trimmed(table: Table, reading: Reading) -> Table:
         for column, unit in enumerate(units):
             named[column] += f" ({unit})" if find_unit(unit) else ""
         table = replace(table.take(slice(1, None)), header=tuple(named))
-    again = [
-        row
-        for row in np.flatnonzero(table.column(0) == header[0])
-        if _joined(table.row(row), table) == [*header]
-    ]
-    if again:
-        reading.note(table.name, f"skipped {plural(len(again), 'repeat')} of the header")
+    rows = table.starting_with(header[0])
+    rows = rows[table.take(rows).column(0) == header[0]]
+    if not (again := [row for row in rows if _joined(table.row(row), table) == [*header]]):
+        return table
+    reading.note(table.name, f"skipped {plural(len(again), 'repeat')} of the header")
     return table.take(np.delete(np.arange(len(table)), again))
 
 

@@ -1,12 +1,15 @@
 """The sheets of an .xlsx workbook."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from snl.errors import InputError, some
+from snl.io.headers import is_known, kind_of
 from snl.io.limits import check_limit
 from snl.io.sources import File
 from snl.io.table import Table, cell_text, make_table
@@ -20,8 +23,17 @@ STEMS = {
 }
 
 
-def read_sheets(file: File) -> dict[str, Table]:
-    """The sheets that hold anything, by name. Formulas give the values that were last saved."""
+def read_workbook(file: File, kinds: list[str], reading: Reading) -> dict[str, Table]:
+    """The sheet for each kind of table. Formulas give the values that were last saved."""
+    sheets, uncomputed = _read_sheets(file)
+    picked = _pick_sheets(file.name, sheets, kinds, reading)
+    for table in picked.values():
+        _check_formulas(table, uncomputed[table.name], reading)
+    return picked
+
+
+def _read_sheets(file: File) -> tuple[dict[str, Table], dict[str, dict[int, str]]]:
+    """The sheets that hold anything, by title; and for each table, its columns' first uncomputed formulas."""
     from openpyxl import load_workbook
 
     try:
@@ -30,16 +42,23 @@ def read_sheets(file: File) -> dict[str, Table]:
             check_limit(
                 file.name, "bytes when unpacked", sum(entry.file_size for entry in archive.infolist())
             )
-            if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
+            parts = [name for name in archive.namelist() if name.startswith("xl/") and name.endswith(".xml")]
+            if not parts:
                 raise InputError(f"{file.name}: this archive is no .xlsx workbook: save it as one, or as CSV")
+            has_formulas = any(re.search(rb"<(?:\w+:)?f[ >/]", archive.read(name)) for name in parts)
+            stale = any(
+                re.search(rb'fullCalcOnLoad="[1t]', archive.read(n)) for n in parts if "workbook" in n
+            )
         with warnings.catch_warnings(action="ignore"):
-            book = load_workbook(io.BytesIO(file.data), read_only=True, data_only=True, keep_links=False)
-            tables, cells = {}, 0
+            opening = partial(load_workbook, read_only=True, keep_links=False)
+            book = opening(io.BytesIO(file.data), data_only=True)
+            written = opening(io.BytesIO(file.data)) if has_formulas else None
+            tables, uncomputed, cells = {}, {}, 0
             for sheet in book.worksheets:
-                tables[sheet.title] = make_table(
-                    f"{file.name}, sheet {sheet.title!r}", _rows(file.name, sheet)
-                )
+                name = f"{file.name}, sheet {sheet.title!r}"
+                tables[sheet.title] = make_table(name, _rows(file.name, sheet))
                 check_limit(file.name, "cells", cells := cells + len(tables[sheet.title].cells))
+                uncomputed[name] = _uncomputed(sheet, written[sheet.title], stale) if written else {}
     except InputError:
         raise
     except Exception as error:
@@ -47,7 +66,7 @@ def read_sheets(file: File) -> dict[str, Table]:
         raise InputError(f"{file.name}: this workbook is damaged ({type(error).__name__})") from None
     if not any(tables.values()):
         raise InputError(f"{file.name}: the workbook is empty")
-    return {title: table for title, table in tables.items() if table}
+    return {title: table for title, table in tables.items() if table}, uncomputed
 
 
 def _rows(name: str, sheet: Any) -> Iterator[tuple[int, list[str]]]:
@@ -59,7 +78,39 @@ def _rows(name: str, sheet: Any) -> Iterator[tuple[int, list[str]]]:
             yield line, [cell_text(value) for value in row]
 
 
-def pick_sheets(name: str, sheets: dict[str, Table], kinds: list[str], reading: Reading) -> dict[str, Table]:
+def _uncomputed(sheet: Any, written: Any, stale: bool) -> dict[int, str]:
+    """Programs that write formulas leave their values out, or write 0 for all and mark the book `stale`."""
+    written.reset_dimensions()
+    blanks: dict[int, str] = {}
+    zeros: dict[int, str] = {}
+    computed = False
+    for values, formulas in zip(sheet.iter_rows(), written.iter_rows(), strict=True):
+        for column, (cell, formula) in enumerate(zip(values, formulas, strict=True)):
+            if formula.data_type != "f":
+                continue
+            if cell.value is None and cell.data_type != "str":
+                blanks.setdefault(column, formula.coordinate)
+            elif cell.value == 0 and cell.data_type == "n":
+                zeros.setdefault(column, formula.coordinate)
+            else:
+                computed = True
+    return blanks if computed or not stale else zeros | blanks
+
+
+def _check_formulas(table: Table, uncomputed: dict[int, str], reading: Reading) -> None:
+    """Refuse a formula without a value, unless its column is plainly not read."""
+    rows = (table.row(row) for row in range(min(len(table), 100) * bool(uncomputed)))
+    header = None if reading.columns else next(filter(kind_of, rows), None)
+    for column, cell in uncomputed.items():
+        problem = (
+            f"the formula in {cell} has no computed value: open the workbook in a spreadsheet and save it"
+        )
+        if header is None or any(map(is_known, header[column : column + 1])):
+            raise InputError(f"{table.name}: {problem}")
+        reading.note(table.name, problem)
+
+
+def _pick_sheets(name: str, sheets: dict[str, Table], kinds: list[str], reading: Reading) -> dict[str, Table]:
     """The sheet for each kind of table: by `--sheets`, by header, by name, or as the only one left."""
     picked: dict[str, str] = {}
     if reading.sheets:

@@ -1,0 +1,120 @@
+"""The cells of a long text as spans of its bytes, so that no object is made for each."""
+
+import re
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from snl.numerics.arrays import Floats, Ints
+
+# Long inputs are worked through in parts of this size, so that copies stay small.
+BLOCK = 1 << 16
+_WIDEST = 32
+_IS_SPACE = np.array([code < 128 and chr(code).isspace() for code in range(256)])
+_MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], dtype="<u8")
+
+
+def can_span(text: str, delimiter: str) -> bool:
+    """Whether bytes alone tell where the text's cells begin and end."""
+    simple = delimiter != " " and delimiter.isascii() and '"' not in text and "\0" not in text
+    return simple and (text.isascii() or not re.search(r"[^\S\x00-\x7f]|[\ud800-\udfff]", text))
+
+
+class Spans:
+    """Indexed like an array of trimmed texts. `counts` has the number of cells in each line."""
+
+    def __init__(self, text: str, delimiter: str) -> None:
+        self._data = b"".join([text.encode(), b"\n", bytes(_WIDEST)])
+        self._bytes = data = np.frombuffer(self._data, dtype=np.uint8)
+        parts = ((start, data[start : start + BLOCK]) for start in range(0, len(data), BLOCK))
+        ends = np.concatenate(
+            [
+                (np.flatnonzero((part == ord(delimiter)) | (part == 10)) + start).astype(np.int32)
+                for start, part in parts
+            ]
+        )
+        self.counts = np.diff(np.flatnonzero(data[ends] == 10), prepend=-1)
+        self._begins = begins = np.append(np.int32(0), ends[:-1] + 1)
+        for edge, offset, step in ((begins, 0, 1), (ends, -1, -1)):
+            cells = np.flatnonzero(_IS_SPACE[data[edge + offset]] & (begins < ends))
+            while len(cells) > 100:
+                edge[cells] += step
+                cells = cells[_IS_SPACE[data[edge[cells] + offset]] & (begins[cells] < ends[cells])]
+            for cell in cells:
+                piece = self._data[begins[cell] : ends[cell]].decode()
+                edge[cell] += step * (len(piece) - len(piece.lstrip() if step > 0 else piece.rstrip()))
+        self.sizes = np.subtract(ends, begins, out=ends)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, cells: slice | Ints) -> NDArray[np.object_]:
+        if isinstance(cells, slice) or len(cells) < 1000:
+            return np.array(self._texts(cells), dtype=object)
+        texts, codes = self.coded(cells)
+        return np.array(texts, dtype=object)[codes]
+
+    def coded(self, cells: Ints) -> tuple[list[str], Ints]:
+        """The different texts of these cells in the order of their first use, and which each cell has."""
+        sizes, begins = self.sizes[cells], self._begins[cells]
+        if (widest := sizes.max(initial=0)) > _WIDEST:
+            places: dict[str, int] = {}
+            parts = (self._texts(cells[start : start + BLOCK]) for start in range(0, len(cells), BLOCK))
+            found = (places.setdefault(text, len(places)) for part in parts for text in part)
+            codes = np.fromiter(found, dtype=np.intp, count=len(cells))
+            return list(places), codes
+        # Eight bytes are one number.
+        words = np.ndarray((len(self._data) - 7,), "<u8", self._data, strides=(1,))
+        firsts = _first_equal(
+            [words[begins + at] & _MASKS[(sizes - at).clip(0, 8)] for at in range(0, widest or 1, 8)]
+        )
+        is_first = firsts == np.arange(len(cells), dtype=np.int32)
+        return self._texts(cells[is_first]), (np.cumsum(is_first) - 1)[firsts]
+
+    def numbers(self, cells: Ints) -> Floats | None:
+        """The cells as plain numbers, with NaN for a blank; None if any is something else."""
+        values = np.full(len(cells), np.nan)
+        for start in range(0, len(cells), BLOCK):
+            sizes = self.sizes[part := cells[start : start + BLOCK]]
+            if (width := max(int(sizes.max()), 1)) > _WIDEST:
+                return None
+            digits = sliding_window_view(self._bytes, width)[self._begins[part]]
+            digits *= np.arange(width) < sizes[:, None]
+            # Python reads "1_0" as 10.
+            if (digits == ord("_")).any():
+                return None
+            try:
+                filled = digits.view(f"S{width}")[sizes > 0, 0].tolist()
+                values[start : start + BLOCK][sizes > 0] = np.fromiter(map(float, filled), float, len(filled))
+            except ValueError:
+                return None
+        return values
+
+    def initials(self, cells: Ints) -> NDArray[np.uint8]:
+        return self._bytes[self._begins[cells]]
+
+    def _texts(self, cells: slice | Ints) -> list[str]:
+        data, begins = self._data, self._begins[cells]
+        ends = begins + self.sizes[cells]
+        return [data[begin:end].decode() for begin, end in zip(begins.tolist(), ends.tolist(), strict=True)]
+
+
+def _first_equal(keys: list[NDArray[np.uint64]]) -> NDArray[np.int32]:
+    """For each row of these columns, the first that equals it. Hashing is much quicker here than sorting."""
+    waiting = np.arange(len(keys[0]), dtype=np.int32)
+    firsts, rng = waiting.copy(), np.random.default_rng()
+    while len(waiting):
+        # Equal rows share a slot. Those that a different row beat to it try again with other factors.
+        bits, slots = min(len(waiting).bit_length(), 21), np.zeros(len(waiting), dtype=np.uint64)
+        for key in keys:
+            slots += key
+            slots *= rng.integers(2**64, dtype=np.uint64) | 1
+        slots >>= 64 - bits
+        owners = np.full(1 << bits, len(waiting), dtype=np.int32)
+        np.minimum.at(owners, slots.view(np.int64), np.arange(len(waiting), dtype=np.int32))
+        owners = owners[slots.view(np.int64)]
+        firsts[waiting] = waiting[owners]
+        beaten = np.any([key[owners] != key for key in keys], axis=0)
+        waiting, keys = waiting[beaten], [key[beaten] for key in keys]
+    return firsts
