@@ -1,6 +1,6 @@
 """Readers and writers of networks, logs and results."""
 
-from snl.io.export import save_limits, save_network, save_nodes, save_result
+from snl.io.export import result_line, save_limits, save_network, save_nodes, save_result
 from snl.io.feeding import LogReader
 from snl.io.loading import load, load_nodes, load_result
 from snl.io.logs import load_log
@@ -12,6 +12,7 @@ __all__ = [
     "load_log",
     "load_nodes",
     "load_result",
+    "result_line",
     "result_to_dict",
     "save_limits",
     "save_network",

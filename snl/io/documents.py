@@ -75,17 +75,21 @@ def floats(values: Any, *shape: int) -> Floats:
 
 
 def write_json(document: dict[str, Any], path: str | os.PathLike[str]) -> None:
-    """Write a line for each entry, and for each item of a list. Arrays and `Objects` may stand in it."""
     with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
-        for place, (key, value) in enumerate(document.items()):
-            file.write(f"{',' if place else '{'}\n {_encode(key)}: ")
-            if isinstance(value, list | Objects):
-                lines = _lines(value) if isinstance(value, Objects) else map(_encode, value)
-                file.writelines(f"{',' if n else '['}\n  {line}" for n, line in enumerate(lines))
-                file.write("\n ]" if len(value) else "[]")
-            else:
-                file.writelines(_pieces(value))
-        file.write("\n}\n")
+        file.writelines(json_text(document))
+
+
+def json_text(document: dict[str, Any], end: str = "\n") -> Iterator[str]:
+    """The document in pieces, with `end` after each entry and item. Arrays and `Objects` may stand in it."""
+    for place, (key, value) in enumerate(document.items()):
+        yield f"{',' if place else '{'}{end} {_encode(key)}: "
+        if isinstance(value, list | Objects):
+            lines = _lines(value) if isinstance(value, Objects) else map(_encode, value)
+            yield from (f"{',' if n else '['}{end}  {line}" for n, line in enumerate(lines))
+            yield f"{end} ]" if len(value) else "[]"
+        else:
+            yield from _pieces(value)
+    yield f"{end}}}\n"
 
 
 _encode = json.JSONEncoder(allow_nan=False, check_circular=False, default=strict).encode

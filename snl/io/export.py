@@ -3,7 +3,7 @@
 import csv
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +14,7 @@ import numpy as np
 from snl.errors import InputError
 from snl.files import replacing
 from snl.io.cells import GUARDED
-from snl.io.documents import AXES, entries, strict, write_json
+from snl.io.documents import AXES, entries, json_text, strict, write_json
 from snl.io.stored_network import network_document
 from snl.io.stored_result import degree_columns, limits_kind, result_document
 from snl.model.network import Network
@@ -53,6 +53,11 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
         write_json(result_to_geojson(result), path)
     else:
         raise InputError(f"{path}: a result is saved as .json, .csv or .geojson")
+
+
+def result_line(result: Result) -> Iterator[str]:
+    """The result as one line of JSON, in pieces."""
+    return json_text(result_document(result), end="")
 
 
 def save_nodes(network: Network, path: str | os.PathLike[str]) -> None:

@@ -12,12 +12,12 @@ import numpy as np
 from snl.errors import InputError, plural, quote
 from snl.io.assemble import NO_NODES
 from snl.io.foreign import refuse_format
+from snl.io.headers import is_known
 from snl.io.lines import LONGEST, is_torn, line_format, table_of_lines
 from snl.io.logs import Timing, from_tags
 from snl.io.opening import nodes_from, with_readings
 from snl.io.patterns import LineFormat
 from snl.io.text import plain_text, read_text
-from snl.io.trimming import table_kind
 from snl.model.log import Log
 from snl.model.reading import check_options
 
@@ -101,8 +101,9 @@ class LogReader:
                 self._waiting, self._reading.notices[:] = [], before
                 return self._go_on(lines[len(self._head or ()) :])
         self._reading.notices[:] = before
-        named = not self._parse and len(lines) > 5 and table_kind(read_text(self._name, text, self._reading))
-        if len(lines) > PATIENCE or named:
+        # Under a header of known names, more rows will not help.
+        headed = any(sum(map(is_known, re.split("[,;\t]", line))) > 1 for _, line in lines[:-5])
+        if len(lines) > PATIENCE or (headed and not self._parse):
             if not self._parse:
                 refuse_format(self._name, text)
             raise self._problem
@@ -160,6 +161,8 @@ class LogReader:
             if not self._parse:
                 self._head = [line for line in lines if line[0] < data.lines[0]]
                 reading.delimiter, reading.unlisted = table.delimiter, reading.unlisted or "sensor"
+                # A single row could not show again that its first column is the time.
+                reading.columns |= {"time": "1"} if timing.clock.timed and not data.header else {}
         if not trial:
             self._timing, self._skipped = timing, self._skipped + len(skipped)
         return log

@@ -356,7 +356,7 @@ def _missing_on_the_left(grid: Grid) -> Ints:
 
 
 def number_ids(table: Table, columns: Sequence[int | None]) -> tuple[list[str], Ints, Ints]:
-    """The ids in these columns, their first lines, and each cell's number. None is the lone sensor's column."""
+    """The ids in these columns, their first lines, and each cell's number. None is the lone sensor's."""
     given = [column for column in columns if column is not None]
     spellings, numbers = table.coded(given) if given else ([], np.zeros((len(table), 0), dtype=np.intp))
     if None in columns and len(table):

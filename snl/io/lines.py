@@ -164,5 +164,5 @@ def is_torn(last: str, earlier: Sequence[str]) -> bool:
         return None if not end else (len(end[2]), 0) if end[2] else (0, len(end[1]))
 
     own, others = digits(last), [size for size in map(digits, earlier) if size]
-    shorter = own is not None and 2 * len(others) > len(earlier) and own < min(others)
+    shorter = own is not None and 2 * len(others) > len(earlier) and own < sorted(others)[len(others) // 10]
     return shorter or cells(last) < min(map(cells, earlier))

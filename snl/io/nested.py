@@ -92,7 +92,7 @@ def _listed(key: str, items: Any, lists: dict[str, Any], name: str, reading: Rea
         ]
     if all(isinstance(item, dict) for item in items):
         return [_renamed(_flat(item)[0], reading, inner=True) for item in items]
-    if not names_role({_role(key)}, "distance"):
+    if _role(key) not in NAMES["distance"][0]:
         return []
     labels = (each for title, each in lists.items() if _role(title.removesuffix("s")) in ANCHORS | {"id"})
     if (anchors := next((each for each in labels if len(each) == len(items)), None)) is None:

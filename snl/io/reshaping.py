@@ -51,9 +51,9 @@ def split_off_anchors(table: Table, reading: Reading) -> tuple[Nodes, Table] | N
     table = stacked(find_header(table, reading), reading)
     names, found = headings(table), chosen_columns(table, NODE_ROLES, reading)
     keys = [name.hint or name.key for name in names]
-    for column, name in enumerate(table.header or ()):
-        if keys[column] in ("x", "y", "z", "latitude", "longitude") and ANCHORS & set(words_of(name)):
-            found.setdefault(keys[column], column)
+    for each, name in enumerate(table.header or ()):
+        if keys[each] in ("x", "y", "z", "latitude", "longitude") and ANCHORS & set(words_of(name)):
+            found.setdefault(keys[each], each)
     # Unless a name says whose they are, coordinates may be the tag's own.
     certain = bool(found.keys() & {"x", "latitude"}) or (
         table.delimiter is None and "x (m)" in (table.header or ())
@@ -71,7 +71,7 @@ def split_off_anchors(table: Table, reading: Reading) -> tuple[Nodes, Table] | N
     table = check_widths(table)
     ranks = [ANCHORS, {second for _, second in END_PAIRS}, _IDS]
     named = [column for rank in ranks for column, key in enumerate(keys) if key in rank]
-    column = found.pop("id") if "id" in found else None
+    column: int | None = found.pop("id") if "id" in found else None
     column = chosen_columns(table, ["b"], reading).get(
         "b", next(iter(named), None) if column is None else column
     )

@@ -21,7 +21,7 @@ def can_span(text: str, delimiter: str) -> bool:
     return simple and (text.isascii() or not re.search(r"[^\S\x00-\x7f]|[\ud800-\udfff]", text))
 
 
-class Spans:
+class ByteCells:
     """Indexed like an array of trimmed texts. `counts` has the number of cells in each line."""
 
     def __init__(self, text: str, delimiter: str) -> None:

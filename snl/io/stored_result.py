@@ -28,9 +28,11 @@ def result_document(result: Result) -> dict[str, Any]:
         "alternatives": [places.tolist() for places in result.alternatives],
         "sdp_estimate": result.sdp_estimates,
         "floor": result.floors if not np.isinf(result.floors).any() else strict(result.floors),
-        "likely_radius": result.likely_radii,
-        "robust_estimate": result.robust_estimates,
     }
+    # As for a radius, null means infinite. The first release's results have no likely radii at all.
+    if not np.isnan(result.likely_radii).all():
+        columns["likely_radius"] = result.likely_radii
+    columns["robust_estimate"] = result.robust_estimates
     if geo := result.network.geo:
         columns |= degree_columns(result)
         columns["alternatives_degrees"] = [
@@ -107,7 +109,9 @@ def result_from_dict(document: dict[str, Any]) -> Result:
         conflict=conflict,
         joint=joint,
         layouts=tuple(array(layout, dimension) for layout in document["layouts"]),
-        likely_radii=array([sensor.get("likely_radius") for sensor in sensors]),
+        likely_radii=array(
+            [np.inf if (each := sensor.get("likely_radius", np.nan)) is None else each for sensor in sensors]
+        ),
         robust_estimates=array(
             [each.get("robust_estimate", each["estimate"]) for each in sensors], dimension
         ),

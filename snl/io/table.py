@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from snl.errors import InputError, quote
 from snl.io.limits import LIMITS, check_limit
-from snl.io.spans import BLOCK, Spans
+from snl.io.spans import BLOCK, ByteCells
 from snl.numerics.arrays import Floats, Ints
 
 Texts = NDArray[np.object_]
@@ -29,7 +29,7 @@ class Table:
     """
 
     name: str
-    cells: Texts | Spans
+    cells: Texts | ByteCells
     starts: Ints
     widths: Ints
     lines: Ints
@@ -54,7 +54,7 @@ class Table:
 
     def coded(self, columns: Sequence[int]) -> tuple[list[str], Ints]:
         """The different texts in these columns, in the order of their first use, and which each cell has."""
-        if isinstance(self.cells, Spans) and (max(columns) < self.widths).all():
+        if isinstance(self.cells, ByteCells) and (max(columns) < self.widths).all():
             texts, codes = self.cells.coded((self.starts[:, None] + columns).ravel())
         else:
             flat = np.column_stack([self.column(column) for column in columns]).ravel().tolist()
@@ -66,7 +66,7 @@ class Table:
         """A short cut to a long column's numbers; None if its cells need a closer look."""
         present = column < self.widths
         if (
-            not isinstance(self.cells, Spans)
+            not isinstance(self.cells, ByteCells)
             or (found := self.cells.numbers(self.starts[present] + column)) is None
         ):
             return None
@@ -77,7 +77,7 @@ class Table:
     def starting_with(self, *marks: str) -> Ints:
         """The rows whose first cell starts with one of these."""
         rows = np.arange(len(self))
-        if isinstance(self.cells, Spans) and all(marks):
+        if isinstance(self.cells, ByteCells) and all(marks):
             initials = [mark.encode()[0] for mark in marks]
             rows = np.flatnonzero(np.isin(self.cells.initials(self.starts), initials))
         cells = self.take(rows).column(0).tolist()

@@ -11,7 +11,7 @@ from snl.errors import InputError
 from snl.io.cells import is_number, is_value
 from snl.io.headers import is_known
 from snl.io.limits import LIMITS, check_limit
-from snl.io.spans import BLOCK, Spans, can_span
+from snl.io.spans import BLOCK, ByteCells, can_span
 from snl.io.table import COMMENT_MARKS, Table, make_table, within_limits
 from snl.model.reading import Reading
 
@@ -49,7 +49,7 @@ def read_text(name: str, text: str, reading: Reading) -> Table:
         check_limit(name, "cells", text.count(delimiter))
     if not can_span(text, delimiter):
         return make_table(name, _rows(name, lines_of(text), delimiter, reading), delimiter)
-    cells = Spans(text, delimiter)
+    cells = ByteCells(text, delimiter)
     starts = np.cumsum(cells.counts) - cells.counts
     ends = np.arange(1, len(cells) + 1, dtype=np.int32)
     ends *= cells.sizes > 0

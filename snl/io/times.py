@@ -53,7 +53,9 @@ def _are_times(table: Table) -> bool:
         return True
     with suppress(ValueError):
         values = np.array([cell.replace(",", ".") for cell in cells], dtype=float)
-        return bool((np.diff(values) >= 0).all() and (table.width > 3 or (values % 1).any()))
+        return bool(
+            (np.diff(values) >= 0).all() and (table.width > 3 or (values % 1).any() or "." in cells[0])
+        )
     return False
 
 
@@ -110,7 +112,8 @@ class Clock:
     def _dates(self, table: Table, texts: list[str], reading: Reading) -> Floats:
         stamps = [_split_stamp(text) for text in texts]
         days = list(dict.fromkeys(day for day, _, _ in stamps if day))
-        self._first_day = self._first_day or "".join(days[:1])
+        if not self._first_day and next(day for (day, _, _), text in zip(stamps, texts, strict=True) if text):
+            self._first_day = days[0]
         numbers = self._day_numbers(days, table, reading)
         for row, (day, clock, _) in enumerate(stamps):
             if texts[row] and (np.isnan(clock) or numbers.get(day) is None):

@@ -15,7 +15,7 @@ import snl
 from snl.io import load_nodes, save_limits, save_nodes
 from snl.io.digits import joined
 from snl.io.geojson import circle_shapes
-from snl.io.spans import Spans
+from snl.io.spans import ByteCells
 from snl.model.geo import LocalFrame
 
 NODES = (
@@ -141,6 +141,6 @@ def test_spans_are_the_cells_that_split_gives(longest):
     rng = np.random.default_rng(longest)
     words = ["".join(rng.choice(list("ab é\t"), size)) for size in rng.integers(0, longest, 900)]
     text = "\n".join(",".join(rng.choice(words, size)) for size in rng.integers(0, 6, 900))
-    cells, spans = [cell.strip() for cell in re.split("[,\n]", text)], Spans(text, ",")
+    cells, spans = [cell.strip() for cell in re.split("[,\n]", text)], ByteCells(text, ",")
     assert spans[np.arange(len(spans))].tolist() == cells
     assert spans.coded(np.arange(len(spans)))[0] == list(dict.fromkeys(cells))

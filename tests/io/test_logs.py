@@ -47,7 +47,7 @@ def listed(*logs):
         ("date;time", ["31.03.2025;10:00:00,25", "01.04.2025;10:00:00"], [0.25, 86400], (2025, 3, 31, 10)),
     ],
 )
-@pytest.mark.parametrize("shape", ["tag;anchor;range\n{};T;A;3\n{};T;A;4\n", "A\n{};3\n{};4\n"])
+@pytest.mark.parametrize("shape", ["tag;anchor;range\n{};T;A;3\n{};T;A;4\n", "A;B\n{};3;NaN\n{};4;NaN\n"])
 def test_times(files, header, stamps, times, start, shape):
     log = load(files, f"{header};{shape.format(*stamps)}")
     assert log.times.tolist() == times and log.start == (start and datetime(*start)) and log.timed
@@ -110,6 +110,7 @@ def test_folder_with_a_reference(files, tmp_path):
 FORMS = {
     "long": ("Hall 2\ntime,tag,anchor,range_mm", "{t},{tag},{a},{mm}", {}),
     "dates": ("time;tag;anchor;range", "2025-01-01 10:00:{t:04.1f};{tag};{a};{d}", {}),
+    "no header": ("", "{t:g},{tag},{a},{d}", {}),
     "untimed": ("tag anchor range", "{tag} {a} {d}", {}),
     "wide": ("# site\ntime,tag,A,B,C,D", "{t},{tag},{d},{d},,4.5", {}),
     "json": ("boot", '{{"t": {t}, "tag": "{tag}", "anchor": "{a}", "range": {d}}}', {}),
@@ -152,7 +153,7 @@ def test_a_bad_line_costs_only_itself(files):
     last = reader.close("1.5,T,A,31")
     assert listed(first, second, last) == listed(load(files, "\n".join(lines)))
     assert files.said(first.network, "row 9", "'3x5'") and not files.said(second.network, "3x6")
-    assert files.said(last.network, "torn") and files.said(last.network, "3 lines")
+    assert files.said(last.network, "torn") and files.said(last.network, "2 lines")
 
 
 def test_a_stream_that_is_no_log_is_refused(files):

@@ -126,7 +126,6 @@ def test_result_round_trips_as_strict_json(files, tmp_path):
         "alternatives": [[1, -2]],
         "sdp_estimate": [0.5, 1],
         "floor": 2,
-        "likely_radius": None,
         "robust_estimate": [1, 2],
     }
     assert [document["sensors"][2][key] for key in ("estimate", "center", "radius", "covariance")] == [
