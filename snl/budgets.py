@@ -163,3 +163,10 @@ BLAMES = 8
 STRETCHES, STRETCH, LEARNING_ROUNDS, FITTING_ROUNDS = 8, 600, 14, 9
 # A live track remembers this many fixes of each tag, for this many tags, and learns from so many readings.
 RECALLED, MOST_RECALLED_TAGS, LEARNED_FROM = 40, 5000, 3000
+# At normal effort, sensors are pushed this many at a time, while most floors rise by this factor. A large
+# network stops at this many: its loosest.
+PROBES, RAISED, FEW_TARGETS = 12, 1.05, 36
+# Clusters that may flip together are sought round this many sensors, and this many are tried.
+FOLD_SEEDS, FOLDS = 80, 30
+# With outliers, a small network is jumbled this many times, or for this many rows, in at most these rounds.
+SCATTERS, SCATTERED_ROWS, SCATTER_ROUNDS = 800, 50_000, 6

@@ -24,8 +24,8 @@ def anchor_warnings(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> 
 
 
 def _flat(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> list[str]:
-    to_sensors = instance.pairs[instance.pairs.min(axis=1) < instance.sensors]
-    nodes = np.flatnonzero(np.bincount(to_sensors.ravel(), minlength=instance.nodes)[instance.sensors :])
+    near, far, _ = instance.around(np.arange(instance.sensors, instance.nodes))
+    nodes = np.flatnonzero(np.bincount(near[far < instance.sensors]))
     if not len(nodes):
         return []
     names = listed([ids[node] for node in (nodes + instance.sensors).tolist()])

@@ -58,6 +58,8 @@ class Batch:
     named: bool = False
     circles: Circles | None = None
     floors: Floats | None = None
+    # The floors so far come from a quick search, and a full one is to follow.
+    provisional: bool = False
     alternatives: dict[int, Floats] = field(default_factory=dict)
     layouts: list[Floats] = field(default_factory=list)
     # What bodies made of exact ranges, and a layout, if one was found, for each of the `problems`.

@@ -96,13 +96,20 @@ def early_witnesses(run: Run, batch: Batch) -> None:
     if batch.reduced and batch.fits:
         rigid_witnesses(run, batch)
     elif run.options.method == "tight" and batch.instance.sensors <= budgets.SMALL_NETWORK:
+        whole = batch.instance.sensors <= budgets.WHOLE or run.options.effort == "full"
         with run.pool.within(budgets.FLOORS_SHARE):
-            witnesses(run, batch)
+            _witness(run, batch, run.options.effort if whole else "lean")
+        batch.provisional = not whole
 
 
 def witnesses(run: Run, batch: Batch) -> None:
-    if batch.fits and batch.circles and batch.floors is None:
-        found = find_witnesses(batch.instance, batch.estimates, batch.circles, run.pool)
+    if batch.floors is None or (batch.provisional and run.pool.remaining):
+        _witness(run, batch, run.options.effort)
+
+
+def _witness(run: Run, batch: Batch, effort: str) -> None:
+    if batch.fits and batch.circles:
+        found = find_witnesses(batch.instance, batch.estimates, batch.circles, run.pool, effort)
         batch.floors, batch.layouts = found.floors, list(found.layouts)
         batch.alternatives = {node: places for node, places in enumerate(found.alternatives) if len(places)}
 

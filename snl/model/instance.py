@@ -53,10 +53,11 @@ class Instance:
     @cached_property
     def incidence(self) -> tuple[Ints, Ints, Ints]:
         """(starts, neighbours, ranges): node i's neighbours and ranges stand at starts[i]:starts[i + 1]."""
-        ends = self.pairs.T.ravel()
-        order = np.argsort(ends, kind="stable")
-        starts = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=self.nodes))])
-        return starts, self.pairs[:, ::-1].T.ravel()[order], order % max(len(self.pairs), 1)
+        count = len(self.pairs)
+        rows = (self.pairs[:, ::-1].ravel(), self.pairs.ravel(), np.arange(0, 2 * count + 1, 2))
+        # Transposing is a counting sort.
+        table = sparse.csr_array(rows, shape=(count, self.nodes)).tocsc()
+        return table.indptr.astype(np.intp, copy=False), table.data, table.indices.astype(np.intp, copy=False)
 
     @cached_property
     def graph(self) -> sparse.csr_array:
@@ -79,7 +80,7 @@ class Instance:
         """These nodes, in the groups that their ranges to each other connect."""
         if not len(nodes):
             return []
-        labels = csgraph.connected_components(self.graph[nodes][:, nodes], directed=False)[1]
+        labels = csgraph.connected_components(self.graph[nodes][:, nodes], connection="strong")[1]
         return np.split(nodes[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels))[:-1])
 
     @property
@@ -90,7 +91,7 @@ class Instance:
     @cached_property
     def reachable(self) -> Ints:
         """The sensors that a chain of ranges joins to an anchor."""
-        labels = csgraph.connected_components(self.graph, directed=False)[1]
+        labels = csgraph.connected_components(self.graph, connection="strong")[1]
         return np.flatnonzero(np.isin(labels[: self.sensors], labels[self.sensors :]))
 
     @property

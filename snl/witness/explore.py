@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from snl import budgets
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.geometry import compass, enclosing_weights
 from snl.proof.circles import Circles
-from snl.witness.descent import SIDES, interior, settle
+from snl.witness.descent import SIDES, descend, interior, settle
 from snl.witness.mapping import grounded
-from snl.witness.moves import kick_targets, kicks, reflections, reframed
+from snl.witness.moves import jumbled, kick_targets, kicks, reflections, reframed
 from snl.witness.patch import THIN, Patch, cut_patch
 from snl.witness.places import clearly_moved, enclosing_radii
 from snl.witness.separators import Group
@@ -19,6 +20,8 @@ from snl.witness.separators import Group
 # Batches are cut to about this many rows in all, which the cache holds.
 BATCH_ROWS = 12_000
 PUSH_STEPS = 30
+# With outliers, a push is repeated this often, each time without more of the ranges that stopped it.
+EXCUSES = 3
 # Limits narrower than this share of a range are widened to it while a mechanism swings.
 PLAY = 2e-3
 
@@ -72,6 +75,8 @@ def explore(scene: Scene, site: Probe, in_time: Callable[[], bool] = lambda: Tru
     patch = cut_patch(scene.instance, scene.layout, site.nodes, scene.broken)
     count, rng = len(patch.free), np.random.default_rng(int(site.nodes[0]))
     found = _jump(scene, patch, site, scene.layout, rng, in_time)
+    if site.thorough and patch.allowances.any():
+        found = np.concatenate([found, _scattered(scene, patch, found, rng, in_time)])
     if site.thorough:
         # Flips combine: a sensor that hangs on a flipped one has places that no single jump reaches.
         for local in _most_different(patch, found, scene.apart, 3):
@@ -112,6 +117,24 @@ def _pushes(scene: Scene, patch: Patch, site: Probe, found: Floats, in_time: Cal
         found, rows = more, rows[after > 1.005 * before]
         if not len(rows):
             break
+    return found
+
+
+def _scattered(
+    scene: Scene, patch: Patch, found: Floats, rng: np.random.Generator, in_time: Callable[[], bool]
+) -> Floats:
+    """Layouts that fit with other ranges as their outliers. Each round starts from the last one's outermost."""
+    count, before = min(budgets.SCATTERS, budgets.SCATTERED_ROWS // len(patch.pairs)), 0.0
+    for _ in range(budgets.SCATTER_ROUNDS):
+        places = _moves(found, np.arange(len(patch.free)))
+        if not in_time() or (size := float(enclosing_radii(places).sum())) < 1.03 * before:
+            break
+        chances = enclosing_weights(places).sum(axis=0) + 1e-9
+        starts = found[rng.choice(len(found), count, p=chances / chances.sum())]
+        starts, before = reframed(scene.instance, patch, jumbled(patch, starts, rng)), size
+        for _ in range(3):
+            starts = descend(patch, starts, patch.binding(patch.excess(starts)), 0.05, 6)
+        found = np.concatenate([found, _settled(scene.instance, patch, starts)])
     return found
 
 
@@ -187,8 +210,18 @@ def pushed(patch: Patch, layouts: Floats, limits: Floats, forces: Floats, swing:
         swung = layouts[:0]
     if patch.errors.max() < THIN or not len(layouts):
         return swung
-    layouts, inside = settle(patch, interior(patch, layouts, limits, forces, PUSH_STEPS), limits)
-    return np.concatenate([swung, layouts[inside]])
+    for turn in range(EXCUSES if patch.allowances.any() else 1):
+        if turn:
+            # An interior point is nearest to the limits that bear the most.
+            excess = patch.excess(layouts)
+            bearing = np.where(-excess < 0.05 * patch.error, 1 / (1 - excess / patch.error), 0)
+            limits = patch.binding(np.where(excess > 0, 1e6 + excess, bearing))
+        layouts, inside = settle(patch, interior(patch, layouts, limits, forces, PUSH_STEPS), limits)
+        layouts, forces = layouts[inside], forces[inside]
+        swung = np.concatenate([swung, layouts])
+        if not len(layouts):
+            break
+    return swung
 
 
 def _has_mechanism(patch: Patch, rows: Ints) -> bool:

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from snl.model.instance import Instance
-from snl.numerics.arrays import Bools, Floats, Ints
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.geometry import axes_through, compass, flat_through
 from snl.witness.descent import descend
 from snl.witness.patch import Patch
@@ -56,6 +56,24 @@ def kicks(patch: Patch, layout: Floats, sensors: Ints, targets: Floats) -> Float
     held[batch, rows] = True
     starts = patch.starts(places)
     return descend(patch, starts, patch.binding(patch.excess(starts)), 0.05, 6, held=held)
+
+
+def jumbled(patch: Patch, layouts: Floats, rng: np.random.Generator) -> Floats:
+    """In each layout, the nodes round a random one mirrored once or twice, in planes through other nodes.
+
+    Ranges among the moved nodes keep their lengths, and so do those to the nodes in the planes.
+    """
+    (batch, _, dimension), count, nodes = layouts.shape, len(patch.free), len(patch.nodes)
+    rows, places = np.arange(batch)[:, None], layouts[:, :count].copy()
+    away = norms(places - places[rows, rng.integers(count, size=(batch, 1))])
+    moved = away <= np.sort(away)[rows, rng.integers(2 * count, size=(batch, 1)).clip(max=count - 1)]
+    pivots = layouts[rows, rng.integers(nodes, size=(batch, 1))]
+    for chance in (1, 0.5):
+        spokes = layouts[rows, rng.integers(nodes, size=(batch, dimension - 1))] - pivots
+        normals = np.linalg.svd(spokes + 1e-9 * rng.normal(size=spokes.shape))[2][:, -1:]
+        heights = ((places - pivots) * normals).sum(axis=2) * moved * (rng.random((batch, 1)) < chance)
+        places -= 2 * heights[:, :, None] * normals
+    return patch.starts(places)
 
 
 def reframed(instance: Instance, patch: Patch, layouts: Floats) -> Floats:

@@ -12,15 +12,19 @@ from snl.parallel import Pool
 from snl.proof.circles import Circles
 from snl.witness.check import node_errors, outliers_of
 from snl.witness.explore import Finds, Probe, Scene, bearings, distinct, explore, pushed
+from snl.witness.folds import folding_groups
 from snl.witness.mapping import flattened, grounded
 from snl.witness.patch import cut_patch, mobile_nodes, nodes_near
-from snl.witness.places import APART, LEAST_APART, Places, clearly_moved
+from snl.witness.places import APART, LEAST_APART, Places, clearly_moved, enclosing_radii
 from snl.witness.separators import Group, hanging_groups, parts_of
 
 # A sensor whose radius is below this share of a clear move has no room to be pushed.
 CRAMPED = 0.005
 # A small network keeps this many whole layouts.
 MOST_LAYOUTS = 8
+
+# A group to reflect or a sensor to push, and whether to kick that sensor first.
+Plan = tuple[Group | int, bool]
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,17 @@ class Witnesses:
     layouts: tuple[Floats, ...]
 
 
-def find_witnesses(instance: Instance, layout: Floats, circles: Circles, pool: Pool) -> Witnesses:
-    """Search from a layout that fits. The circles only say where searching is of use."""
+def find_witnesses(
+    instance: Instance, layout: Floats, circles: Circles, pool: Pool, effort: str = "normal"
+) -> Witnesses:
+    """Search from a layout that fits. The circles only say where searching is of use.
+
+    At the `effort` "lean", all sensors are only pushed at once.
+    """
     apart = np.maximum(APART * node_errors(instance), LEAST_APART)
     places, sought = Places(layout, apart), np.zeros(instance.nodes, dtype=bool)
     kept: list[Finds] = []
-    for finds, targets in search(instance, layout, circles, apart, pool):
+    for finds, targets in search(instance, layout, circles, apart, pool, effort):
         places.add(finds.nodes, finds.places, finds.clear)
         sought[targets] = True
         if instance.sensors <= budgets.SMALL_NETWORK:
@@ -55,7 +64,7 @@ def find_witnesses(instance: Instance, layout: Floats, circles: Circles, pool: P
 
 
 def search(
-    instance: Instance, layout: Floats, circles: Circles, apart: Floats, pool: Pool
+    instance: Instance, layout: Floats, circles: Circles, apart: Floats, pool: Pool, effort: str = "full"
 ) -> list[tuple[Finds, Ints]]:
     """The finds of each site, with the sensors that it pushed."""
     mobile = mobile_nodes(instance, layout)
@@ -67,24 +76,49 @@ def search(
     flat = flattened(instance, layout)
     scene = Scene(instance, flat, layout, circles, outliers_of(instance, layout), apart, upright)
     restless = sensors[2 * circles.radii[sensors] > apart[sensors]]
-    groups = _groups(scene, sensors, restless)
     if mobile.sum() <= budgets.WHOLE:
-        site = Probe(np.flatnonzero(mobile), roomy, restless, groups, thorough=True)
+        site = Probe(np.flatnonzero(mobile), roomy, restless, _groups(scene, sensors, restless), thorough=True)
         return [(explore(scene, site, lambda: pool.remaining > 0), roomy)]
 
-    found: list[tuple[Finds, Ints]] = []
-    if len(sensors) <= min(budgets.LEAN, 2 * len(roomy)):
+    leant: list[tuple[Finds, Ints]] = []
+    reached = np.zeros(instance.nodes)
+    if len(sensors) <= min(budgets.LEAN, 2 * len(roomy)) and (effort == "full" or _sways(instance)):
         finds = _lean(scene, np.flatnonzero(mobile), pool)
-        found.append((finds, sensors[:0]))
-        leaning = upright.copy()
+        leant, leaning = [(finds, roomy)], upright.copy()
         leaning[:, finds.nodes] = finds.places
-        scene = replace(scene, leaning=leaning)
-    sites = _sites(scene, mobile, roomy, restless, groups)
-    for site, answer in zip(sites, pool.map(explore, scene, sites, "witnesses"), strict=True):
-        if answer is not None:
-            found.append((answer, site.targets))
+        scene, reached = replace(scene, leaning=leaning), _spreads(scene, finds, finds.nodes)
+    if effort == "lean":
+        return leant
+    jumps, pushes = _sites(scene, mobile, roomy, restless, reached)
+    small = instance.sensors <= budgets.SMALL_NETWORK
+    most = budgets.TARGETS + len(sensors) // 10 if small or effort == "full" else budgets.FEW_TARGETS
+    found, pushes = [], pushes[:most]
+    while jumps or pushes:
+        count = len(pushes) if effort == "full" else budgets.PROBES
+        sites = [_site(scene, mobile, *site) for site in jumps + pushes[:count]]
+        answers = zip(pool.map(explore, scene, sites, "witnesses"), sites, strict=True)
+        new = [(finds, site.targets) for finds, site in answers if finds is not None]
+        found, jumps, pushes = found + new, [], pushes[count:]
+        gains = [_spreads(scene, *each)[each[1]] > budgets.RAISED * reached[each[1]] for each in new]
+        if not pool.remaining or 2 * sum(gain.sum() for gain in gains) < sum(map(len, gains)):
+            break
     # Plain reflections make the best alternatives, so the leaning layouts come last.
-    return found[1:] + found[:1]
+    return found + leant
+
+
+def _sways(instance: Instance) -> bool:
+    """Whether pushing all at once is cheap, or most sensors hear no anchor and so move together."""
+    hearing = np.unique(instance.around(np.arange(instance.sensors, instance.nodes))[1])
+    return instance.sensors <= budgets.SMALL_NETWORK or 2 * len(hearing) < instance.sensors
+
+
+def _spreads(scene: Scene, finds: Finds, nodes: Ints) -> Floats:
+    """For each of these nodes, the floor that the finds give; 0 for other nodes."""
+    spreads, chosen = np.zeros(len(scene.layout)), np.isin(finds.nodes, nodes)
+    if chosen.any():
+        moves = finds.places[:, chosen] - scene.layout[finds.nodes[chosen]]
+        spreads[finds.nodes[chosen]] = enclosing_radii(moves.transpose(1, 0, 2))
+    return spreads
 
 
 def _groups(scene: Scene, sensors: Ints, restless: Ints) -> list[Group]:
@@ -100,6 +134,7 @@ def _groups(scene: Scene, sensors: Ints, restless: Ints) -> list[Group]:
             joints, members = (np.abs((layout[n] - center) @ normals[0]) for n in (part.joints, part.members))
             if instance.outliers or joints.max() < members.max() / 2:
                 groups.append(part)
+    groups += folding_groups(instance, layout, restless, scene.apart, scene.circles)
     wanted = np.zeros(instance.nodes, dtype=bool)
     wanted[restless] = True
     return [group for group in groups if wanted[group.members].any()]
@@ -120,33 +155,35 @@ def _lean(scene: Scene, nodes: Ints, pool: Pool) -> Finds:
     return Finds(patch.free, layouts[:, : len(nodes)], clear, np.full(len(layouts), -1))
 
 
-def _sites(scene: Scene, mobile: Bools, sensors: Ints, restless: Ints, groups: list[Group]) -> list[Probe]:
-    """A site for each group, while their sizes last, and one for each of the loosest sensors."""
-    instance, layout, none = scene.instance, scene.layout, sensors[:0]
-    sites, budget = [], 10 * instance.sensors + 2000
+def _sites(
+    scene: Scene, mobile: Bools, sensors: Ints, restless: Ints, reached: Floats
+) -> tuple[list[Plan], list[Plan]]:
+    """Where a jump is likely, as long as the sizes last; and the other sensors, the loosest first."""
+    instance, jumps, budget = scene.instance, list[Plan](), 10 * scene.instance.sensors + 2000
+    groups = _groups(scene, np.flatnonzero(mobile[: instance.sensors]), restless)
     for group in groups:
         if len(group.members) + budgets.PATCH <= budget:
             budget -= len(group.members) + budgets.PATCH
-            nodes = nodes_near(
-                instance, layout, group.members, mobile, len(group.members) + budgets.PATCH // 2
-            )
-            sites.append(Probe(nodes, none, none, [group]))
+            jumps.append((group, False))
 
     # Circles may be loose everywhere, so few ranges and an easy flip count as well.
     degrees, flips = np.diff(instance.graph.indptr)[sensors], _flip_misfits(scene)[sensors]
-    likely = np.isin(sensors, restless) & (
-        (degrees <= 2 * instance.dimension + 1 + instance.outliers) | (flips < 0.5)
-    )
-    looseness = scene.circles.radii[sensors] / scene.apart[sensors]
+    kicked = np.isin(sensors, restless)
+    likely = kicked & ((degrees <= 2 * instance.dimension + 1 + 2 * instance.outliers) | (flips < 0.5))
+    looseness = (scene.circles.radii - reached)[sensors] / scene.apart[sensors]
     ranks = np.argsort(np.argsort(-looseness, kind="stable")) + np.argsort(np.argsort(degrees, kind="stable"))
-    count = budgets.TARGETS + len(sensors) // 10
-    for index in np.lexsort((ranks, ~likely))[:count]:
-        target = sensors[[index]]
-        nodes = nodes_near(
-            instance, layout, target, mobile, budgets.PATCH * max(1, budgets.TARGETS // instance.sensors)
-        )
-        sites.append(Probe(nodes, target, target if likely[index] or instance.outliers else none, []))
-    return sites
+    order = np.argsort(ranks, kind="stable")
+    jumps += [(int(sensors[i]), True) for i in order[likely[order]][: budgets.TARGETS + len(sensors) // 10]]
+    return jumps, [(int(sensors[i]), False) for i in order[~likely[order]]]
+
+
+def _site(scene: Scene, mobile: Bools, subject: Group | int, kicked: bool) -> Probe:
+    instance, none = scene.instance, np.empty(0, dtype=np.intp)
+    if isinstance(subject, Group):
+        size = len(subject.members) + budgets.PATCH // 2
+        return Probe(nodes_near(instance, scene.layout, subject.members, mobile, size), none, none, [subject])
+    target, size = np.array([subject]), budgets.PATCH * max(1, budgets.TARGETS // instance.sensors)
+    return Probe(nodes_near(instance, scene.layout, target, mobile, size), target, target if kicked else none, [])
 
 
 def _flip_misfits(scene: Scene) -> Floats:
