@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from snl.io import load_result as load_result
     from snl.localize import locate as locate
     from snl.model.fixes import Track as Track
+    from snl.model.log import Log as Log
     from snl.model.network import Network as Network
     from snl.model.result import Result as Result
     from snl.planning.covering import coverage as coverage
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Enclosure": "snl.polynomial.enclosure",
     "InputError": "snl.errors",
+    "Log": "snl.model.log",
     "Network": "snl.model.network",
     "Problem": "snl.polynomial.problem",
     "QuadraticProblem": "snl.polynomial.problem",

@@ -16,14 +16,19 @@ THIN = 0.02
 THIN_IN_NOISE = 0.2
 
 
-def anchor_warnings(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> list[str]:
-    """`ids[i]` names node i. Without a fit, only the anchors' own geometry is checked."""
+def anchor_warnings(
+    instance: Instance, fit: Fit | None, ids: Sequence[str], pinned: bool = False
+) -> list[str]:
+    """`ids[i]` names node i. Without a fit, only the anchors' own geometry is checked.
+
+    If all sensors are `pinned`, anchors that are only nearly flat have done no harm.
+    """
     if instance.frame:
         return []
-    return [*_flat(instance, fit, ids), *(_off(instance, fit, ids) if fit else ())]
+    return [*_flat(instance, fit, ids, pinned), *(_off(instance, fit, ids) if fit else ())]
 
 
-def _flat(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> list[str]:
+def _flat(instance: Instance, fit: Fit | None, ids: Sequence[str], pinned: bool) -> list[str]:
     near, far, _ = instance.around(np.arange(instance.sensors, instance.nodes))
     nodes = np.flatnonzero(np.bincount(near[far < instance.sensors]))
     if not len(nodes):
@@ -31,6 +36,8 @@ def _flat(instance: Instance, fit: Fit | None, ids: Sequence[str]) -> list[str]:
     names = listed([ids[node] for node in (nodes + instance.sensors).tolist()])
     center, normal, spreads = best_plane(instance.anchors[nodes])
     rounding = instance.anchor_errors[nodes].min() + 1e-12
+    if pinned and spreads[-1] > rounding:
+        return []
     if len(nodes) == 1:
         return [
             f"only the anchor {names} has ranges to sensors, so the layout can turn about it: add anchors"

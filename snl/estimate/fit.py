@@ -70,7 +70,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
         unknown = np.full((count, dimension, dimension), np.nan)
         return Fit(stated, unknown[:, 0], residuals, unknown, np.empty(0, dtype=np.intp))
 
-    relaxed = relaxed_point(problem, solver)
+    relaxed, start = relaxed_point(problem, solver), instance.starts if start is None else start
     given = [] if start is None else [_completed(problem, start[problem.nodes])]
     found = search(problem, given if relaxed is None else [*given, relaxed])
     if start is None and not instance.frame:

@@ -98,7 +98,7 @@ def _located(
         )
     run = _run(limited, placement, instance, options, pool, solver)
     if stating is not None:
-        run.fit, run.limits, run.warnings = stating.fit, stating.kind, list(stating.warnings)
+        run.fit, run.limits_kind, run.warnings = stating.fit, stating.kind, list(stating.warnings)
 
     def finish(found: Batch) -> Result:
         result = report(limited, placement, run, found)
@@ -130,7 +130,7 @@ def _run(
         and instance.exact
         and placement.distortion < 1e-12
         and instance.anchor_errors[used].max(initial=0) <= 1e-5,
-        tolerance=float(np.median(tolerances(instance, placement))) if instance.sensors else 0.0,
+        tolerances=tolerances(instance, placement),
         pool=pool,
         solver=solver,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from snl.tighten.rigid import Reduced
 
 @dataclass
 class Run:
-    """`stated` is false if the ranges are only presumed exact. Lengths up to `tolerance` count as 0.
+    """`stated` is false if the ranges are only presumed exact. A sensor's `tolerances` count as 0.
 
     Anchors are `firm` if nothing that one part does can affect them: they have no stated error, no ranges
     that may fail, and no frame. The ranges are `rigid` if they are exact enough to substitute bodies.
@@ -32,16 +33,20 @@ class Run:
     stated: bool
     firm: bool
     rigid: bool
-    tolerance: float
+    tolerances: Floats
     pool: Pool
     solver: Solver
     fit: Fit | None = None
     # Where the limits come from: "stated", "sigma" or "learned".
-    limits: str = "stated"
+    limits_kind: str = "stated"
     warnings: list[str] = field(default_factory=list)
     batches: list["Batch"] = field(default_factory=list)
     # Shows what the batches hold now to whoever asked for interim results.
     publish: Callable[["Batch | None"], None] = lambda batch: None
+
+    @cached_property
+    def tolerance(self) -> float:
+        return float(np.median(self.tolerances)) if len(self.tolerances) else 0.0
 
 
 @dataclass

@@ -9,7 +9,6 @@ import numpy as np
 from snl.errors import listed
 from snl.estimate import anchor_warnings
 from snl.localize.batches import Batch, Run
-from snl.localize.pinning import tolerances
 from snl.localize.statistical import statistics_of
 from snl.model.network import Network
 from snl.model.result import Conflict, Joint, RangeResidual, Result
@@ -39,12 +38,11 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
     floors = np.full(count, np.nan) if found.floors is None else scale * found.floors[rows]
     floors[cut_off | (found.circles is None)] = np.nan
 
-    none = np.empty((0, dimension))
-    alternatives = tuple(
-        placement.points(found.alternatives[row]) if row in found.alternatives else none
-        for row in rows.tolist()
-    )
-    limits = np.append(tolerances(instance, placement), np.full(len(instance.anchors), run.tolerance))
+    alternatives = [np.empty((0, dimension))] * count
+    for node, places in found.alternatives.items():
+        # A frame swaps two nodes, so the numbering is its own inverse.
+        alternatives[placement.nodes[node]] = placement.points(places)
+    limits = np.append(run.tolerances, np.full(len(instance.anchors), run.tolerance))
     statuses = np.select(
         [
             cut_off,
@@ -79,10 +77,11 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
         )
     refuted = refuted[rows]
     statistics = statistics_of(network, placement, run, found)
+    settled = bool(np.all(statuses[~cut_off] == "pinned"))
     warnings = [
         *statistics.cautions,
         *network.notices,
-        *anchor_warnings(instance, fit, [ids[node] for node in placement.nodes.tolist()]),
+        *anchor_warnings(instance, fit, [ids[node] for node in placement.nodes.tolist()], settled),
         *_verdicts(run, found, residuals, [ids[i] for i in np.flatnonzero(refuted)]),
         *_gaps(
             run, found, [ids[i] for i in np.flatnonzero(cut_off)], int((np.isnan(radii) & ~refuted).sum())
@@ -103,7 +102,7 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
         likely_radii=statistics.likely_radii,
         noise=statistics.noise,
         robust_estimates=points(found.estimates if fit is None else fit.positions),
-        alternatives=alternatives,
+        alternatives=tuple(alternatives),
         warnings=tuple(warnings),
         suspect_ranges=named(suspects),
         conflict=None if found.conflict is None else Conflict(named(found.conflict), smallest),
@@ -140,7 +139,7 @@ def _described(network: Network, run: Run, found: Batch) -> dict[str, Any]:
     if not run.stated and found.circles is None:
         described["error"] = None
     return described | {
-        "limits": getattr(network, "limits_kind", "stated"),
+        "limits": network.limits_kind,
         "range_errors": int(np.isfinite(network.range_errors).sum()),
         "uncertain_anchors": int((network.anchor_errors > 0).sum()),
         "method": None if run.options.estimate_only else run.options.method,
@@ -162,6 +161,8 @@ def _verdicts(run: Run, found: Batch, residuals: Floats, refuted: list[str]) -> 
         ]
     if found.conflict is not None:
         return ["the ranges contradict the stated errors, so no circle can be promised"]
+    if found.circles is None and not run.pool.remaining:
+        return [f"no layout that fits was found in time ({sizes}), so there are no circles"]
     if found.circles is None:
         return [
             f"the ranges are not exact ({sizes}), so there are no circles: "

@@ -41,6 +41,8 @@ class Instance:
     exact: bool = False
     at_anchors: bool = True
     ground: Ground | None = None
+    # The user's guess at each node's place, or NaN. Only the estimates start from it.
+    starts: Floats | None = None
 
     @property
     def dimension(self) -> int:
@@ -136,6 +138,7 @@ class Instance:
             pairs=pairs,
             box_lower=self.box_lower[nodes],
             box_upper=self.box_upper[nodes],
+            starts=None if self.starts is None else self.starts[nodes],
             frame=tuple(number[list(self.frame)].tolist()),
             **columns,
         )

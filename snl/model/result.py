@@ -116,6 +116,12 @@ class Result:
 
         save_result(self, path)
 
+    def save_limits(self, path: str | PathLike[str]) -> None:
+        """Write the ranges as a .csv file with each one's limits, which `load` reads in their place."""
+        from snl.io import save_limits
+
+        save_limits(self, path)
+
     def plot(self, path: str | PathLike[str] | None = None, *, plan: Any = None) -> Any:
         """Draw the paper's three panels and return the figure; write a .png, .svg, .pdf or .html file.
 

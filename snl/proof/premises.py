@@ -111,7 +111,9 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
     box_upper[:sensors] = box_upper[:sensors].clip(
         max=(high - origin + 4 * EPS * (np.abs(high) + np.abs(origin))) / scale
     )
-    moved = 0.0 if frame else 32 * EPS + 4 * EPS * norms(anchors) / scale
+    # An anchor is shifted and scaled. Far from the origin, its 15 stored digits lose more than that.
+    away = norms(anchors) / scale
+    moved = 0.0 if frame else EPS * np.maximum(32 + 4 * away, 27 * away)
     instance = Instance(
         sensors=sensors,
         anchors=(anchors - origin) / scale,
@@ -128,8 +130,16 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
         exact=bool(np.all(upper - lower <= 2 * EXACT * size)),
         at_anchors=options.outliers_at == "nodes",
         ground=ground,
+        starts=_starts(network, placement, frame),
     )
     return instance, placement
+
+
+def _starts(network: Network, placement: Placement, frame: list[int]) -> Floats | None:
+    if np.isnan(network.starts).all():
+        return None
+    origin = network.starts[frame[0]] if frame else placement.origin
+    return (np.vstack([network.starts, network.anchors])[placement.nodes] - origin) / placement.scale
 
 
 def with_distortion(frame: LocalFrame, network: Network, longest: Floats, outliers: int = 0) -> LocalFrame:

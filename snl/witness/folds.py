@@ -13,7 +13,9 @@ SIZES = (2, 3, 4, 6, 9)
 MISFIT = 0.6
 
 
-def folding_groups(instance: Instance, layout: Floats, sensors: Ints, apart: Floats, circles: Circles) -> list[Group]:
+def folding_groups(
+    instance: Instance, layout: Floats, sensors: Ints, apart: Floats, circles: Circles
+) -> list[Group]:
     """Clusters round these sensors whose mirror image, over the nodes that they range to, nearly fits."""
     degrees, trials = np.diff(instance.graph.indptr), dict[bytes, tuple[float, Group]]()
     movable = np.isin(np.arange(instance.nodes), sensors)
@@ -21,7 +23,9 @@ def folding_groups(instance: Instance, layout: Floats, sensors: Ints, apart: Flo
         near = np.unique(instance.around(np.array([seed]))[1])
         near = near[movable[near]]
         # A fold takes along the near neighbours that are held least.
-        near = np.append(seed, near[np.argsort(degrees[near] * norms(layout[near] - layout[seed]), kind="stable")])
+        near = np.append(
+            seed, near[np.argsort(degrees[near] * norms(layout[near] - layout[seed]), kind="stable")]
+        )
         for members in (np.sort(near[:size]) for size in SIZES if size <= len(near)):
             if members.tobytes() not in trials:
                 trials[members.tobytes()] = _trial(instance, layout, members, apart, circles)
@@ -29,7 +33,9 @@ def folding_groups(instance: Instance, layout: Floats, sensors: Ints, apart: Flo
     return [group for misfit, group in best if misfit < MISFIT]
 
 
-def _trial(instance: Instance, layout: Floats, members: Ints, apart: Floats, circles: Circles) -> tuple[float, Group]:
+def _trial(
+    instance: Instance, layout: Floats, members: Ints, apart: Floats, circles: Circles
+) -> tuple[float, Group]:
     near, far, _ = instance.around(members)
     leaving = ~(far[:, None] == members).any(axis=1)
     near, far = near[leaving], far[leaving]

@@ -77,7 +77,9 @@ def search(
     scene = Scene(instance, flat, layout, circles, outliers_of(instance, layout), apart, upright)
     restless = sensors[2 * circles.radii[sensors] > apart[sensors]]
     if mobile.sum() <= budgets.WHOLE:
-        site = Probe(np.flatnonzero(mobile), roomy, restless, _groups(scene, sensors, restless), thorough=True)
+        site = Probe(
+            np.flatnonzero(mobile), roomy, restless, _groups(scene, sensors, restless), thorough=True
+        )
         return [(explore(scene, site, lambda: pool.remaining > 0), roomy)]
 
     leant: list[tuple[Finds, Ints]] = []
@@ -183,7 +185,9 @@ def _site(scene: Scene, mobile: Bools, subject: Group | int, kicked: bool) -> Pr
         size = len(subject.members) + budgets.PATCH // 2
         return Probe(nodes_near(instance, scene.layout, subject.members, mobile, size), none, none, [subject])
     target, size = np.array([subject]), budgets.PATCH * max(1, budgets.TARGETS // instance.sensors)
-    return Probe(nodes_near(instance, scene.layout, target, mobile, size), target, target if kicked else none, [])
+    return Probe(
+        nodes_near(instance, scene.layout, target, mobile, size), target, target if kicked else none, []
+    )
 
 
 def _flip_misfits(scene: Scene) -> Floats:

@@ -157,3 +157,15 @@ def test_bad_calls_are_refused():
         snl.advise("nodes.csv")
     with pytest.raises(snl.InputError, match="give error to locate"):
         snl.advise(located(star((1, 2), TRIANGLE)), error=0.1)
+
+
+def test_advice_names_an_offset_and_says_from_what_to_what():
+    rng, corners = np.random.default_rng(0), [(0, 0), (9, 0), (0, 7), (9, 7)]
+    pairs = [(s, 8 + a) for s in range(8) for a in range(4)]
+    network = measured(rng.uniform(1, 6, (8, 2)), corners, pairs, 0.5 + rng.normal(0, 0.01, 32), unit="m")
+    result = snl.locate(network, error=0.6, workers=1)
+    advice = snl.advise(result)
+    assert {sensor.kind for sensor in advice.loose} == {"offset"}
+    assert any("+0.5 on every reading" in text for text in advice.warnings)
+    best = advice.suggestions[0]
+    assert f"from {result.radii[result.ids.index(best.helps[0])]:.2g} m to" in best.text

@@ -2,9 +2,11 @@ import inspect
 import io
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -220,3 +222,31 @@ def test_ctrl_c_exits_with_130_even_inside_compiled_code(work):
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
         assert (process.communicate(timeout=60)[1], process.returncode) == (b"", 130)
+
+
+def test_the_summary_keeps_the_kinds_of_radius_apart_and_limits_come_back(run):
+    snl.generate(sensors=6, anchors="corners", radio_range=2, noise=0.01, noise_kind="gaussian").save("site")
+    plain = run("locate site").out
+    assert "likely radius is statistical" in plain
+    assert "Circles proven" not in plain
+    assert "Circles proven from stated limits" in run("locate site --error 0.1").out
+    learned = run("locate site --error auto --save-limits limits.csv --out first.json").out
+    again = run("locate site/nodes.csv limits.csv --out second.json").out
+    assert all("Circles proven from LEARNED limits" in text for text in (learned, again))
+    assert snl.load_result("second.json").radii == pytest.approx(
+        snl.load_result("first.json").radii, rel=0.05
+    )
+    assert run("locate site --error 0.1 --save-limits other.csv").status == 2
+
+
+def test_one_sensor_gets_its_position_in_degrees_and_a_loose_one_none(run):
+    os.mkdir("geo")
+    # By the length of a degree at the equator: 110,574 m north, and 111,319 m east.
+    Path("geo/nodes.csv").write_text("id,lat,lon\nA,0,0\nB,0.002,0.001\nC,0,0.002\n")
+    Path("geo/ranges.csv").write_text("a,b,distance\nT,A,156.904\nT,B,110.574\nT,C,156.904\nU,A,50\n")
+    rows = {line.split()[0]: line for line in run("locate geo").out.splitlines() if line.startswith("  ")}
+    assert [float(angle) for angle in re.search(r"\) +(\S+), (\S+)", rows["T"]).groups()] == pytest.approx(
+        [0.001, 0.001], abs=1e-6
+    )
+    assert rows["T"].endswith(" m")
+    assert "not fixed" in rows["U"]

@@ -228,3 +228,12 @@ def test_a_dry_run_counts_and_writes_nothing(file, tmp_path, capsys):
     assert not (tmp_path / "out").exists()
     totals = {name: snl.sweep(name, dry_run=True).total for name in built_in("sweeps")}
     assert totals == {"anchors": 150, "noise": 30, "onset": 140, "table5": 25, "table6": 20}
+
+
+def test_rows_keep_likely_radii_apart_from_those_proven_from_each_kind_of_limits(tmp_path):
+    scenario = {"sensors": 5, "anchors": "corners", "radio_range": 2, "noise": 0.01, "noise_kind": "gaussian"}
+    snl.sweep({"scenario": scenario, "sweep": {"error": [0.1, "sigma", "auto"]}}, tmp_path, workers=1)
+    sweep = snl.load_sweep(tmp_path)
+    assert [row["limits"] for row in sweep.rows] == ["stated", "sigma", "learned"]
+    assert all(0 < row["likely_median"] < 2 * row["radius_median"] for row in sweep.rows)
+    assert any("learned" in text for text in sweep.warnings)
