@@ -1,6 +1,7 @@
 """How an option is declared: once, as a field of a record, for keywords, flags, files and the dashboard."""
 
 import json
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
@@ -23,7 +24,7 @@ class Option:
     hint: str = ""
     placeholder: str = ""
     choices: tuple[str, ...] = ()
-    most: float = 1e30
+    most: float = sys.float_info.max
     words: tuple[str, ...] = ()
     items: type | None = None
     check: Callable[[Any], Any] | None = None

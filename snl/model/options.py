@@ -179,7 +179,7 @@ def _amount(option: Option, value: Any) -> float | int:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not 0 <= number <= option.most:
-        span = ", 0 or more" if math.isinf(option.most) else f" from 0 to {option.most:g}"
+        span = ", 0 or more" if option.most > 1e300 else f" from 0 to {option.most:g}"
         raise InputError(f"{option.flag} must be a number{' or '.join([span, *option.words])}, not {value!r}")
     if option.kind is int and not number.is_integer():
         raise InputError(f"{option.flag} must be a whole number, not {value!r}")

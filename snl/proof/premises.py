@@ -65,7 +65,7 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
     if frame:
         nodes[[frame[0], -1]] = nodes[[-1, frame[0]]]
         anchors, anchor_errors = np.zeros((1, dimension)), np.zeros(1)
-    sensors, nlos = count - len(anchors), options.nlos or 0.0
+    sensors = count - len(anchors)
     # Anchors without ranges must not set the size, by which rounding is measured.
     used = np.bincount(nodes[network.pairs].ravel(), minlength=count)[sensors:] > 0
     heard = anchors[used] if used.any() else anchors
@@ -73,7 +73,11 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
     scale = float(max(2 * norms(heard - origin).max(), np.median(readings))) or 1.0
     if 0 < (extent := max(np.abs(heard - origin).max(), np.median(readings)) or readings.max()) < SMALLEST:
         raise InputError(f"the network's size is {extent:.3g}, below {SMALLEST:g}: use a smaller unit")
-    general = float(options.error or 0.0) + (options.rel_error or 0.0) * readings
+    # Errors this large leave no limits anyway, and their sums cannot overflow.
+    error, relative, nlos = (
+        min(float(x or 0), 1e250) for x in (options.error, options.rel_error, options.nlos)
+    )
+    general = error + relative * readings
     errors, offsets = (
         np.where(np.isnan(network.range_errors), general, network.range_errors),
         network.offsets[network.pairs],

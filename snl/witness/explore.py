@@ -123,7 +123,7 @@ def _pushes(scene: Scene, patch: Patch, site: Probe, found: Floats, in_time: Cal
 def _scattered(
     scene: Scene, patch: Patch, found: Floats, rng: np.random.Generator, in_time: Callable[[], bool]
 ) -> Floats:
-    """Layouts that fit with other ranges as their outliers. Each round starts from the last one's outermost."""
+    """Layouts that fit with other ranges as outliers. Each round starts from the outermost so far."""
     count, before = min(budgets.SCATTERS, budgets.SCATTERED_ROWS // len(patch.pairs)), 0.0
     for _ in range(budgets.SCATTER_ROUNDS):
         places = _moves(found, np.arange(len(patch.free)))

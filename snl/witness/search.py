@@ -83,18 +83,18 @@ def search(
         return [(explore(scene, site, lambda: pool.remaining > 0), roomy)]
 
     leant: list[tuple[Finds, Ints]] = []
-    reached = np.zeros(instance.nodes)
+    reached: Floats = np.zeros(instance.nodes)
     if len(sensors) <= min(budgets.LEAN, 2 * len(roomy)) and (effort == "full" or _sways(instance)):
         finds = _lean(scene, np.flatnonzero(mobile), pool)
         leant, leaning = [(finds, roomy)], upright.copy()
-        leaning[:, finds.nodes] = finds.places
+        leaning[:, finds.nodes] = finds.places[: len(leaning)]
         scene, reached = replace(scene, leaning=leaning), _spreads(scene, finds, finds.nodes)
     if effort == "lean":
         return leant
     jumps, pushes = _sites(scene, mobile, roomy, restless, reached)
     small = instance.sensors <= budgets.SMALL_NETWORK
     most = budgets.TARGETS + len(sensors) // 10 if small or effort == "full" else budgets.FEW_TARGETS
-    found, pushes = [], pushes[:most]
+    found, pushes = list[tuple[Finds, Ints]](), pushes[:most]
     while jumps or pushes:
         count = len(pushes) if effort == "full" else budgets.PROBES
         sites = [_site(scene, mobile, *site) for site in jumps + pushes[:count]]
@@ -143,16 +143,20 @@ def _groups(scene: Scene, sensors: Ints, restless: Ints) -> list[Group]:
 
 
 def _lean(scene: Scene, nodes: Ints, pool: Pool) -> Finds:
-    """Push all nodes at once along each bearing: with few anchors, that is how each goes farthest."""
+    """Push all nodes at once along each bearing: with few anchors, that is how each goes farthest.
+
+    The first layouts, one for each bearing, have no other outliers than the given one. Sites stand on those.
+    """
     patch = cut_patch(scene.instance, scene.layout, nodes, scene.broken)
     home = patch.home[None]
-    limits = patch.binding(patch.excess(home))
-    layouts = np.repeat(home, 2 * scene.instance.dimension, axis=0)
-    for layout, direction in zip(layouts, bearings(scene.instance.dimension), strict=True):
+    limits, firsts, lasts = patch.binding(patch.excess(home)), [], []
+    for direction in bearings(scene.instance.dimension):
         forces = np.broadcast_to(direction / np.sqrt(len(nodes)), (1, *patch.movable.shape))
-        if pool.remaining and len(found := pushed(patch, home, limits, forces, False)):
-            found, good = grounded(scene.stated, patch, found[-1:])
-            layout[:] = found[0] if good[0] else layout
+        found = pushed(patch, home, limits, forces, False) if pool.remaining else home[:0]
+        found, good = grounded(scene.stated, patch, found)
+        firsts.append(found[:1] if good[:1].any() else home)
+        lasts.append(found[1:][good[1:]][-1:])
+    layouts = np.concatenate(firsts + lasts)
     clear = clearly_moved(patch, layouts, scene.apart)
     return Finds(patch.free, layouts[:, : len(nodes)], clear, np.full(len(layouts), -1))
 

@@ -121,7 +121,7 @@ def test_a_true_region_leaves_an_exact_fit_where_it_is(seed):
     "keys",
     [
         {"scenario": "figure2", "noise": 0.005},
-        {"sensors": 300, "anchors": "corners", "radio_range": 0.115, "noise": 0.005, "seed": 9},
+        {"sensors": 120, "anchors": "corners", "radio_range": 0.18, "noise": 0.01},
     ],
 )
 def test_a_sparse_fit_neither_collapses_nor_accuses(keys):
@@ -156,7 +156,10 @@ def test_nothing_is_sought_after_the_time_limit(monkeypatch):
     assert any("time limit" in text for text in result.warnings)
 
 
-@pytest.mark.parametrize("options", [{"error": 1e200}, {"rel_error": 1e200}, {"error": 1, "nlos": 1e300}])
+@pytest.mark.parametrize(
+    "options", [{"error": 1e29}, {"error": 1e200}, {"rel_error": 1.7e308}, {"error": 1e308, "nlos": 1e308}]
+)
+@pytest.mark.filterwarnings("error")
 def test_huge_errors_do_not_overflow(options):
     result = snl.locate(star((3, 4), [(0, 0), (6, 0), (0, 8)]), workers=1, **options)
     assert not result.outside

@@ -231,7 +231,7 @@ def test_a_dry_run_counts_and_writes_nothing(file, tmp_path, capsys):
 
 
 def test_rows_keep_likely_radii_apart_from_those_proven_from_each_kind_of_limits(tmp_path):
-    scenario = {"sensors": 5, "anchors": "corners", "radio_range": 2, "noise": 0.01, "noise_kind": "gaussian"}
+    scenario = {"sensors": 3, "anchors": "grid", "radio_range": 2, "noise": 0.01, "noise_kind": "gaussian"}
     snl.sweep({"scenario": scenario, "sweep": {"error": [0.1, "sigma", "auto"]}}, tmp_path, workers=1)
     sweep = snl.load_sweep(tmp_path)
     assert [row["limits"] for row in sweep.rows] == ["stated", "sigma", "learned"]
