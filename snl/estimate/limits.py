@@ -8,7 +8,7 @@ from snl.estimate.posterior import Predictions
 from snl.numerics.arrays import Floats
 
 # An ordinary range's error is within this many σ of its offset.
-ORDINARY = 3.75
+ORDINARY = 3.5
 # A true distance is within so many of its standard deviations of the fitted one, or so many σ if more.
 FITTED, LEAST = 3.0, 2.0
 
@@ -22,7 +22,7 @@ def learned_limits(
     freedom. Each residual lies inside its limits, so the fitted layout meets them all.
     """
     student = -stdtrit(np.clip(spare, 1, 1e9), ndtr(-3)) / 3
-    fitted = predictions.variances * predictions.freedom + (noise.hidden * np.nanmedian(deviations)) ** 2
+    fitted = predictions.variances * predictions.freedom + (noise.hidden * np.nanmedian(deviations)) ** 2 / 2
     margins = student * np.maximum(FITTED * np.sqrt(fitted), LEAST * deviations)
     usual = student * ORDINARY * deviations
     return np.minimum(-usual, residuals - margins), np.maximum(usual, residuals + margins)
