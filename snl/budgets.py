@@ -170,3 +170,5 @@ PROBES, RAISED, FEW_TARGETS = 12, 1.05, 36
 FOLD_SEEDS, FOLDS = 80, 30
 # With outliers, a small network is jumbled this many times, or for this many rows, in at most these rounds.
 SCATTERS, SCATTERED_ROWS, SCATTER_ROUNDS = 800, 50_000, 6
+# Whether the limits only just fit is asked of this many sensors, those with the smallest circles.
+TIGHTEST = 150

@@ -62,9 +62,9 @@ def _lowered(instance_at: Callable[[float], Instance], layout: Floats, error: fl
     return error
 
 
-def round_up(value: float) -> float:
-    """The next number of three significant digits."""
+def round_up(value: float, digits: int = 3) -> float:
+    """The next number of so many significant digits."""
     if not value > 0:
         return 0.0
-    exponent = math.floor(math.log10(value)) - 2
+    exponent = math.floor(math.log10(value)) + 1 - digits
     return float(f"{math.ceil(value / 10.0**exponent)}e{exponent}")
