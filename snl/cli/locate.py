@@ -1,6 +1,6 @@
 """`snl locate`."""
 
-import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -56,7 +56,10 @@ def locate(
     if save_limits is not None:
         result.save_limits(save_limits)
     if as_json:
-        print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
+        from snl.io import result_line
+
+        sys.stdout.writelines(result_line(result))
+        sys.stdout.flush()
     else:
         from snl.cli.summary import print_summary
 

@@ -85,10 +85,10 @@ def search(
     leant: list[tuple[Finds, Ints]] = []
     reached: Floats = np.zeros(instance.nodes)
     if len(sensors) <= min(budgets.LEAN, 2 * len(roomy)) and (effort == "full" or _sways(instance)):
-        finds = _lean(scene, np.flatnonzero(mobile), pool)
-        leant, leaning = [(finds, roomy)], upright.copy()
-        leaning[:, finds.nodes] = finds.places[: len(leaning)]
-        scene, reached = replace(scene, leaning=leaning), _spreads(scene, finds, finds.nodes)
+        farthest, grounds = _lean(scene, np.flatnonzero(mobile), pool)
+        leant, leaning = [(farthest, roomy), (grounds, roomy)], upright.copy()
+        leaning[:, grounds.nodes] = grounds.places
+        scene, reached = replace(scene, leaning=leaning), _spreads(scene, farthest, farthest.nodes)
     if effort == "lean":
         return leant
     jumps, pushes = _sites(scene, mobile, roomy, restless, reached)
@@ -142,10 +142,10 @@ def _groups(scene: Scene, sensors: Ints, restless: Ints) -> list[Group]:
     return [group for group in groups if wanted[group.members].any()]
 
 
-def _lean(scene: Scene, nodes: Ints, pool: Pool) -> Finds:
+def _lean(scene: Scene, nodes: Ints, pool: Pool) -> list[Finds]:
     """Push all nodes at once along each bearing: with few anchors, that is how each goes farthest.
 
-    The first layouts, one for each bearing, have no other outliers than the given one. Sites stand on those.
+    First the farthest layouts, and then those with no new outliers, on which sites may stand.
     """
     patch = cut_patch(scene.instance, scene.layout, nodes, scene.broken)
     home = patch.home[None]
@@ -155,10 +155,13 @@ def _lean(scene: Scene, nodes: Ints, pool: Pool) -> Finds:
         found = pushed(patch, home, limits, forces, False) if pool.remaining else home[:0]
         found, good = grounded(scene.stated, patch, found)
         firsts.append(found[:1] if good[:1].any() else home)
-        lasts.append(found[1:][good[1:]][-1:])
-    layouts = np.concatenate(firsts + lasts)
-    clear = clearly_moved(patch, layouts, scene.apart)
-    return Finds(patch.free, layouts[:, : len(nodes)], clear, np.full(len(layouts), -1))
+        lasts.append(found[good][-1:] if good.any() else home)
+    return [
+        Finds(
+            patch.free, each[:, : len(nodes)], clearly_moved(patch, each, scene.apart), np.full(len(each), -1)
+        )
+        for each in map(np.concatenate, (lasts, firsts))
+    ]
 
 
 def _sites(
