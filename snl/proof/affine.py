@@ -53,9 +53,9 @@ def dependency_of(body: Placed, base: Ints, steps: Floats) -> Dependency:
     """
     local, weights = body.centers - body.centers[base[0]], np.column_stack([1 - steps.sum(axis=1), steps])
     slack = body.radii + np.abs(weights) @ body.radii[base] + norms(local - weights @ local[base])
-    # The weights sum to 1 but for ℓ operations, and a member's misfit takes ℓ + 4.
+    # The weights sum to 1 but for ℓ operations, and a member's misfit and its slack take ℓ + 6.
     defects = 8 * EPS * (1 + np.abs(weights).sum(axis=1))
-    slack += defects * (norms(local).max() + body.radii[base[0]])
+    slack += defects * (norms(local).max() + body.radii[base[0]] + slack)
     return Dependency(body.nodes, body.nodes[base].tolist(), weights, slack, defects)
 
 
@@ -87,6 +87,7 @@ def _combine(node: int | None, terms: Sequence[tuple[float, Affine]], slack: flo
         for unknown, weight in term.weights.items():
             weights[unknown] += factor * weight
     slack += sum(abs(weight) for weight in weights.values() if abs(weight) < NOISE)
+    # MARGIN pays for the sum of the slack's own terms.
     return Affine(node, offset, {j: w for j, w in weights.items() if abs(w) >= NOISE}, slack * (1 + MARGIN))
 
 

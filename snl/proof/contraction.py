@@ -9,7 +9,7 @@ from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.numerics.geometry import rigid_motions
 from snl.proof.circles import Circles, Placed
-from snl.proof.rounding import EPS, MARGIN
+from snl.proof.rounding import EPS
 from snl.proof.substitution import Substitution
 
 
@@ -126,15 +126,14 @@ def korn(system: Linearisation, shift: float, factor: sparse.csc_array, pivots: 
     ‖J e‖ ≤ η + ‖B e‖/3 gives ‖J e‖² − ‖B e‖² ≤ 9η²/8. As in Korn's inequality, J outweighs B once the
     circles are small beside the ranges, however many there are. So they may be larger than for `kantorovich`.
     """
-    start, floor = system.start, _eigenvalue_floor(system.jacobian, shift, factor, pivots, 0, bending(system))
-    radius = _noise(system) * np.sqrt(9 / 8 / floor) if floor > 0 and not system.floating else np.inf
+    start, sigma = system.start, _least_stretch(system, shift, factor, pivots, 0, bending(system))
+    radius = _noise(system) * np.sqrt(9 / 8) / sigma if sigma > 0 and not system.floating else np.inf
     return Placed(start.nodes, start.centers, np.fmin(start.radii, radius))
 
 
 def _noise(system: Linearisation) -> float:
-    """η. A norm takes an operation for each term, and MARGIN pays for the few that use it."""
-    margin = MARGIN + len(system.slack) * EPS
-    return float(np.linalg.norm(system.residual) + np.linalg.norm(system.slack)) * (1 + margin)
+    """η, which bounds J e plus the remainders."""
+    return float(np.linalg.norm(system.residual) + np.linalg.norm(system.slack))
 
 
 def kantorovich(system: Linearisation, shift: float, factor: sparse.csc_array, pivots: Floats) -> Placed:
@@ -146,17 +145,17 @@ def kantorovich(system: Linearisation, shift: float, factor: sparse.csc_array, p
     """
     start, (count, dimension) = system.start, system.start.centers.shape
     nullity = dimension * (dimension + 1) // 2 if system.floating and count > dimension else 0
-    sigma = np.sqrt(_eigenvalue_floor(system.jacobian, shift, factor, pivots, nullity))
+    sigma = _least_stretch(system, shift, factor, pivots, nullity)
     # Σ|d|⁴ ≤ ‖M‖∞² ‖M‖₁ max|M| ‖e‖⁴, by Cauchy-Schwarz and Schur's test.
     sizes = abs(system.moves)
     curvature = (
         system.scales.max() * sizes.sum(axis=1).max() / 2 * np.sqrt(sizes.sum(axis=0).max() * sizes.max())
     )
-    noise, total = _noise(system), float(np.linalg.norm(start.radii)) * (1 + (count + 2) * EPS)
-    if not (noise + curvature * total**2) * (1 + MARGIN) < sigma * total:
+    noise, total = _noise(system), float(np.linalg.norm(start.radii))
+    if not noise + curvature * total**2 < sigma * total:
         return Placed(start.nodes, start.centers, np.full(count, np.inf))
     for _ in range(30):
-        total = (noise + curvature * total**2) / sigma * (1 + MARGIN)
+        total = (noise + curvature * total**2) / sigma
     return Placed(
         start.nodes,
         start.centers,
@@ -164,19 +163,20 @@ def kantorovich(system: Linearisation, shift: float, factor: sparse.csc_array, p
     )
 
 
-def _eigenvalue_floor(
-    jacobian: sparse.csr_array,
+def _least_stretch(
+    system: Linearisation,
     shift: float,
     factor: sparse.csc_array,
     pivots: Floats,
     nullity: int,
     less: sparse.csr_array | None = None,
 ) -> float:
-    """A lower bound on all but the `nullity` least eigenvalues of JᵀJ, less BᵀB if there is such a B.
+    """σ, whose square is below all but the `nullity` least eigenvalues of JᵀJ, or of JᵀJ − BᵀB.
 
     By Sylvester's law of inertia, L D Lᵀ has no more negative eigenvalues than D. By Weyl's inequality, those
     of JᵀJ − shift·I differ from them by at most the residual's largest row sum, which is measured.
     """
+    jacobian = system.jacobian
     if np.count_nonzero(~(pivots >= 0)) > nullity:
         return 0.0
     # One product gives the residual: [Jᵀ I L Bᵀ] diag(1, −shift, −D, −1) [Jᵀ I L Bᵀ]ᵀ.
@@ -188,7 +188,8 @@ def _eigenvalue_floor(
     # Its entries sum a row's terms, and J's own entries took 3 operations.
     terms, sizes = np.diff(stack.indptr).max() + 16, abs(stack)
     slack = float(np.max(residual + terms * EPS * (sizes @ (np.abs(weights) * sizes.sum(axis=0)))))
-    return shift - 2 * slack if shift > 2 * slack else 0.0
+    # What is divided by σ is made of norms, with an operation for each row or column of J, and of 32 more.
+    return (shift - 2 * slack) ** 0.5 * (1 - (sum(jacobian.shape) + 16) * EPS) if shift > 2 * slack else 0.0
 
 
 def krawczyk(system: Linearisation, inverse: Floats, shares: Floats | None = None) -> Placed:
@@ -201,7 +202,7 @@ def krawczyk(system: Linearisation, inverse: Floats, shares: Floats | None = Non
     """
     start, moves, sizes = system.start, system.moves, abs(system.moves)
     shape, prior = start.centers.shape, np.repeat(start.radii, start.centers.shape[1])
-    # No sum below has more terms than there are ranges and coordinates.
+    # No sum below has more terms than there are ranges and coordinates, and none is nested more than twice.
     rounding, angle = (sum(system.jacobian.shape) + 8) * EPS, 0.0
     defect = np.eye(len(prior)) - inverse @ system.jacobian
     size = np.abs(inverse) @ (abs(system.jacobian) @ prior)
@@ -223,11 +224,11 @@ def krawczyk(system: Linearisation, inverse: Floats, shares: Floats | None = Non
         radii = gains @ slack
         spread = range_gains @ slack if len(range_gains) else sizes @ radii
         bound = spread + fixed + rounding * (sizes @ (radii + norms(step)))
-        before, moved = moved, np.fmin(moved, bound * (1 + MARGIN))
+        before, moved = moved, np.fmin(moved, bound * (1 + 2 * rounding))
         if np.all(moved >= 0.99 * before):
             break
     radii += rest + angle**2 / 2 * norms(start.centers - start.centers.mean(axis=0)) + angle * norms(step)
     # The new centre takes one operation, and a rigid motion's arm two.
     centers = start.centers + step
-    radii = radii * (1 + MARGIN) + 4 * EPS * (1 + norms(centers)) * (1 + angle)
+    radii = radii * (1 + 2 * rounding) + 4 * EPS * (1 + norms(centers)) * (1 + angle)
     return Placed(start.nodes, np.nan_to_num(centers), np.where(radii >= 0, radii, np.inf))

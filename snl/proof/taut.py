@@ -37,10 +37,10 @@ class Tethers:
         spread = sum(a * b * side for (a, b), side in zip(pairs, fans.sides.take(fan, axis=1), strict=True))
         reaches = self.upper.take(source * self.upper.shape[1] + fans.base.take(fan, axis=1))
         means = (shares * reaches**2).sum(axis=0), (shares * fans.spokes.take(fan, axis=1)).sum(axis=0)
-        # A term of either sum takes under 14 operations; the roots and their sum take 4.
-        through = sum(np.sqrt(np.maximum(mean - spread, 0) + 8 * EPS * (mean + spread)) for mean in means)
+        # A term of either sum takes under 14 operations; the roots and their sum count as 8 on the squares.
+        through = sum(np.sqrt(np.maximum(mean - spread, 0) + 12 * EPS * (mean + spread)) for mean in means)
         places = source * self.upper.shape[1] + fans.apex[fan]
-        np.minimum.at(self.upper.ravel(), places, np.where(through >= 0, through * (1 + 2 * EPS), np.inf))
+        np.minimum.at(self.upper.ravel(), places, np.where(through >= 0, through, np.inf))
 
 
 @dataclass(frozen=True)
@@ -94,20 +94,19 @@ def where_balls_meet(tethers: Tethers, nodes: Ints, shares: Floats) -> tuple[Pla
     sum is not negative either, so none of their squares falls short of U² by more than gap / t.
     """
     shares, sources = _convex(shares), tethers.sources
-    upper = (tethers.upper[:, nodes] + sources.radii[:, None]) * (1 + EPS)
-    upper, count = np.where(shares > 0, upper, 0), len(shares)
-    # A share takes as many operations as there are sources, and so does each sum over them.
-    centers, moved = shares.T @ sources.centers, (count + 2) * EPS * (shares.T @ norms(sources.centers))
+    # A share, and each sum over the sources, takes an operation for each of them; a term takes under 12.
+    rounding = (len(shares) + 8) * EPS
+    upper = np.where(shares > 0, tethers.upper[:, nodes] + sources.radii[:, None], 0) * (1 + rounding)
+    centers, moved = shares.T @ sources.centers, rounding * (shares.T @ norms(sources.centers))
     squares = norms(centers - sources.centers[:, None]) ** 2
-    terms = upper**2 - squares + 6 * EPS * (upper**2 + squares)
-    gaps = (shares * (terms + (count + 2) * EPS * np.abs(terms))).sum(axis=0) + 2 * moved**2
+    gaps = (shares * (upper**2 - squares + rounding * (upper**2 + squares))).sum(axis=0) + 2 * moved**2
     if (gaps < 0).any():
         raise Contradiction(node=int(nodes[gaps.argmin()]))
     node, source = np.nonzero(shares.T > 1e-6)
-    most, short = upper[source, node], gaps[node] / shares[source, node] * (1 + (count + 2) * EPS)
-    least = np.sqrt(np.fmax(most**2 * (1 - 4 * EPS) - short, 0))
+    most = upper[source, node]
+    least = np.sqrt(np.fmax(most**2 * (1 - rounding) - gaps[node] / shares[source, node], 0))
     return (
-        Placed(nodes, centers, (np.sqrt(gaps) + moved) * (1 + 2 * EPS)),
+        Placed(nodes, centers, np.sqrt(gaps) + moved),
         Sightings(nodes, node, sources.centers[source], np.zeros(len(node)), least, most),
     )
 
@@ -124,10 +123,10 @@ def bridges_of(
     upper = np.fmin(upper, np.sqrt(fans.spokes).sum(axis=0) * (1 + 2 * EPS))
     for each in tethers:
         apart = distance_limits(each.sources.take(np.arange(len(each.upper))[:, None]), each.sources)[0]
-        # Each difference takes one operation, which matters only where it is positive.
-        away = (apart[:, :, None] - each.upper[:, None]).max(axis=0) * (1 - EPS)
+        # Two differences follow, which matter only where they are positive.
+        away = (apart[:, :, None] * (1 - 2 * EPS) - each.upper[:, None]).max(axis=0)
         for near, far in (fans.base, fans.base[::-1]):
-            lower = np.fmax(lower, (away[:, near] - each.upper[:, far]).max(axis=0) * (1 - EPS))
+            lower = np.fmax(lower, (away[:, near] - each.upper[:, far]).max(axis=0))
     open_ = lower > 0.6 * upper
     return with_ranges(whole, subset.nodes[fans.base.T[open_]], lower[open_], upper[open_])
 

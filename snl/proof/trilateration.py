@@ -67,9 +67,10 @@ def trilaterate(table: Sightings, first: Floats, cancel: Floats, second: Floats,
     too flat to rule out a mirror image.
     """
     radii, square = table.radii, (table.upper**2 + table.lower**2) / 2
-    # The limits' squares and the arm's take under 16 operations each.
-    width = (table.upper**2 - table.lower**2) / 2 + 16 * EPS * square
-    rounding = max(32, radii.shape[1] + 20) * EPS
+    # A residual and its slack take under 20 operations on terms up to square + length², and a product with
+    # an inverse one more for each entry.
+    rounding = (radii.shape[1] + 20) * EPS
+    width = (table.upper**2 - table.lower**2) / 2
 
     def linearised(position: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """2 a·e is within the slack of the residual, but for |e|² − 2 e·f. So 2·room·|e| ≤ push, but for what
@@ -77,10 +78,9 @@ def trilaterate(table: Sightings, first: Floats, cancel: Floats, second: Floats,
         """
         arms, sizes = position[:, None] - table.points, norms(inverse.transpose(0, 2, 1))
         length = norms(arms)
-        residual, slack = square - length**2, width + radii * (2 * length + radii) + 16 * EPS * length**2
+        slack = width + radii * (2 * length + radii) + rounding * (square + length**2)
         room = 1 - norms((inverse @ arms - np.eye(arms.shape[2])).reshape(len(arms), -1))
-        push = norms(np.einsum("ndk,nk->nd", inverse, residual))
-        push += _dots(sizes, slack + rounding * np.abs(residual))
+        push = norms(np.einsum("ndk,nk->nd", inverse, square - length**2)) + _dots(sizes, slack)
         return push, room - rounding * _dots(sizes, length), sizes, length
 
     def common(inverse: Floats, sizes: Floats) -> Floats:
@@ -95,7 +95,7 @@ def trilaterate(table: Sightings, first: Floats, cancel: Floats, second: Floats,
     reach = (length + table.upper + radii).min(axis=1)
     rough = solved(push, room - common(cancel, sizes) * reach / 2 - _dots(sizes, radii))
     push, room, sizes, _ = linearised(second, inverse)
-    fine, bend = (rough + norms(second - first)) * (1 + 4 * EPS), common(inverse, sizes)
+    fine, bend = (rough + norms(second - first)) * (1 + rounding), common(inverse, sizes)
     leak = 2 * _dots(sizes, radii)
     for _ in range(10):
         before, fine = fine, np.fmin(fine, solved(push + fine * (fine * bend + leak), room))
@@ -152,8 +152,9 @@ def _simplex(lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
     """
     size = len(lower)
     square = ((upper**2 + lower**2) / 2).tolist()
-    # An entry of the Gram matrix takes 8 operations on squares, and each later one is charged by itself.
-    width = ((upper**2 - lower**2) / 2 + 16 * EPS * upper.max() ** 2).tolist()
+    # A value, its slack, and the coordinate and error that follow take under 64 operations. Where the last
+    # pivot is positive, each errs by no more than a rounding of the longest side's square would.
+    width = ((upper**2 - lower**2) / 2 + 32 * EPS * upper.max() ** 2).tolist()
     x, error = [[0.0] * (size - 1) for _ in range(size)], [[0.0] * (size - 1) for _ in range(size)]
     for i in range(1, size):
         for j in range(1, i + 1):
@@ -162,7 +163,6 @@ def _simplex(lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
             for k in range(j - 1):
                 value -= x[i][k] * x[j][k]
                 slack += abs(x[i][k]) * error[j][k] + (abs(x[j][k]) + error[j][k]) * error[i][k]
-                slack += 4 * EPS * abs(x[i][k] * x[j][k])
             if j < i:
                 x[i][j - 1] = value / x[j][j - 1]
                 error[i][j - 1] = (slack + abs(x[i][j - 1]) * error[j][j - 1]) / (
@@ -173,5 +173,4 @@ def _simplex(lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
                 error[i][j - 1] = slack / (x[i][j - 1] + math.sqrt(value - slack))
             else:
                 return None
-            error[i][j - 1] += 8 * EPS * (abs(x[i][j - 1]) + error[i][j - 1])
-    return np.array(x), norms(np.array(error)) * (1 + 8 * EPS)
+    return np.array(x), norms(np.array(error))

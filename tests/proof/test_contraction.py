@@ -7,7 +7,15 @@ from scipy import sparse
 
 from snl.numerics.geometry import rigid_motions
 from snl.proof.circles import Circles, Placed
-from snl.proof.contraction import bending, kantorovich, korn, krawczyk, linearise_nodes, linearise_unknowns
+from snl.proof.contraction import (
+    Linearisation,
+    bending,
+    kantorovich,
+    korn,
+    krawczyk,
+    linearise_nodes,
+    linearise_unknowns,
+)
 from snl.proof.substitution import Substitution
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -107,17 +115,27 @@ def test_bending_is_three_times_the_largest_remainder():
     )
 
 
+def linear(jacobian, residual, slack, radius):
+    """A system with no remainders, for one point near the origin."""
+    count, start = len(jacobian), Placed(np.arange(1), np.zeros((1, 2)), np.array([radius]))
+    moves, jacobian = sparse.csr_array(np.ones((count, 1))), sparse.csr_array(jacobian)
+    return Linearisation(
+        start, False, np.zeros((count, 2)), moves, jacobian, residual, slack, np.zeros(count)
+    )
+
+
 @pytest.mark.parametrize("rule", [kantorovich, korn])
 def test_a_factor_that_is_right_but_for_rounding_proves_no_rigidity(rule):
-    # One range lets the sensor slide. The shift is lost in the rounding of JᵀJ − shift·I − Jᵀ J.
-    system = system_of(np.array([(0, 0), (3, 4.0)]), 1, [(0, 1)], [(0.0, 0.0)], radius=1e-10)
-    found = rule(
-        system, 1e-17 if rule is kantorovich else 1e-18, sparse.csc_array(system.jacobian.T), np.ones(1)
-    )
-    assert found.radii[0] >= 1e-10 and found.radii[0] in (1e-10, np.inf)
-    wide = system_of(np.array([(0, 0), (3, 4.0)]), 1, [(0, 1)], [(0.0, 0.0)], radius=1e-8)
-    blocks = sparse.hstack([wide.jacobian.T, bending(wide).T], format="csc")
-    assert korn(wide, 1e-17, blocks, np.array([1.0, 0, 0])).radii[0] == 1e-8
+    # One row lets the point slide. The shift is lost in the rounding of JᵀJ − shift·I − Jᵀ J.
+    system = linear([(0.6, 0.8)], np.zeros(1), np.full(1, 1e-15), 1.0)
+    assert rule(system, 1e-17, sparse.csc_array(system.jacobian.T), np.ones(1)).radii[0] >= 1
+
+
+def test_norms_may_err_as_much_as_their_sums_can(monkeypatch):
+    count, norm = 1000, np.linalg.norm
+    monkeypatch.setattr(np.linalg, "norm", lambda terms: norm(terms) * (1 - len(terms) * 2.0**-54))
+    system = linear(np.eye(count, 2), np.zeros(count), np.eye(count)[0], 2.0)
+    assert 1 <= kantorovich(system, 1.0, sparse.csc_array((2, 2)), np.zeros(2)).radii[0] < 1 + 1e-9
 
 
 @pytest.mark.parametrize("rule", [kantorovich, korn])
@@ -145,12 +163,10 @@ def test_no_inverse_loses_a_point():
 
 
 def test_krawczyk_charges_the_rounding_of_a_huge_inverse():
-    # Two equal ranges let an inverse grow without changing K·J, but for rounding.
-    rng, points = np.random.default_rng(0), np.vstack([(0, 0), PYTHAGOREAN])
-    for center in 1e-3 * rng.normal(size=(20, 1, 2)):
-        system = system_of(points, 1, [(0, 1), (0, 1), (0, 2)], center)
-        inverse = np.linalg.pinv(system.jacobian.toarray()) + 1e9 * np.array([1, -1, 0])
-        assert all_inside(points, krawczyk(system, inverse))
+    # Two equal rows let an inverse grow without changing K·J, but for rounding.
+    rows, inverse = np.eye(2)[[0, 0, 1]], np.array([(0.5 + 2**30, 0.5 - 2**30, 0), (0, 0, 1)])
+    for point in np.random.default_rng(0).random((20, 2)):
+        assert all_inside([point], krawczyk(linear(rows, rows @ point, np.zeros(3), 2.0), inverse))
 
 
 def test_a_floating_body_keeps_its_distances_whatever_the_hints():

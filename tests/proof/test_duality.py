@@ -58,6 +58,12 @@ def test_weak_duality_is_no_less_than_its_exact_value(kind, part):
         assert dual_value(a, b, box, cost, y) <= found <= dual_value(a, b, box, cost, y) + 1e-12
 
 
+def test_a_long_sum_of_small_losses_is_not_lost():
+    box = np.append(1, np.full(50_000, 2.0**-54))
+    found = weak_duality(sparse.csc_array((1, len(box))), np.zeros(1), box, np.ones(len(box)), np.zeros(1))
+    assert found.item() >= 1 + Fraction(50_000, 2**54)
+
+
 def test_entries_may_carry_their_roundings():
     # 1·x ≤ 1 stands for any row within 8 roundings of it.
     found = weak_duality(

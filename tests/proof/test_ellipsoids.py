@@ -96,6 +96,21 @@ def test_a_centre_is_charged_for_its_rounding():
         assert all_inside(exact(tiny.offsets[0]) + exact(tiny.weights.data) * y, circles)
 
 
+def test_a_joint_shape_is_charged_for_its_rounding(monkeypatch):
+    # Two unknowns move against each other, where the shape of nearly equal weights cancels.
+    rng, y = np.random.default_rng(0), np.array([(1, 0), (-1, 0.0)])
+    monkeypatch.setattr(
+        "snl.proof.ellipsoids.certified_gamma",
+        lambda _, shape, *__: 1.001 * float(max(exact(y[:, 0]) @ exact(shape.toarray()) @ exact(y[:, 0]), 0)),
+    )
+    for weights in rng.random((10, 6, 1)) + 1e-9 * rng.random((10, 6, 2)):
+        substitution = Substitution(np.arange(6), np.zeros((6, 2)), sparse.csr_array(weights), np.zeros(6))
+        relaxation = relax(narrowest(np.eye(6, 2), 5, [(0, 1)]), substitution, np.arange(0), [np.arange(2)])
+        solution = Solution("solved", np.zeros(7), np.zeros(0))
+        bound = enclose_nodes(relaxation, shape_of(substitution, np.arange(6)), solution)
+        assert square([bound.root]) >= square(exact(weights) @ exact(y[:, 0]))
+
+
 def test_only_a_true_ray_refutes():
     with pytest.raises(Contradiction) as proof:
         farthest(mirrored(reach=2.9), np.empty(0), Solver())

@@ -5,7 +5,7 @@ import pytest
 from rational import all_inside, exact, inside, reaching, spoilt
 from scipy import sparse
 
-from snl.proof.affine import Affine, dependency_of, member, points_of, substitution_of, subtract
+from snl.proof.affine import Affine, Dependency, dependency_of, member, points_of, substitution_of, subtract
 from snl.proof.circles import Circles, Placed
 from snl.proof.substitution import (
     Substitution,
@@ -115,6 +115,12 @@ def test_a_multiple_of_the_origin_is_charged_for_its_rounding():
         # Slack adds up, and the sum must not round down.
         first, second = Affine(0, np.zeros(2), {}, abs(weight)), Affine(None, np.zeros(2), {}, abs(factor))
         assert exact(subtract(first, second).slack) >= exact(first.slack) + exact(second.slack)
+
+
+def test_a_member_keeps_slack_that_is_lost_in_the_rounding_of_its_own():
+    base = {node: Affine(node, np.zeros(2), {}, 2.0**-54) for node in range(3)}
+    dependency = Dependency(np.array([3]), [0, 1, 2], np.array([[1.0, 1, -1]]), np.ones(1), np.zeros(1))
+    assert exact(member(dependency, 0, base).slack) >= 1 + exact(3 * 2.0**-54)
 
 
 def test_points_of_other_nodes_are_refused():

@@ -118,3 +118,18 @@ def test_bridges_hold_along_a_taut_chain():
             instance, Subset.of(instance), loose, [tethers_of(instance, loose, np.array([39, 40]))], fans
         ).pairs
     )
+
+
+def test_a_bridge_is_charged_for_its_differences(monkeypatch):
+    # The sources are exactly 1 apart, and their limits say so with no margin of their own.
+    monkeypatch.setattr(
+        "snl.proof.taut.distance_limits",
+        lambda a, b: (np.abs(a.centers - b.centers)[..., 0] * (a.radii == 0), a.radii + b.radii + 1),
+    )
+    for near, far in 0.1 * np.random.default_rng(0).random((30, 2)):
+        points = exact(np.array([(0.5, 0), (near, 0), (-far, 0), (0, 0), (1, 0)]))
+        points[2, 0] += 1
+        instance = narrowest(points, 3, [(0, 1), (0, 2)])
+        fans = fans_of(instance, known := anchor_circles(instance), np.array([[0], [1]]))
+        bridge = bridges_of(instance, Subset.of(instance), known, [tethered(points, [3, 4])], fans)
+        assert between(bridge.lower[0], points[1], points[2], bridge.upper[0])
