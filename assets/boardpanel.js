@@ -244,12 +244,12 @@ snl.BoardPanel = class {
   }
 
   caution() {
-    const { conflict, barely, sensors } = this.board.answer;
+    const { conflict, caution, sensors } = this.board.answer;
     if (conflict) return `Conflict: the ${conflict.length ? "red " : ""}ranges cannot all be within the limit.`;
     const missed = Object.values(sensors).some(({ circle }) => circle?.misses);
     return [
-      barely && "The solver warns that the ranges barely fit the limit.",
-      missed && "A range breaks the limit, so the proof is void. The solver cannot see the miss.",
+      caution && "The solver warns that the limit looks too small.",
+      missed && "A range breaks the limit, so the proof is void.",
     ]
       .filter(Boolean)
       .join(" ");

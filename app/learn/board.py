@@ -24,6 +24,8 @@ from .swings import can_swing, motion
 
 # The board's error, in standard deviations of a reading. The bell is cut off there, which narrows it by 1%.
 DEVIATIONS = {"uniform": math.sqrt(3), "bell": 3.0}
+# The library's warnings name flags, so the page has its own words for those that doubt the limit.
+CAUTION = "the circles may miss"
 
 
 def measure(lesson: Lesson, board: Board) -> snl.Network:
@@ -69,6 +71,7 @@ def answer(lesson: Lesson, board: Board) -> dict[str, Any]:
         "layouts": [],
         "ellipses": [],
         "conflict": None,
+        "caution": False,
         "swings": False,
     }
     # Ranges among cut-off sensors bound nothing, and fitting them would take a fifth of the time.
@@ -110,6 +113,7 @@ def _findings(lesson: Lesson, board: Board, network: snl.Network) -> dict[str, A
         "layouts": _other_layouts(result),
         "ellipses": _ellipses(result) if "ellipses" in lesson.show and board.error else [],
         "conflict": result.conflict and [[each.a, each.b] for each in result.conflict.ranges],
+        "caution": board.limit is not None and any(CAUTION in warning for warning in result.warnings),
         "swings": "ambiguous" in result.statuses and can_swing(board),
     }
 
