@@ -9,7 +9,7 @@ from snl import InputError
 from .. import limits
 from ..jobs import Job, Queue
 from .board import solve_board
-from .changes import Board
+from .edits import Board
 from .lessons import Lesson
 
 

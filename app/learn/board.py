@@ -18,7 +18,7 @@ from snl.plot.extent import ellipse_semiaxes
 from .. import limits
 from ..jobs import Report
 from .challenges import verdict
-from .changes import Board
+from .edits import Board
 from .lessons import Lesson, find_lessons
 from .swings import can_swing, motion
 

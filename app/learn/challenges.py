@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import entries
-from .changes import Board
+from .edits import Board
 
 FREEDOMS = ("ranges", "anchors", "sensors")
 

@@ -12,7 +12,7 @@ from snl import InputError
 from .. import limits
 from . import entries
 from .challenges import Challenge, read_challenge
-from .changes import CHANGES, Board
+from .edits import CHANGES, Board
 from .entries import Point
 
 # In format 1 each step starts from the opening board, and in format 2 from where the last one ended.

@@ -11,7 +11,7 @@ import numpy as np
 
 from snl.numerics.arrays import Floats, lengths
 
-from .changes import Board
+from .edits import Board
 
 # A step is this share of the median range, so that a full turn takes about a hundred frames.
 STEP = 0.06

@@ -267,11 +267,12 @@ def test_the_proven_circle_holds_on_every_new_measurement_and_the_smaller_likely
 
 
 def test_too_small_a_limit_gives_a_circle_that_misses_and_then_a_conflict():
-    true, large, small, tiny = (Scene("11-limit", step) for step in range(4))
+    true, large, small, tight, tiny = (Scene("11-limit", step) for step in range(5))
+    assert [scene.answer["caution"] for scene in (true, large, small, tight)] == [False, False, False, True]
     worst = max(abs(math.dist(true.places[a], true.places[b]) - m) for a, b, m in true.answer["readings"])
     assert small.board.limit < worst <= true.board.limit
     assert small.radius("p") < true.radius("p") < large.radius("p")
-    for scene, misses in ((true, False), (large, False), (small, True)):
+    for scene, misses in ((true, False), (large, False), (small, True), (tight, True)):
         assert (math.dist(scene.places["p"], scene.center("p")) > scene.radius("p")) == misses
         assert (scene.answer["sensors"]["p"]["circle"]["misses"], scene.answer["conflict"]) == (misses, None)
     assert tiny.answer["sensors"]["p"]["circle"] is None
