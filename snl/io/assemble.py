@@ -70,6 +70,7 @@ def network_of(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
     """The network that has each of these `numbered` readings as a range."""
     _note_units(nodes, readings, reading)
     nodes, frame = _in_metres(nodes, reading)
+    _check_scale(nodes, readings, reading)
     assert nodes.points is not None
     is_anchor, count = nodes.is_anchor, len(readings.ids)
     sensors = count - int(is_anchor.sum())
@@ -95,17 +96,15 @@ def network_of(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
         heights=by_node(nodes.heights, np.nan)[:sensors],
         offsets=by_node(nodes.offsets, 0),
         range_limits=readings.limits,
+        notices=reading.notices,
         limits_kind=readings.limits_kind,
         unit="m" if nodes.unit or readings.unit or nodes.in_degrees else "",
     )
-    _check_scale(network, nodes, readings.name, reading)
-    if frame:
-        # `locate` works this out again from the limits that it is given.
-        longest = network.distances + np.nan_to_num(network.range_errors, posinf=np.inf)
-        frame = with_distortion(frame, network, longest)
-    # Nothing else has seen the network yet, and a copy of a long log would double the memory.
-    vars(network).update(notices=tuple(reading.notices), geo=frame)
-    return network
+    if not frame:
+        return network
+    # `locate` works this out again from the limits that it is given.
+    longest = network.distances + np.nan_to_num(network.range_errors, posinf=np.inf)
+    return replace(network, geo=with_distortion(frame, network, longest))
 
 
 def _note_units(nodes: Nodes, readings: Readings, reading: Reading) -> None:
@@ -151,24 +150,26 @@ def _in_metres(nodes: Nodes, reading: Reading) -> tuple[Nodes, LocalFrame | None
     return replace(nodes, points=frame.to_metres(points)), frame if nodes.is_anchor.any() else None
 
 
-def _check_scale(network: Network, nodes: Nodes, name: str, reading: Reading) -> None:
+def _check_scale(nodes: Nodes, readings: Readings, reading: Reading) -> None:
     """Compare chains of ranges between neighbouring anchors with the anchors' distances: normally 1 to 3."""
-    if len(network.anchors) < 2:
+    assert nodes.points is not None
+    places, count = nodes.points[nodes.is_anchor], len(readings.ids)
+    if len(places) < 2:
         return
-    anchors = np.arange(len(network.sensor_ids), len(network.ids))
-    pairs, distances = network.pairs, network.distances
+    anchors = np.arange(count - len(places), count)
+    pairs, distances = readings.pairs, readings.distances
     # Where so many ranges reach anchors, they tell as much as all.
     if len(direct := np.flatnonzero(np.maximum(*pairs.T) >= anchors[0])[:_ENOUGH]) == _ENOUGH:
         pairs, distances = pairs[direct], distances[direct]
-    chains, sources = nearest_sources(len(network.ids), pairs, distances, anchors)
-    ends = sources[pairs] - len(network.sensor_ids)
+    chains, sources = nearest_sources(count, pairs, distances, anchors)
+    ends = sources[pairs] - anchors[0]
     across = (ends[:, 0] != ends[:, 1]) & (ends >= 0).all(axis=1)
     lengths = (chains[pairs].sum(axis=1) + distances)[across]
-    spacings = norms(network.anchors[ends[across, 0]] - network.anchors[ends[across, 1]])
+    spacings = norms(places[ends[across, 0]] - places[ends[across, 1]])
     if not spacings.any():
         return
     ratio = float(np.quantile(lengths[spacings > 0] / spacings[spacings > 0], 0.25, method="lower"))
-    sizes = np.sort(np.abs(network.anchors[:, :2]).max(axis=0))
+    sizes = np.sort(np.abs(places[:, :2]).max(axis=0))
     if ratio > 1e4 and sizes[0] <= 90 and sizes[1] <= 360 and not nodes.in_degrees:
         reading.note(
             nodes.name,
@@ -181,7 +182,7 @@ def _check_scale(network: Network, nodes: Nodes, name: str, reading: Reading) ->
             ("long", "they", "--unit") if ratio > 1 else ("short", "the coordinates", "--coordinate-unit")
         )
         reading.note(
-            name,
+            readings.name,
             f"the ranges look {factor} times too {size} for the anchors' spacing: "
             f"if {what} are in {unit}, give {option} {unit}",
         )

@@ -52,7 +52,7 @@ def is_value(cell: str) -> bool:
     suffixed = _WITH_UNIT.fullmatch(cell)
     if suffixed and suffixed[2] in UNITS:
         cell = suffixed[1]
-    return bool(cell) and (is_number(cell) or cell.lower() in MISSING)
+    return bool(cell) and (is_number(cell) or cell.lower() in MISSING or cell.lower() == "inf")
 
 
 def parse_numbers(

@@ -12,7 +12,7 @@ from snl.io.table import Table
 from snl.model.network import LARGEST
 from snl.model.reading import Reading
 from snl.model.units import DEGREES, NOT_LENGTHS, Unit
-from snl.numerics.arrays import Floats
+from snl.numerics.arrays import Floats, Ints
 
 
 def headings(table: Table) -> list[Heading]:
@@ -128,3 +128,8 @@ def checked_sigmas(table: Table, sigmas: Floats, reading: Reading) -> Floats:
     if zero := int((sigmas == 0).sum()):
         reading.note(table.name, f"took {plural(zero, 'sigma')} of 0 as not stated")
     return np.where(sigmas == 0, np.nan, sigmas)
+
+
+def check_distances(table: Table, rows: Ints, distances: Floats) -> None:
+    for cell in np.flatnonzero(distances >= LARGEST)[:1]:
+        raise table.error(rows[cell], f"a distance must be below {LARGEST:g}")

@@ -157,10 +157,10 @@ class LogReader:
                 raise InputError(f"{self._name}: no line has a reading from a tag to a listed anchor")
             if not (self._parse or data.header or timing.clock.timed or len(lines) > 5):
                 raise InputError(f"{self._name}: a table needs a header")
-            self._last = log
+            self._last, reading.unlisted = log, reading.unlisted or "sensor"
             if not self._parse:
                 self._head = [line for line in lines if line[0] < data.lines[0]]
-                reading.delimiter, reading.unlisted = table.delimiter, reading.unlisted or "sensor"
+                reading.delimiter = table.delimiter
                 # A single row could not show again that its first column is the time.
                 reading.columns |= {"time": "1"} if timing.clock.timed and not data.header else {}
         if not trial:
@@ -177,10 +177,11 @@ class LogReader:
                 self._said.add(kind)
                 news.append(notice)
         self._reading.notices.clear()
-        if log is None and news:
-            network = self._last.network
-            empty: dict[str, Any] = dict.fromkeys(_BY_RANGE, ())
-            log = replace(self._last, network=replace(network, **empty), times=np.zeros(0))
         if log is not None:
-            vars(log.network).update(notices=tuple(news))
-        return log
+            return replace(log, network=replace(log.network, notices=tuple(news)))
+        changes: dict[str, Any] = dict.fromkeys(_BY_RANGE, ()) | {"notices": tuple(news)}
+        return (
+            replace(self._last, network=replace(self._last.network, **changes), times=np.zeros(0))
+            if news
+            else None
+        )

@@ -1,15 +1,16 @@
 """Ranges with one end on the row and the other on the column: matrices and wide logs."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 
 from snl.errors import InputError, quote, some
-from snl.io.cells import DISTANCE, clean_id, clean_ids, is_number, is_value, parse_numbers, whole_id
-from snl.io.columns import checked_sigmas, chosen_columns, headings, note_unused, one_unit
+from snl.io.cells import DISTANCE, clean_id, is_number, is_value, parse_numbers, whole_id
+from snl.io.columns import check_distances, checked_sigmas, chosen_columns, headings, note_unused, one_unit
+from snl.io.ends import note_lone, note_times_as_ids, number_ids
 from snl.io.headers import (
     BOOKKEEPING,
     END_PAIRS,
@@ -28,13 +29,10 @@ from snl.io.repeats import Readings, in_matrix, succeeded
 from snl.io.table import Table
 from snl.io.times import time_columns
 from snl.io.trimming import check_widths, promote
-from snl.model.network import LARGEST
 from snl.model.reading import Reading
 from snl.model.units import METRE, UNITS, Unit
-from snl.numerics.arrays import Floats, Ints
+from snl.numerics.arrays import Ints
 
-# The id of the one sensor of a log that names none.
-LONE_SENSOR = "tag"
 _UNIT = re.compile(rf"(.+?)[\s_]*[\s_(\[]({'|'.join(UNITS)})[)\]]?", re.IGNORECASE)
 _PREFIX = re.compile(r"(?:(?:distance|range|dist|[dr])(?:[\s_-]+to)?|to|anchor)[\s_-]*(.+)", re.IGNORECASE)
 _SUFFIX = re.compile(r"(.+?)[\s_.-]+(?:distance|range|dist)", re.IGNORECASE)
@@ -71,25 +69,6 @@ class Grid:
     labels: dict[int, tuple[str, Unit | None]]
     is_matrix: bool
     sigmas: dict[int, tuple[int, Unit | None]] = field(default_factory=dict)
-
-
-def note_lone(table: Table, reading: Reading) -> None:
-    if not reading.as_log:
-        reading.note(
-            table.name,
-            f"no column names the sensor, so took all rows for one fixed sensor, {LONE_SENSOR!r}; "
-            "`snl track` follows one that moves, and --columns a=time locates each time by itself",
-        )
-
-
-def note_times_as_ids(table: Table, column: int, reading: Reading) -> None:
-    names = headings(table)
-    if names[column].key in TIMES:
-        merged = ", whichever tag it is of" if any((name.hint or name.key) in TAGS for name in names) else ""
-        reading.note(
-            table.name,
-            f"each time is a sensor of its own{merged}; `snl track` follows each tag from time to time",
-        )
 
 
 def as_grid(table: Table, known: Collection[str], reading: Reading) -> Grid | None:
@@ -144,7 +123,7 @@ def _as_matrix(table: Table, reading: Reading) -> Grid | None:
     # The nodes a and b also stand under the header a,b,distance.
     if not reading.shape and not (square and (shared > 1 or len(keys) == 2 == len(table) + 1)):
         return None
-    if not reading.shape and kind_of(list(header)) == "ranges" and not _all_values(table, [1]):
+    if not reading.shape and kind_of(list(header)) == "ranges" and not _all_values(table, [1], reading):
         return None
     table = check_widths(replace(table, header=header))
     for column, name in enumerate(header[1:], 1):
@@ -185,7 +164,7 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, reading: Readi
             return None
         if any(rest.issuperset(pair) for pair in END_PAIRS):
             return None
-        if not _all_values(table, list(labels)):
+        if not _all_values(table, list(labels), reading):
             return None
         # A row of readings may name two nodes too, but it holds a distance as well.
         if not labelled and (
@@ -242,11 +221,13 @@ def _key(cell: str) -> str:
     return whole_id(clean_id(cell))
 
 
-def _all_values(table: Table, columns: list[int]) -> bool:
+def _all_values(table: Table, columns: list[int], reading: Reading) -> bool:
     """Whether these columns hold readings, judged by most of their first cells."""
     sample = table.take(slice(50))
     cells = [cell for column in columns[:50] for cell in sample.column(column) if cell]
-    return sum(map(is_value, cells)) >= 0.8 * len(cells)
+    return sum(is_value(cell) or cell.lower() in (reading.missing or ()) for cell in cells) >= 0.8 * len(
+        cells
+    )
 
 
 def _label(name: str, known: dict[str, str], folded: dict[str, str]) -> tuple[str, Unit | None] | None:
@@ -353,26 +334,3 @@ def _missing_on_the_left(grid: Grid) -> Ints:
         (table.widths < table.width).argmax(),
         "a cell is missing, and spaces do not show which: write NaN for it, or use commas or tabs",
     )
-
-
-def number_ids(table: Table, columns: Sequence[int | None]) -> tuple[list[str], Ints, Ints]:
-    """The ids in these columns, their first lines, and each cell's number. None is the lone sensor's."""
-    given = [column for column in columns if column is not None]
-    spellings, numbers = table.coded(given) if given else ([], np.zeros((len(table), 0), dtype=np.intp))
-    if None in columns and len(table):
-        spellings, numbers = [LONE_SENSOR, *spellings], np.insert(numbers + 1, columns.index(None), 0, axis=1)
-    check_limit(table.name, "nodes", len(spellings))
-    if (ids := clean_ids(spellings)) != spellings or None in columns:
-        places: dict[str, int] = {}
-        numbers = np.array([places.setdefault(name, len(places)) for name in ids], dtype=np.intp)[numbers]
-        ids = list(places)
-    # Ids are numbered as they first appear.
-    first_rows = np.searchsorted(np.maximum.accumulate(numbers.ravel()), np.arange(len(ids))) // len(columns)
-    if "" in ids:
-        raise table.error(first_rows[ids.index("")], "unknown node: an id is blank")
-    return ids, table.lines[first_rows], numbers
-
-
-def check_distances(table: Table, rows: Ints, distances: Floats) -> None:
-    for cell in np.flatnonzero(distances >= LARGEST)[:1]:
-        raise table.error(rows[cell], f"a distance must be below {LARGEST:g}")

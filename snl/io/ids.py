@@ -1,13 +1,16 @@
 """Which ids name the same node, and which only seem to."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from snl.errors import InputError, listed, plural, quote, some
 from snl.io.cells import whole_id
+from snl.io.ends import LONE_SENSOR
 from snl.io.nodes import APART, Nodes
 from snl.io.repeats import Readings
 from snl.model.geo import frame_around
@@ -20,6 +23,8 @@ def settle_ids(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Node
     nodes, readings = _match_spellings(nodes, readings)
     nodes, readings = _keep_apart(nodes, readings, reading)
     names = set(nodes.ids)
+    if names and not names.issuperset(readings.ids):
+        readings = _without_strangers(nodes, _lone_as_listed(nodes, readings, reading), reading)
     if not names.issuperset(readings.ids):
         lines = zip(readings.ids, readings.id_lines.tolist(), strict=True)
         unlisted = {name: line for name, line in lines if name not in names}
@@ -27,6 +32,37 @@ def settle_ids(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Node
             _check_unlisted(nodes, readings, unlisted, reading)
         _note_twins(list(unlisted), readings.name, reading)
     return nodes, readings
+
+
+def _lone_as_listed(nodes: Nodes, readings: Readings, reading: Reading) -> Readings:
+    """A log that names no tag is of the one sensor that is listed, if that has no other readings."""
+    rows = np.flatnonzero(~nodes.is_anchor)
+    if len(rows) != 1 or LONE_SENSOR not in readings.ids or LONE_SENSOR in nodes.ids:
+        return readings
+    has_height = nodes.heights is not None and not np.isnan(nodes.heights[rows[0]])
+    if (name := nodes.ids[rows[0]]) in readings.ids or not (reading.as_log or has_height):
+        return readings
+    reading.note(readings.name, f"took {LONE_SENSOR!r} for {quote(name)}, the one sensor that is listed")
+    return replace(readings, ids=[name if each == LONE_SENSOR else each for each in readings.ids])
+
+
+def _without_strangers(nodes: Nodes, readings: Readings, reading: Reading) -> Readings:
+    """Point out anchors that are not listed. A pattern finds them in any label, so it skips them."""
+    if not readings.sided or reading.as_log or reading.unlisted:
+        return readings
+    names = set(nodes.ids)
+    firsts, seconds = (np.bincount(end, minlength=len(readings.ids)) > 0 for end in readings.pairs.T)
+    known = np.array([name in names for name in readings.ids])
+    if not (strange := seconds & ~firsts & ~known).any() or not (seconds & known).any():
+        return readings
+    ids = some(list(compress(readings.ids, strange)))
+    if not reading.pattern:
+        reading.note(
+            readings.name, f"took {ids} for sensors: they stand among the anchors, but are not listed"
+        )
+        return readings
+    reading.note(readings.name, f"skipped the readings to {ids}, which are not listed")
+    return readings.without(strange)
 
 
 def _match_spellings(nodes: Nodes, readings: Readings) -> tuple[Nodes, Readings]:
@@ -181,6 +217,7 @@ def _note_twins(ids: list[str], name: str, reading: Reading) -> None:
 def _likenesses(ids: list[str]) -> list[str]:
     """What is left of each id after a typist or a spreadsheet has changed its case, zeros or punctuation."""
     text = "\n".join(name.replace("\n", " ") for name in ids).casefold()
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text)
     text = re.sub(r"(?m)^\d{1,15}(\.\d+)?e\+?\d\d?$", lambda number: f"{float(number[0]):.0f}", text)
     text = re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"(?m)^0x", "", text))
     # Punctuation between two numbers keeps them apart.

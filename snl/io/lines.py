@@ -26,6 +26,8 @@ _LEADING_TIME = re.compile(rf"\s*[\[(]?\s*({STAMP}|{NUMBER})\s*[\])]?[\s,;:|>-]*
 def _les(line: str) -> Parsed:
     """DWM1001's `les`: `1A01[0.00,0.00,2.40]=3.87 ... le_us=3000 est[...]`."""
     entries = list(_LES_ENTRY.finditer(line))
+    if len(entries) < line.count("]="):
+        return [], ""
     records = [dict(zip(_DWM, entry.groups(), strict=True)) for entry in entries]
     return records, line[: entries[0].start()] if entries else ""
 

@@ -11,7 +11,7 @@ from snl.errors import InputError, plural, some
 from snl.io.assemble import network_of, note_idle, numbered
 from snl.io.cells import clean_id, whole_id
 from snl.io.columns import headings
-from snl.io.grids import LONE_SENSOR
+from snl.io.ends import LONE_SENSOR
 from snl.io.headers import TAGS
 from snl.io.ids import settle_ids
 from snl.io.in_memory import as_table
@@ -55,7 +55,8 @@ def load_log(source: Any, log: Any = None, *, reference: Any = None, **options: 
         track = _reference(
             reference, found, timing.clock.rewound(), replace(reading, columns={}, pattern=None)
         )
-        vars(found.network).update(notices=tuple(reading.notices))
+        if len(reading.notices) > len(found.network.notices):
+            found = replace(found, network=replace(found.network, notices=tuple(reading.notices)))
         return replace(found, reference=track)
 
 
@@ -75,11 +76,8 @@ def from_tags(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Nodes
         pairs = np.where(first[:, None], readings.pairs[:, ::-1], readings.pairs)
         readings = replace(readings, pairs=pairs).take(first != second)
     # What was only named in skipped readings is no tag.
-    kept = np.bincount(readings.pairs.ravel(), minlength=len(readings.ids)) > 0
-    ids = [readings.ids[node] for node in np.flatnonzero(kept)]
-    if not kept.all():
-        readings = replace(readings, ids=ids, pairs=(np.cumsum(kept) - 1)[readings.pairs])
-    return numbered(nodes, readings, reading)
+    idle = np.bincount(readings.pairs.ravel(), minlength=len(readings.ids)) == 0
+    return numbered(nodes, readings.without(idle) if idle.any() else readings, reading)
 
 
 @dataclass

@@ -146,7 +146,8 @@ def _nodes(document: Any, depth: int = 0) -> list[Record]:
     records = []
     for key, value in entries.items():
         own = _flat(value if isinstance(value, dict) else {"position": value})[0]
-        if kind_of(list(own)) == "nodes":
+        # An entry that lacks a coordinate is kept, so that it is refused by name.
+        if kind_of(list(own)) == "nodes" or own.keys() & {*"xyz"}:
             named = any(_role(title) in _IDS for title in own if title != "name" or isinstance(key, int))
             records.append(own if named else {"id": str(key)} | own)
     if records and 2 * len(records) > len(entries):

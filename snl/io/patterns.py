@@ -40,6 +40,8 @@ def compile_pattern(pattern: str, reading: Reading) -> LineFormat:
         if count != readings and (count > 1 or name not in ("time", "tag")):
             raise InputError(f"--pattern has {{{name}}} {count} times, but {{distance}} {readings} times")
     parts, headers = [_literal(literals[0], edge=False).removeprefix(r"\s*+")], []
+    if literals[0][:1].isalpha():
+        parts.insert(0, r"(?<![^\W\d])")
     for place, name in enumerate(names):
         before, after = literals[place : place + 2]
         last = place == len(names) - 1
@@ -49,6 +51,8 @@ def compile_pattern(pattern: str, reading: Reading) -> LineFormat:
             )
         start = r"(?<![\w.+#-])" if not before and name and not (place and names[place - 1]) else ""
         stop = _literal(after, edge=last)
+        if name in ("tag", "anchor") and re.match(r"\s+\w", after):
+            stop = r"\b" + stop
         if last and name:
             stop += r"(?![\w.])" if not after else r"(?![^\W\d])" if after[-1].isalpha() else ""
         if name:
@@ -69,11 +73,26 @@ def compile_pattern(pattern: str, reading: Reading) -> LineFormat:
     if len({tuple(header for header, _ in layout) for layout in layouts}) > 1:
         raise InputError("--pattern must give the same unit after each {distance}")
 
+    # After a line's time and tag, the part for one reading may come again, as in `0.1 T1 A=3.6 B=6.3`.
+    first = next(place for place, name in enumerate(names) if name in FIELDS[2:])
+    tail = "".join(
+        f"{{{name}}}{after}" for name, after in zip(names[first:], literals[first + 1 :], strict=True)
+    )
+    repeats = readings == 1 and {"time", "tag"} & set(names) and not {"time", "tag"} & set(names[first:])
+    more = (
+        compile_pattern(tail, reading)
+        if repeats and "".join(literals[first + 1 : -1]).strip(" ,;\t")
+        else None
+    )
+
     def parse(line: str) -> Parsed:
         matches = list(search(line))
         records = [
             {header: match[group] for header, group in layout} for match in matches for layout in layouts
         ]
+        if more and len(matches) == 1 and matches[0].end() < len(line):
+            further, gap = more(line[matches[0].end() :])
+            records += [] if re.search(r"\w", gap) else [records[0] | record for record in further]
         return records, line[: matches[0].start()] if matches else ""
 
     return parse

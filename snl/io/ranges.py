@@ -10,6 +10,7 @@ from snl.io.cells import DISTANCE, is_number
 from snl.io.columns import (
     add_hinted,
     add_named,
+    check_distances,
     checked_sigmas,
     chosen_columns,
     headings,
@@ -19,15 +20,9 @@ from snl.io.columns import (
     read_lengths,
 )
 from snl.io.documents import AXES
+from snl.io.ends import note_lone, note_times_as_ids, number_ids
 from snl.io.foreign import refuse_foreign
-from snl.io.grids import (
-    as_grid,
-    check_distances,
-    note_lone,
-    note_times_as_ids,
-    number_ids,
-    read_grid,
-)
+from snl.io.grids import as_grid, read_grid
 from snl.io.headers import ANCHORS, END_PAIRS, ENDS, TAGS, TIMES, TRUE_DISTANCES, Heading, names_role
 from snl.io.repeats import Readings, succeeded
 from snl.io.reshaping import stacked
@@ -166,6 +161,7 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
         raise InputError(
             f"{table.name}: cannot tell the two ids and the distance among {have}: give --columns, as in "
             "a=1,b=2,distance=3, or --shape for a matrix or a wide log"
+            + ("" if table.header else "; if it is a device's output in an unknown format, give --pattern")
         )
     if "a" in found:
         note_times_as_ids(table, found["a"], reading)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,12 @@ class Readings:
             name: getattr(self, name) for name in ("pairs", "distances", "errors", "sigmas", "rows", "limits")
         }
         return replace(self, **{name: column[rows] for name, column in columns.items() if column is not None})
+
+    def without(self, dropped: Bools) -> "Readings":
+        """Without these ids and their readings."""
+        kept = self.take(~dropped[self.pairs].any(axis=1))
+        ids, pairs = list(compress(self.ids, ~dropped)), (np.cumsum(~dropped) - 1)[kept.pairs]
+        return replace(kept, ids=ids, id_lines=self.id_lines[~dropped], pairs=pairs)
 
 
 def no_readings(name: str, unit: Unit | None = None) -> Readings:

@@ -21,9 +21,11 @@ _END = "\0"
 
 
 def plain_text(name: str, text: str) -> str:
-    """The text with one kind of line end, and without the codes that a terminal's capture keeps."""
+    """The text with one kind of line end, and without a terminal's codes and Markdown's fences."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_limit(name, "rows", text.count("\n"))
+    if "```" in text:
+        text = re.sub(r"(?m)^```\w*[^\S\n]*$", "", text)
     return re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", text) if "\x1b" in text else text
 
 
@@ -124,7 +126,10 @@ def _find_delimiter(text: str) -> str:
     fitting = [sign for sign, rows in data.items() if 2 * len(rows) >= most]
     for sign in sorted(fitting, key="\t;| ,".index):
         if sign == " " and "," in fitting:
-            torn = [any("," in cell and not is_number(cell) for cell in row) for row in data[sign]]
+            torn = [
+                any(("," in cell and not is_number(cell)) or cell.endswith(",") for cell in row)
+                for row in data[sign]
+            ]
         else:
             torn = [row[0].count(",") > 1 or row[0].endswith(",") for row in data[sign]]
         if "," not in fitting or sign == "," or 2 * sum(torn) < len(torn):

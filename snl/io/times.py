@@ -9,7 +9,7 @@ import numpy as np
 
 from snl.errors import quote
 from snl.io.cells import MISSING, is_number, parse_numbers
-from snl.io.columns import chosen_columns, headings
+from snl.io.columns import chosen_columns, headings, read_lengths
 from snl.io.headers import COUNTERS, DATES, TIMES, words_of
 from snl.io.table import Table, as_texts
 from snl.model.network import LARGEST
@@ -40,6 +40,13 @@ def time_columns(table: Table, reading: Reading) -> list[int]:
     times = [taken["time"]] if "time" in taken else []
     times += [index for index, name in names.items() if name.key in TIMES]
     times += [index for index, name in names.items() if name.hint == "time"]
+    # ROS splits a stamp into its seconds and nanoseconds.
+    endings = {
+        "".join(words_of(title)[-1:]).rstrip("s"): index for index, title in enumerate(table.header or ())
+    }
+    nanoseconds = endings.get("nanosec", endings.get("nsec"))
+    if nanoseconds is not None and "sec" in endings and taken.get("time", endings["sec"]) == endings["sec"]:
+        return [endings["sec"], nanoseconds]
     dates = [index for index, name in names.items() if name.key in DATES]
     if times and not (len(table) and _CLOCK.fullmatch(table.take(slice(1)).column(times[0])[0])):
         return times[:1]
@@ -67,6 +74,7 @@ class Clock:
     start: datetime | None = None
     _first_day: str = ""
     _day_first: bool = True
+    _in_days: bool | None = None
     _zero: float | None = None
     _latest: float | None = None
 
@@ -76,6 +84,9 @@ class Clock:
 
     def read(self, table: Table, columns: list[int], reading: Reading) -> Floats:
         """The time of each row, NaN where it is blank."""
+        if len(columns) > 1 and table.header and "sec" in table.header[columns[0]].lower():
+            whole, part = read_lengths(table, columns, "the time", reading)[0]
+            return whole + part / 1e9
         cells = table.column(columns[-1])
         if len(columns) > 1:
             cells = np.where(cells == "", "", table.column(columns[0]) + " " + cells)
@@ -101,11 +112,22 @@ class Clock:
         # Counted from 1970, the years 2001 to 2096 are 1e9 to 4e9 seconds.
         least = np.fmin.reduce(values)
         since_1970 = next((unit for unit, per in PER_SECOND.items() if 1e9 <= least / per < 4e9), None)
+        steps = np.abs(np.diff(values))
+        if self._in_days is None and len(steps):
+            # A spreadsheet's dates are days since 1900, so that readings lie tiny fractions apart.
+            self._in_days = (
+                not unit
+                and 36_526 < least < 73_051
+                and bool(np.median(steps) < 1e-3 or name.key in DATES | {"datetime"})
+            )
+        if self._in_days:
+            reading.note(table.name, "took its times for a spreadsheet's days; --time-unit s changes that")
+            return np.round((values - 25_569) * DAY, 5)
         if name.key in COUNTERS and not (unit or since_1970 or "time" in reading.columns):
             self.timed = False
         elif not unit and since_1970 not in (None, "s"):
             reading.note(table.name, f"took its times for {since_1970} since 1970; --time-unit changes that")
-        elif not unit and not since_1970 and len(values) > 2 and np.median(np.abs(np.diff(values))) >= 10:
+        elif not unit and not since_1970 and len(values) > 2 and np.median(steps) >= 10:
             reading.note(table.name, "took its times for seconds; if they are not, give --time-unit ms or us")
         return values / PER_SECOND[unit or since_1970 or "s"]
 

@@ -33,7 +33,10 @@ def find_header(table: Table, reading: Reading, known: Collection[str] = ()) -> 
     if not len(data):
         raise InputError(f"{table.name}: there are no rows")
     rows = [data.row(index) for index in range(min(len(data), _SAMPLE))]
-    header, start = _locate(rows, data)
+    failed = {word for word in reading.missing or () if not is_number(word)}
+    header, start = _locate(
+        [["NaN" if cell.lower() in failed else cell for cell in row] for row in rows], data
+    )
     titles = rows[: start - (header is not None)]
     skipped = [row for row in titles if sum(map(bool, row)) > 1]
     if skipped and data.delimiter != " " and (header is None or any(map(is_number, skipped[-1]))):

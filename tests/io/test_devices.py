@@ -95,6 +95,8 @@ def test_json_messages(files, log):
         ("{tag}>{anchor} q={quality} {range}", each("DE:CA:00:01>%(a)s q=7 %(d)s")),
         ('{"n":"{anchor}","v":{distance}}', each('{"n":"%(a)s","v":%(d)s}')),
         ("{tag};{anchor};{distance};{anchor};{distance}", "T;A;3.61;B;6.32\nT;C;7.81;D;5.83"),
+        ("{time} {tag} {anchor}={distance}", "0.1 T1 " + each("%(a)s=%(d)s", between=" ") + " seq=7"),
+        ("{tag} to {anchor} d={distance}", each("Moto to %(a)s d=%(d)s")),
         ("({x},{y}) {distance}", each("(%(x)s,%(y)s) %(d)s")),
     ],
 )
@@ -153,6 +155,7 @@ def test_yaml_keeps_ids_and_expands_nothing(files):
     assert list(network.anchor_ids) == ids
     for nodes, words in (
         ("A: &p {x: 0, y: 0}\nC: {x: 0, y: 0}\nB: *p", "line 3: YAML aliases"),
+        ("A: {x: 0, y: 0}\nB: {x: 1}\nC: {x: 1, y: 0}", "'B' is an anchor, but a coordinate is blank"),
         ("A: {x: 0, y: 0}\nA: {x: 1, y: 0}", "'A' is repeated"),
         ("A: {x: 0, y: 0}\nB: " + "[" * 99, "nested too deeply"),
         ("A: {x: 0, y: 0}\nB: {x: 0", "not valid YAML"),
@@ -225,6 +228,9 @@ def test_missing_values(files):
     assert files.said(files.load(NODES, log), "2 readings", "--missing 100000")
     network = files.load(NODES, log + "T,C,Err", missing="100000,ERR")
     assert_read(network)
+    assert_read(
+        files.load(NODES, "tag,A,B,C,D\nT,ERR,ERR,ERR,ERR\nT," + each("%(d)s", between=","), missing=["ERR"])
+    )
     assert files.said(network, "skipped 3 failed", "2 named by --missing")
 
 
@@ -277,6 +283,15 @@ def test_peers_stay_one_node(files):
     assert surveyed.sensor_ids == ("7",) and not files.said(surveyed, "--ids")
     unclear = files.load(NUMBERED, "tag,anchor,range\n7,2,7.8\n3,0,8.5")
     assert unclear.sensor_ids == ("7",) and files.said(unclear, "'3'", "--ids apart")
+
+
+def test_an_unlisted_anchor_is_named(files):
+    assert files.said(files.load(NODES, "tag,anchor,range\nT,A,3\nT,E,4"), "'E'", "not listed")
+
+
+def test_a_log_without_tags_is_of_the_listed_one(files):
+    network = files.load("id,role,x,y,z\nA,anchor,0,0,2\ncart,tag,,,0.3", "anchor,range\nA,3")
+    assert network.sensor_ids == ("cart",) and network.heights.tolist() == [0.3]
 
 
 def test_spellings_of_ids(files):

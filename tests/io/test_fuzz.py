@@ -12,6 +12,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 import snl
+import snl.io
 
 SAMPLES = Path(__file__).parent / "samples"
 NAMES = "id role x y z a b d distance error sigma unit lat lon height tag time anchor sensor mm A B C s1 s2"
@@ -34,7 +35,8 @@ VALUES = [None, True, -1, 2, 1e308, 10**400, "", "s1", "inf", [], [[]], [1, 2], 
 
 def outcome(load, *sources, **options):
     try:
-        return isinstance(load(*sources, **options), snl.Network | snl.Result)
+        load(*sources, **options)
+        return True
     except snl.InputError as error:
         assert 0 < len(str(error)) < 1000 and "\n" not in str(error)
         return False
@@ -77,6 +79,38 @@ def test_tables(files, seed):
         pair = scrambled(rng, rng.choice(nodes)), scrambled(rng, rng.choice(ranges))
         loaded += outcome(files.load, *pair, **rng.choice(OPTIONS))
     assert 60 < loaded < 540
+
+
+LOGS = [
+    "time,tag,anchor,range,lower,upper\n1,s1,A,4,3,5\n2,s1,B,6,,\n2,A,A,5,1,",
+    "date,time,A RTT(mm),B,A std\n2025-01-02,10:00:01,4,6,1\n2025-01-02,10:00:02,5,,1",
+    "epoch,id1,x1,y1,d1,id2,x2,y2,d2\n1,A,0,0,4,B,9,0,6\n2,A,0,0,5,B,9,0,6",
+    "DIST,2,AN0,A,0.00,0.00,1.00,4.00,AN1,B,9.00,0.00,1.00,6.00\n1.5,000A[0.00,0.00,1.00]=4.00",
+    "AT+RANGE=tid:0,mask:03,range:(400,600),ancid:(A,B)",
+    '{"t":1,"links":[{"A":"A","R":"4"},{"A":"B","R":6}]}\n{"id":2,"anchors":["A","B"],"ranges":[4,6]}',
+    "<gama-local><point id='A' x='0' y='0' fix='xy'/>,<point id='s' adj='xy'/>,<obs from='s'>,"
+    "<distance to='A' val='4'/>,<cov-mat band='0'>,4,</cov-mat>,</obs></gama-local>",
+]
+
+
+@pytest.mark.filterwarnings("error")
+def test_logs(files, rounds=500):
+    rng, loaded = random.Random(rounds), 0
+    lists = [files.nodes, "A: {x: 0, y: 0}\nB: [9, 0]", "id,role,x,y,z,offset\nA,anchor,0,0,1,1\ns1,tag,,,2,"]
+
+    def follow(nodes, log, **options):
+        reader = snl.io.LogReader(nodes, **options)
+        for line in log.read().decode(errors="replace").split("\n"):
+            reader.feed([line])
+        reader.close()
+
+    for _ in range(rounds):
+        nodes, log = scrambled(rng, rng.choice(lists)), scrambled(rng, rng.choice(LOGS))
+        options = rng.choice([*OPTIONS, {"pattern": "{time},{tag},{anchor},{distance}"}, {"ids": "apart"}])
+        sources = [files.upload(nodes, "nodes") if rng.random() < 0.6 else None, files.upload(log, "log")]
+        load = rng.choice([snl.load, snl.load_log, follow])
+        loaded += outcome(load, *(sources if load is follow else filter(None, sources)), **options)
+    assert rounds / 50 < loaded < rounds
 
 
 @pytest.mark.parametrize("name", ["network.json", "result.json", "records.json"])

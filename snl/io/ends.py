@@ -1,0 +1,53 @@
+"""The columns that name the two ends of a reading."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from snl.io.cells import clean_ids
+from snl.io.columns import headings
+from snl.io.headers import TAGS, TIMES
+from snl.io.limits import check_limit
+from snl.io.table import Table
+from snl.model.reading import Reading
+from snl.numerics.arrays import Ints
+
+# The id of the one sensor of a log that names none.
+LONE_SENSOR = "tag"
+
+
+def number_ids(table: Table, columns: Sequence[int | None]) -> tuple[list[str], Ints, Ints]:
+    """The ids in these columns, their first lines, and each cell's number. None is the lone sensor's."""
+    given = [column for column in columns if column is not None]
+    spellings, numbers = table.coded(given) if given else ([], np.zeros((len(table), 0), dtype=np.intp))
+    if None in columns and len(table):
+        spellings, numbers = [LONE_SENSOR, *spellings], np.insert(numbers + 1, columns.index(None), 0, axis=1)
+    check_limit(table.name, "nodes", len(spellings))
+    if (ids := clean_ids(spellings)) != spellings or None in columns:
+        places: dict[str, int] = {}
+        numbers = np.array([places.setdefault(name, len(places)) for name in ids], dtype=np.intp)[numbers]
+        ids = list(places)
+    # Ids are numbered as they first appear.
+    first_rows = np.searchsorted(np.maximum.accumulate(numbers.ravel()), np.arange(len(ids))) // len(columns)
+    if "" in ids:
+        raise table.error(first_rows[ids.index("")], "unknown node: an id is blank")
+    return ids, table.lines[first_rows], numbers
+
+
+def note_lone(table: Table, reading: Reading) -> None:
+    if not reading.as_log:
+        reading.note(
+            table.name,
+            f"no column names the sensor, so took all rows for one fixed sensor, {LONE_SENSOR!r}; "
+            "`snl track` follows one that moves, and --columns a=time locates each time by itself",
+        )
+
+
+def note_times_as_ids(table: Table, column: int, reading: Reading) -> None:
+    names = headings(table)
+    if names[column].key in TIMES:
+        merged = ", whichever tag it is of" if any((name.hint or name.key) in TAGS for name in names) else ""
+        reading.note(
+            table.name,
+            f"each time is a sensor of its own{merged}; `snl track` follows each tag from time to time",
+        )
