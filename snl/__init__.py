@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from snl.io import load_log as load_log
     from snl.io import load_result as load_result
     from snl.localize import locate as locate
+    from snl.localize.calibration import calibrate as calibrate
     from snl.model.fixes import Track as Track
     from snl.model.log import Log as Log
     from snl.model.network import Network as Network
@@ -50,6 +51,7 @@ _HOMES = {
     "Result": "snl.model.result",
     "Track": "snl.model.fixes",
     "advise": "snl.advice",
+    "calibrate": "snl.localize.calibration",
     "coverage": "snl.planning.covering",
     "enclose": "snl.polynomial.entry",
     "floor_plan": "snl.plot.floor",

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import snl
-from snl.cli import advise, app, coverage, demo, enclose, generate, locate, reproduce, sweep, track
+from snl.cli import advise, app, calibrate, coverage, demo, enclose, generate, locate, reproduce, sweep, track
 from snl.cli.interrupt import prompt_interrupts
 from snl.cli.terminal import complain
 from snl.errors import InputError
@@ -26,6 +26,7 @@ for command in (
     locate.locate,
     track.track,
     advise.advise,
+    calibrate.calibrate,
     coverage.coverage,
     app.app,
     sweep.sweep,

@@ -28,6 +28,12 @@ def learned_limits(
     return np.minimum(-usual, residuals - margins), np.maximum(usual, residuals + margins)
 
 
+def common_limits(low: Floats, high: Floats) -> tuple[float, float]:
+    """One error, and more for blocked paths, that hold these limits of every range's error."""
+    error, longest = float(max(-np.nanmin(low), np.nanmedian(high))), float(np.nanmax(high))
+    return (max(error, longest), 0.0) if longest < 1.5 * error else (error, longest - error)
+
+
 def resolution(readings: Floats) -> float:
     """The last decimal place to which all readings were rounded, from 1 down; 0 if they were not."""
     for decimals in range(int(11 - np.log10(readings.max(initial=1)))):
@@ -35,3 +41,9 @@ def resolution(readings: Floats) -> float:
         if np.abs(scaled - scaled.round()).max() < 1e-4:
             return 10.0**-decimals
     return 0.0
+
+
+def rounded(readings: Floats) -> bool:
+    """Whether these look like a device's readings: rounded, but nearly all different."""
+    some = readings[:100]
+    return resolution(some) > 0 and len(np.unique(some)) > max(20, 0.8 * len(some))

@@ -9,6 +9,7 @@ import numpy as np
 from snl.conic.sets import Solver
 from snl.conic.solvers import choose_solver
 from snl.errors import InputError
+from snl.estimate.limits import rounded
 from snl.localize.batches import Batch, Run
 from snl.localize.interim import publisher
 from snl.localize.pinning import tolerances
@@ -133,6 +134,7 @@ def _run(
         tolerances=tolerances(instance, placement),
         pool=pool,
         solver=solver,
+        rounded=not states_errors(options, network) and rounded(network.distances),
     )
 
 

@@ -39,6 +39,8 @@ class Run:
     fit: Fit | None = None
     # Where the limits come from: "stated", "sigma" or "learned".
     limits_kind: str = "stated"
+    # The readings have no stated error, but were rounded as a device's are.
+    rounded: bool = False
     warnings: list[str] = field(default_factory=list)
     batches: list["Batch"] = field(default_factory=list)
     # Shows what the batches hold now to whoever asked for interim results.

@@ -6,7 +6,7 @@ import numpy as np
 
 from snl.errors import listed, plural
 from snl.estimate.fit import Errors, Fit
-from snl.estimate.limits import learned_limits
+from snl.estimate.limits import common_limits, learned_limits
 from snl.estimate.starts import roughly_fit
 from snl.localize.batches import Batch, Run
 from snl.model.instance import Instance
@@ -74,8 +74,7 @@ def safe_limits(instance: Instance, fit: Fit, errors: Errors) -> tuple[float, fl
     low, high = learned_limits(
         errors.noise, fit.residuals - offsets, errors.deviations, errors.predictions, spare
     )
-    error, longest = max(-np.nanmin(offsets + low), np.nanmedian(offsets + high)), np.nanmax(offsets + high)
-    return (max(error, longest), 0) if longest < 1.5 * error else (error, longest - error)
+    return common_limits(offsets + low, offsets + high)
 
 
 def _remedy(instance: Instance, fit: Fit, errors: Errors, scale: float) -> str:

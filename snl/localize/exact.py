@@ -42,7 +42,10 @@ def rigid_layouts(run: Run, batch: Batch) -> None:
     for posed in batch.problems:
         sensors = posed.part.sensors
         guess = np.where(np.isnan(points[sensors]), circles.centers[sensors], points[sensors])
-        first = Search(instance, posed, circles).first(guess) if _searchable(posed) else None
+        # Rounded readings with ranges to spare are hardly ever exact, and the search is slow to give up.
+        spare = len(posed.part.ranges) > instance.dimension * len(sensors)
+        hopeful = _searchable(posed) and not (run.rounded and spare)
+        first = Search(instance, posed, circles).first(guess) if hopeful else None
         batch.estimates[sensors] = guess if first is None else first
         # The robust fit gives a better start, but it takes the whole network: too dear for one small part.
         small = 10 * len(sensors) < instance.sensors and not run.options.estimate_only

@@ -73,7 +73,7 @@ def run_stages(run: Run) -> Batch:
     if any(batch.fits is False for batch in placed):
         layouts.robust_fit(run, placed)
     elif (
-        all(batch.reduced or (batch.survey and run.rigid) for batch in placed)
+        all(batch.fits and (batch.reduced or (batch.survey and run.rigid)) for batch in placed)
         and not np.isfinite(run.instance.sigmas).any()
     ):
         run.fit = None  # It only led to a layout: exact ranges have no noise to report.
