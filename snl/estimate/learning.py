@@ -7,7 +7,7 @@ import numpy as np
 from snl.estimate.noise import MEANS, PLAIN, SPREADS, Noise, cauchy, gaussian
 from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import Predictions
-from snl.numerics.arrays import Bools, Floats
+from snl.numerics.arrays import Bools, Floats, Ints
 
 # The log-likelihood that a richer model must gain: odds of about twenty to one.
 EVIDENCE = 3.0
@@ -17,6 +17,8 @@ KNEES = (1.5, 0.7, 0.3, 0.1, 0.03)
 HEAVY, HEAVY_WEIGHT = np.array([0.72, 0.03, 0.01, 0.08, 0.07, 0.04, 0.02, 0.03]), 8
 # A few parameters need no more ranges than this.
 SAMPLE = 3000
+# The steps of EM. With more ranges than HEAT, only the best models take them all.
+STEPS, HEAT = 12, 500
 
 
 @dataclass(frozen=True)
@@ -85,30 +87,41 @@ def _best(
     scales = np.median(np.abs(scaled), axis=1) * np.where(heavy, 1, 1.5)
     scales[-len(models) :] = np.sqrt(scaled[-len(models) :] ** 2 @ weights / weights.sum())
     shares = np.where(heavy[:, None], HEAVY, PLAIN)
+    evidence = -np.tile([model.handicap for model in models], 3) - EVIDENCE * heavy
 
-    for _ in range(12):
-        scales = np.minimum(np.maximum(scales, low), high)
-        z = scaled / scales[:, None]
-        parts = np.empty((len(z), len(HEAVY), len(ranges)))
-        parts[:, :-1] = gaussian((z[:, None] - MEANS[:, None]) / SPREADS[:, None]) / SPREADS[:, None]
-        parts[:, -1] = cauchy(z, reach / scales[:, None])
-        parts *= shares[:, :, None]
-        density = parts.sum(axis=1)
-        parts *= (weights / density)[:, None]
-        counts = parts.sum(axis=2)
-        shares[heavy] = (counts[heavy] + HEAVY_WEIGHT * HEAVY) / (weights.sum() + HEAVY_WEIGHT)
-        # The factor f for the scale solves count·f² + linear·f − square = 0.
-        square = ((SPREADS**-2 @ parts[:, :-1]) * z**2).sum(axis=1) + 1e-100
-        linear = ((MEANS / SPREADS**2 @ parts[:, :-1]) * z).sum(axis=1)
-        count = counts[:, :-1].sum(axis=1) + 1e-100
-        factors = (np.sqrt(linear**2 + 4 * count * square) - linear) / (2 * count)
-        fitted, scales = scales, scales * factors
+    def improve(rows: Ints, some: Ints, steps: int) -> Floats:
+        """Steps of EM for these rows on some ranges; and their log-likelihoods."""
+        values, widths, counted = scaled[rows][:, some], reach[rows][:, some], weights[some]
+        for _ in range(steps):
+            scales[rows] = np.minimum(np.maximum(scales[rows], low[rows]), high[rows])
+            z = values / scales[rows, None]
+            parts = np.empty((len(z), len(HEAVY), len(counted)))
+            parts[:, :-1] = gaussian((z[:, None] - MEANS[:, None]) / SPREADS[:, None]) / SPREADS[:, None]
+            parts[:, -1] = cauchy(z, widths / scales[rows, None])
+            parts *= shares[rows, :, None]
+            density = parts.sum(axis=1)
+            parts *= (counted / density)[:, None]
+            counts = parts.sum(axis=2)
+            learned = (counts + HEAVY_WEIGHT * HEAVY) / (counted.sum() + HEAVY_WEIGHT)
+            shares[rows] = np.where(heavy[rows, None], learned, PLAIN)
+            # The factor f for the scale solves count·f² + linear·f − square = 0.
+            square = ((SPREADS**-2 @ parts[:, :-1]) * z**2).sum(axis=1) + 1e-100
+            linear = ((MEANS / SPREADS**2 @ parts[:, :-1]) * z).sum(axis=1)
+            count = counts[:, :-1].sum(axis=1) + 1e-100
+            fitted = scales[rows]
+            scales[rows] *= (np.sqrt(linear**2 + 4 * count * square) - linear) / (2 * count)
+        scales[rows] = fitted
+        return np.log(density / (spreads[rows][:, some] * fitted[:, None])) @ counted
 
-    evidence = np.log(density / (spreads * fitted[:, None])) @ weights
-    evidence -= np.tile([model.handicap for model in models], 3) + EVIDENCE * heavy
-    best = int(np.argmax(evidence))
+    rows, steps = np.arange(len(spreads)), STEPS
+    if len(ranges) > HEAT:
+        # A heat on fewer ranges leaves two models with heavy tails, and two without.
+        gains = improve(rows, np.random.default_rng(0).permutation(len(ranges))[:HEAT], STEPS // 2)
+        order = np.argsort(-evidence - gains * len(ranges) / HEAT, kind="stable")
+        rows, steps = np.append(order[heavy[order]][:2], order[~heavy[order]][:2]), STEPS // 2 + 1
+    best = int(rows[np.argmax(evidence[rows] + improve(rows, np.arange(len(ranges)), steps))])
     return (
         models[best % len(models)],
-        float(fitted[best]),
+        float(scales[best]),
         tuple(shares[best].tolist()) if heavy[best] else PLAIN,
     )

@@ -106,6 +106,8 @@ class Normal:
         self, units: Floats, weights: Floats, diagonal: Floats, right: Floats, accuracy: float
     ) -> Floats:
         """By conjugate gradients to this relative accuracy; by a factor once those have proved slow."""
+        if not len(self.inner):
+            return np.linalg.solve(self.node_blocks(units, weights, diagonal), right[:, :, None])[:, :, 0]
         if self.iterative:
             jacobian, size = self.jacobian(units), self.points.size
             transposed, extra = jacobian.T, diagonal.ravel()

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from snl import budgets
 from snl.model.instance import Instance
@@ -27,7 +28,8 @@ def tight_ranges(instance: Instance, layout: Floats, radii: Floats) -> tuple[Int
     degrees = np.maximum(np.diff(instance.incidence[0]), 1)
     shares = instance.dimension / degrees * (np.arange(instance.nodes) < instance.sensors)
     # The smallest set of ranges that can clash has three, so the chance of a clash grows with the cube.
-    trials = max(len(instance.components(sensors)), len(sensors) / CHANCE)
+    parts = csgraph.connected_components(instance.graph[sensors][:, sensors], directed=False)[0]
+    trials = max(parts, len(sensors) / CHANCE)
     cuts = ROOM / np.cbrt(trials) * np.minimum(shares[instance.pairs].sum(axis=1), 1) * errors
     lower = np.where(instance.lower > 0, instance.lower + cuts, 0)
     narrower = replace(instance, lower=lower, upper=instance.upper - cuts)
