@@ -54,7 +54,9 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
         "bounded",
     )
 
-    residuals = scale * (instance.readings - lengths(found.estimates, instance.pairs))
+    # Where a layout fits and nothing is suspect, nobody asks for the residuals of what may be millions.
+    wanted = slice(0 if found.fits and run.fit is None and found.conflict is None else None)
+    residuals = scale * (instance.readings[wanted] - lengths(found.estimates, instance.pairs[wanted]))
     ids = network.ids
 
     def named(ranges: Sequence[int]) -> tuple[RangeResidual, ...]:

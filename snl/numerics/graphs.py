@@ -19,6 +19,22 @@ def length_graph(count: int, pairs: Ints, lengths: Floats) -> sparse.csr_array:
     return sparse.csr_array((np.maximum(lengths[order], 1e-300), pairs[order, 1], starts), (count, count))
 
 
+def component_labels(count: int, pairs: Ints) -> Ints:
+    """For each node, the number of its connected component.
+
+    A sample of the edges joins most nodes, and few of the others then join different groups.
+    """
+    sample = pairs[:: max(len(pairs) // (2 * count + 10_000), 1)]
+    graph = sparse.csr_array((np.ones(len(sample)), tuple(sample.T)), (count, count))
+    groups, labels = csgraph.connected_components(graph, directed=False)
+    if len(sample) == len(pairs):
+        return np.asarray(labels)
+    first, second = labels[pairs[:, 0]], labels[pairs[:, 1]]
+    apart = np.flatnonzero(first != second)
+    graph = sparse.csr_array((np.ones(len(apart)), (first[apart], second[apart])), (groups, groups))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1][labels])
+
+
 def nearest_sources(
     count: int, pairs: Ints, lengths: Floats, sources: Ints, handicaps: Floats | float = 0.0
 ) -> tuple[Floats, Ints]:

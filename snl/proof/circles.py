@@ -124,7 +124,8 @@ def refute_misfits(instance: Instance, circles: Circles, nodes: Ints) -> None:
     near, far, ranges = instance.around(nodes)
     known = np.flatnonzero(np.isfinite(circles.radii[far]) & (not instance.outliers))
     near, ranges = near[known], ranges[known]
-    excess = misfits(instance, circles, ranges)
+    least, most = distance_limits(circles.only(nodes[near]), circles.only(far[known]))
+    excess = np.fmax(instance.lower[ranges] - most, least - instance.upper[ranges])
     if (excess > 0).any():
         involved = np.flatnonzero(near == near[np.nanargmax(excess)])
         raise Contradiction(ranges[involved[np.argsort(-excess[involved])]])

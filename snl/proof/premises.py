@@ -12,7 +12,7 @@ from snl.model.instance import Instance
 from snl.model.network import Network
 from snl.model.options import Options
 from snl.model.suitability import suited
-from snl.numerics.arrays import Floats, Ints, norms
+from snl.numerics.arrays import BLOCK, Floats, Ints, norms
 from snl.numerics.graphs import nearest_sources
 from snl.proof.derived import frame_boxes
 from snl.proof.rounding import EPS
@@ -67,28 +67,21 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
         anchors, anchor_errors = np.zeros((1, dimension)), np.zeros(1)
     sensors = count - len(anchors)
     # Anchors without ranges must not set the size, by which rounding is measured.
-    used = np.bincount(nodes[network.pairs].ravel(), minlength=count)[sensors:] > 0
+    pairs, typical = nodes[network.pairs] if frame else network.pairs, np.median(readings)
+    used = np.bincount(pairs.ravel(), minlength=count)[sensors:] > 0
     heard = anchors[used] if used.any() else anchors
     origin = heard.mean(axis=0)
-    scale = float(max(2 * norms(heard - origin).max(), np.median(readings))) or 1.0
-    if 0 < (extent := max(np.abs(heard - origin).max(), np.median(readings)) or readings.max()) < SMALLEST:
+    scale = float(max(2 * norms(heard - origin).max(), typical)) or 1.0
+    if 0 < (extent := max(np.abs(heard - origin).max(), typical) or readings.max()) < SMALLEST:
         raise InputError(f"the network's size is {extent:.3g}, below {SMALLEST:g}: use a smaller unit")
-    # Errors this large leave no limits anyway, and their sums cannot overflow.
-    error, relative, nlos = (
-        min(float(x or 0), 1e250) for x in (options.error, options.rel_error, options.nlos)
-    )
-    general = error + relative * readings
-    errors, offsets = (
-        np.where(np.isnan(network.range_errors), general, network.range_errors),
-        network.offsets[network.pairs],
-    )
-    own, readings = ~np.isnan(network.range_limits[:, 0]), readings - offsets.sum(axis=1)
-    lower = np.where(own, network.range_limits[:, 0], readings - errors - nlos)
-    upper = np.where(own, network.range_limits[:, 1], readings + errors)
-    upper = np.where(upper > BOUNDLESS * scale, np.inf, upper)
-    # 15 stored digits lose up to 23·EPS, and the limits take 9 operations.
-    size = np.maximum(np.where(np.isinf(upper), readings, upper) + np.abs(offsets).sum(axis=1), scale)
-    slack = 32 * EPS * np.maximum(size, lower)
+    # A block at a time, as the temporary arrays of millions of ranges cost more than the arithmetic.
+    readings, lower, upper, slack = (np.empty(len(pairs)) for _ in range(4))
+    exact = True
+    for rows in (slice(start, start + BLOCK) for start in range(0, len(pairs), BLOCK)):
+        readings[rows], lower[rows], upper[rows], size = _stated_limits(network, options, scale, rows)
+        exact &= bool(np.all(upper[rows] - lower[rows] <= 2 * EXACT * size))
+        # 15 stored digits lose up to 23·EPS, and the limits take 9 operations.
+        slack[rows] = 32 * EPS * np.maximum(size, lower[rows])
     placement, ground = Placement(origin, scale, nodes), None
     if network.geo:
         geo = with_distortion(network.geo, network, upper, options.outliers)
@@ -118,20 +111,30 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
     # An anchor is shifted and scaled. Far from the origin, its 15 stored digits lose more than that.
     away = norms(anchors) / scale
     moved = 0.0 if frame else EPS * np.maximum(32 + 4 * away, 27 * away)
+    lower -= slack
+    upper += slack
+    for lengths, factor in (
+        (readings, 1),
+        (lower, 1 - placement.distortion),
+        (upper, 1 + placement.distortion),
+    ):
+        np.maximum(lengths, 0, out=lengths)
+        lengths *= factor
+        lengths /= scale
     instance = Instance(
         sensors=sensors,
         anchors=(anchors - origin) / scale,
         anchor_errors=anchor_errors / scale * (1 + 32 * EPS + placement.distortion) + moved,
-        pairs=nodes[network.pairs],
-        readings=np.maximum(readings, 0) / scale,
-        lower=np.maximum(lower - slack, 0) * (1 - placement.distortion) / scale,
-        upper=np.maximum(upper + slack, 0) * (1 + placement.distortion) / scale,
+        pairs=pairs,
+        readings=readings,
+        lower=lower,
+        upper=upper,
         sigmas=np.where(np.isnan(network.sigmas), options.sigma or np.nan, network.sigmas) / scale,
         box_lower=box_lower,
         box_upper=box_upper,
         outliers=options.outliers,
         frame=tuple(nodes[frame].tolist()),
-        exact=bool(np.all(upper - lower <= 2 * EXACT * size)),
+        exact=exact,
         at_anchors=options.outliers_at == "nodes",
         ground=ground,
         starts=_starts(network, placement, frame),
@@ -144,6 +147,23 @@ def _starts(network: Network, placement: Placement, frame: list[int]) -> Floats 
         return None
     origin = network.starts[frame[0]] if frame else placement.origin
     return (np.vstack([network.starts, network.anchors])[placement.nodes] - origin) / placement.scale
+
+
+def _stated_limits(network: Network, options: Options, scale: float, rows: slice) -> tuple[Floats, ...]:
+    """These ranges' readings less their offsets, their limits, and the sizes that rounding is a share of."""
+    # Errors this large leave no limits anyway, and their sums cannot overflow.
+    error, relative, nlos = (
+        min(float(x or 0), 1e250) for x in (options.error, options.rel_error, options.nlos)
+    )
+    readings, errors, limits = network.distances[rows], network.range_errors[rows], network.range_limits[rows]
+    errors = np.where(np.isnan(errors), error + relative * readings, errors)
+    first, second = network.offsets[network.pairs[rows].T]
+    own, readings = ~np.isnan(limits[:, 0]), readings - (first + second)
+    lower = np.where(own, limits[:, 0], readings - errors - nlos)
+    upper = np.where(own, limits[:, 1], readings + errors)
+    upper = np.where(upper > BOUNDLESS * scale, np.inf, upper)
+    size = np.maximum(np.where(np.isinf(upper), readings, upper) + np.abs(first) + np.abs(second), scale)
+    return readings, lower, upper, size
 
 
 def with_distortion(frame: LocalFrame, network: Network, longest: Floats, outliers: int = 0) -> LocalFrame:
