@@ -72,8 +72,8 @@ EXACT_SHARE = 0.1
 SIMPLEX_PATCH, NEAR_PATCH, WIDE_PATCH = 36, 64, 2500
 # Chords are flattened in patches up to this size, whose multipliers are kept, and so many numbers at most.
 BENT_PATCH, MOST_DUALS = 260, 5e7
-# Steps of splitting for a node's face, by effort; and the most work that a wide patch spends on each node.
-SPLITTING_STEPS, MOST_PER_NODE = {"normal": 10, "full": 30}, 0.01
+# By effort, the steps of splitting for a node's face; and a factor on the allowance of wide patches.
+SPLITTING_STEPS, WIDE_SHARE = {"normal": 10, "full": 30}, {"normal": 1, "full": 5}
 # A node uses its sharpest rings only. Subdivision is even up to so many cubes, by dimension, and this depth;
 # then only the outermost cubes are split, so many times. A cover has at most this many balls.
 MOST_RINGS, CUBES, DEEPEST, POLISHES, COVER_BALLS = 40, {2: 100, 3: 300}, 9, 5, {2: 48, 3: 96}
@@ -98,7 +98,7 @@ def allowances(count: int) -> dict[str, float]:
     return {
         "sweep": 2 + 0.012 * count,
         "rings": min(12 + 0.025 * count, 600),
-        "wide": min(20 + 0.004 * count, 100),
+        "wide": min(6 + 0.004 * count, 400),
         "near": min(8 + 0.004 * count, 100),
         "simplex": 8,
         # These grow with the pairs of nodes that may hold each other, and stay small as they seldom pay.

@@ -45,16 +45,17 @@ class LinearStep:
         nodes, size = nodes[movable[nodes]], min(self.size, budgets.BENT_PATCH)
         wanted = np.zeros_like(movable)
         for patch in patches(regions, nodes, movable, self.core * size // self.size, size):
-            if work > 0.7 * allowance or not context.pool.remaining:
+            if work > allowance or not context.pool.remaining:
                 break
             spent, hopeless = _flatten(
                 context, patch, self.worth, 0.7 * allowance * len(patch.core) / len(nodes)
             )
             work, wanted[patch.core] = work + spent, not hopeless
+        each = max(allowance - work, 0.3 * allowance) / max(wanted.sum(), 1)
         for patch in patches(regions, np.flatnonzero(wanted), movable, self.core, self.size):
-            if work > allowance or not context.pool.remaining:
+            if work > 1.5 * allowance or not context.pool.remaining:
                 break
-            work += _press(context, patch, self.steps, self.outer, allowance - work)
+            work += _press(context, patch, self.steps, self.outer, each * len(patch.core))
         return work
 
 
@@ -102,7 +103,7 @@ def _press(context: Context, patch: Neighbourhood, steps: int, outer: float, all
     none = spans_along(regions, ranges[:0])
     # Where each node is dear, some stand in for the rest, which then lean on them.
     each = _work(len(ranges), len(patch.free) * regions.instance.dimension, faces, steps + 4)
-    count = min(budgets.MOST_PER_NODE * len(core), allowance) / each
+    count = allowance / each
     if count < len(core):
         groups = groups_of(regions.centers[core], int(len(core) / max(count, 1)) + 1)
         core = core[np.sort([group[0] for group in groups])]

@@ -91,7 +91,7 @@ def cheap_tactics(scales: Scales, count: int, effort: str, share: float = 1.0) -
                 wide,
                 scales.adrift,
                 0.3,
-                work["wide"],
+                budgets.WIDE_SHARE[effort] * work["wide"],
                 joint=effort == "normal" and count <= budgets.BENT_PATCH,
             ),
         )

@@ -59,7 +59,9 @@ class Schedule:
             holds, covered = regions.holds.copy(), set(regions.covers)
             tried = nodes if tactic.portion >= len(nodes) else loosest(regions, nodes, tactic.portion)
             self.news[index, tried] = 0
-            work = tactic.step(self.context, tried, tactic.allowance) + 5e-8 * len(holds)
+            # More than this could not pay, even if it shrank each region sevenfold.
+            most = max(self.free - self.work, 2 * self.worth * len(tried))
+            work = tactic.step(self.context, tried, min(tactic.allowance, most)) + 5e-8 * len(holds)
             tactic.allowance -= work
             self.work += work
             # A first cover, or a range newly known to hold, is news even where no polytope has shrunk.
