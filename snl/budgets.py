@@ -47,9 +47,12 @@ STRETCHES, TETHERED, MOST_FANS = 3, 8, 20_000_000
 MOST_RANGES_SHARED = 500_000
 # Nodes are trilaterated so many at a time, which keeps their tables in the processor's cache.
 PLACED_AT_ONCE = 4096
-# Bodies on measured ranges need a table of all pairs of nodes, and linear programs over nearly all of them.
-MOST_IN_BODIES = 1100
-# Each has this many nodes, about three hops. They share this work, and stop after so many that add nothing.
+# Each body on measured ranges holds regions for all nodes, so their work grows as the square of this.
+MOST_IN_BODIES = 20_000
+# At normal effort they are not tried on limits wider than this share of a range, where they seldom grow.
+BODIES_WIDTH = 0.06
+# Each has this many nodes, about three hops. They share this work per 1,000 nodes, and
+# stop after so many that add nothing.
 BODY, BODIES_WORK, BODIES_PATIENCE = 130, 40.0, 5
 
 # --- Regions

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 from snl import budgets
 from snl.model.instance import Instance
-from snl.numerics.arrays import Bools, Ints
+from snl.numerics.arrays import Bools, Floats, Ints
 from snl.proof.circles import Contradiction, path_circles
 from snl.proof.derived import unanchored, with_anchor_ranges
 from snl.proof.frames import carry
@@ -65,23 +65,28 @@ def _carried(source: Regions, target: Regions) -> bool:
 def _joined_bodies(context: Context, instance: Instance, stalled: Bools) -> Regions | None:
     """Bodies spread out from the middle of the stalled nodes, all carried into the first one's frame."""
     scales, graph = Scales.of(context.regions.instance), context.regions.instance.graph
-    hops = csgraph.shortest_path(sparse.csr_matrix(graph), unweighted=True)
-    nearby, degrees = hops <= 3, graph.sum(axis=1)
+    closed = sparse.csr_array(graph + sparse.eye_array(instance.nodes), dtype=np.float32)
+    nearby, degrees = (closed @ closed @ closed) > 0, graph.sum(axis=1)
+
+    def hops_from(nodes: Ints | int) -> Floats:
+        return np.minimum(csgraph.dijkstra(graph, indices=nodes, unweighted=True), instance.nodes)
+
+    depths = hops_from(np.flatnonzero(stalled)[:: 1 + stalled.sum() // 64]).mean(axis=0)
     anchors = np.arange(instance.nodes) >= instance.sensors
     whole, work, fruitless = None, 0.0, 0
     placed, untried = np.zeros(instance.nodes, dtype=bool), stalled.copy()
-    while work < budgets.BODIES_WORK and fruitless < budgets.BODIES_PATIENCE and context.pool.remaining:
+    allowance = budgets.BODIES_WORK * max(instance.nodes / 1000, 1)
+    while work < allowance and fruitless < budgets.BODIES_PATIENCE and context.pool.remaining:
         if whole is None:
-            merits = degrees / (1 + np.minimum(hops[:, stalled], instance.nodes).mean(axis=1)) ** 3
+            merits = degrees / (1 + depths) ** 3
         else:
             missing = nearby @ (~placed * (stalled + 5.0 * anchors))
             merits = missing * (missing >= 5) * np.minimum(graph @ placed.astype(float), 4) * degrees**0.5
         if not (merits * untried).any():
             break
         seed = int((merits * untried).argmax())
-        body, spent = _grow(
-            context, instance, scales, seed, np.argsort(hops[seed], kind="stable")[: budgets.BODY]
-        )
+        hops = hops_from(seed)
+        body, spent = _grow(context, instance, scales, seed, np.argsort(hops, kind="stable")[: budgets.BODY])
         work += spent
         fruitless += 1
         found = np.zeros_like(placed) if body is None else body.radii < PLACED * scales.length
@@ -89,7 +94,7 @@ def _joined_bodies(context: Context, instance: Instance, stalled: Bools) -> Regi
             if np.count_nonzero(found & ~placed) >= 3:
                 fruitless = 0
             whole, placed = whole or body, placed | found
-        untried &= hops[seed] > (2 if fruitless else 1)
+        untried &= hops > (2 if fruitless else 1)
     if whole is not None:
         _place_anchors(context, whole, anchors)
     return whole
@@ -136,7 +141,7 @@ def _grow(
     ]
     schedule = Schedule(replace(context, regions=body, movable=movable), np.zeros(instance.nodes), tactics)
     schedule.run()
-    return body, schedule.work + 0.1
+    return body, schedule.work + 0.1 + 5e-6 * len(instance.pairs)
 
 
 def _place_anchors(context: Context, whole: Regions, anchors: Bools) -> None:

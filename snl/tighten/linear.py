@@ -18,7 +18,7 @@ from snl.tighten.tangents import draw_chords, linearise, spans_along
 from snl.tighten.threads import side_by_side
 
 # Costs that share a factor.
-GROUP = 128
+GROUP = 192
 # Steps of splitting between two updates of the chords; and the parts of the ranges that take turns at them.
 STRIDE, TURNS = 4, 3
 # Chords deeper than their ranges are wide must flatten by this factor in a round, or they never will.
@@ -124,7 +124,7 @@ def _outer_faces(regions: Regions, nodes: Ints, outer: float) -> Bools:
 
 
 def _work(ranges: int, unknowns: int, costs: int, steps: int) -> float:
-    return costs * (steps + 5) * (3.5e-9 * (ranges + unknowns) + 1e-10 * unknowns**1.5)
+    return costs * (steps + 4) * (3.5e-9 * (ranges + unknowns) + 1e-10 * unknowns**1.5)
 
 
 class _Solving:

@@ -6,10 +6,13 @@ from snl import budgets
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints
 from snl.parallel import Pool
+from snl.proof.corners import anchor_shells, renumbered
 from snl.proof.regions import Regions
 from snl.proof.stewart import Reaches, Triangles, march, reaches_of, triangles_of, with_reaches
+from snl.tighten.centering import survey
 from snl.tighten.shaping import cut, regions_within
 from snl.tighten.tangents import sweep
+from snl.tighten.threads import side_by_side
 
 
 def confine(regions: Regions, nodes: Ints, pool: Pool) -> None:
@@ -19,17 +22,23 @@ def confine(regions: Regions, nodes: Ints, pool: Pool) -> None:
         len(instance.anchors) > budgets.FAR_ANCHORS
         or np.sum(np.diff(instance.incidence[0]) ** 2) > 4 * budgets.MOST_TRIANGLES
     )
-    if instance.outliers or many:
+    if instance.outliers or many or not pool.remaining:
         return
     triangles = triangles_of(instance)
-    reaches = [
-        _marched(instance, anchor, triangles, pool) for anchor in range(instance.sensors, instance.nodes)
-    ]
+    anchors = range(instance.sensors, instance.nodes)
+    reaches = side_by_side(pool, lambda anchor: _marched(instance, anchor, triangles, pool), anchors)
+    if not pool.remaining or not reaches:
+        return
     confined = regions_within(with_reaches(instance, reaches), regions.circles)
     # Each sweep finds better tangents, and a few come close to the balls' intersection.
-    for _ in range(5):
+    for _ in range(3):
         sweep(confined, nodes, pool)
     cut(regions, confined.faces(nodes))
+    if pool.remaining:
+        # A polytope's corners stand out from the balls, whose own smallest circle has a closed form.
+        sensors = nodes[nodes < instance.sensors]
+        placed = renumbered(survey(anchor_shells(confined.instance, sensors)).circles, sensors)
+        regions.encircle(placed.take(placed.radii > 0))
 
 
 def _marched(instance: Instance, anchor: int, triangles: Triangles, pool: Pool) -> Reaches:

@@ -11,15 +11,16 @@ from snl.proof.rings import Cubes, grid
 from snl.tighten.shaping import normals_around
 
 
-def pave(regions: Regions, node: int) -> tuple[HalfSpaces, Cover] | Contradiction:
+def pave(regions: Regions, node: int, rough: bool = False) -> tuple[HalfSpaces, Cover] | Contradiction:
     """Subdivide one node's region. A contradiction is handed back, so that workers agree on it."""
     cubes, normals = Cubes(regions, node, _sharpest(regions, node)), normals_of(regions.frames[node])
+    most = budgets.CUBES[cubes.dimension] // (3 if rough else 1)
     try:
-        subdivide(cubes, budgets.CUBES[cubes.dimension], budgets.DEEPEST)
-        for _ in range(budgets.POLISHES):
+        subdivide(cubes, most, budgets.DEEPEST)
+        for _ in range(budgets.POLISHES - 2 * rough):
             # Where the region has shrunk a lot, the next round's finer cubes do better than polishing.
             if np.ptp(cubes.points, axis=0).max() > 1 and cubes.halves.max() > 0.5**budgets.DEEPEST:
-                cubes.split(_outermost(cubes, normals))
+                cubes.split(_outermost(cubes, normals, most))
     except Contradiction as proof:
         return proof
     corners = cubes.points[:, None] + 2 * cubes.halves[:, None, None] * grid(cubes.dimension, 2)
@@ -50,12 +51,9 @@ def _sharpest(regions: Regions, node: int) -> Bools:
     return chosen
 
 
-def _outermost(cubes: Cubes, normals: Floats) -> Bools:
+def _outermost(cubes: Cubes, normals: Floats, most: int) -> Bools:
     supports, bulk = cubes.supports(normals)
-    lag, most = (
-        ((supports.max(axis=1, keepdims=True) - supports) / bulk).min(axis=0),
-        budgets.CUBES[cubes.dimension],
-    )
+    lag = ((supports.max(axis=1, keepdims=True) - supports) / bulk).min(axis=0)
     lag[cubes.inside] = np.inf
     return lag < (min(1.0, np.partition(lag, most)[most] - 1e-6) if len(lag) > most else 1.0)
 

@@ -1,6 +1,7 @@
 """The tactics of the tight method: where each is of use, and how much work it may do."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -67,7 +68,9 @@ class Scales:
         return self.sure(context) & self.loose(context)
 
 
-def cheap_tactics(scales: Scales, count: int, effort: str, share: float = 1.0) -> list[Tactic]:
+def cheap_tactics(
+    scales: Scales, count: int, effort: str, share: float = 1.0, outliers: int = 0
+) -> list[Tactic]:
     """Propagation and splitting for `count` loose nodes, with this share of the usual allowances.
 
     The dearer a step, the more news it waits for.
@@ -78,10 +81,13 @@ def cheap_tactics(scales: Scales, count: int, effort: str, share: float = 1.0) -
     )
     worth, steps = budgets.WORTH[effort], budgets.SPLITTING_STEPS[effort]
     near = LinearStep(budgets.NEAR_PATCH, 24, 2 * steps, np.inf if few else worth, outer=0.0 if few else 0.87)
+    hasty = not few and effort == "normal"
+    rough = hasty and not outliers
+    rings = partial(ring_step, rough=rough)
     tactics = [
-        Tactic(sweep_step, scales.sure, 0.02, work["sweep"]),
-        Tactic(ring_step, scales.curved, 0.06 if few else 0.15, work["rings"], 64),
-        Tactic(near, scales.sure, 0.02, work["near"], np.inf if few else 8),
+        Tactic(sweep_step, scales.sure, 0.006, work["sweep"]),
+        Tactic(rings, scales.curved, 0.06 if few or rough else 0.15, work["rings"], 64),
+        Tactic(near, scales.adrift if hasty else scales.sure, 0.02, work["near"], np.inf if few else 8),
     ]
     if not few:
         wide = LinearStep(budgets.WIDE_PATCH, budgets.WIDE_PATCH * 2 // 5, steps, worth)
@@ -104,13 +110,13 @@ def all_tactics(scales: Scales, count: int, instance: Instance, effort: str) -> 
         budgets.allowances(count),
         budgets.SIMPLEX_PATCH,
     )
-    tactics = cheap_tactics(scales, count, effort, share)
+    tactics = cheap_tactics(scales, count, effort, share, instance.outliers)
     # The simplex method sees tangents and polytopes that slabs leave out, which counts where rings bend.
     if count * instance.dimension**3 <= 8 * size:
         simplex = JointStep("simplex", size, core=size, share=8)
         allowance = work["simplex"] * (0.4 * share if instance.exact else 1)
         tactics.append(Tactic(simplex, scales.linear, 0.05, allowance, 1))
-    if not instance.exact:
+    if not instance.exact and (count <= budgets.NEAR_PATCH or effort == "full"):
         cuts = JointStep("relaxation", 28, core=8, share=1, stride=4)
         tactics.append(Tactic(cuts, scales.stalled, 0.2, work["cuts"], 1))
     return tactics

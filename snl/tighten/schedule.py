@@ -70,7 +70,7 @@ class Schedule:
             sizes[marked] = np.maximum(sizes[marked], 1.2 * regions.sizes[marked])
             if self.pays(sizes, work):
                 tactic.portion *= 4
-            else:
+            elif self.work >= self.free:
                 self.news[index, nodes] = 0
                 tactic.threshold *= budgets.DISCOURAGED
             self.spread(sizes)
@@ -81,7 +81,7 @@ class Schedule:
         """Whether the regions have shrunk from these sizes by enough for this work."""
         after = self.context.regions.sizes
         changed = (after < before) & np.isfinite(before)
-        return self.work < self.free or np.log(before[changed] / after[changed]).sum() > work / self.worth
+        return bool(np.log(before[changed] / after[changed]).sum() > work / self.worth)
 
     def spread(self, before: Floats) -> None:
         """Tell each node how much it and its neighbours have shrunk from these sizes."""

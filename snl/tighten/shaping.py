@@ -15,7 +15,7 @@ from snl.tighten.simplex import best_duals
 # Nodes cut at a time, to stay in the cache.
 CHUNK = 256
 # A node is not cut unless some half-space goes this deep, as a share of its radius.
-SHALLOW = 2e-3
+SHALLOW = 1e-3
 
 
 def regions_within(instance: Instance, circles: Circles) -> Regions:

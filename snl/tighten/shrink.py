@@ -95,6 +95,8 @@ def shrink_regions(
     schedule.run(PROPAGATION + (count > budgets.NEAR_PATCH))
 
     stalled = doubtful() & scales.stalled(context)
+    if effort == "normal":
+        stalled &= scales.width < budgets.BODIES_WIDTH * scales.length
     tied = bool(instance.frame) or len(instance.anchors) > instance.dimension
     fitting = tied and not (exact or instance.outliers) and instance.nodes <= budgets.MOST_IN_BODIES
     if fitting and stalled.sum() > max(count / 4, 10) and pool.remaining:
@@ -111,5 +113,6 @@ def shrink_regions(
         allowance, schedule.work = allowance - work, schedule.work + work
         schedule.spread(before)
         schedule.run()
-        if np.all(regions.sizes[nodes] > 0.85 * before[nodes]) or not schedule.pays(before, work):
+        repaid = schedule.work < schedule.free or schedule.pays(before, work)
+        if np.all(regions.sizes[nodes] > 0.85 * before[nodes]) or not repaid:
             break

@@ -51,6 +51,10 @@ class Splitting:
     def __init__(self, slabs: Slabs) -> None:
         self.layers, self.middle = Layers(slabs.rows), slabs.middle.astype(np.float32)
         self.sizes = np.sqrt((slabs.rows**2).sum(axis=1) + 1e-30).astype(np.float32)
+        # Relaxed rows with one more column, through which each group adds its own middle.
+        self.shifted = sparse.csr_array(
+            RELAXATION * sparse.hstack([self.layers.rows, np.ones_like(self.middle)[:, None]])
+        )
 
     @cached_property
     def plain(self) -> LayeredFactor:
@@ -85,25 +89,33 @@ class Splitting:
         point *= growth
         point *= (units / weights)[:, None]
         point += -middle if last is None else slack
-        # The dual is the projection of the reflections' mean. A cold start's first ones are far off.
-        relaxed, skipped = RELAXATION * rows, steps // 3 if last is None else 0
-        mean[:] = 0
+        # The dual is the mean of the reflections' projections. A cold start's first ones are far off.
+        relaxed, skipped = _with_column(self.shifted, middle), steps // 3 if last is None else 0
+        primal = summed = np.ones((len(costs) + 1, len(scales)), np.float32)
         for step in range(steps):
             np.clip(point, -1, 1, out=slack)
             point -= slack
             point -= slack
-            if step >= skipped:
+            factor.solve(np.subtract(back @ point, costs, out=primal[:-1]))
+            if step == skipped:
+                mean[:], summed = point, primal.copy()
+            elif step > skipped:
                 mean += point
-            point -= relaxed @ factor.solve(back @ point - costs)
-            point -= RELAXATION * middle
+                summed += primal
+            point -= relaxed @ primal
             slack *= 2 - RELAXATION
             point += slack
-        mean /= steps - skipped
-        mean -= middle
-        mean -= rows @ factor.solve(back @ mean - costs)
+        mean -= relaxed @ (summed / RELAXATION)
         mean *= weights[:, None]
-        mean /= scales
+        mean /= scales * (steps - skipped)
         return mean, Iterate(point, weights * self.sizes, scales)
+
+
+def _with_column(rows: sparse.csr_array, last: Floats) -> sparse.csr_array:
+    """The rows with their last column, which is full, multiplied by this one."""
+    values = rows.data.copy()
+    values[rows.indices == rows.shape[1] - 1] *= last[:, 0]
+    return sparse.csr_array((values, rows.indices, rows.indptr), rows.shape)
 
 
 def _weighted(rows: sparse.csr_array, weights: Floats) -> sparse.csr_array:

@@ -5,6 +5,7 @@ Each step counts its work by a fixed cost and one for each node or range, which 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -53,11 +54,11 @@ def sweep_step(context: Context, nodes: Ints, allowance: float) -> float:
     return 3e-3 + (6e-5 * len(nodes) + 2e-6 * ranges) * (regions.instance.dimension - 1) ** 3
 
 
-def ring_step(context: Context, nodes: Ints, allowance: float) -> float:
+def ring_step(context: Context, nodes: Ints, allowance: float, rough: bool = False) -> float:
     regions = context.regions
-    each = 4e-3 * (regions.instance.dimension - 1) ** 3
+    each = (2e-3 if rough else 4e-3) * (regions.instance.dimension - 1) ** 3
     nodes = loosest(regions, nodes, allowance / each)
-    if found := answers(context.pool.map(pave, regions, nodes.tolist(), "rings")):
+    if found := answers(context.pool.map(partial(pave, rough=rough), regions, nodes.tolist(), "rings")):
         cut(regions, HalfSpaces.join([spaces for spaces, _ in found]))
         regions.cover([cover for _, cover in found])
     return 3e-3 + each * len(nodes)

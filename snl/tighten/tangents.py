@@ -54,13 +54,14 @@ def linearise(regions: Regions, nodes: Ints) -> Spans:
 def rows_around(regions: Regions, spans: Spans, flat: Ints | None = None) -> Rows:
     """Each range's chord, and tangents: one, or several where the outer sphere curves markedly in its box.
 
-    More ranges, which are `flat`, get the tangent parallel to their chord.
+    More ranges, which are `flat`, get one tangent.
     """
     instance, chorded, flat = regions.instance, spans.ranges, spans.ranges[:0] if flat is None else flat
     spans = spans.take(np.flatnonzero(np.isfinite(instance.upper[chorded])))
     ranges, upper = spans.ranges, instance.upper[spans.ranges]
     parts, width = [(ranges, spans.bases[:, 0])], upper - instance.lower[ranges]
-    parts.append((flat, regions.axes.take(flat, axis=0)))
+    gaps = gaps_of(regions, flat)
+    parts.append((flat, gaps / (norms(gaps)[:, None] + 1e-100)))
     for side, axis in product((spans.low, spans.high), range(1, instance.dimension)):
         sine = np.clip(side[:, axis] / upper, -1, 1)
         # A chord's depth tells how far δ can really turn, which the box may overstate.
@@ -82,7 +83,7 @@ def rows_around(regions: Regions, spans: Spans, flat: Ints | None = None) -> Row
 def sweep(regions: Regions, nodes: Ints, pool: Pool) -> None:
     """One round, in chunks from the tightest nodes up, so that looser ones gain from it at once."""
     instance, nodes = regions.instance, nodes[np.argsort(regions.radii[nodes], kind="stable")]
-    load = np.cumsum(np.diff(instance.incidence[0])[nodes])
+    load = np.cumsum(np.diff(instance.incidence[0])[nodes]) * (instance.dimension - 1) ** 2
     for chunk in np.split(nodes, np.flatnonzero(np.diff(load // CHUNK)) + 1):
         if not pool.remaining:
             return
