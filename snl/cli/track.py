@@ -174,7 +174,8 @@ def _summarise(found: "snl.Track", written: list[Path]) -> None:
     for status in (status for status, count in found.counts.items() if count):
         radii, likely = found.radii[statuses == status], found.likely_radii[statuses == status]
         sizes = [rounded_up(float(size)) for size in (np.median(radii), radii.max())]
-        rows.append([status, MEANINGS[status], f"{len(radii):,}", *sizes, number(float(np.median(likely)))])
+        meaning = MEANINGS[status].replace("proven ", "proven " * (found.assumptions["limits"] == "stated"))
+        rows.append([status, meaning, f"{len(radii):,}", *sizes, number(float(np.median(likely)))])
     print_table(rows, words=2)
     last = sorted({tag: row for row, tag in enumerate(found.tags.tolist())}.values())[-10:]
     rows = [["tag", "time", "estimate", "likely radius", "radius"]]

@@ -5,7 +5,7 @@ import stat
 import sys
 import threading
 import time
-from codecs import getincrementaldecoder
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE, getincrementaldecoder
 from collections.abc import Iterator
 from queue import Empty, Queue
 
@@ -24,7 +24,7 @@ def arriving(source: str) -> Iterator[tuple[list[str], str | None]]:
     """
     chunks: Queue[bytes | OSError] = Queue(BACKLOG)
     threading.Thread(target=_read, args=(source, chunks), daemon=True).start()
-    decoder, rest, closed = getincrementaldecoder("utf-8")("replace"), "", False
+    decoder, rest, closed = None, "", False
     while not closed:
         try:
             come = [chunks.get(timeout=PAUSE), *(chunks.get() for _ in range(chunks.qsize()))]
@@ -33,6 +33,9 @@ def arriving(source: str) -> Iterator[tuple[list[str], str | None]]:
         for chunk in come:
             if isinstance(chunk, OSError):
                 raise InputError(f"cannot read {source}: {chunk.strerror}")
+            # PowerShell redirects output as UTF-16.
+            encoding = "utf-16" if chunk.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8"
+            decoder = decoder or getincrementaldecoder(encoding)("replace")
             rest, closed = rest + decoder.decode(chunk), not chunk
         *lines, rest = rest.replace("\r\n", "\n").replace("\r", "\n").split("\n")
         rest = rest[:CHUNK]

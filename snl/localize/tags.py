@@ -49,7 +49,7 @@ def tag_batches(run: Run) -> list[Batch]:
     empty = found.circles.radii < 0
     places, held = moved_inside(Rooms.of(shells, whole), _candidates(found))
     # A tag whose place is hard to find is left to the general stages, if it can be.
-    kept = ~empty & (held.any(axis=1) | (not run.firm))
+    kept = ~empty & ((held.any(axis=1) & np.isfinite(found.circles.radii)) | (not run.firm))
     batches = []
     if kept.any():
         batches.append(batch := _batch(whole, tags[kept], among_anchors[: 0 if run.firm else None]))

@@ -8,6 +8,7 @@ import numpy as np
 from snl import budgets
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.supports import smallest_balls
+from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles
 from snl.proof.corners import Outline, Shells, kept_circles, renumbered, unknown_circles
 
@@ -82,7 +83,7 @@ def _in_blocks(shells: Shells, counts: Ints) -> Survey:
     """Tags with like numbers of rings go together. Their rings are at the front."""
     found, dimension = Survey.blank(shells), shells.box_lower.shape[1]
     order, done = np.argsort(-counts, kind="stable"), 0
-    while done < len(order):
+    while done < len(order) and in_time():
         rings = max(int(counts[order[done]]), 1)
         rows = order[
             done : done + 1 + budgets.CORNERS_AT_ONCE // (comb(rings + 1, dimension) * 2**dimension + 8)

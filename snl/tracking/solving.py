@@ -24,6 +24,10 @@ from snl.proof.travel import Journey, journey_of, recalled
 from snl.tracking.carrying import carry, windows
 from snl.tracking.smoothing import Smoothed, TrackNoise, learn_errors, smooth
 
+ASTRAY = (
+    "the likeliest track lies well outside many circles: the limits seem too tight, and the circles may miss"
+)
+
 
 @dataclass(frozen=True)
 class Earlier:
@@ -77,6 +81,7 @@ def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = No
         np.full(places.shape, np.nan),
         np.full(count, np.nan),
     )
+    cautions = []
     if states_errors(options, network) and not options.estimate_only:
         known = None
         if earlier is not None:
@@ -89,6 +94,8 @@ def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = No
         beyond = norms(places - circles.centers) - circles.radii
         if (proven & (beyond > np.maximum(circles.radii, 10 * fitting.sigma))).any():
             fit = _smoothed(journey, fitting, options, found.circles, pool)
+        astray = proven & (norms(fit.places - circles.centers) - circles.radii > fit.likely_radii)
+        cautions = [ASTRAY] if astray.sum() > max(0.1 * count, 2) else []
         places, likely = _pulled_in(fit, circles, proven)
         likely = np.where(
             np.isfinite(likely), placement.radii(places, np.nan_to_num(likely, posinf=0)), np.inf
@@ -113,7 +120,7 @@ def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = No
         centers=centers[rows],
         radii=radii[rows],
         noise=_noise(network, errors),
-        warnings=(*network.notices, *_warnings(log, options, statuses, muted, fit.torn)),
+        warnings=(*cautions, *network.notices, *_warnings(log, options, statuses, muted, fit.torn)),
     )
     return track, muted[rows]
 

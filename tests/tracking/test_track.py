@@ -104,6 +104,14 @@ def test_smoothing_beats_single_fixes_and_its_likely_radii_hold():
     assert set(track.statuses) == {"estimated"}
 
 
+def test_limits_that_an_offset_breaks_are_doubted_though_nothing_contradicts_them():
+    log = changed(walk(noise=0.01, anchors=[[0, 0], [10, 0], [0, 10]], seed=1, duration=20), added=0.3)
+    log = changed(log, (log.anchor_numbers < 2) | (np.arange(len(log.times)) % 12 == 2))
+    track = snl.track(log, error=0.02, region="0,10,0,10", workers=1)
+    assert track.outside
+    assert "the circles may miss" in track.warnings[0]
+
+
 def test_no_offset_is_learned_far_outside_the_anchors():
     log = walk(anchors=[[-30, 0], [-26, 0], [-26, 4], [-30, 4]], radio_range=99, noise=0.03)
     track = tracked(changed(log, added=np.array([0.02, -0.02, -0.02, 0.02])[log.anchor_numbers]))
