@@ -25,7 +25,7 @@ def steps_of(tags: Ints, times: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Motion:
+class MotionPrior:
     """Over step i, the change in velocity has the variance `agility[i]` × `steps[i]` on each axis.
 
     The change in position has the variance `jitter` beyond what that explains, for the matrix's condition.
@@ -56,7 +56,7 @@ class Motion:
 class Chain:
     """The normal matrix of a motion, and of `blocks` (fix × axis × axis) on the positions, factorised."""
 
-    def __init__(self, motion: Motion, blocks: Floats) -> None:
+    def __init__(self, motion: MotionPrior, blocks: Floats) -> None:
         count, size = blocks.shape[:2]
         (place, across, pace), steps = (each[:, None] for each in motion.precisions()), motion.steps[:, None]
         band = np.zeros((3 * size + 1, count, 2, size))

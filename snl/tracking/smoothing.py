@@ -17,7 +17,7 @@ from snl.numerics.normal import directions
 from snl.proof.circles import Placed
 from snl.proof.travel import Journey
 from snl.tracking.branches import Branch, best_branch
-from snl.tracking.motion import Chain, Motion, steps_of
+from snl.tracking.motion import Chain, MotionPrior, steps_of
 
 # Readings are not trusted beyond this, at unit size: the prior on motion would be lost in rounding.
 FINEST = 1e-5
@@ -68,7 +68,7 @@ class _Linearised:
     """The fit about some states: the Gauss-Newton step, and how the track would take up errors."""
 
     def __init__(
-        self, problem: FitProblem, motion: Motion, states: Floats, noise: Noise, manner: str
+        self, problem: FitProblem, motion: MotionPrior, states: Floats, noise: Noise, manner: str
     ) -> None:
         instance, count = problem.instance, len(states)
         self.fixes, places = instance.pairs[:, 0], states[:, 0]
@@ -222,7 +222,7 @@ def smooth(
 
 def _started(
     journey: Journey, noise: Noise | None, circles: Placed | None
-) -> tuple[FitProblem, Motion, Floats, Noise, Branch]:
+) -> tuple[FitProblem, MotionPrior, Floats, Noise, Branch]:
     """A loose prior, so that the first steps follow the readings wherever they lead."""
     instance, steps = journey.instance, steps_of(journey.tags, journey.times)
     unit, nodes = float(np.median(instance.readings)) or 1.0, np.arange(instance.nodes)
@@ -237,13 +237,13 @@ def _started(
     sigma = float(np.median(noise.deviations(instance, instance.readings)))
     moves = norms(np.diff(branch.places, axis=0))[steps > 0]
     agility = sigma**2 + (np.median(moves) ** 2 if len(moves) else 0)
-    motion = Motion(steps, np.full(len(steps), agility), 1e-6 * sigma**2)
+    motion = MotionPrior(steps, np.full(len(steps), agility), 1e-6 * sigma**2)
     return problem, motion, np.stack([branch.places, np.zeros(branch.places.shape)], axis=1), noise, branch
 
 
 def _advanced(
-    problem: FitProblem, motion: Motion, states: Floats, fit: _Linearised, step: Floats, even: bool
-) -> tuple[Floats, Motion]:
+    problem: FitProblem, motion: MotionPrior, states: Floats, fit: _Linearised, step: Floats, even: bool
+) -> tuple[Floats, MotionPrior]:
     """Take the step, and move the agility towards the likeliest, by MacKay's fixed point.
 
     There the track's squared surprise equals the degrees of freedom that it takes from the readings.

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from snl.tracking.motion import Chain, Motion
+from snl.tracking.motion import Chain, MotionPrior
 
 
 @pytest.mark.parametrize("size", [2, 3])
 def test_the_chain_is_the_dense_normal_matrix(size):
     rng, steps = np.random.default_rng(0), np.array([1, 0.01, 3, 0, 0.5, 2])
-    motion, count = Motion(steps, rng.uniform(0.5, 2, 6), 1e-3), 7
+    motion, count = MotionPrior(steps, rng.uniform(0.5, 2, 6), 1e-3), 7
     roots = rng.normal(size=(count, size, size))
     blocks, dense = roots @ roots.mT, np.zeros((2 * count, 2 * count))
     for i, (step, agility) in enumerate(zip(steps, motion.agility, strict=True)):
