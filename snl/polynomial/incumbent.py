@@ -27,7 +27,7 @@ PATIENCE = 25
 # A problem with up to this many variables should be answered at once. Its searches are thinned out each time
 # they have cost this many more evaluations, since at a singular minimum each takes hundreds and gains little.
 TINY, EVALUATIONS = 6, 2500
-# What a restoration costs, in those units.
+# What a restoration or a verification costs, in those units.
 RESTORATION = 25
 # The first few starts of a search, or all until there is a point, are also moved onto the constraints.
 RESTORED_STARTS = 2
@@ -64,6 +64,11 @@ class Incumbent:
     @property
     def level(self) -> float:
         return self.value if self.stated is None else self.stated
+
+    @property
+    def effort(self) -> float:
+        """For a tiny problem, in the units of `MomentSet.effort`."""
+        return self.evaluations / 4000
 
     def optimal(self, box: Box) -> bool:
         """Whether a better point is not worth looking for."""
@@ -133,7 +138,10 @@ class Incumbent:
 
     def _try(self, box: Box, point: Point) -> Point | None:
         """Take the point if it can be verified. Otherwise return it, if it is worth a guess."""
-        if not self._improves(point) or self._take(verify(self.model, point)):
+        if not self._improves(point):
+            return None
+        self.evaluations += RESTORATION
+        if self._take(verify(self.model, point)):
             return None
         point, miss = self._restored(point)
         x = np.array(point, dtype=float)

@@ -14,7 +14,7 @@ from snl.errors import InputError
 from snl.numerics.arrays import Floats
 from snl.parallel.deadline import in_time
 from snl.polynomial.assembly import MomentSet, rounded
-from snl.polynomial.incumbent import Incumbent
+from snl.polynomial.incumbent import TINY, Incumbent
 from snl.polynomial.intervals import width
 from snl.polynomial.lasserre import lasserre, plain_lasserre
 from snl.polynomial.numbered import Model, NoPoint
@@ -27,6 +27,8 @@ from snl.polynomial.terms import ZERO, magnitude
 MOST_ROUNDS = 40
 # A round that narrows no variable, nor the radius, below this share of what it was has stalled.
 STALL = 0.8
+# A tiny problem should be answered at once. After this effort its rounds must gain more to go on.
+TINY_EFFORT, TINY_STALL = 1.5, 0.3
 # A variable is settled once its interval is this share of its first width or size, counted as 100 at most.
 # No radius is reported below that: the rounding in a problem's data can move a solution nearly as far.
 SETTLED = 1e-7
@@ -173,8 +175,10 @@ class Enclosing:
             if len(self.radii) + 1 != plan.rounds:
                 self.incumbent.search(self.box, self.supports(relaxation))
         self.radii.append(self.ball.radius)
+        late = self.model.size <= TINY and self.effort + self.incumbent.effort > TINY_EFFORT
+        stall = TINY_STALL if late else STALL
         return (
-            self.plain or self.ball.radius < STALL * radius or bool((self.unsettled() < STALL * before).any())
+            self.plain or self.ball.radius < stall * radius or bool((self.unsettled() < stall * before).any())
         )
 
     def keep(self, ball: Ball) -> None:

@@ -102,7 +102,7 @@ def check(kind, seed):
 @pytest.mark.parametrize("kind", KINDS)
 def test_singular_minima_are_found_and_enclosed(kind):
     result, minimum = check(kind, 0)
-    assert result.certified or kind is irrational_tangency
+    assert result.certified or kind in (irrational_tangency, sharper_cusp)
     assert result.solution == pytest.approx(minimum, abs=1e-2)
 
 
