@@ -11,7 +11,7 @@ from snl.estimate.learning import EVIDENCE
 from snl.estimate.misplaced import release_misplaced
 from snl.estimate.noise import Noise
 from snl.estimate.offsets import Offsets, learn_offsets, surprise
-from snl.estimate.optimum import Optimum, search
+from snl.estimate.optimum import THOROUGH, Optimum, search
 from snl.estimate.posing import FitProblem, pose
 from snl.estimate.posterior import Predictions
 from snl.estimate.rivals import Rivals, rivals
@@ -72,7 +72,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
 
     relaxed, start = relaxed_point(problem, solver), instance.starts if start is None else start
     given = [] if start is None else [_completed(problem, start[problem.nodes])]
-    found = search(problem, given if relaxed is None else [*given, relaxed])
+    found = _searched(problem, given, relaxed)
     if start is None and not instance.frame:
         found = _upright(found)
     optimum, released = release_misplaced(instance, found)
@@ -108,6 +108,16 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
         errors=_errors(instance, optimum, offsets, shift),
         rivals=replace(others, nodes=optimum.problem.nodes[others.nodes]),
     )
+
+
+def _searched(problem: FitProblem, given: list[Floats], relaxed: Floats | None) -> Optimum:
+    """Tags that range only to anchors need one start, unless they are few and some range looks wrong."""
+    instance = problem.instance
+    if not instance.frame and (instance.pairs[:, 1] >= instance.sensors).all():
+        found = search(problem, [*given, grow(problem, problem.homes, ~problem.sensors)], others=False)
+        if instance.sensors > THOROUGH or not (found.noise.heavy_tailed or np.abs(found.scores).max() > 3):
+            return found
+    return search(problem, given if relaxed is None else [*given, relaxed])
 
 
 def _errors(whole: Instance, optimum: Optimum, offsets: Offsets | None, shift: float) -> Errors:

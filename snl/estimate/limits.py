@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from snl.estimate.noise import Noise
+from snl.estimate.noise import MEANS, SPREADS, Noise, gaussian
 from snl.estimate.posterior import Predictions
 from snl.numerics.arrays import Floats
 
@@ -11,6 +11,8 @@ from snl.numerics.arrays import Floats
 ORDINARY = 3.5
 # A true distance is within so many of its standard deviations of the fitted one, or so many σ if more.
 FITTED, LEAST = 3.0, 2.0
+# A range that is blocked with this chance gets room for that.
+DOUBT = 0.02
 
 
 def learned_limits(
@@ -25,7 +27,22 @@ def learned_limits(
     fitted = predictions.variances * predictions.freedom + (noise.hidden * np.nanmedian(deviations)) ** 2 / 2
     margins = student * np.maximum(FITTED * np.sqrt(fitted), LEAST * deviations)
     usual = student * ORDINARY * deviations
-    return np.minimum(-usual, residuals - margins), np.maximum(usual, residuals + margins)
+    high = np.maximum(usual, residuals + margins)
+    if noise.heavy_tailed:
+        high = np.maximum(high, _delays(noise, deviations, predictions))
+    return np.minimum(-usual, residuals - margins), high
+
+
+def _delays(noise: Noise, deviations: Floats, predictions: Predictions) -> Floats:
+    """The longest delay that each range may well hide, by Bayes's rule: the others may hardly check it."""
+    misses, unseen = predictions.misses / deviations, predictions.variances / deviations**2
+    means, variances = MEANS[:, None], SPREADS[:, None] ** 2
+    totals = variances + unseen
+    chances = (
+        np.array(noise.shares[:-1])[:, None] * gaussian((misses - means) / np.sqrt(totals)) / np.sqrt(totals)
+    )
+    ends = means + (misses - means) * variances / totals + LEAST * np.sqrt(variances * unseen / totals)
+    return deviations * np.where(chances > DOUBT * chances.sum(axis=0), ends, 0).max(axis=0)
 
 
 def common_limits(low: Floats, high: Floats) -> tuple[float, float]:

@@ -66,9 +66,12 @@ class Optimum:
     def spare(self) -> float:
         """The degrees of freedom behind the σ of the ranges; infinite where those were stated."""
         unstated = np.isnan(self.problem.instance.sigmas).any()
-        if unstated or self.noise.excess == 1:
-            return self.noise.redundancy if unstated else np.inf
-        return float(self.predictions.freedom.sum())
+        if not unstated and self.noise.excess == 1:
+            return np.inf
+        spare = self.noise.redundancy if unstated else float(self.predictions.freedom.sum())
+        # A range that the fit ignores says nothing of σ.
+        ignored = np.sum(self.posterior.weights * self.loss.deviations**2 < 0.05)
+        return float(max(spare - ignored, min(spare, 1)))
 
     def mirrored(self) -> "Optimum | None":
         """The image in the anchors' line or plane, if they have one and the boxes allow it."""

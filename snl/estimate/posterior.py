@@ -44,7 +44,8 @@ class Separate:
 class Posterior:
     """Laplace's approximation. Unless `exact`, a large network's nodes see their neighbours as fixed.
 
-    `factors` multiplies the ranges' weights, and `springs` holds the free nodes' coordinates further.
+    `factors` multiplies the ranges' weights. Coordinates that are `held` have no room in their boxes. Those
+    that are `pressed` against them count as held too, unless `springs` is given to hold all coordinates.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class Posterior:
         *,
         exact: bool = False,
         factors: Floats | float = 1.0,
-        springs: Floats | float = 0.0,
+        springs: Floats | None = None,
     ) -> None:
         instance = problem.instance
         self.normal = normal = Normal(positions, instance.pairs, problem.free)
@@ -63,11 +64,14 @@ class Posterior:
         _, self.slopes, weights = loss(self.distances)
         self.weights = weights * factors
         site = problem.site.of(problem.free) if problem.site else None
-        self.held = (
-            np.zeros(normal.points.shape, dtype=bool) if site is None else site.lower >= site.upper - 1e-12
-        )
+        self.held = self.pressed = np.zeros(normal.points.shape, dtype=bool)
+        if site:
+            self.held = site.lower >= site.upper - 1e-12
+            if springs is None:
+                self.pressed = ~self.held & ((normal.points <= site.lower) | (normal.points >= site.upper))
         self.ridge = restraints(normal, self.weights, RIDGE, None, None)
-        self.diagonal = restraints(normal, self.weights, RIDGE, site, self.held) + springs
+        self.diagonal = restraints(normal, self.weights, RIDGE, site, self.held | self.pressed)
+        self.diagonal += 0 if springs is None else springs
         self.factor: Cholesky | Separate | None = None
         if not len(normal.inner):
             self.factor = Separate(np.linalg.inv(normal.node_blocks(self.units, self.weights, self.diagonal)))

@@ -65,7 +65,7 @@ def _linearised(optimum: Optimum) -> tuple[Floats, float]:
     if instance.dimension == 3:
         springs[:, 2] = 4 / np.maximum((instance.box_upper - instance.box_lower)[problem.free, 2], 1e-12) ** 2
     springs[optimum.posterior.held] = 0
-    if softest or springs.any() or np.ptp(factors) > 1e-9:
+    if softest or springs.any() or optimum.posterior.pressed.any() or np.ptp(factors) > 1e-9:
         posterior = Posterior(
             problem, optimum.positions, optimum.loss, exact=True, factors=factors, springs=springs
         )

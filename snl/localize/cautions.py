@@ -53,6 +53,7 @@ def cautions_of(network: Network, placement: Placement, run: Run, found: Batch) 
         return [_too_few(instance, counts, broken, lambda node: ids[placement.nodes[node]], named, miss)]
     if run.limits_kind == "sigma" and errors.noise.excess > EXCESS:
         problem = f"the ranges scatter {errors.noise.excess:.2g} times as much as their sigmas say{miss}"
+        problem += f": a typical sigma is {scale * np.nanmedian(errors.deviations):.2g}"
     elif against or (found.fits is False and outside.max() > 0):
         broken = broken if against else worst[: np.count_nonzero(outside > 0)]
         problem = (
