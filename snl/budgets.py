@@ -175,3 +175,6 @@ FOLD_SEEDS, FOLDS = 80, 30
 SCATTERS, SCATTERED_ROWS, SCATTER_ROUNDS = 800, 50_000, 6
 # Whether the limits only just fit is asked of this many sensors, those with the smallest circles.
 TIGHTEST = 150
+# With outliers, a range is tested on this many common neighbours, and four more for each outlier; and only up
+# to this many ranges times the root of the largest degree.
+CORNERS, QUADRANGLE_WORK = 8, 60_000

@@ -56,6 +56,8 @@ def _flat(instance: Instance, fit: Fit | None, ids: Sequence[str], pinned: bool)
     ends = (np.array([instance.box_lower[0], instance.box_upper[0]]) - center)[:, used] * normal[used]
     slack = 3 * spreads[-1] + rounding
     if ends.min(axis=0).sum() >= -slack or ends.max(axis=0).sum() <= slack:
+        if np.isfinite(ends).all() and np.isinf(instance.box_lower[0, 0]):
+            return []  # Known heights are the usual way to work under a ceiling.
         return [
             f"the anchors {names} are {how}in a {shape}: only --region tells the layout from its mirror image"
         ]

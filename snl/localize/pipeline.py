@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from snl.localize import exact, layouts, proving, tags
+from snl.localize import exact, failing, layouts, proving, tags
 from snl.localize.batches import Batch, Run, batches_of, gathered
 from snl.localize.conflicts import name_conflict, set_apart
 from snl.localize.islands import misfit_islands
@@ -45,6 +45,7 @@ PROVING = (
     _each(proving.relaxed_circles),
     _each(layouts.early_witnesses),
     _each(exact.rigid_regions),
+    _each(failing.sure_circles),
     _each(proving.tight_circles),
     layouts.refit,
     _each(layouts.witnesses),

@@ -1,0 +1,39 @@
+"""With outliers: which quadrangles to ask for limits that every range obeys, failing or not."""
+
+import numpy as np
+
+from snl import budgets
+from snl.model.instance import Instance
+from snl.numerics.arrays import Floats, norms
+from snl.parallel.deadline import in_time
+from snl.proof.quadrangles import sure_instance
+
+
+def without_outliers(instance: Instance, layout: Floats) -> Instance | None:
+    """An instance with wider limits that all hold; None unless most of them are narrow enough to help."""
+    count, starts = len(instance.pairs), instance.incidence[0]
+    if (
+        instance.dimension != 2
+        or not in_time()
+        or count * np.diff(starts).max() ** 0.5 > budgets.QUADRANGLE_WORK
+    ):
+        return None
+    common = instance.graph[instance.pairs[:, 0]].multiply(instance.graph[instance.pairs[:, 1]]).tocoo()
+    # Neighbours near the middle are ranged to most of the others.
+    order = np.lexsort(
+        (norms(layout[instance.pairs[common.row]].mean(axis=1) - layout[common.col]), common.row)
+    )
+    rows = common.row[order]
+    ranks, most = np.arange(len(rows)) - np.searchsorted(rows, rows), budgets.CORNERS + 4 * instance.outliers
+    others = np.repeat(instance.pairs[:, :1], min(most, 3 * budgets.CORNERS), axis=1)
+    kept = ranks < others.shape[1]
+    others[rows[kept], ranks[kept]] = common.col[order[kept]]
+
+    lengths = np.maximum(instance.readings, np.median(instance.readings)) + 1e-100
+    widths = np.clip(instance.upper - instance.lower, 1e-14 * lengths, lengths)
+    # Steps are fine near the limits. Farther out they must stay short, as folded quadrangles would fit.
+    steps = np.hstack(
+        [np.outer(widths, np.geomspace(0.2, 8, 12)), np.outer(lengths, np.linspace(0, 1.2, 9)[1:] ** 2)]
+    )
+    sure = sure_instance(instance, np.arange(count), others, steps)
+    return sure if np.mean(sure.upper - sure.lower <= 10 * widths) > 0.5 else None
