@@ -80,4 +80,4 @@ def test_a_sensor_that_can_flip_at_the_price_of_its_outliers_keeps_both_lengths(
 def test_far_from_anchors_one_outlier_leaves_small_circles():
     result = snl.locate(scattered(0, 18, "corners", 0.62, error=0.001), error=0.001, outliers=1, workers=1)
     assert not result.outside
-    assert np.median(result.radii) < 0.02
+    assert np.median(result.radii) < 0.02  # Rings alone leave 0.6.
