@@ -84,8 +84,8 @@ MOST_RINGS, CUBES, DEEPEST, POLISHES, COVER_BALLS = 40, {2: 100, 3: 300}, 9, 5, 
 MOST_ROWS, PIVOTS = 64, 14
 # With more loose nodes than this, some may be far from any anchor, and marching helps.
 DEEP = 40
-# With more anchors than this, every sensor has near ones, which say more than far ones do.
-FAR_ANCHORS = 12
+# So many anchors are used from afar, unless there are more, and one to this many sensors: then near ones do.
+FAR_ANCHORS, SENSORS_PER_ANCHOR = 12, 25
 # Marching holds all triangles in memory, and a march crosses about one range.
 MOST_TRIANGLES, MOST_MARCHES = 2_000_000, 300
 # Each case is a copy of all the regions, so there are few of them, on few nodes and ranges.

@@ -25,6 +25,8 @@ def first_circles(run: Run, batch: Batch) -> None:
         batch.circles = batch.reduced.circles
         return
     batch.circles = circles = path_circles(instance, anchor_circles(instance))
+    if not run.pool.remaining and not options.joint:
+        return
     if not instance.outliers and (
         options.method == "paper" or options.joint or instance.sensors <= budgets.POSED_AT_MOST
     ):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snl.model.instance import Instance
-from snl.numerics.arrays import Floats, Ints, pair_keys
+from snl.numerics.arrays import Floats, Ints
 from snl.proof.circles import path_lengths
 from snl.proof.derived import with_ranges
 from snl.proof.rounding import EPS
@@ -31,6 +31,10 @@ class Triangles:
     pr: Floats
     qr: Floats
 
+    @staticmethod
+    def join(parts: Sequence["Triangles"]) -> "Triangles":
+        return Triangles(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
     def take(self, rows: Ints) -> "Triangles":
         return Triangles(*(column[rows] for column in vars(self).values()))
 
@@ -39,17 +43,20 @@ def reaches_of(instance: Instance, source: int) -> Reaches:
     return Reaches(source, path_lengths(instance, np.array([source]))[0])
 
 
-def triangles_of(instance: Instance) -> Triangles:
-    """All mutually ranged nodes p and q < r."""
-    lower, upper = instance.limits(np.arange(len(instance.pairs)))
-    keys, ranges = np.unique(pair_keys(instance.pairs, instance.nodes), return_index=True)
-    p, q, pq = instance.around(np.arange(instance.nodes))
+def triangles_of(instance: Instance, nodes: Ints) -> Triangles:
+    """All mutually ranged nodes p, which is one of these, and q < r."""
+    (slot, q, pq), count = instance.around(nodes), instance.nodes
+    p = nodes[slot]
     slot, r, pr = instance.around(p)
-    p, q, pq = p[slot], q[slot], pq[slot]
-    places = np.searchsorted(keys, q * instance.nodes + r).clip(max=len(keys) - 1)
-    kept = (keys[places] == q * instance.nodes + r) & np.isfinite(upper[pq] + upper[pr])
-    p, q, r, pq, pr, qr = p[kept], q[kept], r[kept], pq[kept], pr[kept], ranges[places[kept]]
-    return Triangles(p, q, r, upper[pq] ** 2, upper[pr] ** 2, lower[qr] ** 2)
+    ordered = np.flatnonzero(q[slot] < r)
+    p, q, pq, r, pr = p[slot[ordered]], q[slot[ordered]], pq[slot[ordered]], r[ordered], pr[ordered]
+    near, far, ranges = instance.around(ends := np.unique(q))
+    keys, firsts = np.unique(ends[near] * count + far, return_index=True)
+    places = np.searchsorted(keys, q * count + r).clip(max=len(keys) - 1)
+    kept = np.flatnonzero(keys[places] == q * count + r)
+    pq, pr, qr = instance.limits(pq[kept])[1], instance.limits(pr[kept])[1], ranges[firsts[places[kept]]]
+    found = Triangles(p[kept], q[kept], r[kept], pq**2, pr**2, instance.limits(qr)[0] ** 2)
+    return found.take(np.flatnonzero(np.isfinite(pq + pr)))
 
 
 def march(instance: Instance, reaches: Reaches, triangles: Triangles, shares: Floats) -> Reaches:

@@ -4,6 +4,7 @@ import numpy as np
 
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.parallel import Pool
+from snl.parallel.deadline import in_time
 from snl.proof.circles import Contradiction, body_circles, path_circles
 from snl.proof.regions import Regions
 from snl.proof.rings import Cubes
@@ -27,9 +28,11 @@ def blame(regions: Regions, node: int, layout: Floats | None) -> Ints:
     order = np.argsort(-misfit, kind="stable")
     ranges = ranges[order]
     kept = np.arange(len(ranges)) < MOST_NARROWED
-    if not _clash(regions, node, ranges[kept]):
+    if not in_time() or not _clash(regions, node, ranges[kept]):
         return ranges
     for index in np.flatnonzero(kept)[::-1]:
+        if not in_time():
+            break
         kept[index] = False
         kept[index] = not _clash(regions, node, ranges[kept])
     return ranges[kept]

@@ -1,10 +1,13 @@
 """Fast marching from a few anchors, whose straight lines avoid a path's zigzag."""
 
+from functools import partial
+
 import numpy as np
 
 from snl import budgets
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints
+from snl.numerics.geometry import spread_out
 from snl.parallel import Pool
 from snl.proof.corners import anchor_shells, renumbered
 from snl.proof.regions import Regions
@@ -14,18 +17,23 @@ from snl.tighten.shaping import cut, regions_within
 from snl.tighten.tangents import sweep
 from snl.tighten.threads import side_by_side
 
+# Pairs of ranges that are tried as triangles at a time.
+CHUNK = 300_000
+
 
 def confine(regions: Regions, nodes: Ints, pool: Pool) -> None:
-    """Cut these nodes' regions with a ball around each anchor, unless that is too costly."""
+    """Cut these nodes' regions with a ball around each of a few anchors, unless that is too costly."""
     instance = regions.instance
-    many = (
-        len(instance.anchors) > budgets.FAR_ANCHORS
-        or np.sum(np.diff(instance.incidence[0]) ** 2) > 4 * budgets.MOST_TRIANGLES
-    )
-    if instance.outliers or many or not pool.remaining:
+    near = len(instance.anchors) > max(budgets.FAR_ANCHORS, instance.sensors / budgets.SENSORS_PER_ANCHOR)
+    many = np.sum(np.diff(instance.incidence[0]) ** 2) > 4 * budgets.MOST_TRIANGLES
+    if instance.outliers or near or many or not len(instance.anchors):
         return
-    triangles = triangles_of(instance)
-    anchors = range(instance.sensors, instance.nodes)
+    load = np.cumsum(np.diff(instance.incidence[0]) ** 2) // CHUNK
+    chunks = np.split(np.arange(instance.nodes), np.flatnonzero(np.diff(load)) + 1)
+    if not (found := side_by_side(pool, partial(triangles_of, instance), chunks)):
+        return
+    triangles = Triangles.join(found)
+    anchors = np.sort(instance.sensors + spread_out(instance.anchors, budgets.FAR_ANCHORS)).tolist()
     reaches = side_by_side(pool, lambda anchor: _marched(instance, anchor, triangles, pool), anchors)
     if not pool.remaining or not reaches:
         return

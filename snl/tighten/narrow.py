@@ -47,7 +47,8 @@ def narrow_circles(instance: Instance, circles: Circles, pool: Pool, solver: Sol
         # No contraction would work on a body this large, so only the ground is grown.
         ground = anchor_circles(instance)
         for _ in grow(instance, ground, np.arange(instance.sensors, instance.nodes), limits, floating=False):
-            pass
+            if not pool.remaining:
+                break
         return circles.best(ground)
     bodies = Bodies(instance, limits)
     bodies.find(instance.reachable)

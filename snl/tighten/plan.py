@@ -30,10 +30,13 @@ class Scales:
         owners = np.repeat(np.arange(instance.nodes), np.diff(starts))
         middle = np.minimum((starts[:-1] + starts[1:] - 1) // 2, len(ranges) - 1)
         widths = np.minimum(instance.upper - instance.lower, 2 * instance.readings)
-        length, width = (
-            v[ranges][np.lexsort((v[ranges], owners))][middle] for v in (instance.readings, widths)
-        )
-        return Scales(length, width)
+        # Sorting the ranges once, and then small whole numbers, is much faster than a sort by two keys.
+        medians = []
+        for values in (instance.readings, widths):
+            order, ranks = np.argsort(values), np.empty(len(values), dtype=np.int64)
+            ranks[order] = np.arange(len(values))
+            medians.append(values[order[np.sort(owners * len(values) + ranks[ranges])[middle] % len(values)]])
+        return Scales(*medians)
 
     def sure(self, context: Context) -> Bools:
         """Nodes with a range that is known to hold."""

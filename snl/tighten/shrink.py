@@ -42,6 +42,8 @@ def tighten(
     if not pool.remaining:
         return circles
     subset = instance.take(_binding_ranges(instance))
+    if not pool.remaining:
+        return circles
     regions = regions_within(subset.instance, circles)
     floors = np.full(instance.nodes, np.nan) if floors is None else floors
 
@@ -65,6 +67,8 @@ def _binding_ranges(instance: Instance) -> Ints:
     if instance.outliers:
         return np.arange(len(instance.pairs))
     keys = pair_keys(instance.pairs, instance.nodes)
+    if np.diff(np.sort(keys)).all():
+        return np.arange(len(keys))
     orders = np.lexsort((-instance.lower, keys)), np.lexsort((instance.upper, keys))
     return np.union1d(*(order[np.diff(keys[order], prepend=-1) > 0] for order in orders))
 
@@ -73,6 +77,8 @@ def shrink_regions(
     regions: Regions, floors: Floats, pool: Pool, solver: Solver, effort: str, shrunk: Callable[[], None]
 ) -> None:
     """Shrink the regions in place, until the steps stop paying or have used their allowances."""
+    if not pool.remaining:
+        return
     instance, scales = regions.instance, Scales.of(regions.instance)
     widths, narrowest = instance.upper - instance.lower, scales.width.copy()
     np.minimum.at(narrowest, instance.pairs.ravel(), np.repeat(widths, 2))
