@@ -13,9 +13,6 @@ from snl.tighten.linear import LinearStep
 from snl.tighten.schedule import Tactic
 from snl.tighten.steps import Context, ring_step, sweep_step
 
-# The number of tactics at the head of the list that look at one node at a time.
-PROPAGATION = 2
-
 
 @dataclass(frozen=True)
 class Scales:
@@ -83,7 +80,13 @@ def cheap_tactics(
         count <= budgets.NEAR_PATCH,
     )
     worth, steps = budgets.WORTH[effort], budgets.SPLITTING_STEPS[effort]
-    near = LinearStep(budgets.NEAR_PATCH, 24, 2 * steps, np.inf if few else worth, outer=0.0 if few else 0.87)
+    near = LinearStep(
+        budgets.NEAR_PATCH,
+        24,
+        (4 if few else 2) * steps,
+        np.inf if few else worth,
+        outer=0.0 if few else 0.87,
+    )
     hasty = not few and effort == "normal"
     rough = hasty and not outliers
     rings = partial(ring_step, rough=rough)
@@ -94,16 +97,8 @@ def cheap_tactics(
     ]
     if not few:
         wide = LinearStep(budgets.WIDE_PATCH, budgets.WIDE_PATCH * 2 // 5, steps, worth)
-        tactics.insert(
-            1,
-            Tactic(
-                wide,
-                scales.adrift,
-                0.3,
-                budgets.WIDE_SHARE[effort] * work["wide"],
-                joint=effort == "normal" and count <= budgets.BENT_PATCH,
-            ),
-        )
+        allowance, joint = budgets.WIDE_SHARE[effort] * work["wide"], hasty and count <= budgets.BENT_PATCH
+        tactics.insert(1, Tactic(wide, scales.adrift, 0.1, allowance, joint=joint))
     return tactics
 
 

@@ -21,7 +21,9 @@ SHALLOW = 1e-3
 def regions_within(instance: Instance, circles: Circles) -> Regions:
     """Frames start along the principal axes of the ranges, so that they turn with the network."""
     centers, (near, far, _) = circles.centers, instance.around(np.arange(instance.nodes))
-    arms = (centers.take(far, axis=0) - centers.take(near, axis=0)) * np.isfinite(circles.radii[far] + circles.radii[near])[:, None]
+    arms = (centers.take(far, axis=0) - centers.take(near, axis=0)) * np.isfinite(
+        circles.radii[far] + circles.radii[near]
+    )[:, None]
     scatter = np.tile(centers.T @ centers * 1e-6 / instance.nodes, (instance.nodes, 1, 1))
     for i, j in np.ndindex(scatter.shape[1:]):
         scatter[:, i, j] += np.bincount(near, arms[:, i] * arms[:, j], instance.nodes)

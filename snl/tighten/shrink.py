@@ -15,7 +15,7 @@ from snl.tighten.blame import blame
 from snl.tighten.cases import split_cases
 from snl.tighten.floating import grow_bodies
 from snl.tighten.marching import confine
-from snl.tighten.plan import PROPAGATION, Scales, all_tactics
+from snl.tighten.plan import Scales, all_tactics
 from snl.tighten.reach import reach_out
 from snl.tighten.schedule import Schedule
 from snl.tighten.shaping import regions_within
@@ -98,7 +98,8 @@ def shrink_regions(
 
     if count > budgets.DEEP and not exact:
         confine(regions, np.flatnonzero(movable), pool)
-    schedule.run(PROPAGATION + (count > budgets.NEAR_PATCH))
+    # Sweeps and rings, and the wide programs between them if there are any.
+    schedule.run(2 + (count > budgets.NEAR_PATCH))
 
     stalled = doubtful() & scales.stalled(context)
     if effort == "normal":
