@@ -199,6 +199,7 @@ def _rows(sweep: Any) -> dict[str, Any]:
     if any(row["failure"] for row in sweep.rows):
         labels["failure"] = "Failure"
     columns = {key: [_plain(row.get(key)) for row in sweep.rows] for key in labels}
+    labels = {key: label for key, label in labels.items() if key == "run" or set(columns[key]) != {None}}
     return {"labels": list(labels.items()), "exact": list(sweep.swept), "columns": columns}
 
 

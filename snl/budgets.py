@@ -115,8 +115,9 @@ def allowances(count: int) -> dict[str, float]:
 
 # A coverage map has about this many spots unless a step is given, and never more than the second number.
 SPOTS, MOST_SPOTS = 2_500, 1_000_000
-# A spot uses at most this many anchors, the nearest. Leaving one out can only widen its circle.
-SPOT_ANCHORS = 32
+# By dimension, a spot uses at most this many anchors, the nearest. Leaving one out can only widen its
+# circle; twice as many would narrow it by a tenth, for five times the work.
+SPOT_ANCHORS = {2: 16, 3: 12}
 
 # --- Layouts and conflicts
 

@@ -57,6 +57,9 @@ def headline(result: Any, likely: Floats, unit: str) -> list[html.Span]:
         figures.append(_figure(label, length(float(np.median(likely)), unit, 2)))
     if result.rmsd is not None:
         figures.append(_figure([term("rmsd")], length(result.rmsd, unit, 2)))
+    if np.isfinite(result.radii).any() and result.rmsd is not None:
+        label = [term("outside their circles", "outside")]
+        figures.append(_figure(label, str(len(result.outside)), bool(result.outside)))
     return figures
 
 
@@ -65,9 +68,6 @@ def summary(result: snl.Result) -> list[Any]:
     figures = headline(result, captions.statistical_radii(result), unit)
     if result.joint is not None:
         figures.append(_figure([term("rmsd bound")], length(result.joint.rmsd_bound, unit, 2)))
-    if np.isfinite(result.radii).any() and result.rmsd is not None:
-        label = [term("outside their circles", "outside")]
-        figures.append(_figure(label, str(len(result.outside)), bool(result.outside)))
     return [key(states(result), result.network), html.Div(figures)]
 
 
@@ -125,7 +125,8 @@ def _most_helped(before: snl.Result, after: snl.Result, proven: bool) -> str:
         dict(zip(each.ids, (each.radii if proven else each.likely_radii).tolist(), strict=True))
         for each in (before, after)
     )
-    helped = [name for name in now if now[name] < 0.99 * then[name]]
+    loose = (name for name, status in zip(before.ids, before.statuses, strict=True) if status != "pinned")
+    helped = [name for name in loose if now.get(name, math.inf) < 0.99 * then[name]]
     if not helped:
         return ""
     name = max(helped, key=lambda name: then[name] - now[name])
@@ -176,7 +177,7 @@ def diagnosis(shown: Shown) -> list[Any]:
         ]
     if advice and advice.suggestions:
         items = [
-            html.Li([sentence(each.text), " ", _show(each.a, rank), " ", attempt(each)])
+            html.Li([sentence(each.text), " ", _show(each.a, rank), " ", attempt(each, result)])
             for rank, each in enumerate(advice.suggestions[:LISTED])
         ]
         parts += [html.H3("Measure next"), html.Ol(items, className="advice")]
@@ -207,11 +208,11 @@ def _show(name: str, rank: int) -> html.Button:
     return html.Button("Show", className="link", **marks, **attributes(aria_label=f"Show advice {rank + 1}"))
 
 
-def attempt(suggestion: Any) -> html.Button:
-    """Takes the advice, as a what-if."""
+def attempt(suggestion: Any, result: snl.Result) -> html.Button | None:
+    """Takes the advice, as a what-if. Surveying the only sensor would leave nothing to solve."""
     a, b = suggestion.a, suggestion.b
     if b is None:
-        return _change("Try it", f"Try surveying {a}", kind="survey", a=a)
+        return _change("Try it", f"Try surveying {a}", kind="survey", a=a) if len(result.ids) > 1 else None
     return _change("Try it", f"Try measuring {a} to {b}", kind="measure", a=a, b=b)
 
 

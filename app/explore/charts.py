@@ -12,7 +12,7 @@ from dash import html
 import snl
 from snl.numerics.arrays import Floats
 from snl.planning.covering import box_round
-from snl.planning.shading import heat_traces
+from snl.planning.shading import shaded
 from snl.plot.captions import statistical_radii, with_unit
 from snl.plot.trails import track_limits
 
@@ -83,9 +83,8 @@ def drawing(shown: Shown, wish: Wish) -> dict[str, Any]:
     if covering:
         try:
             found = forecast(shown, wish.plan)
-            figure["data"][:0] = heat_traces(found)
             meta["caption"] = caption(found)
-            _widen(figure, found.area)
+            _widen(shaded(figure, found), found.area)
         except snl.InputError as error:
             meta["caption"] = in_page_words(str(error))
     elif shown.tracked:

@@ -1,12 +1,17 @@
 """The coverage map of what a tab shows."""
 
 import math
+import pickle
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 import snl
+from snl import budgets
 from snl.model.declaration import as_flags
+from snl.model.options import Options
+from snl.numerics.arrays import Floats
 from snl.planning.covering import Coverage, box_round
 from snl.planning.shading import conditions
 from snl.planning.supposing import radio_range_of
@@ -17,13 +22,23 @@ from .glossary import length
 from .solve import anchors_alone
 from .tabs import Shown, Underlay
 
+# By dimension, a map with all its spots is quick while each hears this many anchors.
+QUICK_ANCHORS = {2: 10, 3: 6}
+
 
 def forecast(shown: Shown, plan: Underlay | None) -> Coverage:
     keywords = _keywords(shown, plan)
-    if keywords.get("outliers") and float(keywords["outliers"]) > COVERAGE_OUTLIERS:
+    if Options(outliers=keywords.get("outliers", 0)).outliers > COVERAGE_OUTLIERS:
         raise snl.InputError(f"the page's coverage map allows for {COVERAGE_OUTLIERS} outliers at most")
+    return _covered(pickle.dumps((anchors_alone(shown.network).network, keywords)))
+
+
+@lru_cache(maxsize=8)
+def _covered(asked: bytes) -> Coverage:
+    """A zoom, or a circle that shrinks, draws the same coverage again. Pickling makes its inputs a key."""
+    anchors, keywords = pickle.loads(asked)
     with ONE_FILE_AT_A_TIME:
-        return snl.coverage(shown.network, **keywords)
+        return snl.coverage(anchors, **keywords)
 
 
 def caption(found: Coverage) -> str:
@@ -55,8 +70,9 @@ def _keywords(shown: Shown, plan: Underlay | None) -> dict[str, Any]:
     keywords = {name: request.options[name] for name in names if name in request.options}
     if keywords.get("error") in ("auto", "sigma") or not keywords.keys() & {"error", "rel_error"}:
         keywords["error"] = float(f"{_typical_error(shown.before or shown.result):.2g}")
-    if result.network.dimension == 3 and np.isfinite(result.network.heights).any():
-        keywords.setdefault("tag_height", float(np.nanmedian(result.network.heights)))
+    heights = (shown.before or shown.result).estimates[:, 2:]
+    if np.isfinite(heights).any():
+        keywords.setdefault("tag_height", round(float(np.nanmedian(heights)), 2))
     reach = request.reach or radio_range_of(result.network, result.estimates)
     points = np.vstack([result.network.anchors, result.estimates, shown.network.anchors])
     if shown.tracked:
@@ -68,7 +84,16 @@ def _keywords(shown: Shown, plan: Underlay | None) -> dict[str, Any]:
         area = np.reshape(plan.placed.box, (2, 2))
     digits = 3 - math.floor(math.log10(np.ptp(area, axis=1).max()))
     keywords["area"] = area.round(digits).ravel().tolist()
+    if (spots := _affordable(shown.network, area, reach)) < budgets.SPOTS:
+        keywords["step"] = float(f"{np.sqrt(np.ptp(area, axis=1).prod() / spots):.2g}")
     return keywords | ({"radio_range": float(f"{reach:.4g}")} if reach < math.inf else {})
+
+
+def _affordable(network: snl.Network, area: Floats, reach: float) -> float:
+    """How many spots take about a second. A spot's work grows as the anchors it hears, to the power ℓ."""
+    dimension, share = network.dimension, min(math.pi * reach * reach / np.ptp(area, axis=1).prod(), 1)
+    heard = np.clip(share * len(network.anchors), 1, budgets.SPOT_ANCHORS[dimension])
+    return max(budgets.SPOTS * (QUICK_ANCHORS[dimension] / heard) ** dimension, 400)
 
 
 def _typical_error(result: Any) -> float:

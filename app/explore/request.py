@@ -34,7 +34,8 @@ class Upload:
 class Request:
     """A scenario with every one of its `keys`, or `files` and how to read them; and options of `locate`.
 
-    Tags that are `moving` get a track. `changes` make it a what-if, in which anchors have this `reach`.
+    It `lacks_nodes` if its one file was given as ranges. Tags that are `moving` get a track.
+    `changes` make it a what-if, in which anchors have this `reach`.
     """
 
     options: dict[str, Any]
@@ -42,6 +43,7 @@ class Request:
     keys: dict[str, Any] = field(default_factory=dict)
     files: tuple[Upload, ...] = ()
     reading: dict[str, Any] = field(default_factory=dict)
+    lacks_nodes: bool = False
     moving: bool = False
     changes: tuple[Change, ...] = ()
     reach: float | None = field(default=None, compare=False)

@@ -59,7 +59,9 @@ def card(result: snl.Result, advice: Any, name: str, rank: Any = None) -> list[A
     parts.append(html.P([html.B("Why it is loose. "), sentence(loose.text)] if loose else STATUSES[status]))
     if best := suggestion_for(advice, name, rank):
         parts.append(
-            html.P([glyph("advised"), html.B("Measure next. "), sentence(best.text), " ", attempt(best)])
+            html.P(
+                [glyph("advised"), html.B("Measure next. "), sentence(best.text), " ", attempt(best, result)]
+            )
         )
     return [*parts, _places(result, index, status), *_ranges(result, index)]
 

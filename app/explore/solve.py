@@ -45,14 +45,14 @@ def solve(report: Report, request: Request, before: snl.Result | None = None) ->
 
     progress("reading the files" if request.files else "making the network")
     try:
-        if request.moving and (log := _log(request)):
-            check_size(len(log.network.ids), len(log.times))
-            progress("following the tags")
-            report("result", snl.track(log, **request.options, workers=1, progress=progress))
-            return
-        network = before.network if before else _network(request)
+        network = before.network if before else _source(request)
     except Incomplete as need:
         report("ask", str(need))
+        return
+    if isinstance(network, Log):
+        check_size(len(network.network.ids), len(network.times))
+        progress("following the tags")
+        report("result", snl.track(network, **request.options, workers=1, progress=progress))
         return
     if request.changes:
         if before is None:
@@ -88,35 +88,31 @@ def anchors_alone(network: snl.Network) -> snl.Result:
     )
 
 
-def _log(request: Request) -> Log | None:
-    """None for a file of nodes alone."""
-    if not request.files:
-        return snl.generate_log(request.scenario, **request.keys)
-    try:
-        return snl.load_log(*map(in_memory, request.files), **request.reading)
-    except snl.InputError:
-        if len(request.files) == 1 and _anchors(request):
-            return None
-        raise
+def _source(request: Request) -> snl.Network | Log:
+    if request.files:
+        return _uploaded(request)
+    return snl.generate_log(request.scenario, **request.keys) if request.moving else _generated(request)
 
 
-def _uploaded(request: Request) -> snl.Network:
-    """One file may be half of a pair: the anchors are shown as they are, and the other half is asked for."""
-    lone = len(request.files) == 1 and "frame" not in request.options
+def _uploaded(request: Request) -> snl.Network | Log:
+    """One file may be half of a pair: anchors are shown as they are, and the other half is asked for."""
+    lone, ask = len(request.files) == 1, "add the file of nodes, which says where the anchors are"
     try:
-        network = snl.load(*map(in_memory, request.files), **request.reading)
-    except snl.InputError:
+        found = (snl.load_log if request.moving else snl.load)(
+            *map(in_memory, request.files), **request.reading
+        )
+    except snl.InputError as error:
         if lone and (anchors := _anchors(request)):
             return anchors
+        if request.lacks_nodes:
+            raise Incomplete(f"now {ask}. Without it, {error}") from None
         raise
-    if network.anchor_ids or network.frame or not lone:
-        return network
+    if isinstance(found, Log) or not lone or found.anchor_ids or found.frame or "frame" in request.options:
+        return found
     if anchors := _anchors(request):
         return anchors
-    raise Incomplete(
-        f"{request.title} has {plural(len(network.pairs), 'range')}. Now add the file of nodes, "
-        "which says where the anchors are; or, with no anchors, fix the axes with --frame"
-    )
+    ranges = plural(len(found.pairs), "range")
+    raise Incomplete(f"{request.title} has {ranges}. Now {ask}; or, with none, fix the axes with --frame")
 
 
 def _anchors(request: Request) -> snl.Network | None:
@@ -128,9 +124,7 @@ def _anchors(request: Request) -> snl.Network | None:
     return anchors_alone(nodes).network
 
 
-def _network(request: Request) -> snl.Network:
-    if request.files:
-        return _uploaded(request)
+def _generated(request: Request) -> snl.Network:
     sensors = request.keys["sensors"]
     if sensors > SAMPLE:
         # Ranges grow as the square of the sensors, so a sample refuses a huge network before it is made.

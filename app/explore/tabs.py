@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import snl
@@ -163,6 +163,7 @@ class Tabs:
                     tab.job.end("done")
                 tab.job.end("refused", str(error))
                 return
+            request = replace(request, lacks_nodes=bool(request.files) and "nodes" not in tab.files)
             job, tab.before = tab.recall(request)
             if request == self._opening_request and self._opening.state != "failed":
                 job = self._opening

@@ -148,7 +148,7 @@ def coverage(
 
 
 def _radii(site: Network, tree: KDTree, spots: Floats, reach: float, options: Options) -> Floats:
-    distances, nearest = tree.query(spots, list(range(1, min(budgets.SPOT_ANCHORS, tree.n) + 1)))
+    distances, nearest = tree.query(spots, list(range(1, min(budgets.SPOT_ANCHORS[tree.m], tree.n) + 1)))
     tags, ranks = np.nonzero(distances <= reach)
     if not len(tags):
         return np.full(len(spots), np.inf)

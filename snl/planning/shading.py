@@ -15,6 +15,7 @@ from snl.plot.floor import FloorPlan, checked_plan
 # Brewer's yellow-orange-red: pale where a tag does well, and in order for the colour-blind too.
 SHADES = ("#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
 UNCOVERED = "#9aa3ae"
+# The shades make a floor plan pale, so under them it has its full strength.
 OPACITY = 0.65
 
 
@@ -43,8 +44,8 @@ def conditions(found: Coverage) -> str:
     return ", ".join([*words, f"a radio range of {length(reach)}" if reach else "every anchor in reach"])
 
 
-def heat_traces(found: Coverage) -> list[dict[str, Any]]:
-    """For Plotly, which has no logarithmic colours of its own."""
+def shaded(figure: dict[str, Any], found: Coverage) -> dict[str, Any]:
+    """The Plotly figure, with the coverage laid under its traces. Plotly has no logarithmic colours."""
     low, high, ticks = _scale(found)
     unit, covered = plain_text(found.network.unit), np.isfinite(found.radii)
     texts = [
@@ -70,7 +71,10 @@ def heat_traces(found: Coverage) -> list[dict[str, Any]]:
         "colorscale": [(0, UNCOVERED), (1, UNCOVERED)],
         "showscale": False,
     }
-    return [shared | shades, *([] if covered.all() else [shared | gaps])]
+    figure["data"][:0] = [shared | shades, *([] if covered.all() else [shared | gaps])]
+    for image in figure["layout"].get("images", ()):
+        image["opacity"] = 1
+    return figure
 
 
 def _scale(found: Coverage) -> tuple[float, float, list[float]]:
@@ -98,7 +102,7 @@ def _page(found: Coverage, plan: FloorPlan | None) -> Any:
     anchors |= {"text": list(map(plain_text, network.anchor_ids)), "hoverinfo": "text", "showlegend": False}
     title = plain_text(f"Forecast radius of a tag, for {conditions(found)}")
     layout = map_layout(_home(found), [title], network.unit, plan)
-    return go.Figure({"data": [*heat_traces(found), anchors], "layout": layout})
+    return go.Figure(shaded({"data": [anchors], "layout": layout}, found))
 
 
 def _picture(found: Coverage, plan: FloorPlan | None) -> Any:
@@ -111,9 +115,9 @@ def _picture(found: Coverage, plan: FloorPlan | None) -> Any:
     unit, (width, height) = f" ({network.unit})" if network.unit else "", np.ptp(home, axis=1)
     figure = Figure(figsize=(10, float(np.clip(8 * height / width, 2, 10)) + 1.2), layout="compressed")
     canvas = Canvas(figure.add_subplot(), "The radius that a tag would get", home, unit)
-    canvas.floor(plan)
+    canvas.floor(plan, 1)
     colors = LinearSegmentedColormap.from_list("radius", SHADES).with_extremes(bad=UNCOVERED)
-    shaded = canvas.axes.imshow(
+    image = canvas.axes.imshow(
         np.where(np.isinf(found.radii), np.nan, found.radii.clip(low, high)),
         cmap=colors,
         norm=LogNorm(low, high),
@@ -122,7 +126,7 @@ def _picture(found: Coverage, plan: FloorPlan | None) -> Any:
         alpha=OPACITY,
         interpolation="nearest",
     )
-    bar = figure.colorbar(shaded, label=f"proven radius{unit}; grey is no circle")
+    bar = figure.colorbar(image, label=f"proven radius{unit}; grey is no circle")
     bar.set_ticks(ticks, labels=[f"{tick:g}" for tick in ticks])
     bar.minorticks_off()
     canvas.dots(network.anchors[:, :2], "anchor", style.ANCHOR.marker, style.ANCHOR.color, 9)

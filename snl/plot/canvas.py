@@ -44,10 +44,10 @@ class Canvas:
             axes.set_proj_type("ortho")
             axes.computed_zorder = False
 
-    def floor(self, plan: "FloorPlan | None") -> None:
+    def floor(self, plan: "FloorPlan | None", opacity: float = style.PLAN_OPACITY) -> None:
         """Lay the plan under everything else."""
         if plan is not None:
-            self.axes.imshow(plan.pixels, extent=plan.box, alpha=style.PLAN_OPACITY, zorder=0)
+            self.axes.imshow(plan.pixels, extent=plan.box, alpha=opacity, zorder=0)
 
     def dots(self, points: Floats, label: str, marker: str, color: str, size: float, **look: Any) -> None:
         points = points[np.isfinite(points).all(axis=1)]

@@ -45,7 +45,7 @@ def _lay_out(limits: Floats) -> tuple[Figure, list[Any]]:
     elif ratio > 1.8:
         shape, inches = (1, 3), (max(3 * (8 / ratio + 0.7), 12.0), 9.5)
     else:
-        shape, inches = (2, 3), (13.0, min(7.7 * ratio, 11) + 2)
+        shape, inches = (2, 3), (13.0, min(7.7 * ratio, 11) + 2.4)
         cells = [np.s_[0, 0], np.s_[1, 0], np.s_[:, 1:]]
     figure = Figure(figsize=inches, facecolor="white")
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.1)

@@ -219,7 +219,7 @@ def anchors(view: View) -> list[Trace]:
         "anchors",
         "anchor",
         network.anchors,
-        view.marker(style.ANCHOR, 2 if len(network.anchors) < 20 else 1.4),
+        view.marker(style.ANCHOR, 1.8 if len(network.anchors) < 20 else 1.4),
     )
     texts = [f"<b>{plain_text(name)}</b><br>anchor" for name in network.anchor_ids]
     return [dots | {"hovertext": texts, "hoverinfo": "text"}]
@@ -246,7 +246,8 @@ def labels(view: View) -> list[Trace]:
         shown = _apart(view.positions, shown[::-1], LABEL_ROOM * np.ptp(view.window, axis=1).max())
     ids, points = view.result.network.ids, view.positions[shown]
     texts = [plain_text(ids[index][:24]) for index in shown]
-    sides = ["top left" if x > view.home[0] @ (0.15, 0.85) else "top right" for x in points[:, 0]]
+    right, top = view.home[0] @ (0.15, 0.85), view.home[1] @ (0.08, 0.92)
+    sides = [f"{'bottom' if y > top else 'top'} {'left' if x > right else 'right'}" for x, y in points[:, :2]]
     dots = _dots("labels", "names", points, {"size": view.size, "opacity": 0})
     return [dots | {"mode": "markers+text", "text": texts, "textposition": sides}]
 

@@ -70,10 +70,10 @@ class View:
     @property
     def size(self) -> float:
         """The width of a marker in pixels: smaller in a crowd."""
-        count = len(self.positions)
+        count = max(len(self.positions), 1)
         if self.window is not None and count > WINDOW_OUTLINES:
             count = max(int(self.sees(self.positions).sum()), 1)
-        return float(np.clip(24 / count**0.22, 3, 11)) * (1 if self.dimension == 2 else 0.45)
+        return float(np.clip(24 / count**0.22, 3, 9)) * (1 if self.dimension == 2 else 0.45)
 
     def sees(self, points: Floats, reach: Floats | float = 0.0) -> Bools:
         """Which points are within `reach` of the window."""

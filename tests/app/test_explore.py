@@ -227,7 +227,10 @@ def test_half_an_upload_asks_for_the_rest():
     asking = status(tabs, tab)
     assert (asking["problem"], asking["revision"], asking["notice"][:13]) == ("", None, "Choose a file")
     assert "add the file of nodes" in outputs_of(parse("source=files", [RANGES]))["ask"]
-    for query in ("source=files", "source=files&tags=moving"):
+    tab.files = {"ranges": Upload("wide.csv", b"tag,A,B,C,D\nt,1,2,3,4\n")}
+    for serial, query in enumerate(("source=files", "source=files&tags=moving"), 2):
+        tabs.submit(tab, serial, query)
+        assert "add the file of nodes" in outputs_of(tab.request)["ask"]
         anchors = shown_of(parse(query, [NODES])).network
         assert (anchors.anchor_ids, anchors.sensor_ids, anchors.unit) == (("A", "B", "C"), (), "m")
 
@@ -249,8 +252,8 @@ def test_a_site_is_planned_from_its_anchors_alone():
 
 def test_taking_advice_settles_a_flip_and_says_what_that_rests_on():
     files = [NODES, RANGES]
-    best = shown_of(parse("source=files&error=0.01", files)).advice.suggestions[0]
-    change = json.loads(getattr(cards.attempt(best), "data-change"))
+    first = shown_of(parse("source=files&error=0.01", files))
+    change = json.loads(getattr(cards.attempt(first.advice.suggestions[0], first.result), "data-change"))
     shown = shown_of(parse("source=files&error=0.01", files, [change]))
     assert shown.before.radii[0] > 4 > 0.1 > shown.result.radii[0]
     assert "1 simulated measurement" in str(cards.outcome(shown))
