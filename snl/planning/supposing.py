@@ -63,7 +63,10 @@ def supposed(result: Result, layout: Floats, changes: Sequence[Change], radio_ra
     limits. A moved anchor's ranges keep their own errors, so a small move makes a small difference.
     """
     site = _Site(result, layout, radio_range)
+    framed = result.network.frame or result.assumptions.get("frame")
     for change in changes:
+        if framed and change.kind in ("place", "survey"):
+            raise InputError("this network's axes are set by its own nodes, so it can take no anchor")
         getattr(site, change.kind)(change)
     return site.finished()
 

@@ -83,6 +83,12 @@ def test_new_ranges_have_limits_and_offsets_as_the_measured_ones_do():
     assert changed.range_limits[:, 0] == pytest.approx(true - 0.1)
 
 
+def test_a_network_in_its_own_frame_takes_no_anchor():
+    network = snl.generate(sensors=3, anchors=0, radio_range=2)
+    with pytest.raises(snl.InputError, match="no anchor"):
+        supposed(unsolved(network, frame=network.ids), network.truth, CHANGES[1:2], 2)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
