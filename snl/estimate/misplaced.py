@@ -41,7 +41,7 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
         slips = np.log1p(norms(places[nodes] - whole.anchors[nodes - whole.sensors]))
         return float(spare * costs.sum() + EVIDENCE * mistakes + 0.1 * slips.sum())
 
-    for _ in range(0 if whole.frame else ROUNDS):
+    for _ in range(0 if whole.frame or not in_time() else ROUNDS):
         options, tried = [(best, released)], set()
         for anchors, start in _hypotheses(best):
             nodes = np.union1d(released, best.problem.nodes[anchors])

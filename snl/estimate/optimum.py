@@ -144,6 +144,8 @@ def _challenge(problem: FitProblem, best: Optimum | None, rough: Floats, scale: 
         if not changed.any():
             return best
         best = calibrate(problem, positions, best.noise)
+    if not in_time():
+        return best
     positions, changed = repair(best.judge, best.positions, widen(changed, instance.pairs))
     return calibrate(problem, positions, best.noise) if changed.any() else best
 
@@ -178,7 +180,7 @@ def calibrate(
             lengths(positions, instance.pairs) - posterior.distances
         )
         change = np.abs(np.log(loss.deviations / old.deviations)) + moves / loss.deviations
-        if change.mean() < 0.08 and isinstance(old, Likelihood):
+        if (change.mean() < 0.08 and isinstance(old, Likelihood)) or not in_time():
             break
     return Optimum(problem, positions, noise)
 

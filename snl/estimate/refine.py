@@ -8,6 +8,7 @@ import numpy as np
 from snl.numerics.arrays import EPS, Bools, Floats, Ints
 from snl.numerics.graphs import widen
 from snl.numerics.normal import DIRECT, Normal, directions
+from snl.parallel.deadline import in_time
 
 # Damping is a share of each node's own stiffness.
 LEAST_DAMPING, MOST_DAMPING = 1e-13, 1e4
@@ -88,6 +89,8 @@ def descend(
     rounding = EPS * max(np.abs(now.points).max(), now.distances.max())
     damping = np.full(len(moving), 1e-6)
     for _ in range(iterations):
+        if not in_time():
+            break
         step, promised = _step(normal, now, springs, damping, 3e-2 if tolerance >= 1e-2 else 3e-3)
         settled = promised <= tolerance + 1e-12 * abs(now.total) or np.abs(step).max() <= 2 * rounding
         for length in (1, 0.4, 0.1):

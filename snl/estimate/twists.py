@@ -28,7 +28,7 @@ HOPE, ROUNDS, STRAIN = 10.0, 3, 0.7
 
 def untwist(judge: Judge, positions: Floats) -> Floats:
     """Mirror stretches between two cuts, for as long as that gains. The same array if none does."""
-    if judge.problem.instance.sensors not in SIZES:
+    if judge.problem.instance.sensors not in SIZES or not in_time():
         return positions
     for _ in range(ROUNDS):
         before = positions

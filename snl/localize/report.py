@@ -189,8 +189,8 @@ def _gaps(run: Run, found: Batch, cut_off: list[str], unproven: int) -> list[str
         warnings.append(
             "the time limit was reached: the circles are valid but may be wider than they could be"
         )
-    elif not in_time():
-        warnings.append("the time limit was reached: the estimates may be poorer than they could be")
+    if not (found.fits or in_time()):
+        warnings.append("the time limit may have cut the fit short: estimates and likely radii may be poor")
     if run.pool.lost:
         warnings.append(
             f"{run.pool.lost} tasks were lost when workers died: their circles are valid but may be wider"

@@ -6,6 +6,7 @@ neighbours. For any two unspoiled ones k and l, whose quadrangle does not allow 
 impossible if that overspends at some k, whichever neighbours are spoiled.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -84,14 +85,14 @@ def sixth_sides(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     )
 
 
-def sure_instance(instance: Instance, ranges: Ints, others: Ints, steps: Floats) -> Instance:
+def sure_instance(instance: Instance, hints: Iterable[tuple[Ints, Ints, Floats]]) -> Instance:
     """The same ranges with limits that hold in every layout, and so with no outliers.
 
-    Hinted are some `ranges`, a row of `others` that may be common neighbours for each, and a row of `steps`
+    Each hint has some ranges, for each a row of nodes that may be common neighbours, and a row of steps
     beyond its limits at which its length is tested.
     """
     lower, upper = np.zeros_like(instance.lower), np.full_like(instance.upper, np.inf)
-    if instance.dimension == 2:
+    for ranges, others, steps in hints if instance.dimension == 2 else ():
         edges = np.sort(np.column_stack([np.zeros(len(ranges)), np.abs(steps), np.full(len(ranges), np.inf)]))
         test = _Test(instance, ranges, others)
         for sure, limits, side in ((lower, instance.lower[ranges], -1), (upper, instance.upper[ranges], 1)):

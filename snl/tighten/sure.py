@@ -8,6 +8,9 @@ from snl.numerics.arrays import Floats, norms
 from snl.parallel.deadline import in_time
 from snl.proof.quadrangles import sure_instance
 
+# Ranges tested at a time, which the cache holds.
+CHUNK = 150
+
 
 def without_outliers(instance: Instance, layout: Floats) -> Instance | None:
     """An instance with wider limits that all hold; None unless most of them are narrow enough to help."""
@@ -35,5 +38,6 @@ def without_outliers(instance: Instance, layout: Floats) -> Instance | None:
     steps = np.hstack(
         [np.outer(widths, np.geomspace(0.2, 8, 12)), np.outer(lengths, np.linspace(0, 1.2, 9)[1:] ** 2)]
     )
-    sure = sure_instance(instance, np.arange(count), others, steps)
+    chunks = np.array_split(np.arange(count), 1 + count // CHUNK)
+    sure = sure_instance(instance, ((rows, others[rows], steps[rows]) for rows in chunks if in_time()))
     return sure if np.mean(sure.upper - sure.lower <= 10 * widths) > 0.5 else None

@@ -41,6 +41,8 @@ def plain_conflict(instance: Instance, start: Floats) -> list[int] | None:
     counts = np.bincount(instance.pairs[misses > 0].ravel(), minlength=instance.nodes)
     worst = np.argsort(-counts, kind="stable")[: min(20, np.count_nonzero(counts > instance.outliers))]
     for node in worst if instance.outliers else [None]:
+        if not in_time():
+            break
         usable, clashes = (instance.pairs == node).any(axis=1) | (node is None), list[Clash]()
         while len(clashes) <= instance.outliers and (clash := find_clash(instance, misses, usable)):
             clashes.append(clash)
@@ -49,8 +51,6 @@ def plain_conflict(instance: Instance, start: Floats) -> list[int] | None:
             refute_clashes(instance, clashes)
         except Contradiction as proof:
             return list(proof.ranges)
-        if not in_time():
-            break
     return None
 
 

@@ -59,7 +59,7 @@ def test_limits_hold_for_ranges_that_fail_by_any_amount_whatever_the_hints(outli
     assert fits(instance, truth)
     ranges, real = np.arange(len(pairs)), lengths(truth, instance.pairs)
     hints = rng.integers(16, size=(len(pairs), 30)), rng.normal(size=(len(pairs), 40)) ** 3 / 50
-    sures = [sure_instance(instance, ranges, *hints), without_outliers(instance, truth)]
+    sures = [sure_instance(instance, [(ranges, *hints)]), without_outliers(instance, truth)]
     assert sures[1] or outliers == 3
     for sure in filter(None, sures):
         assert np.all((sure.lower <= real) & (real <= sure.upper))
@@ -73,7 +73,7 @@ def test_a_sensor_that_can_flip_at_the_price_of_its_outliers_keeps_both_lengths(
     truth[0, 1] = 2 * truth[3, 1] - truth[0, 1]
     assert fits(instance, truth)
     steps = np.tile(np.geomspace(1e-4, 2, 60), (len(pairs), 1))
-    sure = sure_instance(instance, np.arange(len(pairs)), np.tile(np.arange(9), (len(pairs), 1)), steps)
+    sure = sure_instance(instance, [(np.arange(len(pairs)), np.tile(np.arange(9), (len(pairs), 1)), steps)])
     assert np.all(lengths(truth, instance.pairs) <= sure.upper)
 
 
