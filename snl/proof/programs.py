@@ -127,7 +127,9 @@ def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> Sl
     low, high = np.concatenate([low, own_low[:, 0]]), np.concatenate([high, own_high[:, 0]])
     rows = _forms(regions, free, np.vstack([ends, _alone(nodes)]), np.vstack([axes, own]))
     size = np.sqrt((rows * rows).sum(axis=1))
-    half = np.maximum((high - low) / 2, abs(narrowest) * size) + MARGIN * (size + np.abs(low) + np.abs(high))
+    half = np.maximum((high - low) / 2, np.fmin(abs(narrowest), 1) * size) + MARGIN * (
+        size + np.abs(low) + np.abs(high) + 1e-100
+    )
     return Slabs(sparse.csr_array(sparse.diags_array(1 / half) @ rows), (low + high) / 2 / half)
 
 
@@ -182,7 +184,7 @@ class Questions:
         self._bounds = np.fmin(self._bounds, [support(relaxation, *pair) for pair in pairs])
 
     def answers(self) -> tuple[HalfSpaces, Spans]:
-        bounds, spans = self._bounds, self.spans
+        bounds, spans = np.maximum(self._bounds, -2), self.spans
         limits, across = np.split(
             (bounds + MARGIN * (1 + np.abs(bounds))) * self.scales, [len(bounds) - len(self.range)]
         )

@@ -1,0 +1,137 @@
+"""Chords, and the programs made of them, where limits and regions leave only rounding to spare."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from claims import (
+    above,
+    at_most,
+    borne,
+    dots,
+    encircled,
+    in_regions,
+    in_spaces,
+    in_spans,
+    pinched,
+    turned,
+    vectors,
+)
+from rational import exact, spoilt
+from scipy import sparse
+
+from snl.proof.chords import Spans, box_chords, circle_chords, end_spaces, rows_of, spans_of
+from snl.proof.polytopes import normals_of
+from snl.proof.programs import Questions, Slabs, program_of, slabs_of
+from snl.tighten.highs import simplex_duals
+from snl.tighten.splitting import NARROWEST, Splitting
+from snl.tighten.tangents import linearise, rows_around, spans_along
+
+pytestmark = [
+    pytest.mark.parametrize("dimension", [2, 3]),
+    pytest.mark.filterwarnings("ignore::RuntimeWarning"),
+]
+NODES, RANGES, FREE = np.arange(6), np.arange(15), np.arange(4)
+SIZES = pytest.mark.parametrize("radius", [0, 1e-12, 1e-7, 0.02])
+
+
+def chords_hold(regions, chords, points):
+    return at_most(-dots(chords.axes, vectors(regions, points, chords.ranges)), -chords.chords)
+
+
+def unknowns(regions, points):
+    return ((exact(points) - exact(regions.centers)) / exact(regions.radii)[:, None])[FREE].ravel()
+
+
+@pytest.mark.parametrize("radius", [0, 0.02])
+def test_boxes_and_their_chords_hold_in_any_bases(dimension, radius):
+    regions, points = pinched(dimension, radius)
+    for bases in spoilt(np.random.default_rng(0), spans_along(regions, RANGES).bases):
+        spans = spans_of(regions, RANGES, bases)
+        assert in_spans(regions, spans, points)
+        assert chords_hold(regions, box_chords(regions.instance, spans)[0], points)
+
+
+@pytest.mark.parametrize("tilt", [0, 0.2])
+def test_a_box_shrunk_to_a_point_gives_a_true_chord_and_bearing(dimension, tilt):
+    (regions, points), ranges = encircled(dimension, tilt, 10), np.arange(45)
+    bases, arms = spans_along(regions, ranges).bases, vectors(regions, points, ranges)
+    along = dots(bases, arms[:, None])
+    chords, bearings = box_chords(regions.instance, Spans(ranges, bases, -above(-along), above(along)))
+    assert len(chords.ranges) > 40 and chords_hold(regions, chords, points)
+    aimed = np.isfinite(bearings.turns)
+    assert aimed.sum() > 35 and bearings.turns[aimed].max() < 1e-11
+    assert all(map(borne, arms[bearings.ranges[aimed]], bearings.bearings[aimed], bearings.turns[aimed]))
+
+
+@SIZES
+def test_circles_give_true_chords(dimension, radius):
+    regions, points = encircled(dimension, radius)
+    chords = circle_chords(regions, spans_along(regions, RANGES))
+    assert chords_hold(regions, chords, points) and np.all(
+        chords.chords > 0.99 * regions.instance.lower - 0.01
+    )
+
+
+@pytest.mark.parametrize("radius", [0, 0.02])
+def test_rows_and_their_ends_hold_for_any_tangents(dimension, radius):
+    regions, points = pinched(dimension, radius)
+    linearise(regions, NODES)
+    assert in_regions(regions, points)
+    moves = vectors(regions, points, RANGES) - vectors(regions, regions.centers, RANGES)
+    for normals in spoilt(np.random.default_rng(0), vectors(regions, points, RANGES).astype(float)):
+        rows = rows_of(regions, RANGES, RANGES, normals)
+        assert at_most(dots(rows.normals, moves[rows.ranges]), rows.limits)
+        assert in_spaces(end_spaces(regions, rows, NODES), points)
+
+
+@SIZES
+def test_the_layout_meets_its_slabs_and_its_program(dimension, radius):
+    regions, points = pinched(dimension, radius)
+    spans, y = linearise(regions, NODES), unknowns(regions, points)
+    for narrowest in (0, NARROWEST, -1, np.nan):
+        slabs = slabs_of(regions, FREE, RANGES, narrowest)
+        assert np.abs(exact(slabs.rows.toarray()) @ y - exact(slabs.middle)).max() <= 1
+    program = program_of(regions, FREE, rows_around(regions, spans))
+    assert at_most(exact(program.a.toarray()) @ y, program.b)
+
+
+def test_a_bound_is_no_less_than_its_exact_sum(dimension):
+    rng = np.random.default_rng(dimension)
+    rows, middle, duals = 50 * rng.normal(size=(9, 4)), 30 * rng.normal(size=9), rng.normal(size=(9, 30))
+    costs, g = rows.T @ duals, exact(duals)
+    value = exact(middle) @ g + np.abs(g).sum(axis=0) + np.abs(exact(costs) - exact(rows).T @ g).sum(axis=0)
+    bounds = Slabs(sparse.csr_array(rows), middle).bounds(costs, duals)
+    assert at_most(value, bounds) and np.all(exact(bounds) - value < Fraction(1e-9))
+
+
+@pytest.mark.parametrize("radius", [1e-12, 0.02])
+def test_answers_hold_whatever_the_multipliers(dimension, radius):
+    (regions, points), rng = encircled(dimension, radius), np.random.default_rng(0)
+    spans = linearise(regions, FREE)
+    slabs, program = (
+        slabs_of(regions, FREE, spans.ranges, NARROWEST),
+        program_of(regions, FREE, rows_around(regions, spans)),
+    )
+    arms = (points - regions.centers)[FREE, None]
+    normals = np.hstack(
+        [arms / radius, normals_of(regions.frames[FREE])[:, :2], turned(rng, 4, dimension)[:, :1]]
+    )
+
+    def asked():
+        return Questions(regions, FREE, FREE, normals, spans, np.ones((2, *spans.low.shape), dtype=bool))
+
+    def true(questions):
+        spaces, boxes = questions.answers()
+        return in_spaces(spaces, points) and in_spans(regions, boxes, points)
+
+    costs = asked().costs
+    chosen, best = np.arange(costs.shape[0]), Splitting(slabs).duals(costs.toarray().T, 30)[0].astype(float)
+    for duals, others in zip(
+        spoilt(rng, best), spoilt(rng, simplex_duals(program, costs, np.inf)), strict=True
+    ):
+        questions = asked()
+        questions.by_slabs(slabs, chosen, duals)
+        questions.by_program(program, others)
+        assert true(questions)
+        program.refute(others[0])
