@@ -74,7 +74,7 @@ def test_half_spaces_and_balls_hold_every_corner_of_the_cubes(dimension):
 
 
 def test_rings_that_share_no_point_are_a_contradiction(dimension):
-    regions, points = encircled(dimension, 1e-3)
+    regions, _ = encircled(dimension, 1e-3)
     regions.centers[0] += 0.1
     with pytest.raises(Contradiction):
         Cubes(regions, 0, np.ones(5, dtype=bool)).split(np.ones(1, dtype=bool), 3)
