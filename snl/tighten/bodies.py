@@ -91,12 +91,15 @@ class Bodies:
     def _stretch(self, sensors: Ints) -> set[int]:
         """Pin what stretching these sensors can, and return those that it finds taut."""
         rough, self._bridges = stretched(self.instance, self.ground, sensors)
-        if len(rough.nodes):
+        if len(rough.nodes) and in_time():
             self.rough = self.ground.best(rough, *filter(None, [self.rough]))
-            # Where the rough circles are rigid all together, they need not grow layer by layer.
-            rigid = settle(self.instance, self.rough, self._ground_limits, floating=False)
-            rough = self.rough.only(rough.nodes)
-            self.pin(rough.take(rigid | (rough.radii <= self._ground_limits.front / 30)))
+            limits, nodes = self._ground_limits, rough.nodes
+            sharp = rough.radii <= limits.front / 30
+            # A thin rim grows quickly. More is contracted at once, if the rough circles are rigid together.
+            rim = sharp.mean() > 0.4 and rough.radii.max() <= TAUT
+            rigid = not rim and limits.contraction(self.instance, self.rough, nodes, False)
+            rough = self.rough.only(nodes)
+            self.pin(rough.take(sharp | rigid))
         return set(rough.nodes[rough.radii <= TAUT].tolist())
 
     def _pin_taut(self, rough: Circles) -> None:

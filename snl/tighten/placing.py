@@ -94,7 +94,7 @@ def grow(
     every layer, so the body is contracted whenever they hold the front up. The rough ranges of
     `bridges` rule out mirror images, so a node that has one needs only ℓ others.
     """
-    waiting = np.empty(0, dtype=np.intp)
+    waiting: Ints = np.empty(0, dtype=np.intp)
     candidates = _outside(instance, body, fresh)
     level, limit, changed = 0, limits.front, True
     while in_time():
@@ -126,16 +126,14 @@ def grow(
         candidates = waiting
 
 
-def settle(instance: Instance, body: Circles, limits: Limits, floating: bool, precise: float = 0.0) -> bool:
-    """Contract the body, unless its radii are already below `precise`; say whether it was."""
+def settle(instance: Instance, body: Circles, limits: Limits, floating: bool, precise: float = 0.0) -> None:
+    """Contract the body, unless its radii are already below `precise`."""
     members = np.flatnonzero(np.isfinite(body.radii[: instance.nodes if floating else instance.sensors]))
     if not floating and len(members) > budgets.LARGE_GROUND:
         members = members[body.radii[members] > 1e3 * instance.anchor_errors.max()]
     blurred = np.any(body.radii[members] > precise)
-    if not (blurred and in_time() and limits.contraction(instance, body, members, floating)):
-        return False
-    admit(instance, body, body.only(members))
-    return True
+    if blurred and in_time() and limits.contraction(instance, body, members, floating):
+        admit(instance, body, body.only(members))
 
 
 def _outside(instance: Instance, body: Circles, members: Ints) -> Ints:
@@ -155,7 +153,8 @@ def _place(
     instance: Instance, body: Circles, candidates: Ints, bridges: Instance | None
 ) -> tuple[Placed, Floats]:
     """Trilaterate the candidates that see enough members."""
-    found, gains = [body.only(candidates[:0])], [np.empty(0)]
+    found = [body.only(candidates[:0])]
+    gains: list[Floats] = [np.empty(0)]
     for nodes in blocks(candidates, budgets.PLACED_AT_ONCE):
         counts = _members_seen(instance, body, nodes)
         if bridges is not None:
