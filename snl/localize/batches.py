@@ -111,7 +111,7 @@ def batches_of(run: Run, taken: Sequence[Batch] = ()) -> list[Batch]:
     whole, owners = subset.instance, np.zeros(subset.instance.nodes, dtype=np.intp)
     if run.firm and whole.sensors > 1.5 * budgets.BATCH:
         batch, size, left = 0, 0, len(whole.reachable)
-        for part in sorted(whole.components(whole.reachable), key=len, reverse=True):
+        for part in sorted(whole.parts, key=len, reverse=True):
             if size >= budgets.BATCH and left >= budgets.BATCH / 2:
                 batch, size = batch + 1, 0
             owners[part], size, left = batch, size + len(part), left - len(part)

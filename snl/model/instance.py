@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from snl.model.ground import Ground
 from snl.numerics.arrays import Bools, Floats, Ints
+from snl.numerics.graphs import component_labels
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,22 @@ class Instance:
         """These nodes, in the groups that their ranges to each other connect."""
         if not len(nodes):
             return []
-        labels = csgraph.connected_components(self.graph[nodes][:, nodes], connection="strong")[1]
-        return np.split(nodes[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels))[:-1])
+        number, (near, far, _) = np.full(self.nodes, -1), self.around(nodes)
+        number[nodes] = np.arange(len(nodes))
+        inner = number[far] > near
+        return _grouped(
+            nodes, component_labels(len(nodes), np.column_stack([near[inner], number[far[inner]]]))
+        )
+
+    @cached_property
+    def _part_labels(self) -> Ints:
+        inner = (self.pairs[:, 0] < self.sensors) & (self.pairs[:, 1] < self.sensors)
+        return component_labels(self.sensors, self.pairs.compress(inner, axis=0))
+
+    @property
+    def parts(self) -> list[Ints]:
+        """The components of the reachable sensors."""
+        return _grouped(self.reachable, self._part_labels[self.reachable])
 
     @property
     def homes(self) -> Floats:
@@ -93,8 +107,8 @@ class Instance:
     @cached_property
     def reachable(self) -> Ints:
         """The sensors that a chain of ranges joins to an anchor."""
-        labels = csgraph.connected_components(self.graph, connection="strong")[1]
-        return np.flatnonzero(np.isin(labels[: self.sensors], labels[self.sensors :]))
+        far, labels = self.incidence[1][self.incidence[0][self.sensors] :], self._part_labels
+        return np.flatnonzero(np.isin(labels, labels[far[far < self.sensors]]))
 
     @property
     def adrift(self) -> Bools:
@@ -126,7 +140,7 @@ class Instance:
         sensors = int((nodes < self.sensors).sum()) if sensors is None else sensors
         number, anchors = np.full(self.nodes, -1), nodes[sensors:] - self.sensors
         number[nodes] = np.arange(len(nodes))
-        pairs = number[self.pairs[ranges]]
+        pairs = number[self.pairs.take(ranges, axis=0)]
         if (pairs < 0).any() or (anchors < 0).any():
             raise ValueError("a subset needs both ends of its ranges, and its sensors first")
         columns = {name: getattr(self, name)[ranges] for name in ("readings", "lower", "upper", "sigmas")}
@@ -143,6 +157,11 @@ class Instance:
             **columns,
         )
         return Subset(part, nodes, ranges)
+
+
+def _grouped(nodes: Ints, labels: Ints) -> list[Ints]:
+    order = np.argsort(labels, kind="stable")
+    return np.split(nodes[order], np.flatnonzero(np.diff(labels[order])) + 1) if len(nodes) else []
 
 
 @dataclass(frozen=True)
