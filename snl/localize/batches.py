@@ -106,7 +106,8 @@ def batches_of(run: Run, taken: Sequence[Batch] = ()) -> list[Batch]:
         ranges[other.ranges], nodes[other.nodes[: other.instance.sensors]] = False, False
     if taken and not len(run.instance.reachable[nodes[run.instance.reachable]]):
         return []
-    if not ranges.all():
+    # The exact route passes over cut-off sensors, so a huge instance need not be copied to lose their ranges.
+    if not ranges.all() and (taken or not run.rigid or len(ranges) <= budgets.MOST_RANGES_SHARED):
         subset = run.instance.take(np.flatnonzero(ranges), np.flatnonzero(nodes))
     whole, owners = subset.instance, np.zeros(subset.instance.nodes, dtype=np.intp)
     if run.firm and whole.sensors > 1.5 * budgets.BATCH:
