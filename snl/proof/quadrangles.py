@@ -85,52 +85,62 @@ def sixth_sides(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     )
 
 
-def sure_instance(instance: Instance, hints: Iterable[tuple[Ints, Ints, Floats]]) -> Instance:
-    """The same ranges with limits that hold in every layout, and so with no outliers.
+@dataclass(frozen=True)
+class Trial:
+    """A hint: some ranges, and for each a row of `others` that may be common neighbours, and a row
+    of `steps` beyond its limits at which its length is tested.
 
-    Each hint has some ranges, for each a row of nodes that may be common neighbours, and a row of steps
-    beyond its limits at which its length is tested.
+    With an `end` (0 or 1) for each, only that end's ranges may fail. The other sides have their sure limits.
     """
+
+    ranges: Ints
+    others: Ints
+    steps: Floats
+    end: Ints | None = None
+
+
+def sure_instance(instance: Instance, trials: Iterable[Trial]) -> Instance:
+    """The same ranges with limits that hold in every layout, and so with no outliers."""
     lower, upper = np.zeros_like(instance.lower), np.full_like(instance.upper, np.inf)
-    for ranges, others, steps in hints if instance.dimension == 2 else ():
-        edges = np.sort(np.column_stack([np.zeros(len(ranges)), np.abs(steps), np.full(len(ranges), np.inf)]))
-        test = _Test(instance, ranges, others)
+    for trial in trials if instance.dimension == 2 else ():
+        ranges, test = trial.ranges, _Test(instance, trial, lower, upper)
+        edges = np.sort(np.abs(np.pad(trial.steps, ((0, 0), (1, 1)), constant_values=(0, np.inf))))
         for sure, limits, side in ((lower, instance.lower[ranges], -1), (upper, instance.upper[ranges], 1)):
-            ends = limits[:, None] + side * np.where(np.isfinite(limits[:, None]), edges, 0)
-            sure[ranges] = limits
+            ends, found = limits[:, None] + side * np.where(np.isfinite(limits[:, None]), edges, 0), limits
             for near, far in zip(ends.T, ends.T[1:], strict=False):
-                possible = ~test.refutes(np.minimum(near, far), np.maximum(near, far))
-                sure[ranges[possible]] = np.maximum(far[possible], 0)
+                found = np.where(test.refutes(np.minimum(near, far), np.maximum(near, far)), found, far)
+            sure[ranges] = side * np.fmin(side * sure[ranges], side * found)
     return replace(instance, lower=lower, upper=upper, outliers=0, exact=False)
 
 
 class _Test:
-    """The quadrangles of some distinct ranges. `ends` numbers k and l of each among all rows' `others`."""
+    """The quadrangles of a trial. `ends` numbers k and l of each among all rows' `others`."""
 
-    def __init__(self, instance: Instance, ranges: Ints, others: Ints) -> None:
-        if len(np.unique(ranges)) < len(ranges):
-            raise ValueError("each range is tested once")
-        others, (i, j) = np.sort(others), instance.pairs[ranges].T
+    def __init__(self, instance: Instance, trial: Trial, sure_lower: Floats, sure_upper: Floats) -> None:
+        others, pairs, allowances = np.sort(trial.others), instance.pairs[trial.ranges], instance.allowances
+        i, j = pairs.T if trial.end is None else np.where(trial.end, pairs.T[::-1], pairs.T)
         usable = (np.diff(others, prepend=-1) > 0) & (others != i[:, None]) & (others != j[:, None])
         keys, first = np.unique(pair_keys(instance.pairs, instance.nodes), return_index=True)
 
         def between(a: Ints, b: Ints) -> Ints:
-            """A range with an upper limit between each a and b, or −1."""
+            """A range between each a and b, or −1."""
             wanted = pair_keys(np.stack(np.broadcast_arrays(a, b), axis=-1), instance.nodes)
             found = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-            return np.where((keys[found] == wanted) & (instance.upper[first[found]] < 1e30), first[found], -1)
+            return np.where(keys[found] == wanted, first[found], -1)
 
         to_i, to_j = between(others, i[:, None]), between(others, j[:, None])
         usable &= (to_i >= 0) & (to_j >= 0)
         row, k, m = np.nonzero(np.triu(usable[:, :, None] & usable[:, None], 1))
-        sides = np.array(
-            [between(others[row, k], others[row, m]), *(to[row, n] for to in (to_i, to_j) for n in (k, m))]
-        )
-        kept = (sides[0] >= 0) & (instance.lower[sides[0]] > np.maximum(instance.upper[sides[0]] / 2, 1e-30))
-        self.rows, self.ends = row[kept], (row * others.shape[1] + np.array([k, m]))[:, kept]
-        self.low, self.high = sixth_sides(instance.lower[sides[:, kept]], instance.upper[sides[:, kept]])
-        allowances = instance.allowances
+        spokes = (to[row, n] for to in (to_i, to_j) for n in (k, m))
+        sides = np.array([between(others[row, k], others[row, m]), *spokes])
+        lower, upper = instance.lower[sides], instance.upper[sides]
         self.own, self.spoiled = allowances[others], (allowances[i] - 1).clip(0) + (allowances[j] - 1).clip(0)
+        if trial.end is not None:
+            lower[[0, 3, 4]], upper[[0, 3, 4]] = sure_lower[sides[[0, 3, 4]]], sure_upper[sides[[0, 3, 4]]]
+            self.own, self.spoiled = 0 * self.own, (allowances[i] - 1).clip(0)
+        kept = (sides[0] >= 0) & (lower[0] > np.maximum(upper[0] / 2, 1e-30)) & (upper < 1e30).all(axis=0)
+        self.rows, self.ends = row[kept], (row * others.shape[1] + np.array([k, m]))[:, kept]
+        self.low, self.high = sixth_sides(lower[:, kept], upper[:, kept])
 
     def refutes(self, low: Floats, high: Floats) -> Bools:
         """For each range, whether no layout has it failing with a length from `low` to `high`."""

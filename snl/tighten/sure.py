@@ -6,7 +6,7 @@ from snl import budgets
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, norms
 from snl.parallel.deadline import in_time
-from snl.proof.quadrangles import sure_instance
+from snl.proof.quadrangles import Trial, sure_instance
 
 # Ranges tested at a time, which the cache holds.
 CHUNK = 150
@@ -36,8 +36,15 @@ def without_outliers(instance: Instance, layout: Floats) -> Instance | None:
     widths = np.clip(instance.upper - instance.lower, 1e-14 * lengths, lengths)
     # Steps are fine near the limits. Farther out they must stay short, as folded quadrangles would fit.
     steps = np.hstack(
-        [np.outer(widths, np.geomspace(0.2, 8, 12)), np.outer(lengths, np.linspace(0, 1.2, 9)[1:] ** 2)]
+        [np.outer(widths, np.geomspace(0.2, 24, 17)), np.outer(lengths, np.linspace(0, 1.2, 9)[1:] ** 2)]
     )
     chunks = np.array_split(np.arange(count), 1 + count // CHUNK)
-    sure = sure_instance(instance, ((rows, others[rows], steps[rows]) for rows in chunks if in_time()))
+    trials = [Trial(rows, others[rows], steps[rows]) for rows in chunks]
+    # A range with few common neighbours, as at a corner, leans on the sure limits round its lonelier end.
+    lonely = np.flatnonzero(np.bincount(rows, minlength=count) < 4 + 4 * instance.outliers)
+    ends = np.diff(starts)[instance.pairs].argmin(axis=1)
+    trials += [
+        Trial(rows, others[rows], steps[rows], ends[rows]) for rows in np.array_split(lonely, len(chunks))
+    ]
+    sure = sure_instance(instance, (trial for trial in trials if in_time()))
     return sure if np.mean(sure.upper - sure.lower <= 10 * widths) > 0.5 else None

@@ -7,7 +7,7 @@ from networks import instance_of, measured, scattered
 
 import snl
 from snl.numerics.arrays import lengths
-from snl.proof.quadrangles import sixth_sides, sure_instance
+from snl.proof.quadrangles import Trial, sixth_sides, sure_instance
 from snl.tighten.sure import without_outliers
 from snl.witness.check import fits
 
@@ -59,7 +59,11 @@ def test_limits_hold_for_ranges_that_fail_by_any_amount_whatever_the_hints(outli
     assert fits(instance, truth)
     ranges, real = np.arange(len(pairs)), lengths(truth, instance.pairs)
     hints = rng.integers(16, size=(len(pairs), 30)), rng.normal(size=(len(pairs), 40)) ** 3 / 50
-    sures = [sure_instance(instance, [(ranges, *hints)]), without_outliers(instance, truth)]
+    ends = None, *rng.integers(2, size=(2, len(pairs)))
+    sures = [
+        sure_instance(instance, [Trial(ranges, *hints, end) for end in ends]),
+        without_outliers(instance, truth),
+    ]
     assert sures[1] or outliers == 3
     for sure in filter(None, sures):
         assert np.all((sure.lower <= real) & (real <= sure.upper))
@@ -73,7 +77,13 @@ def test_a_sensor_that_can_flip_at_the_price_of_its_outliers_keeps_both_lengths(
     truth[0, 1] = 2 * truth[3, 1] - truth[0, 1]
     assert fits(instance, truth)
     steps = np.tile(np.geomspace(1e-4, 2, 60), (len(pairs), 1))
-    sure = sure_instance(instance, [(np.arange(len(pairs)), np.tile(np.arange(9), (len(pairs), 1)), steps)])
+    sure = sure_instance(
+        instance,
+        [
+            Trial(np.arange(len(pairs)), np.tile(np.arange(9), (len(pairs), 1)), steps, end)
+            for end in (None, 0, 1)
+        ],
+    )
     assert np.all(lengths(truth, instance.pairs) <= sure.upper)
 
 
