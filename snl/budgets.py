@@ -42,7 +42,7 @@ DENSE_RANGES, DENSE_BODY, DENSE_CELLS = 6000, 300, 1e9
 # A part is stretched from its anchors once this many of its nodes have seeded no large body.
 IDLE_SEEDS = 8
 # That takes up to so many rounds of as many sweeps, from so many sources, among so many candidate fans.
-STRETCHES, TETHERED, MOST_FANS = 3, 8, 20_000_000
+TETHER_ROUNDS, TETHERED, MOST_FANS = 3, 8, 20_000_000
 # A larger instance takes workers longer to receive, and more memory, than its few loose parts repay.
 MOST_RANGES_SHARED = 500_000
 # Nodes are trilaterated so many at a time, which keeps their tables in the processor's cache.

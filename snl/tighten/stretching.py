@@ -33,7 +33,7 @@ def stretched(instance: Instance, known: Circles, sensors: Ints) -> tuple[Placed
     used, rounds = np.zeros(part.nodes, dtype=bool), []
     try:
         # Nodes that one round pins are the sources of the next, whose tethers may be straighter.
-        for _ in range(budgets.STRETCHES):
+        for _ in range(budgets.TETHER_ROUNDS):
             sharp, before = (circles.radii < SHARP_SOURCE * typical) & ~used, len(rough())
             if sharp.sum() < 2 or not in_time():
                 break
@@ -41,7 +41,7 @@ def stretched(instance: Instance, known: Circles, sensors: Ints) -> tuple[Placed
             used[tethers.sources.nodes] = used[part.sensors :] = True
             circles = _met(circles, tethers, part.sensors)
             rounds.append(tethers)
-            for sweep in range(budgets.STRETCHES):
+            for sweep in range(budgets.TETHER_ROUNDS):
                 if len(rough()) == part.nodes or not in_time():
                     break
                 fans, longer = _fans(part, fixed) if fans is None else fans, tethers.upper.copy()
