@@ -30,15 +30,15 @@ def joined(values: Floats) -> str:
     sure &= (high > 1.00001e16) & (high < 0.99999e17)
     best = whole
     for step in (1, 10, 100):
-        rest = whole % step
+        rest = whole - whole // step * step
         steps = np.rint((rest + low) / step)
         miss = np.abs(steps * step - rest - low)
         sure &= (np.abs(miss - reach) > 1e-6) & ((np.abs(miss - step / 2) > 1e-6) | (miss > reach))
         best = np.where(miss < reach, whole - rest + steps.astype(np.int64) * step, best)
     groups = np.empty((len(values), 5), dtype="<u4")
     for place in reversed(range(5)):
-        best, last = np.divmod(best, 10_000)
-        groups[:, place] = _FOURS[last]
+        ahead = best // 10_000
+        groups[:, place], best = _FOURS[best - ahead * 10_000], ahead
     digits, point = groups.view(np.uint8)[:, 3:], exponents[:, None]
     final = np.maximum(16 - (digits[:, ::-1] != ord("0")).argmax(axis=1).astype(np.int8)[:, None], point + 1)
     # Each part of a number has its own columns, and the bytes that stay 0 are dropped.

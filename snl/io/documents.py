@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from json.encoder import encode_basestring_ascii
 from typing import Any
@@ -20,7 +20,8 @@ from snl.numerics.arrays import Floats
 FORMAT = 1
 # Networks with heights, offsets or limits of their own, which the first release would silently leave out.
 RICHER_FORMAT = 2
-_PART = 10_000
+# Entries that are written at a time: fewer cost more calls, and more leave the processor's cache.
+_PART = 5_000
 AXES = ("x", "y", "z")
 
 
@@ -84,7 +85,7 @@ def json_text(document: dict[str, Any], end: str = "\n") -> Iterator[str]:
     for place, (key, value) in enumerate(document.items()):
         yield f"{',' if place else '{'}{end} {_encode(key)}: "
         if isinstance(value, list | Objects):
-            lines = _lines(value) if isinstance(value, Objects) else map(_encode, value)
+            lines = _lines(value, f",{end}  ") if isinstance(value, Objects) else map(_encode, value)
             yield from (f"{',' if n else '['}{end}  {line}" for n, line in enumerate(lines))
             yield f"{end} ]" if len(value) else "[]"
         else:
@@ -104,31 +105,42 @@ def _pieces(value: Any) -> Iterator[str]:
         yield "}"
     elif isinstance(value, np.ndarray) and value.ndim and len(value):
         for start in range(0, len(value), _PART):
-            part = value[start : start + _PART]
-            is_plain = part.dtype == float and part.ndim == 1 and np.isfinite(part).all()
-            yield (", " if start else "[") + (joined(part) if is_plain else _encode(part)[1:-1])
+            yield (", " if start else "[") + _items(value[start : start + _PART])
         yield "]"
     else:
         yield _encode(value)
 
 
-def _lines(rows: Objects) -> Iterator[str]:
-    """Each object as JSON. Finding a number's digits is most of the work, and many columns share theirs."""
-    line = "{" + ", ".join(_encode(key).replace("%", "%%") + ": %s" for key in rows.columns) + "}"
-    for start in range(0, len(rows), _PART):
-        parts = [column[start : start + _PART] for column in rows.columns.values()]
-        arrays = [part.astype(float) for part in parts if isinstance(part, np.ndarray)]
-        # By their bits, so that −0.0 stays apart from 0.0.
-        bits, places = np.unique(
-            np.concatenate([[], *map(np.ravel, arrays)]).view(np.int64), return_inverse=True
-        )
-        digits = np.array(joined(bits.view(float)).split(", "), dtype=object)[places]
-        numbers = iter(np.split(digits, np.cumsum([array.size for array in arrays])))
-        cells = [
-            _cells(part, next(numbers)) if isinstance(part, np.ndarray) else _plain_cells(part)
-            for part in parts
-        ]
-        yield from map(line.__mod__, zip(*cells, strict=True))
+def _items(part: Any) -> str:
+    """The entries of an array, with commas between them."""
+    if part.dtype == float and part.ndim == 1 and np.isfinite(part).all():
+        return joined(part)
+    with suppress(TypeError):
+        text = '", "'.join(items := part.tolist())
+        if (
+            text.isascii()
+            and text.isprintable()
+            and "\\" not in text
+            and text.count('"') == 2 * len(items) - 2
+        ):
+            return f'"{text}"'
+    return _encode(part)[1:-1]
+
+
+def _lines(objects: Objects, between: str) -> Iterator[str]:
+    """The objects, many at a time. Finding digits is most of the work, and columns are often equal."""
+    line = "{" + ", ".join(_encode(key).replace("%", "%%") + ": %s" for key in objects.columns) + "}"
+    for start in range(0, len(objects), _PART):
+        known: dict[tuple[Any, ...], list[str]] = {}
+        cells: list[Iterable[str]] = []
+        for part in (column[start : start + _PART] for column in objects.columns.values()):
+            if isinstance(part, np.ndarray):
+                if (key := (part.shape, part.dtype, part.tobytes())) not in known:
+                    known[key] = _cells(part.astype(float))
+                cells.append(known[key])
+            else:
+                cells.append(_plain_cells(part))
+        yield between.join(map(line.__mod__, zip(*cells, strict=True)))
 
 
 def _plain_cells(values: Sequence[Any]) -> Iterable[str]:
@@ -137,12 +149,13 @@ def _plain_cells(values: Sequence[Any]) -> Iterable[str]:
     return ("[]" if value == [] else _encode(value) for value in values)
 
 
-def _cells(array: Floats, digits: Any) -> list[str]:
-    form = json.dumps(np.zeros(array.shape[1:], dtype=int).tolist()).replace("0", "%s")
-    cells = list(map(form.__mod__, zip(*digits.reshape(len(array), -1).T.tolist(), strict=True)))
-    for row in np.flatnonzero(~np.isfinite(array).reshape(len(array), -1).all(axis=1)).tolist():
-        cells[row] = "null"
-    return cells
+def _cells(array: Floats) -> list[str]:
+    rows, cells = array.reshape(len(array), -1), np.full(len(array), "null", dtype=object)
+    if (finite := np.isfinite(rows).all(axis=1)).any():
+        form = json.dumps(np.zeros(array.shape[1:], dtype=int).tolist()).replace("0", "%s")
+        digits = iter(joined(rows[finite].ravel()).split(", "))
+        cells[finite] = list(map(form.__mod__, zip(*[digits] * rows.shape[1], strict=True)))
+    return cells.tolist()
 
 
 def parse_json(text: str, name: str) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Whether repeated readings come from a sensor that moves."""
 
 import numpy as np
-from scipy.special import fdtri
 
 from snl.errors import some
 from snl.io.repeats import Readings
@@ -20,6 +19,8 @@ def note_drift(readings: Readings, sensors: int, reading: Reading) -> None:
     Second differences ignore a steady drift, and for independent errors their mean square is 6σ². So a
     still sensor's variance over that estimate of σ² is near 1, and an F-test says when it is not.
     """
+    from scipy.special import fdtri
+
     keys = readings.pairs[:, 0].astype(np.int64) * len(readings.ids) + readings.pairs[:, 1]
     order = np.argsort(keys, kind="stable")
     fresh = np.append(True, np.diff(keys[order]) > 0)

@@ -1,12 +1,13 @@
 """The columns that name the two ends of a reading."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from snl.io.cells import clean_ids
 from snl.io.columns import headings
-from snl.io.headers import TAGS, TIMES
+from snl.io.headers import ASIDES, ENDS, TAGS, TIMES, heading, words_of
 from snl.io.limits import check_limit
 from snl.io.table import Table
 from snl.model.reading import Reading
@@ -32,6 +33,26 @@ def number_ids(table: Table, columns: Sequence[int | None]) -> tuple[list[str], 
     if "" in ids:
         raise table.error(first_rows[ids.index("")], "unknown node: an id is blank")
     return ids, table.lines[first_rows], numbers
+
+
+def holds_no_ids(table: Table, column: int) -> bool:
+    """Whether a column's name or its fractions show that it tells no tags apart."""
+    title = table.header[column] if table.header else ""
+    name, words = heading(title), set(words_of(title))
+    if (
+        name.is_bookkeeping
+        or name.key in ("x", "y", "z")
+        or (words & (ASIDES - {"num"}) and not words & ENDS)
+    ):
+        return True
+    cells = table.take(slice(100)).column(column)
+    return bool(title) and any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in cells)
+
+
+def holds_listed(table: Table, column: int, known: Collection[str]) -> bool:
+    """Whether a column holds listed nodes alone. Small numbers could be anything, unless they come first."""
+    cells = table.take(slice(100)).column(column).tolist()
+    return all(cell in known and not (column and cell.isdigit()) for cell in cells)
 
 
 def note_lone(table: Table, reading: Reading) -> None:

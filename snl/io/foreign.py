@@ -50,6 +50,8 @@ def refuse_format(name: str, text: str, labels: bool = True) -> None:
         if re.search(sign, start, re.MULTILINE):
             raise InputError(f"{name}: this is {what}")
     lines = [line.strip() for line in start.split("\n") if re.search(r"\d", line)]
+    if labels and not lines and start.count(" ") > start.count(","):
+        raise InputError(f"{name}: there are no numbers in it, so it is no table or log that snl knows")
     labelled = [line for line in lines if _LABELLED.search(line)]
     if labels and 2 * len(labelled) > len(lines):
         raise InputError(

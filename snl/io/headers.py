@@ -46,7 +46,9 @@ NAMES = {
         _words("d r length value meas weight rng slopedistance horizontaldistance estimatedrange radius"),
     ),
     "error": (_words("error err maxerror errorbound rangeerror distanceerror"), _words("tolerance bound")),
-    "sigma": (_words("sigma std stdev stddev sd standarddeviation rangestd rangesigma distancestd"),),
+    "sigma": (
+        _words("sigma std stdev stddev sd standarddeviation standarderror rangestd rangesigma distancestd"),
+    ),
     "lower": (_words("lower lowerlimit"),),
     "upper": (_words("upper upperlimit"),),
     "limits": (_words("limits"),),
@@ -88,12 +90,14 @@ HINTS = {
     "longitude": _words("longitude lon lng"),
     "tag": TAGS,
     "anchor": ANCHORS,
+    "from": _words("from source src initiator sender"),
+    "to": _words("to target destination dest dst responder receiver"),
 }
 # ... unless it also holds one of these.
 ASIDES = _words(
     "true truth gt actual real error err residual min max rate count num status state valid quality variance "
     "var cov covariance bias offset type mode is seq velocity vel speed acc accel gyro mag orientation "
-    "los nlos"
+    "los nlos temperature temp battery voltage radiation view"
 )
 TRUE_DISTANCES = frozenset(
     name
@@ -143,6 +147,7 @@ def _hint(text: str) -> str:
         return "".join(hints[:1])
     # The sigma of a coordinate or a time is no range's, and a tag's coordinate no anchor's.
     other = {"sigma": {"time", *"xyz"}, "distance": {"time", *"xyz"}}.get(hints[0], {"tag"} - {hints[0]})
+    words -= {"error", "err"} if hints[0] == "sigma" else set()
     return "" if words & ASIDES or (other & set(hints) and hints[0] != "time") else hints[0]
 
 

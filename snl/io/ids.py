@@ -109,6 +109,8 @@ def _keep_apart(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Nod
     if clashing.any() and reading.ids != "shared":
         names = [ids[node] for node in np.flatnonzero(clashing)]
         apart = reading.ids == "apart" or _seem_apart(nodes, readings, anchors, clashing)
+        # A log's readings between anchors would be of no use.
+        apart = True if apart is None and reading.as_log and readings.sided else apart
         if apart and (readings.sided or reading.ids):
             shared.update(names)
             reading.note(
@@ -150,11 +152,19 @@ def _seem_apart(nodes: Nodes, readings: Readings, anchors: Ints, clashing: Bools
     `anchors` has each id's row among the nodes, or -1 if it is no anchor.
     """
     (a, b), distances = readings.pairs.T, readings.distances
-    # A node is not far from itself.
-    if (a == b).any() and np.median(distances[a == b]) > 0.05 * np.median(distances):
-        return True
-    if (anchors[b] < 0).any() and (clashing & (anchors < 0)).any():
+    # Peers read about the same in both directions.
+    keys, rows = np.unique(a * len(anchors) + b, return_index=True)
+    _, there, back = np.intersect1d(keys, (b * len(anchors) + a)[rows], return_indices=True)
+    there, back = (distances[rows[each]][a[rows[each]] != b[rows[each]]] for each in (there, back))
+    if len(there) >= 6 and np.mean(np.abs(there - back) <= 0.1 * there) >= 0.8:
         return False
+    # A node is not far from itself, though a peer may log a stray reading so.
+    far = np.unique(a[(a == b) & (distances > 0.05 * np.median(distances))])
+    has_peers = (clashing & (anchors < 0)).any() and (anchors[b] < 0).any()
+    if len(far) and (not has_peers or 2 * len(far) > clashing.sum()):
+        return True
+    if has_peers:
+        return None if len(far) else False
     between = (anchors[a] >= 0) & (anchors[b] >= 0) & (a != b)
     if (anchors[b] < 0).any() or not between.any() or nodes.points is None:
         return None

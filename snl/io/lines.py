@@ -65,7 +65,8 @@ def _at_range(line: str) -> Parsed:
     ]
 
 
-def _json(line: str, reading: Reading, name: str = "") -> Parsed:
+def _json(line: str, reading: Reading, name: str, wide: bool) -> Parsed:
+    """A message. In a `wide` log any keys will do, since they may be the anchors' ids."""
     start = line.find("{")
     try:
         # Numbers stay text, so that ids and long time stamps keep every digit.
@@ -73,7 +74,7 @@ def _json(line: str, reading: Reading, name: str = "") -> Parsed:
         records = message_records(message, name, reading) if isinstance(message, dict) else []
     except (ValueError, RecursionError):
         return [], ""
-    return records if records and holds_readings(tuple(records[0])) else [], line[:start]
+    return records if wide or (records and holds_readings(tuple(records[0]))) else [], line[:start]
 
 
 def line_format(name: str, text: str, reading: Reading, insist: bool = False) -> LineFormat | None:
@@ -88,9 +89,13 @@ def line_format(name: str, text: str, reading: Reading, insist: bool = False) ->
             return known
     # In a document that is spread over lines, or a cell of a table, an object is no message.
     if "{" in start and not re.match(r"\s*(?:\[\s*\{|\{\s*\n)", start):
-        messages = partial(_json, reading=reading, name=name)
-        for records, before in map(messages, sample):
-            if records and (not re.search(r"[,;\t]", before) or _LEADING_TIME.fullmatch(before)):
+        for wide in (False, True):
+            messages = partial(_json, reading=reading, name=name, wide=wide)
+            starts = [before for records, before in map(messages, sample) if records and len(records[0]) > 1]
+            if (
+                sum(not re.search(r"[,;\t]", each) or bool(_LEADING_TIME.fullmatch(each)) for each in starts)
+                > wide
+            ):
                 return messages
     return None
 

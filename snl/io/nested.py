@@ -36,7 +36,7 @@ def holds_readings(keys: tuple[str, ...]) -> bool:
     """Whether a record with these keys is a reading, be it of a kind that is then refused by name."""
     roles = {_role(key) for key in keys}
     is_foreign = bool(roles & FOREIGN.keys() and roles & _IDS)
-    return names_role(roles, "distance") or is_foreign or (len(keys) > 3 and "time" in roles)
+    return names_role(roles, "distance") or is_foreign
 
 
 @lru_cache(maxsize=4096)
@@ -96,8 +96,12 @@ def _listed(key: str, items: Any, lists: dict[str, Any], name: str, reading: Rea
         return []
     labels = (each for title, each in lists.items() if _role(title.removesuffix("s")) in ANCHORS | {"id"})
     if (anchors := next((each for each in labels if len(each) == len(items)), None)) is None:
-        anchors = range(len(items))
         reading.note(name, f"took the places in the list {quote(key)}, counted from 0, for the anchors' ids")
+        cells = list(map(cell_text, items))
+        # Makerfabs' AT sketches print eight slots in centimetres, with 0 in those that are empty.
+        if key == "range" and len(cells) == 8 and "".join(cells).isdigit() and not reading.unit:
+            key = "range (cm)"
+        return [{"anchor": str(slot), key: cell} for slot, cell in enumerate(cells) if cell != "0"]
     return [
         {"anchor": cell_text(anchor), key: cell_text(item)}
         for anchor, item in zip(anchors, items, strict=True)

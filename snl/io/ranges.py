@@ -19,8 +19,7 @@ from snl.io.columns import (
     one_unit,
     read_lengths,
 )
-from snl.io.documents import AXES
-from snl.io.ends import note_lone, note_times_as_ids, number_ids
+from snl.io.ends import holds_listed, holds_no_ids, note_lone, note_times_as_ids, number_ids
 from snl.io.foreign import refuse_foreign
 from snl.io.grids import as_grid, read_grid
 from snl.io.headers import ANCHORS, END_PAIRS, ENDS, TAGS, TIMES, TRUE_DISTANCES, Heading, names_role
@@ -44,11 +43,11 @@ def read_ranges(table: Table, known: Collection[str], reading: Reading) -> Readi
     by_rows = reading.shape == "rows" or (not reading.shape and reading.columns.keys() & {"b", "distance"})
     if not by_rows and (grid := as_grid(table, known, reading)):
         return read_grid(grid, reading)
-    return _read_rows(check_widths(table), reading)
+    return _read_rows(check_widths(table), known, reading)
 
 
-def _read_rows(table: Table, reading: Reading) -> Readings:
-    columns = _find_columns(table, reading)
+def _read_rows(table: Table, known: Collection[str], reading: Reading) -> Readings:
+    columns = _find_columns(table, known, reading)
     if table.delimiter == " " and table.width > 3 and (short := table.widths < table.width).any():
         if short.all():
             raise table.error(
@@ -108,7 +107,7 @@ def _side(name: Heading) -> str:
     return "tag" if key in TAGS | TIMES else "anchor" if key in ANCHORS else ""
 
 
-def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
+def _find_columns(table: Table, known: Collection[str], reading: Reading) -> dict[str, int]:
     found, names = chosen_columns(table, RANGE_ROLES, reading), headings(table)
     clock = time_columns(table, reading)
     found |= zip(("time", "date"), clock[::-1], strict=False)
@@ -131,7 +130,11 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
     named = _named_ends(keys, len(wanted))
     if len(named) < len(wanted):
         named = _named_ends({index: names[index].hint or key for index, key in keys.items()}, len(wanted))
-    aside = {index for index in keys if names[index].is_bookkeeping or keys[index] in AXES}
+    aside = {index for index in keys if len(named) < len(wanted) and holds_no_ids(table, index)}
+    listed = [index for index in keys if not named and "b" in wanted and holds_listed(table, index, known)]
+    # A column of listed nodes is that of the anchors, whatever its name.
+    named = named or listed[:1] * (len(listed) == 1)
+    aside -= set(named)
     if len(named) == len(wanted):
         found |= zip(wanted, named, strict=True)
     elif len(named) == 1 and "distance" in found and keys.keys() - aside == set(named):
@@ -140,8 +143,9 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
     elif wanted == ["a"] and "distance" in found and keys.keys() == aside:
         wanted = []
         note_lone(table, reading)
-    elif clock and not table.header and len(keys) == 2 == len(wanted) and "distance" not in found:
+    elif not table.header and (clock or named) and len(keys) == 2 == len(wanted) and "distance" not in found:
         wanted = ["b"]
+        note_lone(table, reading)
     missing = [role for role in (*wanted, "distance") if role not in found]
     rest = [index for index in keys if index not in found.values()]
     is_nodes = table_kind(table) == "nodes" and names_role({name.key for name in headings(table)}, "id")
@@ -161,6 +165,7 @@ def _find_columns(table: Table, reading: Reading) -> dict[str, int]:
         raise InputError(
             f"{table.name}: cannot tell the two ids and the distance among {have}: give --columns, as in "
             "a=1,b=2,distance=3, or --shape for a matrix or a wide log"
+            + ("; if all rows are of one tag, give --columns a=none" if len(named) == 1 else "")
             + ("" if table.header else "; if it is a device's output in an unknown format, give --pattern")
         )
     if "a" in found:

@@ -22,9 +22,10 @@ _END = "\0"
 
 def plain_text(name: str, text: str) -> str:
     """The text with one kind of line end, and without a terminal's codes and Markdown's fences."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_limit(name, "rows", text.count("\n"))
-    if "```" in text:
+    if "`" in text:
         text = re.sub(r"(?m)^```\w*[^\S\n]*$", "", text)
     return re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", text) if "\x1b" in text else text
 

@@ -57,6 +57,7 @@ def test_anchors_in_lines_must_be_set_and_stay(files):
     "log",
     [
         "AT+RANGE=tid:0,mask:0F,seq:7,range:(361,632,781,583),rssi:(-70.1,-71,-72,-73),ancid:(0,1,2,3)",
+        '{"id":0,"range":[361,632,781,583,0,0,0,0]}\n',
         "OK\nAT+RANGE=tid:0,mask:0F,seq:7,range:(361,0,632,781,583,0),ancid:(0,-1,1,2,3,-1)\n",
         "AT+RANGE=tid:0,mask:0F,seq:7,range:(361,632,781,583,412,0,0,0),rssi:(-7,-7,-7,-7,0,0,0,0)\n",
     ],
@@ -76,6 +77,7 @@ def test_makerfabs_at_firmware(files, log):
         each('12:00:01.5 -> {"anchor": {"id": "%(a)s"}, "data": {"distance": %(d)s}}'),
         "[\n" + each('{"a": "T", "b": "%(a)s", "distance": %(d)s}', between=",\n") + "\n]",
         json.dumps({"id": "T", "ranges": dict(zip("ABCD", RANGES, strict=True))}, indent=1),
+        2 * (json.dumps({"t": 1} | dict(zip("ABCD", RANGES, strict=True))) + "\n"),
         json.dumps({"tag": "T", "anchors": list("ABCD"), "distances": RANGES}),
         '{"id": 5, "meas": [' + each('{"id":"%(a)s","dist":%(d)s}', between=",") + "]}\n",
     ],
@@ -193,6 +195,10 @@ def test_a_tags_own_coordinates_make_no_anchors(files):
             + each("%(a)s,%(d)s", between=","),
             np.nan,
         ),
+        (each("%(a)s,%(d)s"), np.nan),
+        ("%time,field.header.frame_id,field.max_range,field.range\n" + each("17,%(a)s,50,%(d)s"), np.nan),
+        ("time,anchor,range,foo,battery\n" + each("1,%(a)s,%(d)s,0.25,90"), np.nan),
+        ("No,To Station,From Station,distance,std error\n" + each("1,%(a)s,T,%(d)s,0.05"), 0.05),
         ("tagSerial,anchorMacAddr,distanceMm,distanceStdDevMm\n" + each("T,%(a)s,%(mm)s,50"), 0.05),
         ("From,To,UWB raw range (m),Range std (cm),RSSI std\n" + each("T,%(a)s,%(d)s,5,3"), 0.05),
         (
@@ -279,6 +285,9 @@ def test_other_ways_to_number_apart(files):
 def test_peers_stay_one_node(files):
     peers = files.load(NUMBERED, "tag,anchor,range\n7,0,3.6\n8,7,2\n7,8,2.1\n3,7,5.8")
     assert peers.ids == ("7", "8", "0", "1", "2", "3") and not files.said(peers, "--ids")
+    rows = [f"{a},{b},{abs(a - b) + 0.4}" for a in range(5, 9) for b in range(5, 9)]
+    for log in (rows, [*rows[1:4], "6,5,1.4", "7,8,1.4", "6,6,3"]):
+        assert snl.load(files.upload("\n".join(["tag,anchor,range", *log]), "r.csv")).ids == tuple("5678")
     surveyed = files.load(NUMBERED, "tag,anchor,range\n7,2,7.8\n3,0,7.05\n3,1,11.42")
     assert surveyed.sensor_ids == ("7",) and not files.said(surveyed, "--ids")
     unclear = files.load(NUMBERED, "tag,anchor,range\n7,2,7.8\n3,0,8.5")
