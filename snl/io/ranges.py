@@ -135,6 +135,9 @@ def _find_columns(table: Table, known: Collection[str], reading: Reading) -> dic
     # A column of listed nodes is that of the anchors, whatever its name.
     named = named or listed[:1] * (len(listed) == 1)
     aside -= set(named)
+    if len(named) == 1 and named != listed and _side(names[named[0]]) != "anchor" and keys[named[0]] != "id":
+        # Beside `a` or `from`, the other end may have any name.
+        aside = {index for index in aside if names[index].is_bookkeeping}
     if len(named) == len(wanted):
         found |= zip(wanted, named, strict=True)
     elif len(named) == 1 and "distance" in found and keys.keys() - aside == set(named):

@@ -130,6 +130,7 @@ def test_known_headers_of_nodes(files, header):
 
 def test_three_columns_with_the_names_of_axes(files):
     files.assert_clean(files.load(ranges="x,y,z\n" + body(files.ranges)))
+    files.assert_clean(files.load(ranges="a,x,distance\n" + body(files.ranges)))
 
 
 def test_no_header_and_a_blank_first_reading(files):
