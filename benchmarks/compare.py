@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,8 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("SNL_DATA", ROOT.parent / "shared" / "data"))
 # A folder of measured ranges or a scenario, the scenario's keys, and the options of `locate`.
-ROWS: dict[str, tuple[str | None, dict[str, Any], dict[str, Any]]] = {
+Row = tuple[str | None, dict[str, Any], dict[str, Any]]
+ROWS: dict[str, Row] = {
     "exact, Figure 2, paper": ("figure2", {}, {"method": "paper"}),
     "exact, Figure 2": ("figure2", {}, {}),
     "exact, Table 5, range 0.05": ("table5-05", {}, {}),
@@ -39,11 +41,11 @@ ROWS: dict[str, tuple[str | None, dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def run(row: str, seed: int) -> list[float]:
+def run(row: Row, seed: int) -> list[float]:
     """CPU seconds, the median radius, the median floor, and the true positions outside their circles."""
     import snl
 
-    source, keys, options = ROWS[row]
+    source, keys, options = row
     measured = source is not None and "/" in source
     network = snl.load(DATA / source) if measured else snl.generate(source, seed=seed, **keys)
     locate, began = snl.locate, time.process_time()
@@ -54,10 +56,29 @@ def run(row: str, seed: int) -> list[float]:
     return [seconds, np.median(result.radii), floor, len(result.outside)]
 
 
-def in_tree(tree: Path, row: str, seed: int) -> list[float]:
-    command = [sys.executable, __file__, "--run", row, str(seed)]
+def in_tree(tree: Path, row: Row, seed: int) -> list[float]:
+    command = [sys.executable, __file__, "--run", json.dumps(row), str(seed)]
     settings = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
     return json.loads(subprocess.run(command, env=settings, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def compared(
+    commit: str, rows: dict[str, Row], words: list[str], seeds: int, **today: Any
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Each chosen row's figures from `run`, by seed and by tree. Only this tree gets the options `today`."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
+        subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+        for name, (source, keys, options) in rows.items():
+            measured = source is not None and "/" in source
+            if (words and not any(word in name for word in words)) or (measured and not DATA.is_dir()):
+                continue
+            trees = (Path(folder), options), (ROOT, options | today)
+            runs = [
+                [in_tree(tree, (source, keys, given), seed) for tree, given in trees]
+                for seed in range(1 if measured else seeds)
+            ]
+            yield name, np.array(runs)
 
 
 def main() -> None:
@@ -68,23 +89,15 @@ def main() -> None:
     arguments = parser.parse_intermixed_args()
     print("| network | CPU s then | now | ratio | radius then | now | ratio | floor now | outside |")
     print("| --- " * 9 + "|")
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", arguments.commit], cwd=ROOT, check=True, capture_output=True
-        )
-        subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
-        for row, (source, _, _) in ROWS.items():
-            measured = source is not None and "/" in source
-            chosen = not arguments.words or any(word in row for word in arguments.words)
-            if not chosen or (measured and not DATA.is_dir()):
-                continue
-            seeds = range(1 if measured else arguments.seeds)
-            runs = np.array([[in_tree(tree, row, seed) for tree in (Path(folder), ROOT)] for seed in seeds])
-            (then, now), ratios = np.median(runs, axis=0), runs[:, 1, :2] / runs[:, 0, :2]
-            slower, wider = np.exp(np.log(ratios).mean(axis=0))
-            cells = then[0], now[0], slower, then[1], now[1], wider, now[2], runs[:, 1, 3].sum()
-            print(f"| {row} |", " | ".join(f"{cell:.3g}" for cell in cells), "|", flush=True)
+    for name, runs in compared(arguments.commit, ROWS, arguments.words, arguments.seeds):
+        (then, now), ratios = np.median(runs, axis=0), runs[:, 1, :2] / runs[:, 0, :2]
+        slower, wider = np.exp(np.log(ratios).mean(axis=0))
+        cells = then[0], now[0], slower, then[1], now[1], wider, now[2], runs[:, 1, 3].sum()
+        print(f"| {name} |", " | ".join(f"{cell:.3g}" for cell in cells), "|", flush=True)
 
 
 if __name__ == "__main__":
-    print(json.dumps(run(sys.argv[2], int(sys.argv[3])))) if sys.argv[1:2] == ["--run"] else main()
+    if sys.argv[1:2] == ["--run"]:
+        print(json.dumps(run(json.loads(sys.argv[2]), int(sys.argv[3]))))
+    else:
+        main()

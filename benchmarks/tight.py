@@ -1,78 +1,72 @@
-"""How small the tight method's circles are, beside the witness floor, and how its time grows.
+"""The tight method on measured ranges: times and radii beside those of the release, in one run.
 
-python benchmarks/tight.py [--full]
+python benchmarks/tight.py [--quick] [--seeds N] [--effort full] [WORD ...]
 
-Times are CPU seconds of the whole of `locate` with one worker. `--full` adds more seeds, 10,000 sensors, and
-Figure 2 with an error of 0.0005. Outside data is read from SNL_DATA or ../shared/data.
+Each run is a fresh process with one worker, and its time is the CPU seconds of the whole of `snl.locate`.
+Figures are medians over the seeds, and ratios are geometric means. The release takes about seven minutes for
+each seed; `--quick` runs two small rows instead. Words choose the rows whose names hold them. Outside data is
+read from SNL_DATA or ../shared/data. Tags are in tracks.py. The exit status is 1 if a circle misses.
 """
 
 import argparse
-import os
-import resource
-import time
-from pathlib import Path
+import sys
 from typing import Any
 
 import numpy as np
+from compare import Row, compared
 
-import snl
-
-DATA = Path(os.environ.get("SNL_DATA", Path(__file__).parents[2] / "shared" / "data"))
-MEASURED: list[tuple[str, dict[str, Any], str]] = [
-    ("survey-hoepke", {"error": 0.02}, "0.028 m"),
-    ("michigan", {"error": 0.75}, "1.1 m"),
-    ("bern", {"error": 1.7, "nlos": 2.7}, "6.5 m"),
-    ("torgau-blocked", {"error": 1, "outliers": 5}, "finite"),
-]
+RELEASE = "19d6dfd"
 
 
-def report(name: str, network: snl.Network, target: str, unit: str, **options: Any) -> float:
-    """Print one row, with lengths in metres or in multiples of the error, and return its seconds."""
-    began = time.process_time()
-    result = snl.locate(network, workers=1, **options)
-    seconds = time.process_time() - began
-    scale, sought = options["error"] if unit == "ε" else 1, np.isfinite(result.floors)
-    floor = ratio = ""
-    # On a large network only the loosest sensors have floors, and those are no sample of the rest.
-    if sought.mean() > 0.9:
-        floor = f"{np.median(result.floors[sought]) / scale:.3g} {unit}"
-        ratio = f"{np.median(result.radii[sought]) / np.median(result.floors[sought]):.2f}"
-    radii = (f"{value / scale:.3g} {unit}" for value in (np.median(result.radii), result.radii.max()))
-    cells = name, *radii, floor, ratio, target, len(result.outside), f"{seconds:.1f}"
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-    return seconds
+def uniform(
+    sensors: int, anchors: int | str, reach: float, error: float, dimension: int = 2, **options: Any
+) -> Row:
+    keys = {"sensors": sensors, "anchors": anchors, "radio_range": reach, "dimension": dimension}
+    return None, keys | {"noise": error}, options | {"error": error}
 
 
-def generated(name: str, target: str, error: float, scenario: str | None = None, **keys: Any) -> float:
-    return report(
-        f"{name}, ε = {error:g}", snl.generate(scenario, noise=error, **keys), target, "ε", error=error
-    )
+# Each row, and what it aims at.
+ROWS: dict[str, tuple[Row, str]] = {
+    "bern": (("measured/bern", {}, {"error": 1.7, "nlos": 2.7}), "10 times as fast, within 1%"),
+    "1,000 sensors, 100 anchors": (uniform(1000, 100, 0.1, 1e-3), "5 times as fast, within 3%"),
+    "200 sensors, 4 corners": (uniform(200, "corners", 0.18, 5e-3), "10 times as fast, 7 ε"),
+    "150 in 3-D, 8 corners": (uniform(150, "corners", 0.42, 2e-3, 3), "10 times as fast, 5 ε"),
+    "2,000 sensors, 4 corners": (uniform(2000, "corners", 0.055, 1e-4), "5 times as fast, 35 ε"),
+    "Figure 2, ε = 0.005": (("figure2", {"noise": 5e-3}, {"error": 5e-3}), "10 times as fast, no wider"),
+    "outliers 1, 10 anchors": (uniform(100, 10, 0.3, 2e-3, outliers=1), "no slower, 1.5 floors"),
+    "outliers 2, 4 corners": (uniform(100, "corners", 0.35, 2e-3, outliers=2), "no slower, 5 floors"),
+    "torgau-blocked, outliers 5": (("measured/torgau-blocked", {}, {"error": 1, "outliers": 5}), "3 floors"),
+}
+QUICK: dict[str, tuple[Row, str]] = {
+    "25 sensors, 4 corners": (uniform(25, "corners", 0.45, 1e-3), ""),
+    "michigan": (("measured/michigan", {}, {"error": 0.75}), ""),
+}
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true")
-    full = parser.parse_args().full
-    print("| network | median radius | largest | median floor | ratio | target | outside | seconds |")
-    print("| --- " * 8 + "|")
-    for name, options, target in MEASURED if DATA.is_dir() else []:
-        stated = ", ".join(f"{option} {value}" for option, value in options.items())
-        report(f"{name}, {stated}", snl.load(DATA / "measured" / name), target, "m", **options)
-    for error in (0.001, 0.005, 0.02):
-        for seed in range(5 if full else 2):
-            generated(f"25 sensors, seed {seed}", "ratio 1.5", error, "noisy", radio_range=0.45, seed=seed)
-    generated("Figure 2", "100 ε", 1e-6, "figure2")
-    if full:
-        generated("Figure 2", "100 ε", 5e-4, "figure2")
-    seconds = generated("1,000 sensors, 100 anchors", "1.2 ε", 0.001, "noisy-large")
-    if full:
-        keys = {"sensors": 10_000, "anchors": 1000, "size": 10**0.5}
-        longer = generated("10,000 sensors, 1,000 anchors", "1.2 ε", 0.001, "noisy-large", **keys) / seconds
-        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print(
-            f"\n10 times the sensors take {longer:.1f} times as long (target 15), {memory:.2f} GB (target 2)"
-        )
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--effort", choices=["normal", "full"], default="normal")
+    given = parser.parse_intermixed_args()
+    chosen, outside = QUICK if given.quick else ROWS, 0
+    rows = {name: row for name, (row, _) in chosen.items()}
+    print("| network | CPU s then | now | faster | radius then | now | ratio | over floor | aim | outside |")
+    print("| --- " * 10 + "|")
+    for name, runs in compared(RELEASE, rows, given.words, given.seeds, effort=given.effort):
+        (source, _, options), aim = chosen[name]
+        scale, unit = (1, "m") if source and "/" in source else (options["error"], "ε")
+        (then, now), missed = np.median(runs, axis=0), int(runs[:, 1, 3].sum())
+        slower, wider = np.exp(np.log(runs[:, 1, :2] / runs[:, 0, :2]).mean(axis=0))
+        over = np.exp(np.log(runs[:, 1, 1] / runs[:, 1, 2]).mean())
+        times = (f"{value:.3g}" for value in (then[0], now[0], 1 / slower))
+        radii = (f"{radius / scale:.3g} {unit}" for radius in (then[1], now[1]))
+        cells = name, *times, *radii, f"{wider:.3f}", "" if np.isnan(over) else f"{over:.2f}", aim, missed
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        outside += missed
+    return int(outside > 0)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

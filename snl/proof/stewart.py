@@ -54,9 +54,9 @@ def triangles_of(instance: Instance, nodes: Ints) -> Triangles:
     keys, firsts = np.unique(ends[near] * count + far, return_index=True)
     places = np.searchsorted(keys, q * count + r).clip(max=len(keys) - 1)
     kept = np.flatnonzero(keys[places] == q * count + r)
-    pq, pr, qr = instance.limits(pq[kept])[1], instance.limits(pr[kept])[1], ranges[firsts[places[kept]]]
-    found = Triangles(p[kept], q[kept], r[kept], pq**2, pr**2, instance.limits(qr)[0] ** 2)
-    return found.take(np.flatnonzero(np.isfinite(pq + pr)))
+    sides, base = instance.limits(np.stack([pq[kept], pr[kept]]))[1], ranges[firsts[places[kept]]]
+    found = Triangles(p[kept], q[kept], r[kept], sides[0] ** 2, sides[1] ** 2, instance.limits(base)[0] ** 2)
+    return found.take(np.flatnonzero(np.isfinite(sides.sum(axis=0))))
 
 
 def march(instance: Instance, reaches: Reaches, triangles: Triangles, shares: Floats) -> Reaches:

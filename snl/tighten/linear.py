@@ -154,7 +154,7 @@ class _Solving:
                     self.iterates[index] = iterate
 
         chosen = range(len(self.groups))[groups]
-        side_by_side(self.context.pool, solve, chosen)
+        side_by_side(self.context.pool, solve, chosen, "linearisation")
         costs, steps = sum(len(self.groups[index]) for index in chosen), sum(stages) + 3 * len(stages) - 3
         fixed = 4e-3 + 5e-6 * len(self.ranges) + len(chosen) * (5e-4 + 4e-5 * steps)
         return fixed + _work(len(self.ranges), slabs.rows.shape[1], costs, steps)

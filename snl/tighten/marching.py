@@ -30,11 +30,13 @@ def confine(regions: Regions, nodes: Ints, pool: Pool) -> None:
         return
     load = np.cumsum(np.diff(instance.incidence[0]) ** 2) // CHUNK
     chunks = np.split(np.arange(instance.nodes), np.flatnonzero(np.diff(load)) + 1)
-    if not (found := side_by_side(pool, partial(triangles_of, instance), chunks)):
+    if not (found := side_by_side(pool, partial(triangles_of, instance), chunks, "triangles")):
         return
     triangles = Triangles.join(found)
     anchors = np.sort(instance.sensors + spread_out(instance.anchors, budgets.FAR_ANCHORS)).tolist()
-    reaches = side_by_side(pool, lambda anchor: _marched(instance, anchor, triangles, pool), anchors)
+    reaches = side_by_side(
+        pool, lambda anchor: _marched(instance, anchor, triangles, pool), anchors, "marching"
+    )
     if not pool.remaining or not reaches:
         return
     confined = regions_within(with_reaches(instance, reaches), regions.circles)

@@ -13,17 +13,21 @@ Answer = TypeVar("Answer")
 MOST_THREADS = 4
 
 
-def side_by_side(pool: Pool, task: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+def side_by_side(
+    pool: Pool, task: Callable[[Item], Answer], items: Sequence[Item], label: str
+) -> list[Answer]:
     """The answers, in order, of the tasks that began in time. No task may read what another writes."""
 
     def timely(item: Item) -> list[Answer]:
         return [task(item)] if pool.remaining else []
 
-    threads = min(pool.workers, len(items), MOST_THREADS)
-    if threads < 2:
-        return [answer for item in items for answer in timely(item)]
-    executor = ThreadPoolExecutor(threads)
+    threads, answers = min(pool.workers, len(items), MOST_THREADS), []
+    executor = ThreadPoolExecutor(max(threads, 1))
     try:
-        return [answer for found in executor.map(timely, items) for answer in found]
+        for done, found in enumerate(executor.map(timely, items) if threads > 1 else map(timely, items), 1):
+            answers += found
+            if pool.progress:
+                pool.progress(label, done, len(items))
     finally:
         executor.shutdown(cancel_futures=True)
+    return answers
