@@ -14,7 +14,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -173,7 +172,7 @@ def unreduced_solve(network: snl.Network) -> float:
     posed = pose(instance, part_of(instance, circles, sensors), True)
     start = time.perf_counter()
     with threadpool_limits(1):
-        circle_of(replace(posed, relaxations=posed.relaxations[:1]), int(sensors[0]), Solver())
+        circle_of(posed, int(sensors[0]), Solver())
     return time.perf_counter() - start
 
 

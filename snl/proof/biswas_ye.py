@@ -87,6 +87,17 @@ def thinned(relaxation: Relaxation, kept: Ints) -> Relaxation:
     )
 
 
+def loosened(relaxation: Relaxation) -> Relaxation:
+    """The relaxation with two inequalities, as far apart as its slack allows, for each equality."""
+    region, zero = relaxation.lifting.region, relaxation.lifting.region.cones.zero
+    rows = np.append(np.arange(zero), np.arange(len(region.b)))
+    signs, slack = np.where(np.arange(len(rows)) < zero, -1.0, 1.0), region.slack[rows]
+    cones = replace(region.cones, zero=0, nonnegative=region.cones.nonnegative + 2 * zero)
+    a, b = sparse.csc_array(region.a[rows] * signs[:, None]), signs * region.b[rows] + slack * (rows < zero)
+    lifting = replace(relaxation.lifting, region=ConicSet(a, b, cones, region.bound, slack))
+    return Relaxation(lifting, relaxation.substitution, relaxation.sources[rows])
+
+
 def _keys(clique: Ints, unknowns: int) -> Ints:
     rows, columns, _ = triangle(len(clique))
     return clique[rows] * unknowns + clique[columns]

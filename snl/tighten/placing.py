@@ -29,9 +29,7 @@ class Limits:
 def place(sightings: Sightings) -> tuple[Placed, Floats]:
     """Trilaterate nodes that all have sightings, by least squares; and how much that amplifies errors."""
     errors = sightings.radii + sightings.upper - sightings.lower
-    order = np.argsort(
-        sightings.targets + np.nan_to_num(np.log(errors.clip(1e-20, 1e20)) / 100), kind="stable"
-    )
+    order = np.argsort(sightings.targets + np.log(np.fmin(errors + 1e-20, 1e20)) / 100, kind="stable")
     counts = np.bincount(sightings.targets, minlength=len(sightings.nodes))
     columns = np.arange(min(counts.max(), budgets.MOST_REFERENCES))
     # Of too many, take an even sample: the most precise ones tend to stand close together.
@@ -71,7 +69,8 @@ def place(sightings: Sightings) -> tuple[Placed, Floats]:
 def _left_inverse(rows: Floats, weights: Floats) -> Floats:
     """(AᵀWA)⁻¹AᵀW for each stack of rows A, roughly: the rule measures how far off it is."""
     weighted = (rows * weights[..., None]).transpose(0, 2, 1)
-    normal = np.nan_to_num(weighted @ rows, posinf=0, neginf=0)
+    normal = weighted @ rows
+    normal[~np.isfinite(normal)] = 0
     trace = np.einsum("nii->n", normal)[:, None, None] + 1e-200
     normal = normal / trace + 1e-15 * np.eye(rows.shape[2])
     if rows.shape[2] != 2:

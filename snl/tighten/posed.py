@@ -1,6 +1,7 @@
 """Posing a part's relaxation, and solving problem (4) on it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -15,7 +16,7 @@ from snl.conic.solvers import LARGEST_BLOCK, fits_in_memory
 from snl.conic.theorem import maximise_spread
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints
-from snl.proof.biswas_ye import Relaxation, relax, thinned
+from snl.proof.biswas_ye import Relaxation, loosened, relax, thinned
 from snl.proof.circles import Placed
 from snl.proof.ellipsoids import JointBound, enclose_nodes, refute, shape_of
 from snl.proof.substitution import Substitution, circles_within, unit_balls
@@ -27,13 +28,17 @@ REDUNDANT = 1e-7
 
 @dataclass(frozen=True)
 class Posed:
-    """A part with its relaxations: none if too large, and for exact ranges a second with inequalities.
-
-    Equalities suit the solver best, but rounding can leave them without a solution.
-    """
+    """A part with its relaxation, or with none if that is too large."""
 
     part: Part
     relaxations: tuple[Relaxation, ...]
+
+    def attempts(self) -> Iterator[Relaxation]:
+        """Equalities suit the solver best, but rounding can leave them without a solution."""
+        for relaxation in self.relaxations:
+            yield relaxation
+            if relaxation.lifting.region.cones.zero:
+                yield loosened(relaxation)
 
     @property
     def seconds(self) -> float:
@@ -64,17 +69,13 @@ def chordal_relaxation(
 
 def pose(instance: Instance, part: Part, equalities: bool, cuts: bool = False) -> Posed:
     try:
-        first = chordal_relaxation(instance, part.substitution, part.ranges, equalities=equalities, cuts=cuts)
-        if not equalities:
-            return Posed(part, (first,))
-        region = first.lifting.region
-        first = thinned(
-            first, _independent(region.a[: region.cones.zero].tocsr(), region.slack[: region.cones.zero])
-        )
-        independent = first.sources[first.sources >= 0]
-        return Posed(part, (first, chordal_relaxation(instance, part.substitution, independent, cuts=cuts)))
+        whole = chordal_relaxation(instance, part.substitution, part.ranges, equalities=equalities, cuts=cuts)
     except TooLarge:
         return Posed(part, ())
+    if not equalities:
+        return Posed(part, (whole,))
+    region, zero = whole.lifting.region, whole.lifting.region.cones.zero
+    return Posed(part, (thinned(whole, _independent(region.a[:zero].tocsr(), region.slack[:zero])),))
 
 
 def _supports(matrix: sparse.csr_array) -> set[tuple[int, ...]]:
@@ -119,7 +120,7 @@ def central_point(posed: Posed, solver: Solver) -> tuple[Floats, Floats] | None:
     An interior-point solver ends in the relative interior, so a variance of 0 means that the relaxation
     pins the sensor (Biswas and Ye).
     """
-    for relaxation in posed.relaxations:
+    for relaxation in posed.attempts():
         solution = farthest(relaxation, np.empty(0), solver)
         if solution.status in ("solved", "inaccurate"):
             return moments(relaxation, solution.x, posed.part.sensors)
@@ -146,7 +147,7 @@ def circle_of(posed: Posed, node: int, solver: Solver) -> Placed | None:
     row = int(substitution.rows(node))
     if substitution.weights.indptr[row] == substitution.weights.indptr[row + 1]:
         return circles_within(substitution, np.array([node]), unit_balls(substitution))
-    for relaxation in posed.relaxations:
+    for relaxation in posed.attempts():
         if found := _enclose(relaxation, np.array([node]), solver):
             bound, _, claimed, scale = found
             best = min(bound, best or bound, key=lambda each: each.root)
@@ -158,7 +159,7 @@ def circle_of(posed: Posed, node: int, solver: Solver) -> Placed | None:
 
 def joint_bound(solver: Solver, posed: Posed) -> tuple[JointBound, Floats] | None:
     """Posed (4) with M = I; and for each sensor a variance that its own γ̂ should reach."""
-    for relaxation in posed.relaxations:
+    for relaxation in posed.attempts():
         if found := _enclose(relaxation, posed.part.sensors, solver):
             bound, solution, claimed, _ = found
             converged = abs(bound.root - claimed) <= 5e-4 * claimed

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from snl.conic.sets import Solution, Solver
 from snl.conic.theorem import maximise_spread
-from snl.proof.biswas_ye import relax, thinned
+from snl.proof.biswas_ye import loosened, relax, thinned
 from snl.proof.circles import Circles, Contradiction, anchor_circles, path_circles
 from snl.proof.ellipsoids import JointBound, ball_around, enclose_nodes, refute, rmsd_bound, shape_of, support
 from snl.proof.substitution import Substitution, within_circles
@@ -52,6 +52,7 @@ def test_the_relaxation_holds_a_layout_however_small_its_circles(equalities, siz
     for cliques in ([np.arange(3)], [np.array([2]), np.array([1, 0])]):
         relaxation = relax(instance, substitution, np.arange(15), cliques, equalities=equalities, cuts=True)
         assert rows_hold(relaxation, y) and not rows_hold(relaxation, 0.9 * y)
+        assert rows_hold(loosened(relaxation), y) and not rows_hold(loosened(relaxation), 0.9 * y)
         assert rows_hold(thinned(relaxation, np.array([3, 1] if equalities else [], dtype=int)), y)
 
 
@@ -70,9 +71,10 @@ def test_a_box_holds_where_its_room_cancels_against_the_slack():
     assert relaxation.lifting.region.cones.nonnegative == count and rows_hold(relaxation, y)
 
 
-@pytest.mark.parametrize("equalities", [False, True])
-def test_no_solution_loses_a_mirror_image(equalities):
-    rng, relaxation = np.random.default_rng(0), mirrored(equalities)
+@pytest.mark.parametrize("kind", ["inequalities", "equalities", "loosened"])
+def test_no_solution_loses_a_mirror_image(kind):
+    rng = np.random.default_rng(0)
+    relaxation = loosened(mirrored()) if kind == "loosened" else mirrored(kind == "equalities")
     shape = shape_of(relaxation.substitution, np.arange(1))
     good, _ = maximise_spread(relaxation.lifting, shape.matrix, Solver())
     assert enclose_nodes(relaxation, shape, good).root < 4 + 1e-6
