@@ -3,6 +3,7 @@
 import secrets
 import traceback
 from collections.abc import Collection, Sequence
+from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,8 @@ INDEX = """<!DOCTYPE html>
 <body><noscript>The dashboard needs JavaScript.</noscript>
 {%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
 </html>"""
+# With this first line Chromium compiles a whole script on another thread, which spares the page half a second.
+COMPILE_AT_ONCE = b"//# allFunctionsCalledOnLoad\n"
 HEADERS = {
     # Nothing loads from elsewhere. Dash needs inline scripts, and Plotly's WebGL needs eval.
     "Content-Security-Policy": "default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'",
@@ -78,7 +81,11 @@ def create(
 
     @server.get("/_plotly.js")
     def plotly_script() -> flask.Response:
-        return flask.send_file(str(files("plotly") / "package_data" / "plotly.min.js"), "text/javascript")
+        script = (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
+        response = flask.Response(COMPILE_AT_ONCE + script, mimetype="text/javascript")
+        response.set_etag(version("plotly"))
+        response.make_conditional(flask.request)
+        return response
 
     @server.post("/_leave")
     def leave() -> tuple[str, int]:

@@ -15,7 +15,8 @@
     const frame = document.getElementById(id);
     const known = frame.firstChild;
     const plot = known ?? frame.appendChild(snl.element("div", { class: "fill" }));
-    const size = () => (frame.clientWidth > 9 && frame.clientHeight > 9 ? { width: frame.clientWidth, height: frame.clientHeight } : {});
+    // A hidden frame has no size, and Plotly takes none below ten pixels.
+    const size = ({ clientWidth: width, clientHeight: height } = frame) => (width > 9 && height > 9 ? { width, height } : {});
     await Plotly.react(plot, data, { ...layout, ...size() }, { ...CONFIG, ...config });
     if (known) return plot;
     if (click) plot.on("plotly_click", ({ points }) => click(points[0]));

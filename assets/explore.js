@@ -66,7 +66,8 @@
     const again = ["solve", "files", "changes"].some((cause) => causes.includes(cause));
     const fresh = address !== query || again;
     // Changes belong to one network, whatever is stated about its errors.
-    const identity = JSON.stringify([files, ...["source", "scenario", ...setup.keys, ...setup.reading].map((name) => form[name])]);
+    const defining = ["source", "scenario", ...setup.keys, ...setup.reading];
+    const identity = JSON.stringify([files, ...defining.map((name) => form[name])]);
     if (identity !== network) snl.trials.forget();
     network = identity;
     // An address that was typed stays as it is, or the Back button would never get past it.
@@ -148,19 +149,21 @@
       listed = rows;
       snl.sensorNames = rows.id;
       const radii = rows.radius.map((radius, row) => (rows.status?.[row] === "unbounded" ? Infinity : radius));
+      const likely = rows.likely.map((radius, row) => (rows.status?.[row] === "not fixed" ? Infinity : radius));
       const { meanings } = setup;
       const status = (name) => [snl.glyph(name.replace(" ", "-")), name];
       const columns = [
         { key: "id", label: "Id", values: rows.id, text: true },
         { key: "status", label: "Status", values: rows.status, text: true, cell: status },
         { key: "radius", label: "Radius", values: radii, tip: meanings[rows.limits] },
-        { key: "likely", label: "Likely", values: rows.likely, tip: meanings.likely },
+        { key: "likely", label: "Likely", values: likely, tip: meanings.likely },
         { key: "floor", label: "Floor", values: rows.floor, tip: meanings.floor },
         { key: "error", label: "Error", values: rows.error, tip: meanings.off },
         { key: "ranges", label: "Ranges", values: rows.ranges },
       ].filter((column, place) => !place || column.values?.some((value) => value !== null));
       // The loosest come first, by whichever radius there is.
-      if (["radius", "likely"].includes(listing.sort)) listing.sort = columns.some(({ key }) => key === "radius") ? "radius" : "likely";
+      const proven = columns.some(({ key }) => key === "radius");
+      if (["radius", "likely"].includes(listing.sort)) listing.sort = proven ? "radius" : "likely";
       listing.show(columns.slice(0, 6), `${rows.title}${rows.unit && `, in ${rows.unit}`}`);
     }
     listing.select(selected?.name);

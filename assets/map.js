@@ -22,7 +22,6 @@
     // A new drawing waits for a drag to end, or it would pull the map from under the pointer.
     await Promise.all([snl.plotly(), gestures.released]);
     if (figure !== newest) return;
-    const first = !meta;
     meta = snl.map.meta = figure.layout.meta;
     if (zoom?.site !== meta.site) zoom = null;
     const layout = structuredClone(figure.layout);
@@ -40,8 +39,10 @@
     if (gestures.heavy) layout.dragmode = false;
     const data = [...figure.data, ...snl.timeline.follow(meta)];
     const fitted = innerWidth > PHONE_WIDTH ? { data, layout } : forPhone(data, layout);
-    const drawn = await snl.chart("map", fitted, { scrollZoom: true, click: (point) => gestures.flat || choose(point.customdata) });
-    if (first) drawn.on("plotly_relayout", moved);
+    const click = (point) => gestures.flat || choose(point.customdata);
+    const drawn = await snl.chart("map", fitted, { scrollZoom: true, click });
+    drawn.removeListener("plotly_relayout", moved);
+    drawn.on("plotly_relayout", moved);
     byId("map").dispatchEvent(new Event("drawn", { bubbles: true }));
   }
 
@@ -52,7 +53,8 @@
     byId("caption").textContent = meta.caption ?? "";
     byId("command").textContent = meta.command ?? "";
     byId("explore").classList.toggle("panels", Boolean(layout.annotations?.length));
-    Object.assign(byId("explore").dataset, { dimension: meta.dimension, limits: meta.limits, tracked: meta.tracked, scene: Boolean(layout.scene) });
+    const { dimension, limits, tracked } = meta;
+    Object.assign(byId("explore").dataset, { dimension, limits, tracked, scene: Boolean(layout.scene) });
     for (const label of document.querySelectorAll("[data-layer]")) {
       label.closest("label").hidden = meta.absent.includes(label.dataset.layer);
     }

@@ -8,12 +8,19 @@
   const picture = element("img", { alt: "The floor plan", click: pick, error: () => say("That is no PNG or JPEG picture.") });
   const marks = [1, 2].map((number) => element("b", { hidden: "" }, String(number)));
   const sheet = element("div", { class: "sheet", hidden: "" }, element("div", {}, picture, ...marks));
-  const file = element("input", { type: "file", accept: "image/png,image/jpeg", "aria-label": "Floor plan's picture", change: chosen });
+  const file = element("input", {
+    type: "file",
+    accept: "image/png,image/jpeg",
+    "aria-label": "Floor plan's picture",
+    change: chosen,
+  });
   const problem = element("p", { class: "problem", role: "alert" });
   const names = element("datalist", { id: "plan-anchors" });
   const field = (label, more) => element("input", { "aria-label": label, required: "", ...more });
   const pixels = [1, 2].map((number) => field(`Pixel of point ${number}`, { placeholder: "right, down", input: mark }));
-  const places = [1, 2].map((number) => field(`Place of point ${number}`, { placeholder: "anchor or x, y", list: "plan-anchors" }));
+  const places = [1, 2].map((number) =>
+    field(`Place of point ${number}`, { placeholder: "anchor or x, y", list: "plan-anchors" }),
+  );
 
   const say = (text) => (problem.textContent = text);
   const row = (...children) => element("div", { class: "row" }, ...children);
@@ -44,7 +51,8 @@
     pixels.forEach((input, number) => {
       const [x, y] = input.value.split(",").map(parseFloat);
       marks[number].hidden = !Number.isFinite(x + y);
-      Object.assign(marks[number].style, { left: `${(100 * x) / picture.naturalWidth}%`, top: `${(100 * y) / picture.naturalHeight}%` });
+      marks[number].style.left = `${(100 * x) / picture.naturalWidth}%`;
+      marks[number].style.top = `${(100 * y) / picture.naturalHeight}%`;
     });
   }
 

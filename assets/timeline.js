@@ -30,7 +30,8 @@
 
   function traces() {
     const since = Number(slider.value);
-    const fixes = track.tags.map((tag) => [tag, latest(tag, track.start + since * (1 + 1e-12))]).filter(([, row]) => row !== null);
+    const now = track.start + since * (1 + 1e-12);
+    const fixes = track.tags.map((tag) => [tag, latest(tag, now)]).filter(([, row]) => row !== null);
     const along = (points) => ({ type: "scatter", x: points.map(([x]) => x), y: points.map(([, y]) => y) });
     const lines = (layer, line, circle) => ({
       ...along(track.layers.includes(layer) ? fixes.flatMap(([tag, row]) => outline(...circle(tag, row))) : []),
@@ -49,7 +50,8 @@
         text: fixes.map(([tag]) => (track.layers.includes("labels") ? tag.name : "")),
         hovertext: fixes.map(
           ([tag, row]) =>
-            `<b>${tag.name}</b> at ${tag.times[row]}<br>proven radius: ${length(tag.circles[row][2])}<br>likely radius: ${length(tag.likely[row])}`,
+            `<b>${tag.name}</b> at ${tag.times[row]}<br>proven radius: ${length(tag.circles[row][2])}` +
+            `<br>likely radius: ${length(tag.likely[row])}`,
         ),
       },
     ];

@@ -44,13 +44,16 @@ FRAME_TIMES = """async () => {
 
 
 def open_page(browser, address):
-    """A page with an empty cache, and the seconds until its map is drawn."""
+    """A page with an empty cache, and the seconds until its map is drawn: in all, and of its own thread."""
     page = browser.new_context(viewport={"width": 1440, "height": 900}).new_page()
     page.set_default_timeout(300_000)
+    session = page.context.new_cdp_session(page)
+    session.send("Performance.enable", {"timeDomain": "threadTicks"})
     start = time.perf_counter()
     page.goto(address, wait_until="commit")
     page.wait_for_function(DRAWN)
-    return page, time.perf_counter() - start
+    seconds, metrics = time.perf_counter() - start, session.send("Performance.getMetrics")["metrics"]
+    return page, (seconds, next(each["value"] for each in metrics if each["name"] == "ThreadTime"))
 
 
 def settle(page):
@@ -87,7 +90,7 @@ def exported(commit):
 
 
 def first_pictures(browser, tree):
-    """Seconds as the server starts, and the median of three once it runs."""
+    """Seconds as the server starts; then the medians of three, of seconds and of the page's CPU seconds."""
     seconds = []
     with served(tree) as address:
         for _ in range(4):
@@ -95,11 +98,11 @@ def first_pictures(browser, tree):
             seconds.append(elapsed)
             settle(page)
             page.context.close()
-    return seconds[0], median(seconds[1:])
+    return seconds[0][0], *map(median, zip(*seconds[1:], strict=True))
 
 
 def openings(browser, commit):
-    now, notes = first_pictures(browser, ROOT), ["", ""]
+    now, notes = first_pictures(browser, ROOT), ["", "", ""]
     if commit:
         with exported(commit) as tree:
             then = first_pictures(browser, tree)
@@ -108,6 +111,7 @@ def openings(browser, commit):
         ]
     yield "first picture, opened as the server starts", f"{now[0]:.1f} s{notes[0]}"
     yield "first picture, server running, empty cache (median of 3)", f"{now[1]:.1f} s{notes[1]}"
+    yield "of which the page's own thread, in CPU time", f"{now[2]:.1f} s{notes[2]}"
 
 
 def panning(browser, address):
@@ -115,7 +119,7 @@ def panning(browser, address):
     small = frame_time(page)
     page.context.close()
     yield "a frame while panning Figure 2", f"{small:.0f} ms"
-    page, seconds = open_page(browser, address + LARGE)
+    page, (seconds, _) = open_page(browser, address + LARGE)
     yield "first picture of 10,000 sensors, solve included", f"{seconds:.1f} s"
     whole = frame_time(page)
     yield "a frame while panning 10,000 sensors", f"{whole:.0f} ms ({whole / small:.1f} × Figure 2)"

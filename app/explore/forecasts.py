@@ -56,7 +56,11 @@ def caption(found: Coverage) -> str:
 def coverage_command(shown: Shown, plan: Underlay | None) -> str:
     request = shown.request
     plain = request.files and not request.changes and request.reading.keys() <= {"coordinate_unit", "columns"}
-    source = [request.source_words[0], *as_flags(request.reading)] if plain else ["network.json"]
+    source = (
+        [request.source_words[0], *as_flags(request.reading)]
+        if plain
+        else [request.download_name("network.json")]
+    )
     return command_line(["snl", "coverage", *source, *as_flags(_keywords(shown, plan))])
 
 

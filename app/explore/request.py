@@ -69,12 +69,16 @@ class Request:
     @property
     def source_words(self) -> list[str]:
         if self.changes:
-            return ["network.json"]
+            return [self.download_name("network.json")]
         if self.files:
             names = [f"./{file.name}" if file.name[0] == "-" else file.name for file in self.files]
             return [*names, *as_flags(self.reading)]
         settings = (f"{key}={as_text(value)}" for key, value in self._changed_keys().items())
         return [self.scenario, *(word for setting in settings for word in ("--set", setting))]
+
+    def download_name(self, name: str) -> str:
+        """A table has no other place to say that it is of a what-if."""
+        return f"what-if-{name}" if self.changes else name
 
     def _changed_keys(self) -> dict[str, Any]:
         preset = scenarios()[self.scenario].keys

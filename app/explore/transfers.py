@@ -57,10 +57,14 @@ def register(app: Dash, tabs: Tabs) -> None:
     )
     def download(wanted: Any, view: Any, token: Any) -> Any:
         name, tab = wanted.get("name") if isinstance(wanted, dict) else None, tabs[token]
-        content = downloads.contents(tab.required(), str(name), str(view), tab.plan)
+        content = downloads.contents(shown := tab.required(), str(name), str(view), tab.plan)
         if view == "coverage":
             name = re.sub("result|picture", "coverage", str(name))
-        return {"filename": name, "content": base64.b64encode(content).decode(), "base64": True}
+        return {
+            "filename": shown.request.download_name(str(name)),
+            "content": base64.b64encode(content).decode(),
+            "base64": True,
+        }
 
     @app.server.post("/_plan")
     def place_plan() -> dict[str, Any]:
