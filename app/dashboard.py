@@ -29,7 +29,7 @@ INDEX = """<!DOCTYPE html>
 <body><noscript>The dashboard needs JavaScript.</noscript>
 {%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
 </html>"""
-# With this first line Chromium compiles a whole script on another thread, which spares the page half a second.
+# With this first line Chromium compiles a whole script at once, and not on the page's own thread.
 COMPILE_AT_ONCE = b"//# allFunctionsCalledOnLoad\n"
 HEADERS = {
     # Nothing loads from elsewhere. Dash needs inline scripts, and Plotly's WebGL needs eval.

@@ -11,10 +11,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from statistics import median
 
+import numpy as np
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
@@ -89,29 +89,28 @@ def exported(commit):
         yield folder
 
 
-def first_pictures(browser, tree):
-    """Seconds as the server starts; then the medians of three, of seconds and of the page's CPU seconds."""
-    seconds = []
-    with served(tree) as address:
-        for _ in range(4):
-            page, elapsed = open_page(browser, address)
-            seconds.append(elapsed)
-            settle(page)
-            page.context.close()
-    return seconds[0][0], *map(median, zip(*seconds[1:], strict=True))
+def first_picture(browser, address):
+    page, seconds = open_page(browser, address)
+    settle(page)
+    page.context.close()
+    return seconds
 
 
 def openings(browser, commit):
-    now, notes = first_pictures(browser, ROOT), ["", "", ""]
-    if commit:
-        with exported(commit) as tree:
-            then = first_pictures(browser, tree)
-        notes = [
-            f" ({new / old:.2f} × the {old:.1f} s of {commit})" for new, old in zip(now, then, strict=True)
-        ]
-    yield "first picture, opened as the server starts", f"{now[0]:.1f} s{notes[0]}"
-    yield "first picture, server running, empty cache (median of 3)", f"{now[1]:.1f} s{notes[1]}"
-    yield "of which the page's own thread, in CPU time", f"{now[2]:.1f} s{notes[2]}"
+    """The two trees take turns, so that a change in the machine's load falls on both."""
+    with ExitStack() as stack:
+        addresses, starts = [], []
+        for tree in [ROOT, *([stack.enter_context(exported(commit))] if commit else [])]:
+            addresses.append(stack.enter_context(served(tree)))
+            starts.append(first_picture(browser, addresses[-1])[0])
+        rounds = [[first_picture(browser, address) for address in addresses] for _ in range(3)]
+    labels = (
+        "first picture, opened as the server starts",
+        "first picture, server running, empty cache (median of 3)",
+        "of which the page's own thread, in CPU time",
+    )
+    for label, (now, *then) in zip(labels, [starts, *np.median(rounds, axis=0).T], strict=True):
+        yield label, f"{now:.1f} s" + "".join(f" ({now / old:.2f} × {old:.1f} s at {commit})" for old in then)
 
 
 def panning(browser, address):
