@@ -43,6 +43,8 @@ DENSE_RANGES, DENSE_BODY, DENSE_CELLS = 6000, 300, 1e9
 IDLE_SEEDS = 8
 # That takes up to so many rounds of as many sweeps, from so many sources, among so many candidate fans.
 TETHER_ROUNDS, TETHERED, MOST_FANS = 3, 8, 20_000_000
+# The work of a contraction, for each unit of a power of its ranges. It may overrun a time limit this much.
+FACTOR_WORK, OVERRUN = 3e-8, 0.5
 # A larger instance takes workers longer to receive, and more memory, than its few loose parts repay.
 MOST_RANGES_SHARED = 500_000
 # Nodes are trilaterated so many at a time, which keeps their tables in the processor's cache.

@@ -31,6 +31,10 @@ def rigid_bodies(run: Run, batch: Batch) -> None:
     if run.rigid and batch.conflict is None:
         batch.reduced = reduce_exact(batch.instance, run.options.method == "tight", run.pool, run.solver)
         batch.problems = batch.reduced.problems
+        if batch.reduced.hurried and run.pool.remaining:
+            run.warnings.append(
+                "a step would have outlasted the time limit: the circles are valid but may be wider"
+            )
 
 
 def rigid_layouts(run: Run, batch: Batch) -> None:

@@ -19,6 +19,12 @@ from snl.tighten.reduction import Part
 SHARP = 1e-9
 
 
+def contraction_work(instance: Instance, free: Ints) -> float:
+    """The rough seconds of `contract`, which cannot be interrupted. They grow with the graph's separators."""
+    ranges = np.diff(instance.incidence[0])[free].sum() / 2
+    return float(budgets.FACTOR_WORK * ranges ** ((instance.dimension + 1) / 2))
+
+
 def contract(instance: Instance, known: Circles, free: Ints, floating: bool) -> bool:
     """Polish and shrink the free nodes' circles by sparse factors; false if that would not help."""
     ranges = _ranges_among(instance, known, free)

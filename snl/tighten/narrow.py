@@ -13,7 +13,7 @@ from snl.numerics.arrays import Ints
 from snl.parallel import Pool
 from snl.proof.circles import Circles, anchor_circles
 from snl.tighten.bodies import Bodies
-from snl.tighten.contracting import contract, contract_worst_case
+from snl.tighten.contracting import contract, contract_worst_case, contraction_work
 from snl.tighten.each import paper_circles
 from snl.tighten.placing import Limits, grow
 from snl.tighten.rigid import reduce_bodies
@@ -26,6 +26,8 @@ MEMBER = 0.1
 
 def narrow_circles(instance: Instance, circles: Circles, pool: Pool, solver: Solver) -> Circles:
     """The circles, improved where bodies reach the anchors."""
+    if not len(instance.pairs):
+        return circles
     typical, widths = float(np.median(instance.readings)), instance.upper - instance.lower
     narrow = np.median(widths) <= NARROW * typical and instance.anchor_errors.max() <= NARROW * typical
     if instance.outliers or not narrow or not np.isfinite(widths).all():
@@ -37,7 +39,10 @@ def narrow_circles(instance: Instance, circles: Circles, pool: Pool, solver: Sol
         work += min(len(instance.around(free)[0]) // 2, budgets.DENSE_RANGES) ** 2
         if work > budgets.DENSE_CELLS or not pool.remaining:
             return False
-        return contract_worst_case(instance, body, free, floating) or contract(instance, body, free, floating)
+        if contract_worst_case(instance, body, free, floating):
+            return True
+        timely = contraction_work(instance, free) < pool.remaining + budgets.OVERRUN
+        return timely and contract(instance, body, free, floating)
 
     limits = Limits(FRONT * typical, MEMBER * typical, contraction)
     if (

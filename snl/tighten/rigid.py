@@ -1,6 +1,6 @@
 """Exact or nearly exact ranges: pin what can be pinned, and pose the few small problems that remain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from snl.proof.circles import Circles, Placed, path_circles, refute_strays
 from snl.proof.derived import held
 from snl.proof.substitution import circles_within, unit_balls
 from snl.tighten.bodies import Bodies
-from snl.tighten.contracting import SHARP, contract, contract_worst_case, polish
+from snl.tighten.contracting import SHARP, contract, contract_worst_case, contraction_work, polish
 from snl.tighten.placing import Limits
 from snl.tighten.posed import Posed, central_point, circle_of, pose
 from snl.tighten.reduction import Part, narrowed, split
@@ -31,21 +31,32 @@ FRONT = 1e-6
 class Reduced:
     """Circles for all nodes, the problems of those not pinned, and the relaxation's point (NaN if none).
 
-    `redundant` says that some ranges were checked against others and agreed.
+    `redundant` says that some ranges were checked against others and agreed, and `hurried` that a step was
+    left out because it would have outlasted the time limit.
     """
 
     circles: Circles
     problems: tuple[Posed, ...]
     points: Floats
     redundant: bool
+    hurried: bool = False
 
 
 def reduce_exact(instance: Instance, tight: bool, pool: Pool, solver: Solver) -> Reduced:
     """Raises `Contradiction` if the ranges of these sensors are not exact after all."""
     front = FRONT * max(typical_range(instance), 1e-3)
-    bodies = Bodies(instance, Limits(front, 30 * front, _contract))
+    hurried = False
+
+    def contraction(instance: Instance, body: Circles, free: Ints, floating: bool) -> bool:
+        nonlocal hurried
+        late = contraction_work(instance, free) > pool.remaining + budgets.OVERRUN
+        hurried |= late
+        return not late and _contract(instance, body, free, floating)
+
+    bodies = Bodies(instance, Limits(front, 30 * front, contraction))
     bodies.find(instance.reachable)
-    return reduce_bodies(bodies, True, tight, pool_for(instance, pool), solver)
+    reduced = reduce_bodies(bodies, True, tight, pool_for(instance, pool), solver)
+    return replace(reduced, hurried=hurried)
 
 
 def pool_for(instance: Instance, pool: Pool) -> Pool:
