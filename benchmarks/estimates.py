@@ -80,9 +80,8 @@ def mds_map(network: snl.Network) -> Floats:
     return points @ left @ right * sizes.sum() / np.sum(points[sensors:] ** 2) + center
 
 
-def theirs(network: snl.Network, *, huber: bool) -> tuple[float, float]:
-    """GTSAM's rmsd, and its time with the start's."""
-    began = time.process_time()
+def gtsam_fit(network: snl.Network, *, huber: bool) -> tuple[Floats, Any, Any]:
+    """GTSAM's estimates, graph and values."""
     sensors, flat = len(network.sensor_ids), network.dimension == 2
     noise = gtsam.noiseModel.Isotropic.Sigma(1, SIGMA)
     if huber:
@@ -97,7 +96,13 @@ def theirs(network: snl.Network, *, huber: bool) -> tuple[float, float]:
         graph.add((gtsam.RangeFactor2 if flat else gtsam.RangeFactor3)(a, b, distance, noise))
     found = gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()
     estimates = np.array([(found.atPoint2 if flat else found.atPoint3)(node) for node in range(sensors)])
-    return rmsd(network, estimates), time.process_time() - began
+    return estimates, graph, found
+
+
+def theirs(network: snl.Network, *, huber: bool) -> tuple[float, float]:
+    """GTSAM's rmsd, and its time with the start's."""
+    began = time.process_time()
+    return rmsd(network, gtsam_fit(network, huber=huber)[0]), time.process_time() - began
 
 
 def inside(network: snl.Network, result: snl.Result) -> Floats:

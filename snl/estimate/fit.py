@@ -111,13 +111,13 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
 
 
 def _searched(problem: FitProblem, given: list[Floats], relaxed: Floats | None) -> Optimum:
-    """Tags that range only to anchors need one start, unless they are few and some range looks wrong."""
-    instance = problem.instance
+    """Tags that range only to anchors need no further start, unless they are few and some range looks wrong."""
+    instance, given = problem.instance, given if relaxed is None else [*given, relaxed]
     if not instance.frame and (instance.pairs[:, 1] >= instance.sensors).all():
         found = search(problem, [*given, grow(problem, problem.homes, ~problem.sensors)], others=False)
         if instance.sensors > THOROUGH or not (found.noise.heavy_tailed or np.abs(found.scores).max() > 3):
             return found
-    return search(problem, given if relaxed is None else [*given, relaxed])
+    return search(problem, given)
 
 
 def _errors(whole: Instance, optimum: Optimum, offsets: Offsets | None, shift: float) -> Errors:
