@@ -13,12 +13,16 @@ from snl.numerics.normal import Normal
 SIZES = np.geomspace(0.05, 500, 61)
 # So many random effects stand in for those of more nodes.
 PROBES = 32
+DENSE = 50_000
 
 
 def offset_columns(pairs: Ints, count: int, nodes: Ints) -> sparse.csr_array:
     """What each range gains when one of these nodes adds a unit to all its ranges."""
-    starts = 2 * np.arange(len(pairs) + 1)
-    return sparse.csr_array((np.ones(pairs.size), pairs.ravel(), starts), shape=(len(pairs), count))[:, nodes]
+    places = np.full(count, -1)
+    places[nodes] = np.arange(len(nodes))
+    used = places[pairs] >= 0
+    starts = np.append(0, np.cumsum(used.sum(axis=1)))
+    return sparse.csr_array((np.ones(starts[-1]), places[pairs][used], starts), (len(pairs), len(nodes)))
 
 
 def shift_columns(positions: Floats, pairs: Ints, units: Floats, nodes: Ints) -> sparse.csr_array:
@@ -41,6 +45,10 @@ def spread(posterior: Posterior, columns: sparse.csr_array, biased: bool) -> Flo
             posterior.leftover @ weighted @ mix / posterior.bias_precision
         )
     return moves @ moves.swapaxes(1, 2)
+
+
+def _dense(matrix: Floats | sparse.csr_array) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def _probes(count: int) -> Floats:
@@ -68,11 +76,13 @@ class Effects:
     @staticmethod
     def of(posterior: Posterior, columns: sparse.csr_array, biased: bool) -> "Effects":
         weights, slopes = posterior.weights, posterior.slopes
-        weighted = sparse.diags_array(weights) @ columns
+        # Small sparse matrices cost more to set up than to multiply.
+        matrix = columns.toarray() if columns.shape[0] * columns.shape[1] < DENSE else columns
+        weighted = matrix * weights[:, None]
         forces = posterior.jacobian.T @ weighted
-        moves = posterior.solve(forces.toarray().reshape(*posterior.drift.shape, -1))
-        stiffness = (columns.T @ weighted).toarray() - forces.T @ moves.reshape(forces.shape)
-        pulls, scatter, biases = -columns.T @ slopes, slopes**2 @ (1 / weights), np.zeros(columns.shape[1])
+        moves = posterior.solve(_dense(forces).reshape(*posterior.drift.shape, -1))
+        stiffness = _dense(matrix.T @ weighted) - forces.T @ moves.reshape(forces.shape)
+        pulls, scatter, biases = -(slopes @ matrix), slopes**2 @ (1 / weights), np.zeros(columns.shape[1])
         if biased:
             levers, step = weighted.T @ posterior.leftover, posterior.bias_step()
             biases = levers / posterior.bias_precision

@@ -111,7 +111,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
 
 
 def _searched(problem: FitProblem, given: list[Floats], relaxed: Floats | None) -> Optimum:
-    """Tags that range only to anchors need no further start, unless they are few and some range looks wrong."""
+    """Tags that range only to anchors need no further start, unless they are few and a range looks off."""
     instance, given = problem.instance, given if relaxed is None else [*given, relaxed]
     if not instance.frame and (instance.pairs[:, 1] >= instance.sensors).all():
         found = search(problem, [*given, grow(problem, problem.homes, ~problem.sensors)], others=False)

@@ -122,6 +122,9 @@ def _fitted(start: Optimum, positions: Floats, loss: Huber | Likelihood, devices
         positions = descend(positions, instance.pairs, loss, problem.free, problem.site, tolerance=1e-4)
         if turn and np.abs(change).max() < 0.3 * optimum.typical and abs(optimum.typical / typical - 1) < 0.1:
             break
+    # Where walls seem to shift the nodes by as much, an offset cannot be told from such a shift.
+    if size < 1.5 * noise.hidden * optimum.typical:
+        return None
     optimum, whole = Optimum(problem, positions, noise), np.zeros(instance.nodes)
     whole[devices] = values
     moves = np.concatenate([effects.moves @ root, size * effects.moves[:, :, ~told]], axis=2)

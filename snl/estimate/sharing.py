@@ -26,21 +26,23 @@ def shared_covariances(optimum: Optimum, posterior: Posterior) -> tuple[Floats, 
     everyone, most = np.arange(instance.nodes), affordable(posterior)
     anchors = everyone[instance.sensors :]
 
+    def offsets(nodes: Ints) -> sparse.csr_array:
+        return offset_columns(instance.pairs, instance.nodes, nodes)
+
     def shifts(nodes: Ints) -> sparse.csr_array:
         return shift_columns(optimum.positions, instance.pairs, posterior.units, nodes)
 
     shift, offset = noise.hidden * optimum.typical, 0.0
-    offsets = offset_columns(instance.pairs, instance.nodes, everyone)
     if posterior.factor:
         # Only anchors show their shifts. Sensors are taken to be like them.
         shift = max(shift, _size(optimum, shifts(sample(anchors, most // instance.dimension)), USUAL_SHIFT))
-        offset = _size(optimum, offsets[:, sample(everyone, most)], USUAL_OFFSET)
+        offset = _size(optimum, offsets(sample(everyone, most)), USUAL_OFFSET)
     sensors = optimum.problem.sensors[optimum.problem.free]
     added = shift**2 * np.eye(instance.dimension) * sensors[:, None, None]
     if shift and posterior.factor:
         added += shift**2 * spread(posterior, shifts(anchors), biased)
     if offset:
-        added += offset**2 * spread(posterior, offsets, biased)
+        added += offset**2 * spread(posterior, offsets(everyone), biased)
     return added, shift
 
 
