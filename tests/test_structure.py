@@ -27,7 +27,11 @@ def nodes(kind, *packages):
 def test_only_rules_make_facts():
     # These are built by a rule of their own, from facts and hints.
     rules = {"Cubes", "Rings", "Questions", "Cases", "Outline"}
-    facts = {node.name for _, node in nodes(ast.ClassDef, "proof")} - rules | {"with_ranges", "Instance"}
+    hints = {"Trial"}
+    facts = {node.name for _, node in nodes(ast.ClassDef, "proof")} - rules - hints | {
+        "with_ranges",
+        "Instance",
+    }
     makers = {
         path.as_posix()
         for path, call in nodes(ast.Call)

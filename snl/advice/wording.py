@@ -21,6 +21,7 @@ def suggestion(situation: Situation, diagnosis: Diagnosis, remedy: Remedy) -> Su
     helps, a = tuple(ids[node] for node in helped.tolist()), ids[remedy.sensor]
     before = scale * diagnosis.sizes[helped[0]]
     after = max(before - scale * remedy.share * remedy.stakes.falls[0], 0)
+    after = 0 if remedy.partner == SURVEY and helped[0] == remedy.sensor else after
     what = "radius" if np.isfinite(situation.radii[helped[0]]) else "uncertainty"
     goal = f"about {_length(situation, after)}" if after > 0.02 * before else "next to nothing"
     effect = f"should bring the {what} of {helps[0]} from {_length(situation, before)} to {goal}"

@@ -45,7 +45,7 @@ class Request:
     def inputs(self) -> Collection[str]:
         """The files that may be read."""
         nodes, ranges = self.source.nodes, self.source.ranges or ""
-        return nodes, ranges, os.path.join(nodes, "nodes.csv"), os.path.join(nodes, "ranges.csv")
+        return nodes, ranges, *(os.path.join(nodes, f"{name}.csv") for name in ("nodes", "ranges", "log"))
 
     def load(self) -> tuple["snl.Network", dict[str, Any]]:
         """The network, and the keywords for `snl.locate`: a scenario's own, unless they were given."""
@@ -66,7 +66,10 @@ class Request:
         if not network.anchor_ids and frame is None and not network.frame:
             raise InputError(f"{source.nodes}: no anchors: mark some, or fix the axes with --frame A,B,C")
         if not network.sensor_ids:
-            raise InputError(f"{source.nodes}: no sensors: every node is an anchor")
+            raise InputError(
+                f"{source.nodes}: no sensors: every node is an anchor. If tags and anchors are numbered "
+                "apart, give --ids apart; to find the anchors' offsets, run snl calibrate"
+            )
         if keys:
             raise InputError(f"--seed and --set are for a scenario, and {source.nodes} is not one")
         return network, self.solving

@@ -1,5 +1,6 @@
 """Undo twists: in a long thin network, a whole stretch between narrow places may lie mirrored."""
 
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.sparse import csgraph
 from snl.estimate.alignment import best_plane
 from snl.estimate.noise import Huber
 from snl.estimate.refine import descend
-from snl.estimate.repair import Judge, repair
+from snl.estimate.repair import Judge, flip, repair
 from snl.numerics.arrays import Floats, Ints, lengths, norms
 from snl.numerics.graphs import widen
 from snl.parallel.deadline import in_time
@@ -24,45 +25,48 @@ CLEAR = 3.0
 # A trial is finished if it first looks at most this much worse, or twice that under strain.
 # Rounds go on while a node has this strain.
 HOPE, ROUNDS, STRAIN = 10.0, 3, 0.7
+# Regrowing a seam is dear, so only the first trials get that.
+REPAIRS = 5
 
 
 def untwist(judge: Judge, positions: Floats) -> Floats:
     """Mirror stretches between two cuts, for as long as that gains. The same array if none does."""
-    if judge.problem.instance.sensors not in SIZES or not in_time():
-        return positions
-    for _ in range(ROUNDS):
-        before = positions
-        strains = judge.strains(positions)[: judge.problem.instance.sensors]
-        order, cuts = _cuts(judge, positions, strains)
+    problem, repairs = judge.problem, REPAIRS
+    for _ in range(ROUNDS if problem.instance.sensors in SIZES and in_time() else 0):
+        before, strains = positions, judge.strains(positions)[: problem.instance.sensors]
+        (order, cuts), strained = _cuts(judge, positions, strains), bool(strains.max() > STRAIN)
         for start, stop in combinations([0, *cuts, len(order)] if cuts else [], 2):
-            if stop - start >= 5 and in_time():
-                positions = _mirrored(judge, positions, order[start:stop], strains.max() > STRAIN)
+            if stop - start < 5 or not in_time():
+                continue
+            joints = np.setdiff1d(problem.instance.around(order[start:stop])[1], order[start:stop])
+            for proposal in _mirrored(judge, positions, order[start:stop], joints if strained else None):
+                seam = widen(np.isin(np.arange(len(positions)), joints), problem.instance.pairs)
+                mend, repairs = repair if strained and repairs > 0 else flip, repairs - 1
+                fused = judge.fuse(positions, mend(judge, proposal, seam)[0], CLEAR)[0]
+                if fused is not positions:
+                    positions = fused
+                    break
         if positions is before or judge.strains(positions).max() < STRAIN:
             break
     return positions
 
 
-def _mirrored(judge: Judge, positions: Floats, stretch: Ints, strained: bool) -> Floats:
-    """The stretch mirrored in its long axis, or if `strained` in its joints', where that is likelier."""
+def _mirrored(judge: Judge, positions: Floats, stretch: Ints, joints: Ints | None) -> Iterator[Floats]:
+    """The stretch mirrored in its long axis and in its joints', and refitted, where that looks hopeful."""
     problem, pairs = judge.problem, judge.problem.instance.pairs
-    huber = Huber(judge.loss.targets, 2 * judge.loss.deviations)
-    joints, trials = np.setdiff1d(problem.instance.around(stretch)[1], stretch), list[Floats]()
-    for nodes in (stretch, joints)[: 1 + strained]:
+    huber, last = Huber(judge.loss.targets, 2 * judge.loss.deviations), None
+    for nodes in [stretch] if joints is None else [stretch, joints]:
         center, normal, _ = best_plane(positions[nodes])
         trial = positions.copy()
         trial[stretch] -= 2 * np.outer((positions[stretch] - center) @ normal, normal)
-        if not trials or norms(trial - trials[0]).max() > problem.unit / 2:
-            trials.append(trial)
-    for trial in trials:
-        proposal = descend(trial, pairs, huber, problem.free, problem.site, iterations=10, tolerance=0.3)
+        if last is not None and norms(trial - last).max() < problem.unit / 2:
+            return
+        last = trial
+        trial = descend(trial, pairs, huber, problem.free, problem.site, iterations=10, tolerance=0.3)
         # Most trials tear something, and are not worth finishing.
-        costs = [huber(lengths(each, pairs))[0].sum() for each in (positions, proposal)]
-        if costs[1] < costs[0] + HOPE * (1 + strained):
-            proposal = judge.settle(proposal, problem.sensors)
-            proposal = repair(judge, proposal, widen(np.isin(np.arange(len(trial)), joints), pairs))[0]
-            if (fused := judge.fuse(positions, proposal, CLEAR)[0]) is not positions:
-                return fused
-    return positions
+        costs = [huber(lengths(each, pairs))[0].sum() for each in (positions, trial)]
+        if costs[1] < costs[0] + HOPE * (1 if joints is None else 2):
+            yield judge.settle(trial, problem.sensors)
 
 
 def _cuts(judge: Judge, positions: Floats, strains: Floats) -> tuple[Ints, list[int]]:

@@ -17,7 +17,7 @@ from snl.proof.rounding import EPS
 
 
 @dataclass(frozen=True)
-class Form:
+class Linearised:
     """Affine arithmetic (Comba and Stolfi): a value is within `slack` of middle + slopes·e, for the same
     five e from −1 to 1 in every form. No operation below rounds more than 32 times.
     """
@@ -32,30 +32,30 @@ class Form:
     def size(self) -> Floats:
         return np.abs(self.middle) + self.spread()
 
-    def plus(self, other: "Form", sign: float = 1.0) -> "Form":
+    def plus(self, other: "Linearised", sign: float = 1.0) -> "Linearised":
         slack = self.slack + other.slack + 16 * EPS * (self.size() + other.size())
-        return Form(self.middle + sign * other.middle, self.slopes + sign * other.slopes, slack)
+        return Linearised(self.middle + sign * other.middle, self.slopes + sign * other.slopes, slack)
 
-    def times(self, other: "Form") -> "Form":
+    def times(self, other: "Linearised") -> "Linearised":
         a, b, wide, broad = np.abs(self.middle), np.abs(other.middle), self.spread(), other.spread()
         slack = a * other.slack + b * self.slack + wide * broad + 16 * EPS * (a + wide) * (b + broad)
-        return Form(
+        return Linearised(
             self.middle * other.middle, self.middle * other.slopes + other.middle * self.slopes, slack
         )
 
-    def line(self, slope: Floats | float, least: Floats | float, most: Floats | float) -> "Form":
+    def line(self, slope: Floats | float, least: Floats | float, most: Floats | float) -> "Linearised":
         """Any function f of this value, if f(x) − slope·x is from `least` to `most`."""
         rounding = 16 * EPS * (np.abs(slope) * self.size() + np.abs(least) + np.abs(most))
         slack = np.abs(slope) * self.slack + np.subtract(most, least) / 2 + rounding
-        return Form(slope * self.middle + np.add(least, most) / 2, slope * self.slopes, slack)
+        return Linearised(slope * self.middle + np.add(least, most) / 2, slope * self.slopes, slack)
 
-    def root(self) -> "Form":
+    def root(self) -> "Linearised":
         """Of a value that is not negative. √x − slope·x is concave, and at most 1/(4·slope)."""
         low, high = (np.maximum(self.middle + side * self.spread(), 0) for side in (-1, 1))
         slope = 1 / (np.sqrt(low) + np.sqrt(high) + 1e-100)
         return self.line(slope, np.minimum(*(np.sqrt(x) - slope * x for x in (low, high))), 0.25 / slope)
 
-    def inverse(self) -> "Form":
+    def inverse(self) -> "Linearised":
         """Of a value that is surely positive. 1/x + slope·x is convex, and at least 2√slope."""
         low, high = self.middle - self.spread(), self.middle + self.spread()
         slope = 1 / (low * high)
@@ -69,7 +69,7 @@ def sixth_sides(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """
     halves = (upper - lower) / 2
     kl, *sides = (
-        Form(lower[side] + halves[side], np.outer(np.eye(5)[side], halves[side]), 2 * EPS * upper[side])
+        Linearised(lower[side] + halves[side], np.outer(np.eye(5)[side], halves[side]), 2 * EPS * upper[side])
         for side in range(5)
     )
     places, inverse = [], kl.inverse()
