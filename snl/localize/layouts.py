@@ -24,6 +24,8 @@ def robust_fit(run: Run, batches: Sequence[Batch]) -> None:
         return
     if run.fit is None:
         rigid = all(batch.reduced for batch in run.batches)
+        if rigid and run.instance.sensors > budgets.BATCH and not in_time():
+            return  # The bodies were cut short, and a fit of this size would take far longer than they did.
         start = gathered(run.instance, run.batches).estimates if rigid else None
         run.fit = estimate(run.instance, run.solver, start)
         if run.instance.ground and run.fit.noise:
