@@ -69,11 +69,16 @@ def _searchable(posed: Posed) -> bool:
     return 0 < len(posed.part.owners) <= budgets.MOST_UNKNOWNS and in_time()
 
 
+def clear_distances(run: Run, batch: Batch) -> Floats:
+    """How far each sensor must move to be elsewhere. Rounding lets a long range sag more than a short one."""
+    return CLEARLY * np.maximum(run.tolerances[batch.subset.nodes[: batch.instance.sensors]], run.tolerance)
+
+
 def rigid_witnesses(run: Run, batch: Batch) -> None:
     """Other layouts, each of which differs from the estimates, which fit, in and around one part."""
     assert batch.circles
-    instance, apart = batch.instance, CLEARLY * run.tolerance
-    shared = instance, batch.circles, batch.estimates, apart
+    instance, aparts = batch.instance, clear_distances(run, batch)
+    shared = instance, batch.circles, batch.estimates, aparts
     others = pool_for(instance, run.pool).map(_layouts, shared, batch.problems, "layouts")
     batch.floors = np.where(np.isfinite(batch.circles.radii), 0.0, np.nan)
     choices: list[tuple[Ints, list[Floats]]] = []
@@ -83,7 +88,7 @@ def rigid_witnesses(run: Run, batch: Batch) -> None:
             batch.floors[sensors] = np.nan
             continue
         choices.append((sensors, layouts))
-        places = np.stack(layouts, axis=1)
+        places, apart = np.stack(layouts, axis=1), aparts[sensors].max()
         batch.floors[sensors] = enclosing_radii(places - places[:, :1])
         for row in np.flatnonzero(norms(places - places[:, :1]).max(axis=1) > apart):
             spreads = norms(places[row, :, None] - places[row])
@@ -98,9 +103,9 @@ def rigid_witnesses(run: Run, batch: Batch) -> None:
                 batch.layouts.append(layout)
 
 
-def _layouts(shared: tuple[Instance, Circles, Floats, float], posed: Posed) -> list[Floats] | None:
+def _layouts(shared: tuple[Instance, Circles, Floats, Floats], posed: Posed) -> list[Floats] | None:
     """The part's places in the layout, and in others that pass the strict check; None if none is sought."""
-    (instance, circles, layout, apart), sensors = shared, posed.part.sensors
+    (instance, circles, layout, aparts), sensors = shared, posed.part.sensors
     if not _searchable(posed):
         return None
     window = window_on(instance, layout, sensors, GIVE)
@@ -109,7 +114,7 @@ def _layouts(shared: tuple[Instance, Circles, Floats, float], posed: Posed) -> l
         found = snapped(window.instance, np.vstack([places, layout[window.nodes[len(sensors) :]]]))
         return None if found is None else found[: len(sensors)]
 
-    return Search(instance, posed, circles).others(layout[sensors], apart, checked)
+    return Search(instance, posed, circles).others(layout[sensors], aparts[sensors].max(), checked)
 
 
 def rigid_regions(run: Run, batch: Batch) -> None:

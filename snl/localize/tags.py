@@ -9,7 +9,7 @@ import numpy as np
 
 from snl import budgets
 from snl.localize.batches import Batch, Run
-from snl.localize.exact import CLEARLY
+from snl.localize.exact import clear_distances
 from snl.localize.layouts import fitting_layout, pull_in
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
@@ -157,7 +157,7 @@ def _witnesses(run: Run, batch: Batch, found: Survey) -> None:
     floors *= 1 - instance.ground.frame.distortion if instance.ground else 1
     batch.floors = np.append(floors, np.zeros(len(anchors)))
     apart = np.maximum(
-        APART * node_errors(instance)[tags], CLEARLY * run.tolerance if instance.exact else LEAST_APART
+        APART * node_errors(instance)[tags], clear_distances(run, batch) if instance.exact else LEAST_APART
     )
     others = other_places(rooms, layout[tags], places, held, apart)
     movers = np.flatnonzero(others.any(axis=1))

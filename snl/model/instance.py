@@ -144,8 +144,11 @@ class Instance:
         if (pairs < 0).any() or (anchors < 0).any():
             raise ValueError("a subset needs both ends of its ranges, and its sensors first")
         columns = {name: getattr(self, name)[ranges] for name in ("readings", "lower", "upper", "sigmas")}
+        # An anchor whose failures were not counted must not get a sensor's allowance.
+        uncounted = self.outliers and not self.at_anchors and (nodes[:sensors] >= self.sensors).any()
         part = replace(
             self,
+            outliers=len(self.pairs) if uncounted else self.outliers,
             sensors=sensors,
             anchors=self.anchors[anchors],
             anchor_errors=self.anchor_errors[anchors],

@@ -59,6 +59,9 @@ def simplex_clash(
     low, high, basis = instance.lower[longest] ** 2, instance.upper[shortest] ** 2, gram_basis(len(nodes) - 1)
     # Each of at most 16 entries takes 6 operations on squares, and the form 30.
     slack = 256 * EPS * float(np.max([low, high]))
+    # At unit size, the hint's squares neither underflow nor overflow.
+    with np.errstate(invalid="ignore"):
+        vector = vector / np.abs(vector).max()
     slopes = np.einsum("i,eij,j->e", vector, basis, vector)
     corners = np.where(list(product((False, True), repeat=len(basis))), high, low)
     negative = np.maximum(slopes * low, slopes * high).sum() < -slack * (vector @ vector)

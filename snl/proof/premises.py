@@ -13,7 +13,7 @@ from snl.model.network import Network
 from snl.model.options import Options
 from snl.model.suitability import suited
 from snl.numerics.arrays import BLOCK, Floats, Ints, norms
-from snl.numerics.graphs import nearest_sources
+from snl.numerics.graphs import component_labels, nearest_sources
 from snl.proof.derived import frame_boxes
 from snl.proof.rounding import EPS
 
@@ -135,7 +135,8 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
         outliers=options.outliers,
         frame=tuple(nodes[frame].tolist()),
         exact=exact,
-        at_anchors=options.outliers_at == "nodes",
+        # A frame's origin is a sensor too.
+        at_anchors=options.outliers_at == "nodes" or bool(frame),
         ground=ground,
         starts=_starts(network, placement, frame),
     )
@@ -156,13 +157,15 @@ def _stated_limits(network: Network, options: Options, scale: float, rows: slice
         min(float(x or 0), 1e250) for x in (options.error, options.rel_error, options.nlos)
     )
     readings, errors, limits = network.distances[rows], network.range_errors[rows], network.range_limits[rows]
-    errors = np.where(np.isnan(errors), error + relative * readings, errors)
     first, second = network.offsets[network.pairs[rows].T]
     own, readings = ~np.isnan(limits[:, 0]), readings - (first + second)
+    errors = np.where(np.isnan(errors), error + relative * np.abs(readings), errors)
     lower = np.where(own, limits[:, 0], readings - errors - nlos)
     upper = np.where(own, limits[:, 1], readings + errors)
     upper = np.where(upper > BOUNDLESS * scale, np.inf, upper)
-    size = np.maximum(np.where(np.isinf(upper), readings, upper) + np.abs(first) + np.abs(second), scale)
+    # What the offsets lose to rounding enters the relative error too.
+    carried = (np.abs(first) + np.abs(second)) * (1 + min(relative, BOUNDLESS))
+    size = np.maximum(np.where(np.isinf(upper), readings, upper) + carried, scale)
     return readings, lower, upper, size
 
 
@@ -199,7 +202,9 @@ def _reach(network: Network, anchors: Floats, longest: Floats, outliers: int) ->
         np.maximum.at(steps, pairs.ravel(), np.repeat(longest, 2))
         chain = steps[:sensors].sum()
     else:
-        chains, _ = nearest_sources(len(network.ids), pairs, longest, np.arange(sensors, len(network.ids)))
-        chain = chains[np.isfinite(chains)].max(initial=0)
+        # A group that is cut off may be anywhere, so its last node may as well be at the origin.
+        count = len(network.ids)
+        lasts = count - 1 - np.unique(component_labels(count, pairs)[::-1], return_index=True)[1]
+        chain = nearest_sources(count, pairs, longest, np.union1d(lasts, np.arange(sensors, count)))[0].max()
     # The factor covers arcs over chords, and `_lift` over the true one.
     return 1.05 * float(anchors.max(initial=0) + chain)

@@ -194,3 +194,43 @@ def test_outliers_raise_floors_by_moving_many_sensors_at_once():
     for layout in result.layouts:
         broken = network.pairs[np.abs(distances(network, layout) - network.distances) > 0.01 + 1e-12]
         assert np.bincount(broken.ravel(), minlength=9)[:6].max() <= 1
+
+
+@pytest.mark.parametrize("offset", [-1, 1])
+def test_a_relative_error_is_a_share_of_the_reading_less_its_offsets(offset):
+    plain = star((1, 1), [(0, 0), (4, 0), (0, 4)])
+    plain = replace(plain, distances=plain.distances / 1.0999)
+    shifted = replace(plain, distances=plain.distances + offset, offsets=[offset, 0, 0, 0])
+    first, second = (snl.locate(each, rel_error=0.1, workers=1) for each in (plain, shifted))
+    assert np.linalg.norm(second.centers[0] - 1) <= second.radii[0] == pytest.approx(first.radii[0], rel=0.02)
+
+
+def test_the_origin_of_a_frame_has_no_more_outliers_than_any_sensor():
+    points = np.vstack([[(0, 0), (1, 0), (0.3, 1)], np.random.default_rng(0).random((4, 2))])
+    network = measured(points, np.empty((0, 2)), np.column_stack(np.triu_indices(7, 1)))
+    result = snl.locate(network, error=1e-3, outliers=1, outliers_at="sensors", frame="s1,s2,s3", workers=1)
+    for layout in result.layouts:
+        broken = np.abs(distances(network, layout) - network.distances) > 1.001e-3
+        assert np.bincount(network.pairs[broken].ravel(), minlength=1).max() <= 1
+    assert result.layouts and result.radii.max() < 0.1
+
+
+@pytest.mark.parametrize("tags", [3, 300])
+def test_small_neighbours_do_not_make_the_sag_of_a_taut_line_a_second_place(tags):
+    sensors = np.vstack([1e-5 * np.random.default_rng(0).random((tags, 2)), [(0.5, 0)]])
+    pairs = [(tag, tags + anchor) for tag in range(tags) for anchor in (1, 3, 4)]
+    anchors = [(0, 0), (1, 0), (1e-5, 0), (0, 1e-5)]
+    result = snl.locate(measured(sensors, anchors, [*pairs, (tags, tags + 1), (tags, tags + 2)]), workers=1)
+    assert "ambiguous" not in result.statuses
+
+
+def test_a_wide_island_in_degrees_is_no_conflict(tmp_path):
+    places = {"A": (10, 10), "B": (10, 10.001), "s": (10.0003, 10.0004)}
+    places |= {"p": (10, 10), "q": (10, 12), "u": (12, 10), "v": (12.5, 12)}
+    pairs = ["sA", "sB", "pq", "pu", "pv", "qu", "qv", "uv"]
+    (tmp_path / "nodes.csv").write_text("id,lon,lat\nA,10,10\nB,10,10.001\n")
+    (tmp_path / "ranges.csv").write_text(
+        "from,to,distance\n" + "".join(f"{a},{b},{GEOD.inv(*places[a], *places[b])[2]}\n" for a, b in pairs)
+    )
+    network = snl.load(tmp_path / "nodes.csv", tmp_path / "ranges.csv")
+    assert snl.locate(network, error=0.01, workers=1).conflict is None
