@@ -89,7 +89,7 @@ def _shown(sensors: Ints, sizes: Floats) -> tuple[Ints, str]:
 
 
 def _estimates(result: Result) -> None:
-    """A sensor that its ranges do not fix shows no point."""
+    """A sensor that its ranges do not fix shows no point. Where limits overrule the fit, both show."""
     geo, unit, radii = result.network.geo, f" {result.network.unit}".rstrip(), result.likely_radii
     sensors = np.flatnonzero(np.isfinite(result.estimates[:, 0]))
     if len(sensors) > FEW:
@@ -98,18 +98,19 @@ def _estimates(result: Result) -> None:
         return
     shown, which = _shown(sensors, radii)
     level = f"{100 * result.assumptions.get('confidence', 0.95):g}%"
+    overruled = bool((norms(result.estimates - result.robust_estimates) > radii / 2)[shown].any())
     print(f"\nEstimates{which} (the likely radius is statistical, at {level}):")
-    rows = [["sensor", "estimate", *["latitude, longitude"] * bool(geo), "likely radius"]]
+    more = ["latitude, longitude"] * bool(geo) + ["robust fit, without the limits"] * overruled
+    rows = [["sensor", "estimate", *more, "likely radius"]]
     for i in shown.tolist():
         place, radius = result.estimates[i], radii[i]
         if np.isinf(radius):
-            rows.append([result.ids[i], "not fixed by its ranges", *[""] * bool(geo), "-"])
+            rows.append([result.ids[i], "not fixed by its ranges", *[""] * len(more), "-"])
             continue
-        degrees = [_degrees(geo.to_degrees(place), radius)] if geo else []
-        pinned = result.statuses[i] == "pinned"
-        rows.append(
-            [result.ids[i], _point(place, radius)[0], *degrees, "pinned" if pinned else number(radius) + unit]
-        )
+        cells = [_degrees(geo.to_degrees(place), radius)] if geo else []
+        cells += [_point(result.robust_estimates[i], radius)[0]] * overruled
+        size = "pinned" if result.statuses[i] == "pinned" else number(radius) + unit
+        rows.append([result.ids[i], _point(place, radius)[0], *cells, size])
     print_table(rows, words=len(rows[0]) - 1)
 
 
