@@ -94,6 +94,8 @@ def list_scenarios() -> dict[str, Scenario]:
 def load_scenario(scenario: str | os.PathLike[str] | None = None, **keys: Any) -> Scenario:
     """A built-in scenario or a TOML file, or the defaults, with `keys` in place of its own.
 
+    It has `keys` for `generate`, `options` for `locate`, and a `description`.
+
     >>> load_scenario("figure2", noise=0.001).options
     {'error': 0.001}
     """

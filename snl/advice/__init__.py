@@ -20,7 +20,8 @@ __all__ = ["Advice", "LooseSensor", "Suggestion", "advise"]
 def advise(source: Network | Result, **options: Any) -> Advice:
     """Explain each loose sensor, and rank the new ranges and anchors that would help most.
 
-    A network is located first, with the keywords of `locate`. A result is used as it is.
+    A network is located first, with the keywords of `locate`. A result is used as it is. The advice has
+    `loose`, `suggestions`, `warnings`, `about(sensor)` and `to_dict()`.
 
     >>> network = Network([[0, 0], [6, 0], [3, 2]], [[0, 1], [0, 2]], [5, 5], sensor_ids=["s1"])
     >>> advice = advise(network)

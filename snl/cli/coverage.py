@@ -28,7 +28,7 @@ _OPTIONS = declared(Options)
 def coverage(
     nodes: Annotated[str, typer.Argument(metavar="NODES", help=_SOURCE, show_default=False)],
     error: Annotated[
-        float | None, option("--error", "E", KNOWN, "A reading m is within E + F*m of the true distance.")
+        float | None, option("--error", "E", KNOWN, "The most that a reading is off by.")
     ] = None,
     rel_error: Annotated[float | None, flag(_OPTIONS["rel_error"])] = None,
     nlos: Annotated[float | None, flag(_OPTIONS["nlos"])] = None,

@@ -14,7 +14,7 @@ def demo(
     ),
     workers: Workers = None,
 ) -> None:
-    """Make the paper's Figure 2: a picture, the result and a summary."""
+    """Locate 500 generated sensors, as in Kojima and Yamashita's Figure 2, and draw their circles."""
     from snl.cli.summary import print_summary
 
     picture, stored = out / "figure2.png", out / "figure2.json"

@@ -25,7 +25,7 @@ def generate(
     seed: Seed = None,
     settings: Settings = None,
 ) -> None:
-    """Write a scenario's network as nodes.csv and ranges.csv."""
+    """Write a simulated network as nodes.csv and ranges.csv, or a moving tag's log."""
     from snl.cli.summary import describe
 
     if listing:

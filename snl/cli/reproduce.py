@@ -55,7 +55,7 @@ def reproduce(
         str | None, option("--method", "NAME", None, "For tables 1 to 4: paper, or tight, which is our own.")
     ] = None,
 ) -> None:
-    """Compute a figure or table of the paper, and print ours beside it."""
+    """Print our results beside a figure or table of Kojima and Yamashita's paper of 2009."""
     if method not in (None, *METHODS):
         raise InputError(f"there is no method {method!r}: {did_you_mean(str(method), METHODS)}")
     if name in POLYNOMIAL:

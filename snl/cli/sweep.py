@@ -24,7 +24,7 @@ def sweep(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run every combination of a file's lists, and write a table, plots and a report."""
+    """Locate a simulated network for each combination of a file's settings; write a table and plots."""
     if dry_run or out is None:
         planned = snl.sweep(file, out, workers=workers, timeout=timeout, dry_run=True)
         if not dry_run:

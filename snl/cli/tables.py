@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from snl.polynomial.paper import Case
 
 METHODS = {
-    "paper": "--method paper is the paper's own: one solve of (17), with nothing added.",
+    "paper": "--method paper is the paper's own: one solve of its relaxation, with nothing added.",
     "tight": "--method tight goes beyond the paper: it derives bounds, adds cuts, and repeats the solve.",
 }
 

@@ -55,7 +55,7 @@ def locate(
     progress: Progress | None = None,
     interim: Callable[[Result], None] | None = None,
 ) -> Result:
-    """Estimate every sensor's position, and prove a circle that holds it (Theorem 2.3).
+    """Estimate every sensor's position, and prove a circle that holds it.
 
     The keywords are the options of `snl locate`; `progress(stage, done, total)` is called as work goes on,
     and `interim(result)` now and then as the circles shrink. Every such result holds as the last one does.

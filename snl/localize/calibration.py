@@ -52,6 +52,9 @@ class Calibration:
 def calibrate(network: Network) -> Calibration:
     """Find the length that each device adds to its ranges. All coordinates given are taken as surveyed.
 
+    The result has `offsets`, a `network` that carries them, `sigma`, the limits `error` and `nlos` to state,
+    `warnings`, `to_dict()` and `save(path)`.
+
     >>> network = Network([[0, 0], [4, 0], [0, 3]], [[0, 1], [0, 2], [1, 2]], [4.3, 3.4, 5.5], sensor_ids=[])
     >>> [round(offset, 3) for offset in calibrate(network).offsets.values()]
     [0.1, 0.2, 0.3]

@@ -19,20 +19,25 @@ class Options:
         KNOWN,
         float,
         "E",
-        "A reading m is within E + F*m of the true distance. auto: learn limits from the data. "
+        "The most that a reading is off by. auto: learn limits from the data. "
         "sigma: take them from standard deviations.",
         "Error",
         hint='A reading is within this of the true distance; "auto" learns limits',
         words=("auto", "sigma"),
     )
     rel_error: float | None = declare(
-        KNOWN, float, "F", "The F of that limit.", "Relative error", hint="…plus this share of the reading"
+        KNOWN,
+        float,
+        "F",
+        "A reading may also be off by this share of itself, such as 0.01.",
+        "Relative error",
+        hint="…plus this share of the reading",
     )
     nlos: float | None = declare(
         KNOWN,
         float,
         "X",
-        "A reading may be too long by this much more; inf is allowed.",
+        "A blocked path may make a reading this much longer still; inf is allowed.",
         "Blocked paths",
         most=math.inf,
     )
@@ -92,7 +97,7 @@ class Options:
         SOLVING,
         str,
         "NAME",
-        "tight (default): the smallest provable circle; paper: the paper's.",
+        "tight (default): our smaller circles; paper: Kojima and Yamashita's.",
         "Method",
         choices=("tight", "paper"),
         default="tight",
@@ -107,7 +112,12 @@ class Options:
         default="normal",
     )
     joint: bool = declare(
-        SOLVING, bool, None, "Also the paper's bound on the rmsd.", "Joint bound", default=False
+        SOLVING,
+        bool,
+        None,
+        "Also prove a bound on the root mean square error of all sensors.",
+        "Joint bound",
+        default=False,
     )
     estimate_only: bool = declare(SOLVING, bool, None, "No circles.", "Estimates only", default=False)
     time_limit: float | None = declare(
@@ -120,7 +130,11 @@ class Options:
         placeholder="none",
     )
     solver: str = declare(
-        SOLVING, str, "NAME", "clarabel (default), or another SDP solver of CVXPY.", default="clarabel"
+        SOLVING,
+        str,
+        "NAME",
+        "clarabel (default), or another semidefinite solver of CVXPY.",
+        default="clarabel",
     )
     # The pool checks these, and no file may set them.
     workers: int | None = declare(RUNNING, int, "N", "Worker processes. Default: all cores.")

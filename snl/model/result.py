@@ -50,6 +50,7 @@ class Result:
     `likely_radii` are statistical, about the estimates, and `noise` is the model that those used. Where the
     limits were learned or come from sigmas, `limits` holds them, as a network's `range_limits`.
     `robust_estimates` are the statistical fit's own positions, before any was moved to meet the limits.
+    `statuses`, `warnings`, `suspect_ranges`, `conflict` and `joint` are as in the JSON file.
     """
 
     network: Network

@@ -103,7 +103,8 @@ def coverage(
 
     `anchors` are points, or a network of which only the anchors count. The limits are those of `locate`,
     and a 3-D site needs `tag_height`. The spots are at most `step` apart and fill `area` (x0, x1, y0, y1):
-    by default `region`, or else a box round the anchors.
+    by default `region`, or else a box round the anchors. The map has `x`, `y`, `radii`, `heard`,
+    `within(share)`, `to_dict()`, `save(path)` and `plot(path)`.
 
     >>> coverage([[0, 0], [6, 0]], error=0, area=[2, 4, 3, 5], step=2).radii.round(3).tolist()
     [[4.0]]

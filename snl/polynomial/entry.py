@@ -62,8 +62,8 @@ def enclose(
     the path of a GAMS file. `shape` is M, its diagonal, or a list of variables; the default is a ball. The
     default level is the objective of a verified feasible point, so that every optimum is enclosed. `each`
     adds an interval for every variable. `rounds` fixes the number of successive enclosures, and
-    `method="paper"` solves (17) once with nothing added. After `time_limit` seconds, what is proven so far
-    is returned.
+    `method="paper"` solves the paper's problem once with nothing added. After `time_limit` seconds, what is
+    proven so far is returned.
 
     >>> from snl import Problem, variables
     >>> x, y = variables("x y")

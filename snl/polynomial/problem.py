@@ -20,7 +20,7 @@ from snl.polynomial.terms import ONE, Terms, scaled, shifted, support
 
 
 class Problem:
-    """A polynomial problem (9), or with no objective a plain semialgebraic set.
+    """A polynomial problem, or with no objective a plain semialgebraic set.
 
     Polynomials are made from `snl.variables`, or are SymPy's. `variables` sets the order of the coordinates;
     by default it is the order of creation, and for SymPy's symbols that of their names.
