@@ -96,7 +96,9 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
     residuals = instance.readings - lengths(positions, instance.pairs)
     blocks, shift = covariances(optimum)
     blocks[optimum.problem.free] += offsets.covariances if offsets else 0
-    others = rivals(optimum, shift)
+    # An anchor that is only a little misplaced still tells the layout from its mirror image.
+    sided = any(norms(place - stated[node]) < problem.unit / 3 for node, place in misplaced.items())
+    others = rivals(optimum, shift, sided)
     return Fit(
         positions=positions,
         sdp_positions=np.full_like(positions, np.nan) if relaxed is None else problem.spread(relaxed, count),

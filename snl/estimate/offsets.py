@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from snl import budgets
-from snl.estimate.effects import SIZES, Effects, affordable, offset_columns, sample
+from snl.estimate.effects import SIZES, Effects, affordable, offset_columns, sample, shift_columns
 from snl.estimate.learning import EVIDENCE, learn
 from snl.estimate.likely import widening
 from snl.estimate.noise import Huber, Likelihood
@@ -83,6 +83,11 @@ def _suggested(
             evidence = some.evidence(SIZES * optimum.typical, spare)
             if SIZES[evidence.argmax()] >= SMALLEST and evidence.max() - handicap > best[0]:
                 best = (evidence.max() - handicap, devices)
+    if best[0] > EVIDENCE:
+        # An anchor that was surveyed a little off, seen from one side, looks much like one with an offset.
+        moved = sample(anchors, most)
+        shifts = Effects.of(posterior, shift_columns(positions, instance.pairs, posterior.units, moved), posterior.shows_bias)
+        best = (best[0] * (best[0] > shifts.evidence(SIZES * optimum.typical, spare).max() + 1), best[1])
     return *best, positions, loss
 
 

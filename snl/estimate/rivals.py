@@ -37,10 +37,13 @@ class Rivals:
         return moves
 
 
-def rivals(optimum: Optimum, shift: float) -> Rivals:
-    """By the ranges and the boxes alone. `shift` is how far nodes seem moved by errors that they share."""
+def rivals(optimum: Optimum, shift: float, sided: bool) -> Rivals:
+    """By the ranges and the boxes alone. `shift` is how far nodes seem moved by errors that they share.
+
+    The layout as a whole has no mirror image if it is known to be `sided` rightly.
+    """
     variances = optimum.loss.deviations**2 * widening(optimum.spare) + shift**2
-    found = [_alone(optimum, variances, *_places(optimum)), *_mirrored(optimum, variances)]
+    found = [_alone(optimum, variances, *_places(optimum)), *([] if sided else _mirrored(optimum, variances))]
     nodes, moves, handicaps = (np.concatenate(column) for column in zip(*found, strict=True))
     kept = (handicaps < NEGLIGIBLE) & (norms(moves) > optimum.typical)
     return Rivals(nodes[kept], moves[kept], handicaps[kept])
