@@ -8,12 +8,12 @@ from snl.conic.sets import Solver
 from snl.estimate.alignment import best_plane
 from snl.estimate.growth import grow
 from snl.estimate.learning import EVIDENCE
-from snl.estimate.misplaced import release_misplaced
+from snl.estimate.misplaced import SLIGHT, release_misplaced
 from snl.estimate.noise import Noise
 from snl.estimate.offsets import Offsets, learn_offsets, surprise
 from snl.estimate.optimum import THOROUGH, Optimum, search
 from snl.estimate.posing import FitProblem, pose
-from snl.estimate.posterior import Predictions
+from snl.estimate.posterior import Predictions, too_late
 from snl.estimate.rivals import Rivals, rivals
 from snl.estimate.sdp_start import relaxed_point
 from snl.estimate.statistics import covariances, suspects
@@ -94,11 +94,8 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
         shifts * np.maximum(1 - instance.anchor_errors / (norms(shifts) + 1e-100), 0)[:, None]
     )
     residuals = instance.readings - lengths(positions, instance.pairs)
-    blocks, shift = covariances(optimum)
+    blocks, shift, others = _doubts(instance, optimum, misplaced)
     blocks[optimum.problem.free] += offsets.covariances if offsets else 0
-    # An anchor that is only a little misplaced still tells the layout from its mirror image.
-    sided = any(norms(place - stated[node]) < problem.unit / 3 for node, place in misplaced.items())
-    others = rivals(optimum, shift, sided)
     return Fit(
         positions=positions,
         sdp_positions=np.full_like(positions, np.nan) if relaxed is None else problem.spread(relaxed, count),
@@ -108,7 +105,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
         noise=optimum.noise,
         misplaced=misplaced,
         errors=_errors(instance, optimum, offsets, shift),
-        rivals=replace(others, nodes=optimum.problem.nodes[others.nodes]),
+        rivals=others,
     )
 
 
@@ -120,6 +117,27 @@ def _searched(problem: FitProblem, given: list[Floats], relaxed: Floats | None) 
         if instance.sensors > THOROUGH or not (found.noise.heavy_tailed or np.abs(found.scores).max() > 3):
             return found
     return search(problem, given)
+
+
+def _doubts(
+    whole: Instance, optimum: Optimum, misplaced: dict[int, Floats]
+) -> tuple[Floats, float, Rivals | None]:
+    """The problem's covariances and shift, and the whole's rivals. A large network needs time for them."""
+    problem = optimum.problem
+    if too_late(problem.instance.sensors):
+        return np.full((len(problem.nodes), whole.dimension, whole.dimension), np.nan), 0.0, None
+    slips = np.array(
+        [norms(place - whole.anchors[node - whole.sensors]) for node, place in misplaced.items()]
+    )
+    slips, trusted = slips[slips < SLIGHT * problem.unit], len(problem.instance.anchors)
+    # Where too few anchors are left to check each other, they may have been surveyed as badly.
+    least = np.sqrt(slips @ slips / whole.dimension / (trusted + len(slips))) * (
+        trusted <= whole.dimension + 1
+    )
+    blocks, shift = covariances(optimum, float(least))
+    # An anchor that is only a little off still tells the layout from its mirror image.
+    others = rivals(optimum, shift, sided=len(slips) > 0)
+    return blocks, shift, replace(others, nodes=problem.nodes[others.nodes])
 
 
 def _errors(whole: Instance, optimum: Optimum, offsets: Offsets | None, shift: float) -> Errors:

@@ -23,6 +23,8 @@ OFF, MOST = 3.0, 0.6
 # Up to FEW anchors are examined one by one, and pair by pair.
 FEW, MANY = 12, 100
 ROUNDS = 3
+# An anchor within this share of a typical range of its stated place was surveyed badly, but not mistaken.
+SLIGHT = 1 / 3
 
 
 def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
@@ -37,6 +39,10 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
         costs = optimum.judge.range_costs(optimum.positions) + np.log(optimum.loss.deviations)
         places = optimum.problem.spread(optimum.positions, whole.nodes)
         mistakes = len(nodes) - len(swapped(whole, {node: places[node] for node in nodes}))
+        if mistakes < len(nodes) and (image := optimum.mirrored()):
+            # Two anchors that are each a little off look swapped in the mirror image.
+            slips = image.problem.spread(image.positions, whole.nodes)[nodes] - whole.homes[nodes]
+            mistakes += 2 * int(norms(slips).max() < SLIGHT * optimum.problem.unit)
         # The slips only settle ties between mirror images.
         slips = np.log1p(norms(places[nodes] - whole.anchors[nodes - whole.sensors]))
         return float(spare * costs.sum() + EVIDENCE * mistakes + 0.1 * slips.sum())

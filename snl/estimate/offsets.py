@@ -47,7 +47,7 @@ def surprise(optimum: Optimum, predictions: Predictions) -> float:
 def learn_offsets(optimum: Optimum) -> Offsets | None:
     """Offsets for the anchors, the sensors or all, if they predict the ranges convincingly better."""
     problem, instance = optimum.problem, optimum.problem.instance
-    if not optimum.posterior.factor or optimum.predictions.freedom.sum() < SPARE_FOR_BIAS or not in_time():
+    if not in_time() or not optimum.posterior.factor or optimum.predictions.freedom.sum() < SPARE_FOR_BIAS:
         return None
     options = [_suggested(optimum, optimum.positions, optimum.loss, optimum.posterior)]
     if optimum.noise.heavy_tailed:
@@ -86,7 +86,9 @@ def _suggested(
     if best[0] > EVIDENCE:
         # An anchor that was surveyed a little off, seen from one side, looks much like one with an offset.
         moved = sample(anchors, most)
-        shifts = Effects.of(posterior, shift_columns(positions, instance.pairs, posterior.units, moved), posterior.shows_bias)
+        shifts = Effects.of(
+            posterior, shift_columns(positions, instance.pairs, posterior.units, moved), posterior.shows_bias
+        )
         best = (best[0] * (best[0] > shifts.evidence(SIZES * optimum.typical, spare).max() + 1), best[1])
     return *best, positions, loss
 

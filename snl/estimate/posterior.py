@@ -6,14 +6,21 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from snl import budgets
 from snl.estimate.posing import FitProblem
 from snl.estimate.refine import Loss, restraints
 from snl.numerics.arrays import Bools, Floats, norms
 from snl.numerics.cholesky import Cholesky
 from snl.numerics.normal import DIRECT, Normal, directions
+from snl.parallel.deadline import in_time
 
 # Added to the diagonal, as a share of each node's stiffness, so that a singular matrix has a factor too.
 RIDGE = 1e-11
+
+
+def too_late(count: int) -> bool:
+    """Whether the time limit forbids a factor for so many nodes."""
+    return count > budgets.LATE_FACTOR and not in_time()
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,7 @@ class Posterior:
         self.factor: Cholesky | Separate | None = None
         if not len(normal.inner):
             self.factor = Separate(np.linalg.inv(normal.node_blocks(self.units, self.weights, self.diagonal)))
-        elif (exact or normal.count <= DIRECT) and normal.affordable:
+        elif (exact or normal.count <= DIRECT) and not too_late(normal.count) and normal.affordable:
             self.factor = normal.factor(self.units, self.weights, self.diagonal)
         if self.factor:
             self.blocks = self.factor.inverse_blocks()
@@ -92,8 +99,8 @@ class Posterior:
         return self.normal.jacobian(self.units)
 
     def solve(self, right: Floats) -> Floats:
-        if self.factor:
-            return self.factor.solve(right)
+        if self.factor or too_late(self.normal.count):
+            return (self.factor or Separate(self.blocks)).solve(right)
         return self.normal.solve(self.units, self.weights, self.diagonal, right, 1e-4)
 
     def bias_step(self) -> float:

@@ -20,7 +20,7 @@ USUAL_SHIFT, USUAL_OFFSET = 0.6, 0.4
 CAUTION = 0.7
 
 
-def shared_covariances(optimum: Optimum, posterior: Posterior) -> tuple[Floats, float]:
+def shared_covariances(optimum: Optimum, posterior: Posterior, least_shift: float) -> tuple[Floats, float]:
     """The addition for each free node, and the standard deviation of a node's shift along one axis."""
     instance, noise, biased = optimum.problem.instance, optimum.noise, optimum.noise.bias != 0
     everyone, most = np.arange(instance.nodes), affordable(posterior)
@@ -32,7 +32,7 @@ def shared_covariances(optimum: Optimum, posterior: Posterior) -> tuple[Floats, 
     def shifts(nodes: Ints) -> sparse.csr_array:
         return shift_columns(optimum.positions, instance.pairs, posterior.units, nodes)
 
-    shift, offset = noise.hidden * optimum.typical, 0.0
+    shift, offset = max(noise.hidden * optimum.typical, least_shift), 0.0
     if posterior.factor:
         # Only anchors show their shifts. Sensors are taken to be like them.
         shift = max(shift, _size(optimum, shifts(sample(anchors, most // instance.dimension)), USUAL_SHIFT))

@@ -15,7 +15,7 @@ from snl.parallel.deadline import in_time
 FALSE_ALARM = 0.002
 
 
-def covariances(optimum: Optimum) -> tuple[Floats, float]:
+def covariances(optimum: Optimum, least_shift: float = 0.0) -> tuple[Floats, float]:
     """Each node's covariance, with the errors that ranges share; and the shift of a node that those include.
 
     A sensor in line with its neighbours can leave that line without stretching a range, but only to first
@@ -23,7 +23,7 @@ def covariances(optimum: Optimum) -> tuple[Floats, float]:
     """
     problem, posterior = optimum.problem, optimum.posterior
     instance, count = problem.instance, posterior.normal.count
-    result, shift = _linearised(optimum)
+    result, shift = _linearised(optimum, least_shift)
     degrees = np.diff(instance.incidence[0])[problem.free]
     squares = posterior.normal.totals(posterior.distances * optimum.loss.deviations) / degrees
     squares *= np.sqrt(widening(optimum.spare))
@@ -40,13 +40,13 @@ def covariances(optimum: Optimum) -> tuple[Floats, float]:
     aside = Optimum(
         replace(problem, instance=replace(instance, readings=readings)), positions, noise=optimum.noise
     )
-    bent = _linearised(aside)[0][nodes] + steps[:, :, None] * steps[:, None]
+    bent = _linearised(aside, least_shift)[0][nodes] + steps[:, :, None] * steps[:, None]
     better = np.einsum("ijj->i", bent) < traces[flat] / 2
     result[nodes[better]] = bent[better]
     return result, shift
 
 
-def _linearised(optimum: Optimum) -> tuple[Floats, float]:
+def _linearised(optimum: Optimum, least_shift: float) -> tuple[Floats, float]:
     """A σ that was learned is widened by its own doubt."""
     problem, noise = optimum.problem, optimum.noise
     instance = problem.instance
@@ -73,7 +73,7 @@ def _linearised(optimum: Optimum) -> tuple[Floats, float]:
     else:
         posterior = optimum.posterior
         result[problem.free] = posterior.covariances(noise.bias != 0) / factors[0]
-    added, shift = shared_covariances(optimum, posterior)
+    added, shift = shared_covariances(optimum, posterior, least_shift)
     result[problem.free] += added * ~posterior.held[:, :, None] * ~posterior.held[:, None]
     return result, shift
 

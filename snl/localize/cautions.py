@@ -12,6 +12,7 @@ from snl.localize.batches import Batch, Run
 from snl.model.instance import Instance
 from snl.model.network import Network
 from snl.numerics.arrays import Floats, Ints, lengths, norms
+from snl.parallel.deadline import in_time
 from snl.proof.premises import Placement
 from snl.witness.check import has_place
 from snl.witness.tightness import limit_widths, tight_ranges
@@ -34,6 +35,8 @@ def cautions_of(network: Network, placement: Placement, run: Run, found: Batch) 
         or not (fit and fit.errors)
     ):
         return []
+    if fit.rivals is None and found.conflict is None:
+        return []  # The time limit cut the fit short.
     errors, ids, scale = fit.errors, network.ids, placement.scale
 
     def named(ranges: Ints) -> str:
@@ -126,9 +129,11 @@ def _at_stake(fit: Fit, found: Batch) -> bool:
 def _tight(instance: Instance, found: Batch) -> Ints:
     """The ranges that leave no room, unless that is because errors do lie at their very limits."""
     none: Ints = np.empty(0, dtype=np.intp)
-    if not found.fits or found.circles is None or instance.exact:
+    if not found.fits or found.circles is None or instance.exact or not in_time():
         return none
     tight, middle = tight_ranges(instance, found.estimates, found.circles.radii)
+    if not in_time():
+        return none
     return (
         none
         if len(tight) and any(_at_limits(instance, each) for each in (found.estimates, middle))

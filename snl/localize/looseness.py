@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snl.estimate.posterior import RIDGE, flexible
+from snl.estimate.posterior import RIDGE, flexible, too_late
 from snl.estimate.refine import restraints
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
@@ -52,7 +52,7 @@ def _flip(instance: Instance, positions: Floats, members: Ints, joints: Ints, to
 def movable(instance: Instance, positions: Floats, asked: Bools) -> Bools:
     """Those of these sensors that can move without changing a range, while all other nodes stay."""
     found, pairs = np.zeros_like(asked), instance.pairs[asked[instance.pairs].any(axis=1)]
-    if not len(pairs):
+    if not len(pairs) or too_late(int(asked.sum())):
         return found
     # Nodes that are in line only seem to move. A little off their places they are in general position.
     jitter = np.random.default_rng(0).normal(size=positions.shape) * asked[:, None]

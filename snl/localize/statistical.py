@@ -22,6 +22,7 @@ from snl.witness.check import has_place
 UNCHECKED = 1e-6
 UNFIXED = "the ranges do not fix {}: each estimate is just one of many places that fit, and needs more ranges"
 RIVALLED = "another layout fits the ranges about as well for {}: the likely radii cover both"
+LATE = "the time limit left no time for covariances, so the likely radii only repeat the circles, if any"
 UNKNOWN_NOISE = "no range is checked by the others, so the noise is unknown: --sigma would give likely radii"
 
 
@@ -56,21 +57,28 @@ def statistics_of(network: Network, placement: Placement, run: Run, found: Batch
     cautions = cautions_of(network, placement, run, found)
     if not errors.spare:
         return Statistics(covariances, np.full(len(rows), np.inf), None, cautions, [UNKNOWN_NOISE])
+    # Limits that the fit does not speak against are knowledge too.
+    trusted = run.stated and not cautions and not instance.exact
+    bounds, noise = np.where(trusted, proven[rows], np.inf), _noise(network, placement, errors)
+    if fit.rivals is None:
+        return Statistics(covariances, bounds, noise, cautions, [LATE])
     covariances, radii, rivalled = _likely(run, fit, errors, found.estimates, rows)
     free = np.isnan(radii)
-    # Limits that the fit does not speak against are knowledge too.
-    bound = proven[rows] if run.stated and not cautions and not instance.exact else np.inf
-    rivalled &= ~free & (bound > scale * radii / 2)
+    rivalled &= ~free & (bounds > scale * radii / 2)
     warnings = [UNFIXED.format(named(free & placed))] if (free & placed).any() else []
     warnings += [RIVALLED.format(named(rivalled))] if rivalled.any() else []
-    radii = np.where(free, np.inf, np.minimum(scale * radii, bound))
-    offsets = network.offsets + scale * errors.offsets[placement.nodes]
-    noise = {
-        "sigma": scale * float(np.nanmedian(errors.deviations)),
-        "offset": scale * errors.noise.bias,
+    radii = np.where(free, np.inf, np.minimum(scale * radii, bounds))
+    return Statistics(scale**2 * covariances, radii, noise, cautions, warnings)
+
+
+def _noise(network: Network, placement: Placement, errors: Errors) -> dict[str, Any]:
+    """The σ of a typical range, the offset that all share, and each device's own, stated or learned."""
+    offsets = network.offsets + placement.scale * errors.offsets[placement.nodes]
+    return {
+        "sigma": placement.scale * float(np.nanmedian(errors.deviations)),
+        "offset": placement.scale * errors.noise.bias,
         "offsets": {network.ids[node]: float(offsets[node]) for node in np.flatnonzero(offsets)},
     }
-    return Statistics(scale**2 * covariances, radii, noise, cautions, warnings)
 
 
 def _proven(placement: Placement, run: Run, found: Batch) -> Floats:
