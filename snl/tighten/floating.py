@@ -133,7 +133,7 @@ def _grow(
     def beside(nodes: Bools) -> Bools:
         return np.asarray(instance.graph @ nodes.astype(float) > 0)
 
-    joint = LinearStep(budgets.BODY, budgets.BODY, 4)
+    joint = LinearStep(budgets.BODY, budgets.BODY, 4, budgets.WORTH["normal"] / 4)
     tactics = [
         Tactic(sweep_step, lambda _: beside(placed(1)), 0.15, 1.5),
         Tactic(ring_step, lambda _: beside(placed(PLACED)) & ~placed(PLACED), 0.4, 1.5),

@@ -30,7 +30,8 @@ class Tactic:
 class Schedule:
     """Runs tactics until none is due. A node whose radius is down to its `goal` needs no more work.
 
-    After the work that is `free`, a step that gains too little for its work waits for much more news.
+    After the work that is `free`, a step that gains too little for its work waits for much more news, until
+    it pays again.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class Schedule:
         self.context, self.goals, self.tactics = context, goals, tactics
         self.free, self.worth, self.shrunk = budgets.FREE[effort], budgets.WORTH[effort], shrunk
         self.news = np.full((len(tactics), len(goals)), news)
-        self.work = 0.0
+        self.work, self.thresholds = 0.0, [tactic.threshold for tactic in tactics]
 
     def wanted(self) -> Bools:
         return self.context.movable & (self.context.regions.radii > self.goals)
@@ -70,9 +71,10 @@ class Schedule:
             sizes[marked] = np.maximum(sizes[marked], 1.2 * regions.sizes[marked])
             if self.pays(sizes, work):
                 tactic.portion *= 4
+                self.thresholds[index] = tactic.threshold
             elif self.work >= self.free:
                 self.news[index, nodes] = 0
-                tactic.threshold *= budgets.DISCOURAGED
+                self.thresholds[index] *= budgets.DISCOURAGED
             self.spread(sizes)
             if tactic.joint:
                 self.news[index, tried] = 0
@@ -108,7 +110,7 @@ class Schedule:
         for _ in range(2):
             active |= (context.regions.instance.graph @ active > 0) & context.movable
         for index, tactic in enumerate(self.tactics[:first]):
-            due = active & (self.news[index] > tactic.threshold)
+            due = active & (self.news[index] > self.thresholds[index])
             if (
                 tactic.allowance > 0
                 and due.any()
