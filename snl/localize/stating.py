@@ -51,7 +51,7 @@ def state_limits(network: Network, options: Options, solver: Solver) -> Stating 
         stating = Stating("sigma", _from_sigmas(network, options, open_), replace(options, error=None))
     else:
         stating = _learned(network, options, solver)
-    more = (options.rel_error or 0) * network.distances[:, None] * [-1, 1] - [options.nlos or 0, 0]
+    more = (options.rel_error or 0) * np.abs(readings)[:, None] * [-1, 1] - [options.nlos or 0, 0]
     limits = np.where(open_[:, None], readings[:, None] + stating.limits + more, own)
     return replace(stating, limits=np.maximum(limits, 0))
 

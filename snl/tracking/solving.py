@@ -71,7 +71,8 @@ def solved(log: Log, options: Tracking, pool: Pool, earlier: Earlier | None = No
     if options.error == "auto" and not options.estimate_only:
         limits = np.empty(fit.limits.shape)
         limits[order] = scale * fit.limits
-        more = (options.rel_error or 0) * network.distances[:, None]
+        readings = network.distances - network.offsets[network.pairs].sum(axis=1)
+        more = (options.rel_error or 0) * np.abs(readings)[:, None]
         limits = np.maximum(limits + more * np.array([-1, 1]) - [options.nlos or 0, 0], 0)
         journey, placement, _ = _prepared(log, replace(network, range_limits=limits), options)
 
