@@ -192,7 +192,9 @@
     if (location.search) return;
     const figure = await (await fetch("/_opening")).json();
     while (!byId("map")) await new Promise((resolve) => setTimeout(resolve, 10));
-    if (!newest && !location.search) draw(figure);
+    if (newest || location.search || !figure) return;
+    if (!window.Plotly) snl.sketch(byId("map-frame"), figure);
+    draw(figure);
   }
 
   if (location.pathname === "/") open();

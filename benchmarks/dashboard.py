@@ -20,7 +20,16 @@ from playwright.sync_api import sync_playwright
 
 ROOT = Path(__file__).parents[1]
 LARGE = "?sensors=10000&anchors=1000&radio_range=0.022&method=paper"
-DRAWN = "document.querySelector('#map .js-plotly-plot')?._fullData?.length"
+
+# A frame has been painted by the time of the first task after it.
+WATCH = """window.painted = {};
+(function watch() {
+    const map = document.querySelector('#map .js-plotly-plot')?._fullData?.length;
+    const note = (name) => setTimeout(() => painted[name] ??= performance.now() / 1000);
+    if (map || document.querySelector('.sketch')) note('picture');
+    if (map) note('map');
+    else requestAnimationFrame(watch);
+})()"""
 
 # Drag the map by a step in every frame, and time the frames.
 FRAME_TIMES = """async () => {
@@ -44,16 +53,18 @@ FRAME_TIMES = """async () => {
 
 
 def open_page(browser, address):
-    """A page with an empty cache, and the seconds until its map is drawn: in all, and of its own thread."""
+    """A page with an empty cache. The seconds until it shows a picture, and until Plotly's map has taken
+    that one's place; and the CPU seconds of the page's own thread by then.
+    """
     page = browser.new_context(viewport={"width": 1440, "height": 900}).new_page()
     page.set_default_timeout(300_000)
+    page.add_init_script(WATCH)
     session = page.context.new_cdp_session(page)
     session.send("Performance.enable", {"timeDomain": "threadTicks"})
-    start = time.perf_counter()
     page.goto(address, wait_until="commit")
-    page.wait_for_function(DRAWN)
-    seconds, metrics = time.perf_counter() - start, session.send("Performance.getMetrics")["metrics"]
-    return page, (seconds, next(each["value"] for each in metrics if each["name"] == "ThreadTime"))
+    page.wait_for_function("painted.map")
+    metrics = {each["name"]: each["value"] for each in session.send("Performance.getMetrics")["metrics"]}
+    return page, (*page.evaluate("[painted.picture, painted.map]"), metrics["ThreadTime"])
 
 
 def settle(page):
@@ -107,7 +118,8 @@ def openings(browser, commit):
     labels = (
         "first picture, opened as the server starts",
         "first picture, server running, empty cache (median of 3)",
-        "of which the page's own thread, in CPU time",
+        "the map answers to the pointer",
+        "CPU time of the page's own thread by then",
     )
     for label, (now, *then) in zip(labels, [starts, *np.median(rounds, axis=0).T], strict=True):
         yield label, f"{now:.1f} s" + "".join(f" ({now / old:.2f} × {old:.1f} s at {commit})" for old in then)
@@ -118,7 +130,7 @@ def panning(browser, address):
     small = frame_time(page)
     page.context.close()
     yield "a frame while panning Figure 2", f"{small:.0f} ms"
-    page, (seconds, _) = open_page(browser, address + LARGE)
+    page, (seconds, *_) = open_page(browser, address + LARGE)
     yield "first picture of 10,000 sensors, solve included", f"{seconds:.1f} s"
     whole = frame_time(page)
     yield "a frame while panning 10,000 sensors", f"{whole:.0f} ms ({whole / small:.1f} × Figure 2)"
