@@ -60,16 +60,20 @@ class LinearStep:
 
 
 def _flatten(context: Context, patch: Neighbourhood, worth: float, allowance: float) -> tuple[float, bool]:
-    """Narrower boxes give shallower chords, and those narrower boxes. Splitting goes on where it stopped."""
+    """Narrower boxes give shallower chords, and those narrower boxes. Splitting goes on where it stopped.
+
+    Returns the work, and whether the chords stay too deep for the nodes to gain.
+    """
     regions, instance = context.regions, context.regions.instance
     spans = linearise(regions, patch.free)
     curved, work = curved_spans(regions, spans, patch), 2e-3 + 2e-6 * len(spans.ranges) * instance.dimension
-    asked = sides_across(curved)
-    if not 0 < asked.sum() * len(spans.ranges) <= budgets.MOST_DUALS:
+    if not len(curved.ranges):
         return work, False
-    questions = Questions(
-        regions, patch.free, patch.core[:0], np.empty((0, 1, instance.dimension)), curved, asked
-    )
+    # Where the multipliers of all would not fit, the longest ranges go first: their chords flatten most.
+    most = int(budgets.MOST_DUALS / len(spans.ranges) / (2 * instance.dimension - 2)) + 1
+    curved = curved.take(np.sort(np.argsort(-instance.lower[curved.ranges], kind="stable")[:most]))
+    no_normals = np.empty((0, 1, instance.dimension))
+    questions = Questions(regions, patch.free, patch.core[:0], no_normals, curved, sides_across(curved))
     places = regions.centers[instance.pairs[curved.ranges[questions.range]]].mean(axis=1)
     solving = _Solving(context, patch.free, spans.ranges, questions, places)
     ranges = np.unique(regions.sure_ranges(patch.core)[2])
@@ -85,19 +89,16 @@ def _flatten(context: Context, patch: Neighbourhood, worth: float, allowance: fl
             spent += solving.advance(STRIDE, slice(turn, None, turns))
             draw_chords(regions, questions.answers()[1])
         after, work = depths(), work + spent
-        if (
-            np.median(after) > np.maximum(1, PROMISING * np.median(before))
-            and spent > 0.01 * len(patch.core) * worth
-        ):
+        gain, value = np.log((1 + before) / (1 + after)).mean(), len(patch.core) * worth
+        if np.median(after) > np.maximum(1, PROMISING * np.median(before)) and spent > 0.01 * value:
             return work, True
-        if (gain := np.log((1 + before) / (1 + after)).mean()) < 0.005 or gain * len(
-            patch.core
-        ) * worth < spent:
+        if gain < 0.005 or gain * value < spent:
             break
     return work, False
 
 
 def _press(context: Context, patch: Neighbourhood, steps: int, outer: float, allowance: float) -> float:
+    """Push in the faces of the core's polytopes. Returns the work."""
     regions, core = context.regions, patch.core
     ranges, faces = linearise(regions, patch.free).ranges, regions.offsets.shape[1]
     none = spans_along(regions, ranges[:0])
@@ -124,6 +125,7 @@ def _outer_faces(regions: Regions, nodes: Ints, outer: float) -> Bools:
 
 
 def _work(ranges: int, unknowns: int, costs: int, steps: int) -> float:
+    """Fitted to timings. Starting and certifying take as long as four steps."""
     return costs * (steps + 4) * (3.5e-9 * (ranges + unknowns) + 1e-10 * unknowns**1.5)
 
 
