@@ -51,7 +51,7 @@ def headline(result: Any, likely: Floats, unit: str) -> list[html.Span]:
     figures, limits = [], limits_of(result)
     if len(radii := result.radii[np.isfinite(result.radii)]):
         label = [glyph(f"circles {limits}"), term(f"median radius, proven from {LIMITS[limits]}", limits)]
-        figures.append(_figure(label, length(float(np.median(radii)), unit, 2)))
+        figures.append(_figure(label, length(captions.ceiling(np.median(radii), 2), unit, 2)))
     if len(likely := likely[np.isfinite(likely)]):
         label = [glyph("likely"), term(f"median likely radius, {captions.confidence(result)}", "likely")]
         figures.append(_figure(label, length(float(np.median(likely)), unit, 2)))
@@ -67,7 +67,9 @@ def summary(result: snl.Result) -> list[Any]:
     unit = result.network.unit
     figures = headline(result, captions.statistical_radii(result), unit)
     if result.joint is not None:
-        figures.append(_figure([term("rmsd bound")], length(result.joint.rmsd_bound, unit, 2)))
+        figures.append(
+            _figure([term("rmsd bound")], length(captions.ceiling(result.joint.rmsd_bound, 2), unit, 2))
+        )
     return [key(states(result), result.network), html.Div(figures)]
 
 
@@ -235,7 +237,8 @@ def rows(result: snl.Result) -> dict[str, Any]:
     """The columns of the table of sensors. JSON has no infinity, so the status tells that."""
     count = len(result.ids)
     columns = {
-        "radius": result.radii,
+        # Rounded up, but not for what lies beyond the sixth digit.
+        "radius": np.array([captions.ceiling(float(f"{radius:.6g}")) for radius in result.radii]),
         "likely": captions.statistical_radii(result),
         "floor": result.floors,
         "error": result.errors,

@@ -15,6 +15,7 @@ from snl.numerics.arrays import Floats
 from snl.planning.covering import Coverage, box_round
 from snl.planning.shading import conditions
 from snl.planning.supposing import radio_range_of
+from snl.plot.captions import ceiling
 from snl.shell import command_line
 
 from ..limits import COVERAGE_OUTLIERS, ONE_FILE_AT_A_TIME
@@ -43,7 +44,7 @@ def _covered(asked: bytes) -> Coverage:
 
 def caption(found: Coverage) -> str:
     half, most = (
-        f"at most {length(radius, found.network.unit, 2)}" if radius < math.inf else "no circle"
+        f"at most {length(ceiling(radius, 2), found.network.unit, 2)}" if radius < math.inf else "no circle"
         for radius in map(found.within, (0.5, 0.9))
     )
     grey = "" if np.isfinite(found.radii).all() else " Grey spots get no circle."

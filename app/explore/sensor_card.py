@@ -7,7 +7,7 @@ import numpy as np
 from dash import html
 
 import snl
-from snl.plot.captions import statistical_radii, with_unit
+from snl.plot.captions import ceiling, statistical_radii, with_unit
 
 from ..widgets import attributes, glyph, number, sentence
 from .cards import LIMITS, attempt, limits_of, node, omit, states, table
@@ -30,7 +30,7 @@ def card(result: snl.Result, advice: Any, name: str, rank: Any = None) -> list[A
     index = result.ids.index(name)
     status, limits = states(result)[index], limits_of(result)
     facts = [
-        (term(f"Radius, proven from {LIMITS[limits]}", limits), result.radii[index]),
+        (term(f"Radius, proven from {LIMITS[limits]}", limits), ceiling(result.radii[index])),
         (term("Likely radius", "likely"), statistical_radii(result)[index]),
         (term("Floor", "floor"), result.floors[index]),
         (term("Estimate is off by", "off"), result.errors[index]),

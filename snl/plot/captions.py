@@ -2,6 +2,7 @@
 
 import html
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any, Protocol
 
 import numpy as np
@@ -54,6 +55,11 @@ def simulation(result: Result) -> str:
 def plain_text(name: str) -> str:
     """Plotly reads tags and entities in text, and mathematics between dollar signs."""
     return html.escape(name, quote=False).replace("$", "&#36;")
+
+
+def ceiling(radius: float, digits: int = 3) -> float:
+    """A proven radius in so many digits, rounded up so that it still holds."""
+    return float(Context(prec=digits, rounding=ROUND_CEILING).plus(Decimal(repr(float(radius)))))
 
 
 def with_unit(text: str, unit: str) -> str:

@@ -32,7 +32,19 @@ def three_panels(result: Result, plan: FloorPlan | None = None) -> Figure:
     _legend(figure)
     if caution := captions.simulation(result):
         figure.suptitle(caution, color=style.SUSPECT)
+    if network.dimension == 2:
+        _fix_layout(figure)
     return figure
+
+
+def _fix_layout(figure: Any) -> None:
+    """Equal axes shrink within their cells and hide their labels from the layout, so it is found without."""
+    for axes in figure.axes:
+        axes.set_aspect("auto")
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine("none")
+    for axes in figure.axes:
+        axes.set_aspect("equal")
 
 
 def _lay_out(limits: Floats) -> tuple[Figure, list[Any]]:
@@ -118,7 +130,9 @@ def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Fl
         canvas.ellipses(result.centers[drawn], semiaxes, "_circle", look.color, True, basis.linestyle)
         label = f"{status}: {members.sum():,}"
         if drawn.any():
-            label += captions.with_unit(f", largest radius {radii[drawn].max():.2g}", result.network.unit)
+            label += captions.with_unit(
+                f", largest radius {captions.ceiling(radii[drawn].max()):g}", result.network.unit
+            )
         # A marker keeps its size, so it shows where a tiny circle is, and rare ones stand out of a crowd.
         grown = max(size, 4.5) if members.sum() < min(len(radii) / 4, 300) else size
         canvas.dots(places[members & ~loose], label, look.marker, look.color, grown, zorder=2.3)

@@ -57,7 +57,7 @@ def _with_hover(trace: Trace, view: View, sensors: Ints) -> Trace:
     texts = [
         f"<b>{plain_text(result.ids[index])}</b><br>{states[index]}"
         + "".join(
-            f"<br>{captions.with_unit(f'radius {radii[index]:.3g}', unit)}, {words}"
+            f"<br>{captions.with_unit(f'radius {captions.ceiling(radii[index]):g}', unit)}, {words}"
             for radii, words in kinds
             if math.isfinite(radii[index])
         )

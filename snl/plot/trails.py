@@ -8,6 +8,7 @@ import numpy as np
 from snl.model.fixes import Track
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.plot import is_page, style, written
+from snl.plot.captions import ceiling
 from snl.plot.floor import FloorPlan, checked_plan
 
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5D3A9B", "#7F7F00")
@@ -128,7 +129,11 @@ def track_figure(track: Track, plan: FloorPlan | None = None) -> Any:
         notes = [
             f"{name} at {track.times[row]:.15g}: {statuses[row]}<br>"
             f"likely radius {track.likely_radii[row]:.3g}"
-            + (f"<br>{_circle_words(track)} {track.radii[row]:.3g}" if np.isfinite(track.radii[row]) else "")
+            + (
+                f"<br>{_circle_words(track)} {ceiling(track.radii[row]):g}"
+                if np.isfinite(track.radii[row])
+                else ""
+            )
             for row in rows
         ]
         look = quiet | {

@@ -68,6 +68,15 @@ def test_circles_and_ellipses_are_to_scale():
     assert [axes.get_title("left").split()[0] for axes in figure.axes] == ["Range", "True", "Proven"]
 
 
+def test_titles_stay_on_the_page_and_a_proven_radius_is_rounded_up():
+    result = replace(made(), radii=np.array([1, 2, 3.341]))
+    figure = replace(result, network=replace(result.network, unit="m")).plot()
+    figure.draw_without_rendering()
+    upper, lower, _ = (axes.get_tightbbox() for axes in figure.axes)
+    assert lower.y1 <= upper.y0 < upper.y1 <= figure.bbox.y1
+    assert "bounded: 1, largest radius 3.35 m" in legend(figure)
+
+
 def test_spheres_are_to_scale():
     result = made(1, dimension=3)
     figure = result.plot()
