@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from snl import budgets
 from snl.model.instance import Instance
-from snl.numerics.arrays import Floats, Ints, distinct
+from snl.numerics.arrays import EPS, Floats, Ints, distinct
 from snl.numerics.geometry import rigid_motions
 from snl.proof.circles import Circles, Placed
 from snl.proof.contraction import bending, kantorovich, korn, krawczyk, linearise_nodes, linearise_unknowns
@@ -75,7 +75,8 @@ def contract_worst_case(instance: Instance, known: Circles, free: Ints, floating
     if not len(ranges):
         return False
     system = linearise_nodes(instance, known, None if floating else free, ranges)
-    typical = np.median(system.slack)
+    # The coordinates that a frame fixes have no slack at all.
+    typical = max(float(np.median(system.slack)), EPS)
     weighted = sparse.csc_array(system.jacobian.T * (typical / np.maximum(system.slack, typical)) ** 2)
     factor = _factorise(weighted @ system.jacobian, 1e-9)
     if factor is None:

@@ -129,3 +129,8 @@ def test_the_search_finds_a_mirror_image_and_the_very_rim(error):
     found = np.vstack(layouts_of(stated, np.array([(0.75, 1)]), np.random.default_rng(0), 40, 8 * EPS))
     rim = np.sqrt((1.25 + error) ** 2 - 0.75**2)
     assert (found[:, 1].min(), found[:, 1].max()) == pytest.approx((-rim, rim), abs=1e-7)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_frame_whose_own_coordinates_are_most_of_what_is_known():
+    assert checked(*case("hinged", "exact, in a frame", 3, 244714), tries=3)
