@@ -109,3 +109,14 @@ def test_every_flag_is_listed_and_helps_in_plain_words(name):
     assert [word for word in (f"snl {name}", *flags) if not re.search(rf"{word}(?![\w-])", page)] == []
     texts = [command.help, *(each.help for each in command.params)]
     assert all(texts) and not re.search(r"\(\d+\)|Theorem|SDP", " ".join(texts))
+
+
+def test_every_link_leads_somewhere():
+    for page in (ROOT / "README.md", *DOCS.rglob("*.md"), EXAMPLES / "method.ipynb"):
+        for path, heading in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", read(page)):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if heading:
+                titles = re.findall(r"^#+ (.*)", read(target), re.M)
+                slugs = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+                assert heading in slugs, f"{page.name}: {path}#{heading}"

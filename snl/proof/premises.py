@@ -1,4 +1,4 @@
-"""From what the user states to an instance at unit size, and back. See docs/guarantee.md."""
+"""From what the user states to an instance at unit size, and back. See docs/method/guarantee.md."""
 
 import math
 from dataclasses import dataclass, replace

@@ -49,7 +49,7 @@ def case(shape, kind, dimension, seed):
 
 
 def size_of(network):
-    """As docs/guarantee.md defines it."""
+    """As docs/method/guarantee.md defines it."""
     if not len(network.anchors):
         return np.median(network.distances)
     heard = network.anchors[
