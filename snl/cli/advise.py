@@ -11,7 +11,7 @@ from snl.cli.flags import check_output, option
 from snl.cli.locate import OUTPUT, Plot
 from snl.cli.plans import Plan, PlanAt, read_plan
 from snl.cli.request import Request, solve, takes_request
-from snl.cli.terminal import complain, number, printable
+from snl.cli.terminal import complain, printable
 from snl.errors import InputError
 from snl.files import replacing
 from snl.plot import SUFFIXES
@@ -55,12 +55,14 @@ def advise(
 
 
 def _lines(advice: "Advice", top: int) -> list[str]:
+    from snl.cli.summary import rounded_up
+
     if not advice.loose:
         return ["No sensor is loose."]
     lines = [f"Loose sensors, loosest first ({min(top, len(advice.loose))} of {len(advice.loose):,}):"]
     for sensor in advice.loose[:top]:
         lines.append(
-            f"  {sensor.text}" + ("" if sensor.radius is None else f" Radius {number(sensor.radius)}.")
+            f"  {sensor.text}" + ("" if sensor.radius is None else f" Radius {rounded_up(sensor.radius)}.")
         )
     lines += ["", "What to measure next, best first:"]
     return lines + [f"  {rank}. {each.text}" for rank, each in enumerate(advice.suggestions[:top], 1)]

@@ -125,6 +125,6 @@ def _print_forecast(found: "Coverage", written: list[Path]) -> None:
     print_table(rows)
     row, column = divmod(int(found.radii.argmax()), len(found.x))
     heard = plural(int(found.heard[row, column]), "anchor")
-    print(f"The worst spot is {found.x[column]:.8g}, {found.y[row]:.8g}, and hears {heard}.")
+    print(f"The worst spot is ({found.x[column]:.8g}, {found.y[row]:.8g}), and hears {heard}.")
     for path in written:
         print(printable(f"Wrote {path}"))

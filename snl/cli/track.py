@@ -169,7 +169,11 @@ def _summarise(found: "snl.Track", written: list[Path]) -> None:
         "reading": len(log.times),
     }
     span = f", {number(float(np.ptp(found.times)))} s" if log.timed else ""
-    print(", ".join(plural(n, name) for name, n in counts.items()) + f"{span}, {log.network.dimension}-D\n")
+    unit = f"; lengths in {log.network.unit}" if log.network.unit else ""
+    print(
+        ", ".join(plural(n, name) for name, n in counts.items())
+        + f"{span}, {log.network.dimension}-D{unit}\n"
+    )
     rows = [["status", "", "fixes", "median radius", "largest", "median likely radius"]]
     for status in (status for status, count in found.counts.items() if count):
         radii, likely = found.radii[statuses == status], found.likely_radii[statuses == status]
@@ -178,11 +182,13 @@ def _summarise(found: "snl.Track", written: list[Path]) -> None:
         rows.append([status, meaning, f"{len(radii):,}", *sizes, number(float(np.median(likely)))])
     print_table(rows, words=2)
     last = sorted({tag: row for row, tag in enumerate(found.tags.tolist())}.values())[-10:]
-    rows = [["tag", "time", "estimate", "likely radius", "radius"]]
+    rows = [["tag", "time", "estimate", "likely radius", "proven within"]]
     for row in last:
         geo, point = log.network.geo, found.estimates[row]
         place = ", ".join(f"{x:.{7 if geo else 3}f}" for x in (geo.to_degrees(point) if geo else point))
-        sizes = [number(found.likely_radii[row]), rounded_up(found.radii[row])]
+        # Both radii are about the estimate, which the circle is not centred on.
+        reach = found.radii[row] + float(np.linalg.norm(point - found.centers[row]))
+        sizes = [number(found.likely_radii[row]), rounded_up(reach)]
         rows.append([log.tag_ids[found.tags[row]], f"{found.times[row]:.15g}", place, *sizes])
     print("\nLast fixes:")
     print_table(rows, words=3)

@@ -8,7 +8,7 @@ import numpy as np
 from snl.estimate.alignment import alignments, procrustes
 from snl.estimate.optimum import THOROUGH, Optimum, search
 from snl.estimate.posing import FitProblem, pose
-from snl.estimate.starts import is_sparse, unanchored
+from snl.estimate.starts import aligned, is_sparse, unanchored
 from snl.estimate.unfolding import unfolded
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
@@ -33,6 +33,8 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
     # Only the spare ranges are evidence.
     instance = best.problem.instance
     spare = max(1 - instance.dimension * instance.sensors / len(instance.pairs), 0.1)
+    # A sparse network has many basins, and some that trust every anchor may have gone unseen.
+    evidence = EVIDENCE * (2 if is_sparse(best.problem) else 1)
 
     def cost(option: tuple[Optimum, Ints]) -> float:
         optimum, nodes = option
@@ -45,7 +47,7 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
             mistakes += 2 * int(norms(slips).max() < SLIGHT * optimum.problem.unit)
         # The slips only settle ties between mirror images.
         slips = np.log1p(norms(places[nodes] - whole.anchors[nodes - whole.sensors]))
-        return float(spare * costs.sum() + EVIDENCE * mistakes + 0.1 * slips.sum())
+        return float(spare * costs.sum() + evidence * mistakes + 0.1 * slips.sum())
 
     for _ in range(0 if whole.frame or not in_time() else ROUNDS):
         options, tried = [(best, released)], set()
@@ -104,7 +106,8 @@ def _trusting(whole: Instance, rival: Optimum, problem: FitProblem) -> Optimum:
         alone = np.where(np.isin(np.arange(len(shape)), piece)[:, None], shape, np.nan)
         for posed in alignments(problem, alone, trusting=True):
             starts.append(np.where(problem.sensors[:, None] & np.isfinite(posed), posed, starts[0]))
-    starts += [unfolded(problem, seed) for seed in range(1, 3 if is_sparse(problem) else 1)]
+    for seed in range(1, 4 if is_sparse(problem) else 1):
+        starts += [unfolded(problem, seed), *aligned(problem, unanchored(problem, 3 + seed))]
     return search(problem, starts, others=False, every=True)
 
 

@@ -14,7 +14,7 @@ from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import Posterior, Predictions
 from snl.estimate.refine import descend
 from snl.estimate.repair import Judge, regrow, repair
-from snl.estimate.starts import roughly_fit, starts
+from snl.estimate.starts import aligned, is_sparse, roughly_fit, starts, unanchored
 from snl.estimate.twists import untwist
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, lengths, norms
@@ -26,6 +26,8 @@ THOROUGH = 300
 # A bias is not looked for with fewer spare ranges than this.
 SPARE_FOR_BIAS = 4
 ROUNDS = 8
+# A sparse network gets this many more starts while some node has this strain.
+RETRIES, TORN = 3, 1.5
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,15 @@ def search(
         ):
             break
     assert best is not None
+    for seed in range(1, 1 + RETRIES * (others and instance.sensors <= 2 * THOROUGH and is_sparse(loose))):
+        if not in_time() or best.judge.strains(best.positions).max() < TORN:
+            break
+        # The line of two anchors can hold a fold, which growth that is blind to them does not make.
+        for start in aligned(loose, unanchored(loose, seed)):
+            rough, scale = roughly_fit(
+                start, instance.pairs, instance.readings, loose.free, loose.site, loose.least_noise
+            )
+            best = _challenge(loose, best, rough, scale)
     if not instance.frame and (untwisted := untwist(best.judge, best.positions)) is not best.positions:
         best = calibrate(problem, untwisted, best.noise)
     tolerance = 1e-10 if instance.sensors <= THOROUGH else 1e-5 * instance.sensors

@@ -117,9 +117,11 @@ def _anchor_pairs(problem: FitProblem) -> Ints:
     return problem.instance.sensors + pairs[pairs[:, 0] != pairs[:, 1]]
 
 
-def unanchored(problem: FitProblem) -> Floats:
-    """Growth from the best-connected node, blind to where the anchors are."""
-    seed = np.arange(problem.instance.nodes) == np.diff(problem.instance.incidence[0]).argmax()
+def unanchored(problem: FitProblem, attempt: int = 0) -> Floats:
+    """Growth from the best-connected node, or later a random one, blind to where the anchors are."""
+    merits = np.diff(problem.instance.incidence[0]) * 1.0
+    merits *= np.random.default_rng(attempt).random(len(merits)) ** 4 if attempt else 1
+    seed = np.arange(problem.instance.nodes) == merits.argmax()
     layout = grow(problem, np.zeros_like(problem.homes), seed, anchored=False)
     placed = ~np.isnan(layout[:, 0])
     inside = placed[problem.instance.pairs[:, 0]]
