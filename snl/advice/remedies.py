@@ -63,7 +63,9 @@ class Remedies:
         instance, layout = situation.instance, situation.layout
         self.degrees = np.diff(instance.graph.indptr)
         self.moving: dict[int, tuple[int, ...]] = defaultdict(tuple)
+        self.moved = np.zeros(instance.nodes)
         for index, motion in enumerate(diagnosis.motions):
+            self.moved[motion.group.members] += motion.reaches**2
             for sensor in motion.group.members[motion.reaches > 0].tolist():
                 self.moving[sensor] += (index,)
         self.stakes: dict[tuple[int, ...], Stakes] = {}
@@ -107,6 +109,10 @@ class Remedies:
             members, rows = np.unique(members, return_inverse=True)
             stopped = np.bincount(rows, np.concatenate([motion.reaches**2 for motion in motions]))
             left = np.sqrt(np.maximum(1 - stopped / diagnosis.squares[members], 0))
+            # A flip carries its blob of noise along, so that blob adds to its radius in full.
+            sizes, moved = np.maximum(diagnosis.sizes[members], 1e-300), self.moved[members]
+            rest = np.sqrt(np.maximum(moved - stopped, 0)) + np.abs(sizes - np.sqrt(moved))
+            left = np.minimum(left, rest / sizes)
             self.stakes[key] = Stakes.of(members, diagnosis.sizes[members] * (1 - left))
         return self.stakes[key]
 

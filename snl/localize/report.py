@@ -184,6 +184,8 @@ def _gaps(run: Run, found: Batch, cut_off: list[str], unproven: int) -> list[str
     if found.circles is not None and unproven:
         warnings.append(
             f"{unproven} sensors have too few sure ranges for any circle: --region would bound them"
+            if run.pool.remaining
+            else f"{unproven} sensors got no circle in time"
         )
     if found.circles is not None and not run.pool.remaining:
         warnings.append(
