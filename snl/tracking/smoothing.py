@@ -27,6 +27,8 @@ NEARBY = 8
 TELLING, SIGNIFICANT = 0.03, 2.5
 # Radios that nobody calibrated have offsets, and lasting errors, of about this many σ.
 USUAL_OFFSET, USUAL_LASTING = 2.0, 0.6
+# The way lasting errors change along a track is worth this many more samples of their size.
+LASTING_FREEDOM = 4
 # The first rounds use a convex loss and one agility for all, so that no outlier makes room for itself.
 ROUGH = 4
 # Anchors beyond this many share their lasting errors with distant ones.
@@ -180,7 +182,12 @@ def _lasting(journey: Journey, fit: _Linearised, shown: float) -> float:
     # The pull of a reading, as a length: one that the fit ignores does no harm.
     pulls = (fit.slopes / np.mean(fit.weights))[order]
     products = (pulls[1:] * pulls[:-1])[successive]
-    return float(np.sqrt(max(products.mean(), 0) / max(shown, 0.1))) if len(products) else 0.0
+    if not len(products):
+        return 0.0
+    # Smoothing makes successive residuals oppose each other, which hides a small steady error. Means do not.
+    runs = np.cumsum(np.append(0, ~successive))
+    steady = np.mean((np.bincount(runs, pulls) / np.bincount(runs))[runs] ** 2)
+    return float(np.sqrt(max(products.mean(), steady) / max(shown, 0.1)))
 
 
 def smooth(
@@ -199,9 +206,10 @@ def smooth(
     crowds = np.maximum(
         sizes.sum(axis=1) ** 2 / ((sizes**2).sum(axis=1) + 1e-100) / (~fit.held).sum(axis=1).clip(1), 1
     )
-    drifts = np.dstack(
-        [errors.lasting * np.sqrt(crowds)[:, None, None] * drifts, errors.offset_doubt * drifts.sum(axis=2)]
-    )
+    # However long the log, an error that stays with an anchor is one sample of the size of such errors.
+    spare = max(groups.max() + 1 - (~fit.held).sum(axis=1).max() - bool(noise.bias), 0)
+    lasting = errors.lasting * np.sqrt(crowds * widening(spare + LASTING_FREEDOM))
+    drifts = np.dstack([lasting[:, None, None] * drifts, errors.offset_doubt * drifts.sum(axis=2)])
     freedom = noise.redundancy if np.isnan(problem.instance.sigmas).any() else np.inf
     covariances = (fit.covariances + drifts @ drifts.swapaxes(1, 2)) * widening(freedom)
     rivals = (branch.rivals > 0) * (branch.rivals + 2 * norms(states[:, 0] - branch.places))

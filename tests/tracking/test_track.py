@@ -172,3 +172,13 @@ def test_the_robot():
     assert np.isfinite(track.radii).all()
     assert track.rmsd <= 0.11
     assert np.mean(track.errors <= track.likely_radii) >= 0.9
+
+
+def test_likely_radii_allow_for_errors_that_stay_with_few_anchors():
+    held = []
+    for seed in range(10):
+        log = walk(duration=20, noise_kind="gaussian", anchors="corners", seed=seed)
+        lasting = np.random.default_rng(seed).normal(0, 0.07, 4)
+        track = tracked(changed(log, added=lasting[log.anchor_numbers]))
+        held.append(np.mean(track.errors <= track.likely_radii))
+    assert np.mean(held) >= 0.9
