@@ -178,7 +178,7 @@ FOLD_SEEDS, FOLDS = 80, 30
 SCATTERS, SCATTERED_ROWS, SCATTER_ROUNDS = 800, 50_000, 6
 # Whether the limits only just fit is asked of this many sensors, those with the smallest circles.
 TIGHTEST = 150
-# Past the time limit, covariances are still worked out for up to this many sensors, in a blink.
+# Past the time limit, a fit of up to this many sensors is still finished, in a blink.
 LATE_FACTOR = 2000
 # With outliers, a range is tested on this many common neighbours, and four more for each outlier; and only up
 # to this many ranges times the root of the largest degree.

@@ -58,6 +58,8 @@ class Fit:
     misplaced: dict[int, Floats] = field(default_factory=dict)
     errors: Errors | None = None
     rivals: Rivals | None = None
+    # The time limit ended the search, before the noise was known.
+    hurried: bool = False
 
 
 def estimate(instance: Instance, solver: Solver, start: Floats | None = None) -> Fit:
@@ -66,15 +68,16 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
     stated = np.vstack([np.full((instance.sensors, dimension), np.nan), instance.anchors])
     problem = pose(instance)
     if problem is None:
-        residuals = instance.readings - lengths(stated, instance.pairs)
-        unknown = np.full((count, dimension, dimension), np.nan)
-        return Fit(stated, unknown[:, 0], residuals, unknown, np.empty(0, dtype=np.intp))
+        return _bare(instance, stated)
 
     relaxed, start = relaxed_point(problem, solver), instance.starts if start is None else start
     given = [] if start is None else [_completed(problem, start[problem.nodes])]
     found = _searched(problem, given, relaxed)
     if start is None and not instance.frame:
         found = _upright(found)
+    if too_late(problem.instance.sensors):
+        stated[: instance.sensors] = problem.spread(found.positions, count)[: instance.sensors]
+        return replace(_bare(instance, stated), hurried=True)
     optimum, released = release_misplaced(instance, found)
     # A device's offset can make an anchor look misplaced, and is the lesser charge.
     offsets = learn_offsets(found if len(released) else optimum)
@@ -107,6 +110,13 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
         errors=_errors(instance, optimum, offsets, shift),
         rivals=others,
     )
+
+
+def _bare(instance: Instance, positions: Floats) -> Fit:
+    """Positions with no statistics."""
+    unknown = np.full((*positions.shape, instance.dimension), np.nan)
+    residuals = instance.readings - lengths(positions, instance.pairs)
+    return Fit(positions, unknown[:, 0], residuals, unknown, np.empty(0, dtype=np.intp))
 
 
 def _searched(problem: FitProblem, given: list[Floats], relaxed: Floats | None) -> Optimum:

@@ -6,8 +6,9 @@ from scipy.sparse import csgraph
 from snl.estimate.lateration import laterate
 from snl.estimate.noise import Huber
 from snl.estimate.posing import FitProblem
+from snl.estimate.posterior import too_late
 from snl.estimate.refine import descend
-from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.numerics.arrays import Bools, Floats, Ints, distinct, norms
 
 # A node waits unless its best place beats its second by this log-likelihood.
 SURE = 3.0
@@ -27,6 +28,8 @@ def grow(problem: FitProblem, positions: Floats, placed: Bools, *, anchored: boo
     fresh = np.ones(instance.nodes, dtype=bool)
     places, margins = np.zeros_like(positions), np.zeros(instance.nodes)
     while len(front := np.flatnonzero(~placed & (support > 0))):
+        if too_late(int(np.count_nonzero(~placed))):
+            return _spread(problem, positions, placed)
         best = front[support[front] >= 0.6 * _neighbourhood_best(problem, front, support * ~placed)]
         rigid = best[support[best] >= instance.dimension]
         nodes = rigid if len(rigid) else front
@@ -68,6 +71,16 @@ def grow(problem: FitProblem, positions: Floats, placed: Bools, *, anchored: boo
             fresh[far] = True
     positions[~placed] = np.nan
     return positions
+
+
+def _spread(problem: FitProblem, positions: Floats, placed: Bools) -> Floats:
+    """With no time left: each further node in the middle of its placed neighbours, wave after wave."""
+    graph, wave = problem.instance.graph, np.flatnonzero(placed)
+    sums = np.column_stack([np.where(placed[:, None], positions, 0), placed])
+    while len(wave := distinct((far := graph[wave].indices)[sums[far, -1] == 0], len(placed))):
+        totals = graph[wave] @ sums
+        sums[wave] = totals / totals[:, -1:]
+    return np.where(sums[:, -1:] > 0, sums[:, :-1], np.nan)
 
 
 def _neighbourhood_best(problem: FitProblem, nodes: Ints, values: Ints) -> Ints:

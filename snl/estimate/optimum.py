@@ -11,7 +11,7 @@ from snl.estimate.alignment import best_plane, in_frame
 from snl.estimate.learning import EVIDENCE, learn
 from snl.estimate.noise import Huber, Likelihood, Noise
 from snl.estimate.posing import FitProblem
-from snl.estimate.posterior import Posterior, Predictions
+from snl.estimate.posterior import Posterior, Predictions, too_late
 from snl.estimate.refine import descend
 from snl.estimate.repair import Judge, regrow, repair
 from snl.estimate.starts import aligned, is_sparse, roughly_fit, starts, unanchored
@@ -103,6 +103,9 @@ def search(
             start, instance.pairs, instance.readings, loose.free, loose.site, loose.least_noise
         )
         rough = in_frame(instance, rough)
+        if too_late(instance.sensors):
+            best = best or Optimum(problem, rough, Noise(problem.unit, scale))
+            break
         if best and any(norms(rough - other).max() < best.judge.resolution for other in seen):
             # Two roads to one layout that explains every range leave little for a third to find.
             if not best.noise.heavy_tailed and best.judge.strains(best.positions).max() < 1:
@@ -119,6 +122,9 @@ def search(
         ):
             break
     assert best is not None
+    if too_late(instance.sensors):
+        positions = in_frame(instance, best.positions)
+        return Optimum(problem, problem.site.confine(positions) if problem.site else positions, best.noise)
     for seed in range(1, 1 + RETRIES * (others and instance.sensors <= 2 * THOROUGH and is_sparse(loose))):
         if not in_time() or best.judge.strains(best.positions).max() < TORN:
             break

@@ -11,6 +11,7 @@ from snl.estimate.alignment import alignments
 from snl.estimate.growth import grow
 from snl.estimate.noise import Huber
 from snl.estimate.posing import FitProblem
+from snl.estimate.posterior import too_late
 from snl.estimate.refine import Site, descend
 from snl.estimate.unfolding import unfolded
 from snl.numerics.arrays import Bools, Floats, Ints, lengths
@@ -46,7 +47,7 @@ def roughly_fit(
         misses = np.abs(readings - lengths(positions, pairs))
         rank = int(len(misses) * (0.5 + 0.4 * spent))
         previous, scale = scale, max(float(np.partition(misses, rank)[rank]), least)
-        if scale > 0.8 * previous:
+        if scale > 0.8 * previous or too_late(len(positions)):
             break
         loss = Huber(readings, np.full(len(pairs), scale))
         positions = descend(
@@ -90,6 +91,9 @@ def _scaled(problem: FitProblem) -> Floats:
             landmarks.append(int(nearest.argmax()))
             paths[row] = csgraph.dijkstra(graph, indices=landmarks[-1])
             nearest = np.minimum(nearest, paths[row])
+            if row > dimension and too_late(count):
+                paths = paths[: row + 1]
+                break
     squares = paths**2 - (paths[:, landmarks] ** 2).mean(axis=1, keepdims=True)
     squares -= squares.mean(axis=0)
     values, vectors = np.linalg.eigh(-squares[:, landmarks] / 2)

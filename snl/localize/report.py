@@ -8,6 +8,7 @@ import numpy as np
 
 from snl.errors import listed
 from snl.estimate import anchor_warnings
+from snl.estimate.posterior import too_late
 from snl.localize.batches import Batch, Run
 from snl.localize.statistical import statistics_of
 from snl.model.network import Network
@@ -64,7 +65,7 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
         return tuple(RangeResidual(ids[ends[i, 0]], ids[ends[i, 1]], float(residuals[i])) for i in ranges)
 
     smallest = None
-    if found.fits is False and run.stated and not run.options.estimate_only:
+    if found.fits is False and run.stated and not run.options.estimate_only and not too_late(count):
         smallest = smallest_error(
             lambda e: prepare(network, replace(run.options, error=e))[0], found.estimates
         )

@@ -20,6 +20,7 @@ UNLEARNED = (
     "no range is checked by the others, so no limits can be learned: "
     "give --error, or --sigma with --error sigma"
 )
+HURRIED = "the time limit left no time to learn limits, so there are no circles"
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ def _learned(network: Network, options: Options, solver: Solver) -> Stating:
     fit, step = estimate(instance, solver), resolution(network.distances)
     options, nothing = replace(options, error=None), np.tile([-np.inf, np.inf], (len(instance.pairs), 1))
     if fit.errors is None or not fit.errors.spare:
-        return Stating("learned", nothing, replace(options, estimate_only=True), fit, (UNLEARNED,))
+        reason = HURRIED if fit.hurried else UNLEARNED
+        return Stating("learned", nothing, replace(options, estimate_only=True), fit, (reason,))
     if not step and _exact(instance, fit):
         return Stating("learned", np.zeros_like(nothing), options, fit)
     errors, offsets = fit.errors, fit.errors.range_offsets(instance.pairs)

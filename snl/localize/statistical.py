@@ -47,6 +47,8 @@ def statistics_of(network: Network, placement: Placement, run: Run, found: Batch
     def named(chosen: Bools) -> str:
         return listed([network.sensor_ids[row] for row in np.flatnonzero(chosen)])
 
+    if fit and fit.hurried:
+        return Statistics(covariances, np.where(run.stated, proven[rows], np.inf), None, [], [LATE])
     if fit is None or errors is None:
         loose = np.zeros(instance.nodes, dtype=bool)
         loose[rows] = placed & ~(proven[rows] <= 4 * scale * run.tolerance)

@@ -27,6 +27,8 @@ from snl.witness.patch import nodes_near
 
 def find_conflict(instance: Instance, start: Floats, solver: Solver) -> tuple[int, ...] | None:
     """Ranges that provably cannot all hold, the worst at `start` first; None if no proof was found."""
+    if not in_time():
+        return None
     start = confined(instance, start)
     misses = excess(instance, start)
     proof = plain_conflict(instance, start)
@@ -77,7 +79,7 @@ def _neighbourhoods(instance: Instance, start: Floats, misses: Floats) -> Iterat
     seeds = np.argsort(-blame, kind="stable")[: min(budgets.CONFLICT_SEEDS, np.count_nonzero(blame))]
     seen = set()
     for size in budgets.CONFLICT_SIZES:
-        for seed in seeds:
+        for seed in seeds if in_time() else ():
             ranges = ranges_near(instance, start, np.array([seed]), size)
             if len(ranges) > 1 and ranges.tobytes() not in seen:
                 seen.add(ranges.tobytes())

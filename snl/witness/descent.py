@@ -3,6 +3,7 @@
 import numpy as np
 
 from snl.numerics.arrays import EPS, Bools, Floats
+from snl.parallel.deadline import in_time
 from snl.witness.patch import THIN, Patch
 
 SIDES = np.array([1.0, -1.0])[:, None, None]
@@ -70,7 +71,7 @@ def descend(
                 array.compress(going, axis=-1)
                 for array in (live, points, values, units, limits, dampings, stiff)
             )
-        if not len(live):
+        if not (len(live) and in_time()):
             break
         misfit = misfits(values, limits)
         along = (misfit != 0) | (limits[1] - limits[0] < 2 * THIN)
@@ -151,6 +152,6 @@ def interior(patch: Patch, layouts: Floats, limits: Floats, forces: Floats | Non
                 array.compress(going, axis=-1)
                 for array in (live, points, values, units, limits, slack, dual, shrink, pull, best)
             )
-        if not len(live):
+        if not (len(live) and in_time()):
             break
     return found.T

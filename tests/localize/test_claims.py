@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 
 import snl
 from snl import budgets
+from snl import budgets
 
 GEOD = Geod(ellps="WGS84")
 
@@ -154,6 +155,25 @@ def test_nothing_is_sought_after_the_time_limit(monkeypatch):
     monkeypatch.setattr(time, "monotonic", count(0.0, 10.0).__next__)
     result = snl.locate(network, error=0.001, outliers=1, time_limit=0.1, workers=1)
     assert any("time limit" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("anchors", [4, 20])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"error": 0.002}, {"error": "auto"}, {"error": 0.002, "outliers": 1, "region": "-1,2,-1,2"}],
+)
+def test_a_large_fit_may_be_cut_short_anywhere(monkeypatch, anchors, options):
+    """The clock ticks whenever it is read, and every network counts as large."""
+    network = scattered(0, 80, anchors, 0.3, error=0.002)
+    monkeypatch.setattr(budgets, "LATE_FACTOR", 5)
+    monkeypatch.setattr(time, "monotonic", count(0.0, 1.0).__next__)
+    for ticks in (0, 2, 5, 12, 30):
+        result = snl.locate(network, time_limit=ticks, workers=1, **options)
+        assert np.isfinite(result.estimates).all()
+        assert not result.outside
+        assert result.conflict is None
+        assert (result.errors <= result.likely_radii).mean() > 0.8
+        assert any("time limit" in text for text in result.warnings)
 
 
 @pytest.mark.parametrize(
