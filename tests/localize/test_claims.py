@@ -12,7 +12,6 @@ from scipy.optimize import least_squares
 
 import snl
 from snl import budgets
-from snl import budgets
 
 GEOD = Geod(ellps="WGS84")
 
