@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from snl.model.instance import Instance
-from snl.numerics.arrays import Floats, Ints, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.regions import Bearings, Chords, HalfSpaces, Regions
 from snl.proof.rounding import ROUNDING, orthonormal
 
@@ -52,28 +52,48 @@ def spans_of(regions: Regions, ranges: Ints, bases: Floats) -> Spans:
     return Spans(ranges, bases, middle + near_low - far_high - slack, middle + near_high - far_low + slack)
 
 
-def box_chords(instance: Instance, spans: Spans) -> tuple[Chords, Bearings]:
+def _signs(dimension: int) -> Floats:
+    return np.array(list(product((-1.0, 1.0), repeat=dimension - 1)))
+
+
+def _heights(instance: Instance, spans: Spans) -> tuple[Floats, Floats, Bools]:
     """Along its first axis, δ is s ≥ √(lower² − |t|²), where t is its part across, unless s may be negative.
 
-    That is concave in t, so it lies above any affine function that it exceeds at the corners of t's box.
+    Returns the corners of t's box, that root at each, and whether s is known to be positive.
     """
-    lower, signs = (
-        instance.lower[spans.ranges],
-        np.array(list(product((-1, 1), repeat=instance.dimension - 1))),
-    )
+    lower, signs = instance.lower[spans.ranges], _signs(instance.dimension)
     corners = np.where(signs < 0, spans.low[:, None, 1:], spans.high[:, None, 1:])
     squares = lower[:, None] ** 2 * (1 - ROUNDING) - (corners**2).sum(axis=2) * (1 + ROUNDING)
-    heights, widths = (
-        np.sqrt(np.maximum(squares, 0)),
-        np.maximum(spans.high - spans.low, 1e-6 * lower[:, None] + 1e-100),
-    )
+    heights = np.sqrt(np.maximum(squares, 0))
+    return corners, heights, (squares.min(axis=1) > 0) & (spans.low[:, 0] > -heights.min(axis=1))
+
+
+def box_chords(instance: Instance, spans: Spans) -> tuple[Chords, Bearings]:
+    """The root is concave in t, so it lies above any affine function that it exceeds at the box's corners."""
+    lower, signs = instance.lower[spans.ranges], _signs(instance.dimension)
+    corners, heights, positive = _heights(instance, spans)
+    widths = np.maximum(spans.high - spans.low, 1e-6 * lower[:, None] + 1e-100)
     slopes = -2 * heights @ signs / len(signs) / widths[:, 1:]
     size = np.sqrt(1 + (slopes**2).sum(axis=1))
     axes = (spans.bases[:, 0] + (slopes[:, None] @ spans.bases[:, 1:])[:, 0]) / size[:, None]
     chords = (heights + (corners @ slopes[:, :, None])[:, :, 0]).min(axis=1) / size
     chords -= ROUNDING * (lower + np.maximum(spans.high, -spans.low).sum(axis=1))
-    ahead = np.flatnonzero((squares.min(axis=1) > 0) & (spans.low[:, 0] > -heights.min(axis=1)))
+    ahead = np.flatnonzero(positive)
     return Chords(spans.ranges[ahead], axes[ahead], chords[ahead]), _bearings(instance, spans.take(ahead))
+
+
+def chords_along(instance: Instance, spans: Spans, axes: Floats) -> Chords:
+    """As `box_chords`, along hinted axes. One that points forward is concave in t, so least at a corner.
+
+    The basis's skew moves axis·δ by under 36·EPS·|axis|·|δ|, and rounding by under 12·EPS of the same sizes.
+    """
+    corners, heights, positive = _heights(instance, spans)
+    parts = np.einsum("rij,rj->ri", spans.bases, axes)
+    chords = (heights * parts[:, :1] + np.einsum("rci,ri->rc", corners, parts[:, 1:])).min(axis=1)
+    sizes = instance.lower[spans.ranges] + np.maximum(spans.high, -spans.low).sum(axis=1)
+    chords -= ROUNDING * np.abs(axes).sum(axis=1) * sizes
+    forward = (parts[:, 0] > 1e-100) & (np.abs(axes).sum(axis=1) < 1e100)
+    return Chords(spans.ranges, axes, np.where(positive & forward, chords, -np.inf))
 
 
 def _bearings(instance: Instance, spans: Spans) -> Bearings:

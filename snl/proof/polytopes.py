@@ -23,9 +23,9 @@ class Fan:
 
 @cache
 def fan(dimension: int) -> Fan:
-    """A regular 16-gon, or a subdivided icosahedron. Both are symmetric in each coordinate plane."""
+    """A regular 24-gon, or a subdivided icosahedron. Both are symmetric in each coordinate plane."""
     if dimension == 2:
-        angles = np.arange(8) * np.pi / 8
+        angles = np.arange(12) * np.pi / 12
         half = np.column_stack([np.cos(angles), np.sin(angles)])
     else:
         golden = (1 + 5**0.5) / 2
@@ -37,7 +37,7 @@ def fan(dimension: int) -> Fan:
             tour.append(left.pop(int(np.argmax(np.array(left) @ tour[-1]))))
         half = np.array(tour)
     directions = np.vstack([half, -half])
-    close = directions @ directions.T > (0.9 if dimension == 2 else 0.8)
+    close = directions @ directions.T > (0.94 if dimension == 2 else 0.8)
     cones = np.array(list(combinations(range(len(directions)), dimension)))
     cones = cones[close[cones, np.roll(cones, 1, axis=1)].all(axis=1)]
     return Fan(directions, cones, np.linalg.inv(directions[cones]))

@@ -13,9 +13,10 @@ from scipy import sparse
 
 from snl.conic.certificate import weak_duality
 from snl.conic.sets import ConicSet, Solution
+from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms, rows_in
 from snl.proof.biswas_ye import Relaxation, relax
-from snl.proof.chords import Rows, Spans, gaps_of
+from snl.proof.chords import Rows, Spans, chords_along, gaps_of
 from snl.proof.circles import Contradiction
 from snl.proof.ellipsoids import leaned_on, support
 from snl.proof.regions import HalfSpaces, Regions
@@ -64,6 +65,46 @@ class Slabs:
         return np.where(value > -np.inf, value, np.inf)
 
 
+@dataclass(frozen=True)
+class RangeSlabs(Slabs):
+    """The first slabs are those of the sorted `ranges`. Should one's δ be known to have `axes`·δ ≥ c, then
+    rows·y − middle ≥ lift − 1, where its *lift* is (c − `chords`)/`halves`.
+    """
+
+    ranges: Ints
+    axes: Floats
+    chords: Floats
+    halves: Floats
+
+    def lifts(self, instance: Instance, spans: Spans) -> Floats:
+        """What these boxes prove, from 0 to 2. `Leaning` pays for the two roundings."""
+        spans = spans.take(np.flatnonzero(np.isin(spans.ranges, self.ranges)))
+        rows, lifts = rows_in(self.ranges, spans.ranges), np.zeros(len(self.ranges))
+        lifts[rows] = chords_along(instance, spans, self.axes[rows]).chords - self.chords[rows]
+        return np.fmin(np.fmax(lifts / self.halves, 0), 2)
+
+
+@dataclass(frozen=True)
+class Leaning:
+    """In every layout the `chosen` costs are at most `bounds` − lifts·`weights`, for any lifts of the slabs.
+
+    The weights are the multipliers of the chords' sides, in single precision.
+    """
+
+    slabs: RangeSlabs
+    chosen: Ints
+    bounds: Floats
+    weights: Floats
+
+    def lifted(self, lifts: Floats) -> Floats:
+        """No term is negative, and none goes through more roundings of 2⁻²⁴ than there are terms, and 4.
+
+        Underflow adds under 1e-44·(1 + weight) to a term: far less than `Slabs.bounds` and MARGIN add.
+        """
+        gains = (lifts.astype(np.float32) @ self.weights).astype(float)
+        return self.bounds - np.where(gains < np.inf, gains, 0) * (1 - (len(lifts) + 4) * 2.0**-23)
+
+
 def _forms(regions: Regions, free: Ints, ends: Ints, normals: Floats) -> sparse.csr_array:
     """The rows normal·(e_p − e_q) in the unknowns y. An end that is not free, or is −1, is left out."""
     dimension = normals.shape[1]
@@ -104,17 +145,18 @@ def program_of(regions: Regions, free: Ints, rows: Rows) -> Program:
     return Program(sparse.csr_array(sparse.diags_array(1 / size) @ a), b + MARGIN * (1 + np.abs(b)), sources)
 
 
-def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> Slabs:
+def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> RangeSlabs:
     """A slab for each range, between its chord and the tangent parallel to it, and for each free node's own
     extent along each axis. No slab is narrower than the hinted share of its ends' radii.
     """
     instance, dimension = regions.instance, regions.instance.dimension
-    ranges = ranges[np.isfinite(regions.chords[ranges])]
+    ranges = np.unique(ranges[np.isfinite(regions.chords[ranges])])
     ends, axes, gaps = instance.pairs[ranges], regions.axes[ranges], gaps_of(regions, ranges)
     least, most = _end_extents(regions, ends, axes)
     moves, length = np.isin(ends, free), np.einsum("ri,ri->r", axes, gaps)
     slack = ROUNDING * (norms(gaps) + instance.lower[ranges])
-    low = regions.chords[ranges] - length - slack - (most * ~moves).sum(axis=1)
+    held = (most * ~moves).sum(axis=1)
+    low = regions.chords[ranges] - length - slack - held
     high = (
         instance.upper[ranges] * norms(axes) * (1 + ROUNDING) - length + slack - (least * ~moves).sum(axis=1)
     )
@@ -127,10 +169,13 @@ def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> Sl
     low, high = np.concatenate([low, own_low[:, 0]]), np.concatenate([high, own_high[:, 0]])
     rows = _forms(regions, free, np.vstack([ends, _alone(nodes)]), np.vstack([axes, own]))
     size = np.sqrt((rows * rows).sum(axis=1))
-    half = np.maximum((high - low) / 2, np.fmin(abs(narrowest), 1) * size) + MARGIN * (
-        size + np.abs(low) + np.abs(high) + 1e-100
-    )
-    return Slabs(sparse.csr_array(sparse.diags_array(1 / half) @ rows), (low + high) / 2 / half)
+    middle, bare = (low + high) / 2, np.maximum((high - low) / 2, np.fmin(abs(narrowest), 1) * size)
+    half = bare + MARGIN * (size + np.abs(low) + np.abs(high) + 1e-100)
+    # The chord that would give each slab's low side, before its margin. These 4 more sums have slack too.
+    side = (middle - bare)[: len(ranges)]
+    chords = side + held + length + 2 * slack + ROUNDING * (np.abs(side) + np.abs(held))
+    rows = sparse.csr_array(sparse.diags_array(1 / half) @ rows)
+    return RangeSlabs(rows, middle / half, ranges, axes, chords, half[: len(ranges)])
 
 
 def relaxation_of(regions: Regions, free: Ints, rows: Rows, cliques: Sequence[Ints]) -> Relaxation:
@@ -171,10 +216,20 @@ class Questions:
         # A unit cost on two points of the unit ball is below 2.
         self._bounds = np.full(len(self.scales), 2.0)
 
-    def by_slabs(self, slabs: Slabs, chosen: Ints, duals: Floats) -> None:
+    def by_slabs(self, slabs: RangeSlabs, chosen: Ints, duals: Floats) -> Leaning:
         """Bound some costs, from a column of hinted multipliers for each."""
         found = slabs.bounds(self.costs[chosen].toarray().T, duals)
         self._bounds[chosen] = np.fmin(self._bounds[chosen], found)
+        weights = np.negative(duals[: len(slabs.ranges)], dtype=np.float32)
+        return Leaning(slabs, chosen, found, np.maximum(weights, 0, out=weights))
+
+    def by_leanings(self, leanings: Sequence[Leaning]) -> None:
+        """The answers so far flatten the chords, so the same multipliers now prove more (weak duality)."""
+        spans, each = self.answers()[1], {id(leaning.slabs): leaning.slabs for leaning in leanings}
+        lifts = {key: slabs.lifts(self.regions.instance, spans) for key, slabs in each.items()}
+        for leaning in leanings:
+            found = leaning.lifted(lifts[id(leaning.slabs)])
+            self._bounds[leaning.chosen] = np.fmin(self._bounds[leaning.chosen], found)
 
     def by_program(self, program: Program, duals: Floats) -> None:
         self._bounds = np.fmin(self._bounds, program.bounds(self.costs, duals))

@@ -8,21 +8,26 @@ import numpy as np
 from snl import budgets
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.polytopes import fan, normals_of
-from snl.proof.programs import Questions, slabs_of
+from snl.proof.programs import Leaning, Questions, slabs_of
 from snl.proof.regions import Regions
 from snl.tighten.patches import Neighbourhood, chorded, curved_spans, patches, sides_across
 from snl.tighten.shaping import cut
-from snl.tighten.splitting import NARROWEST, Iterate, Splitting, groups_of
+from snl.tighten.splitting import NARROWEST, OPENING, WHOLE, Iterate, Splitting, groups_of
 from snl.tighten.steps import Context
 from snl.tighten.tangents import draw_chords, linearise, spans_along
 from snl.tighten.threads import side_by_side
 
 # Costs that share a factor.
 GROUP = 192
-# Steps of splitting between two updates of the chords; and the parts of the ranges that take turns at them.
-STRIDE, TURNS = 4, 3
-# Chords deeper than their ranges are wide must flatten by this factor in a round, or they never will.
-PROMISING = 0.62
+# Steps of splitting from a cold start, and at most in each later round at the chords.
+FIRST, STRIDE = 4, 10
+# Weights are renewed after so many steps at most.
+STAGE = 12
+# The parts of the ranges that take turns in a round, and how often each turn's gains are fed back.
+TURNS, ECHOES = 3, 2
+# Chords deeper than their ranges are wide must flatten by these factors, in the first round and in each later
+# one, or they never will.
+PROMISING = 0.95, 0.7
 
 
 @dataclass(frozen=True)
@@ -47,9 +52,8 @@ class LinearStep:
         for patch in patches(regions, nodes, movable, self.core * size // self.size, size):
             if work > allowance or not context.pool.remaining:
                 break
-            spent, hopeless = _flatten(
-                context, patch, self.worth, 0.7 * allowance * len(patch.core) / len(nodes)
-            )
+            share = 0.7 * allowance * len(patch.core) / len(nodes)
+            spent, hopeless = _flatten(context, patch, min(self.steps, STRIDE), self.worth, share)
             work, wanted[patch.core] = work + spent, not hopeless
         each = max(allowance - work, 0.3 * allowance) / max(wanted.sum(), 1)
         for patch in patches(regions, np.flatnonzero(wanted), movable, self.core, self.size):
@@ -59,7 +63,9 @@ class LinearStep:
         return work
 
 
-def _flatten(context: Context, patch: Neighbourhood, worth: float, allowance: float) -> tuple[float, bool]:
+def _flatten(
+    context: Context, patch: Neighbourhood, steps: int, worth: float, allowance: float
+) -> tuple[float, bool]:
     """Narrower boxes give shallower chords, and those narrower boxes. Splitting goes on where it stopped.
 
     Returns the work, and whether the chords stay too deep for the nodes to gain.
@@ -83,16 +89,23 @@ def _flatten(context: Context, patch: Neighbourhood, worth: float, allowance: fl
     def depths() -> Floats:
         return (lower - np.clip(regions.chords[ranges], 0, lower)) / widths
 
+    value, warm = len(patch.core) * worth, False
     while work < allowance and context.pool.remaining:
         before, spent = depths(), 0.0
+        count = min(steps, int(min((allowance - work) / solving.step_work, 100)) - 4) if warm else FIRST
+        if warm and count < min(steps, FIRST):
+            break
         for turn in range(turns):
-            spent += solving.advance(STRIDE, slice(turn, None, turns))
+            spent += solving.advance(count, slice(turn, None, turns))
+            spent += solving.echo()
             draw_chords(regions, questions.answers()[1])
         after, work = depths(), work + spent
-        gain, value = np.log((1 + before) / (1 + after)).mean(), len(patch.core) * worth
-        if np.median(after) > np.maximum(1, PROMISING * np.median(before)) and spent > 0.01 * value:
+        if np.median(after) > np.maximum(1, PROMISING[warm] * np.median(before)) and spent > 0.01 * value:
             return work, True
-        if gain < 0.005 or gain * value < spent:
+        # The next round may flatten by the same factor, but seldom by more than this.
+        hoped = after * (np.clip(after / (before + 1e-30), 0.5, 1) if warm else 0.4)
+        gain, warm = np.log((1 + after) / (1 + hoped)).mean(), True
+        if gain < 0.004 or gain * value < spent:
             break
     return work, False
 
@@ -112,7 +125,7 @@ def _press(context: Context, patch: Neighbourhood, steps: int, outer: float, all
     nodes, normals = core[np.nonzero(asked)[0]], normals_of(regions.frames[core])[asked]
     questions = Questions(regions, patch.free, nodes, normals[:, None], none, sides_across(none))
     solving = _Solving(context, patch.free, ranges, questions, regions.centers[nodes])
-    work = solving.advance(STRIDE + 1, slice(None), (steps,))
+    work = solving.finish(steps)
     cut(regions, questions.answers()[0])
     return work + 4e-3 + 2e-4 * len(core) * (regions.instance.dimension - 1) ** 2
 
@@ -126,7 +139,7 @@ def _outer_faces(regions: Regions, nodes: Ints, outer: float) -> Bools:
 
 def _work(ranges: int, unknowns: int, costs: int, steps: int) -> float:
     """Fitted to timings. Starting and certifying take as long as four steps."""
-    return costs * (steps + 4) * (3.5e-9 * (ranges + unknowns) + 1e-10 * unknowns**1.5)
+    return costs * (steps + 4) * (3.5e-9 * (ranges + unknowns) + 1.4e-10 * unknowns**1.5)
 
 
 class _Solving:
@@ -139,24 +152,41 @@ class _Solving:
         self.ranges = ranges[np.isfinite(context.regions.chords[ranges])]
         self.groups = groups_of(places, GROUP)
         self.iterates: dict[int, Iterate] = {}
+        self.leanings: dict[int, Leaning] = {}
+        costs, unknowns = questions.costs.shape
+        self.step_work = _work(len(self.ranges), unknowns, costs, 1) / 5
 
-    def advance(self, steps: int, groups: slice, last: tuple[int, ...] | None = None) -> float:
-        """So many steps for these groups, on the slabs as they are now; then perhaps the `last` stages."""
+    def advance(self, steps: int, groups: slice) -> float:
+        """So many more steps for these groups, on the slabs as they are now."""
+        return self._solve(range(len(self.groups))[groups], [(steps, WHOLE)], True)
+
+    def finish(self, steps: int) -> float:
+        """An opening and so many steps for all groups, in stages that each renew the weights."""
+        stages = [(len(stage), WHOLE) for stage in np.array_split(range(steps), -(-steps // STAGE))]
+        return self._solve(range(len(self.groups)), [(FIRST, OPENING), *stages], False)
+
+    def echo(self) -> float:
+        """Use the multipliers again on the chords that they have flattened."""
+        leanings = list(self.leanings.values())
+        for _ in range(ECHOES):
+            self.questions.by_leanings(leanings)
+        return ECHOES * (7e-4 + 4e-10 * sum(leaning.weights.size for leaning in leanings))
+
+    def _solve(self, chosen: range, stages: list[tuple[int, tuple[float, float]]], kept: bool) -> float:
         slabs = slabs_of(self.context.regions, self.free, self.ranges, NARROWEST)
-        splitting, questions, stages = Splitting(slabs), self.questions, (steps, *(last or ()))
+        splitting, questions = Splitting(slabs), self.questions
 
         def solve(index: int) -> None:
             group, iterate = self.groups[index], self.iterates.pop(index, None)
             costs = questions.costs[group].toarray().T
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-                for count in stages:
-                    duals, iterate = splitting.duals(costs, count, iterate)
-                questions.by_slabs(slabs, group, duals)
-                if last is None and iterate:
-                    self.iterates[index] = iterate
+                for count, annealing in stages:
+                    duals, iterate = splitting.duals(costs, count, iterate, annealing)
+                leaning = questions.by_slabs(slabs, group, duals)
+                if kept and iterate:
+                    self.iterates[index], self.leanings[index] = iterate, leaning
 
-        chosen = range(len(self.groups))[groups]
         side_by_side(self.context.pool, solve, chosen, "linearisation")
-        costs, steps = sum(len(self.groups[index]) for index in chosen), sum(stages) + 3 * len(stages) - 3
+        costs, steps = sum(len(self.groups[index]) for index in chosen), sum(n + 3 for n, _ in stages) - 3
         fixed = 4e-3 + 5e-6 * len(self.ranges) + len(chosen) * (5e-4 + 4e-5 * steps)
         return fixed + _work(len(self.ranges), slabs.rows.shape[1], costs, steps)

@@ -21,24 +21,24 @@ from snl.tighten.threads import side_by_side
 CHUNK = 300_000
 
 
-def confine(regions: Regions, nodes: Ints, pool: Pool) -> None:
-    """Cut these nodes' regions with a ball around each of a few anchors, unless that is too costly."""
+def confine(regions: Regions, nodes: Ints, pool: Pool) -> bool:
+    """Cut these nodes' regions with a ball around each of a few anchors. False if that is too costly."""
     instance = regions.instance
     near = len(instance.anchors) > max(budgets.FAR_ANCHORS, instance.sensors / budgets.SENSORS_PER_ANCHOR)
     many = np.sum(np.diff(instance.incidence[0]) ** 2) > 4 * budgets.MOST_TRIANGLES
     if instance.outliers or near or many or not len(instance.anchors):
-        return
+        return False
     load = np.cumsum(np.diff(instance.incidence[0]) ** 2) // CHUNK
     chunks = np.split(np.arange(instance.nodes), np.flatnonzero(np.diff(load)) + 1)
     if not (found := side_by_side(pool, partial(triangles_of, instance), chunks, "triangles")):
-        return
+        return False
     triangles = Triangles.join(found)
     anchors = np.sort(instance.sensors + spread_out(instance.anchors, budgets.FAR_ANCHORS)).tolist()
     reaches = side_by_side(
         pool, lambda anchor: _marched(instance, anchor, triangles, pool), anchors, "marching"
     )
     if not pool.remaining or not reaches:
-        return
+        return False
     confined = regions_within(with_reaches(instance, reaches), regions.circles)
     # Each sweep finds better tangents, and a few come close to the balls' intersection.
     for _ in range(3):
@@ -49,6 +49,7 @@ def confine(regions: Regions, nodes: Ints, pool: Pool) -> None:
         sensors = nodes[nodes < instance.sensors]
         placed = renumbered(survey(anchor_shells(confined.instance, sensors)).circles, sensors)
         regions.encircle(placed.take(placed.radii > 0))
+    return True
 
 
 def _marched(instance: Instance, anchor: int, triangles: Triangles, pool: Pool) -> Reaches:

@@ -99,6 +99,8 @@ def cheap_tactics(
         wide = LinearStep(budgets.WIDE_PATCH, budgets.WIDE_PATCH * 2 // 5, steps, worth)
         allowance, joint = budgets.WIDE_SHARE[effort] * work["wide"], hasty and count <= budgets.BENT_PATCH
         tactics.insert(1, Tactic(wide, scales.adrift, 0.1, allowance, joint=joint))
+        if joint:
+            tactics.pop()  # Small patches add nothing to one of the whole.
     return tactics
 
 

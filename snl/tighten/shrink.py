@@ -97,7 +97,10 @@ def shrink_regions(
         return schedule.wanted() & above
 
     if count > budgets.DEEP and not exact:
-        confine(regions, np.flatnonzero(movable), pool)
+        marched = confine(regions, np.flatnonzero(movable), pool)
+        if marched and count > budgets.NEAR_PATCH:
+            # The wide programs will overtake whatever the last sweeps would gain.
+            schedule.run(2, budgets.PATIENCE)
     # Sweeps and rings, and the wide programs between them if there are any.
     schedule.run(2 + (count > budgets.NEAR_PATCH))
 

@@ -17,10 +17,13 @@ from snl.proof.programs import Slabs
 
 # Slabs are widened to this share of their ends' radii, so that single precision can guide the iteration.
 NARROWEST = 2e-3
-# These converged soonest. The step, in units of a cost's mean multiplier, and the over-relaxation.
-STEP, RELAXATION = 3 / 8, np.float32(1.85)
+# Multipliers count for little at first, so that the layout moves freely, and for more at each step. Their
+# mean size at the first and last steps: of a stage that gives an answer, and of one that only finds weights.
+WHOLE, OPENING = (0.14, 2.2), (0.12, 0.15)
+# A cold start leans on the slabs by so many times its multipliers.
+PUSH = 2
 # The least weight, as a share of the mean; and the share that weights keep when they are renewed.
-LIGHTEST, KEPT = 0.05, 0.3
+LIGHTEST, KEPT = 0.04, 0.15
 
 
 def groups_of(features: Floats, most: int) -> list[Ints]:
@@ -51,17 +54,20 @@ class Splitting:
     def __init__(self, slabs: Slabs) -> None:
         self.layers, self.middle = Layers(slabs.rows), slabs.middle.astype(np.float32)
         self.sizes = np.sqrt((slabs.rows**2).sum(axis=1) + 1e-30).astype(np.float32)
-        # Relaxed rows with one more column, through which each group adds its own middle.
+        # Doubled rows with one more column, through which each group adds its own middle.
         self.shifted = sparse.csr_array(
-            RELAXATION * sparse.hstack([self.layers.rows, np.ones_like(self.middle)[:, None]])
+            2 * sparse.hstack([self.layers.rows, np.ones_like(self.middle)[:, None]])
         )
 
     @cached_property
     def plain(self) -> LayeredFactor:
         return LayeredFactor(self.layers, np.ones_like(self.middle))
 
-    def duals(self, costs: Floats, steps: int, last: Iterate | None = None) -> tuple[Floats, Iterate]:
+    def duals(
+        self, costs: Floats, steps: int, last: Iterate | None = None, annealing: tuple[float, float] = WHOLE
+    ) -> tuple[Floats, Iterate]:
         """A column of multipliers for each column of costs. The `last` iterate is used up."""
+        first, final = annealing
         rows, costs = self.layers.rows, costs[self.layers.order].astype(np.float32, order="C")
         if last is None:
             point, units, scales = (
@@ -83,31 +89,30 @@ class Splitting:
         # The origin moves to the least-squares point.
         middle = (self.middle - rows @ factor.solve(back @ self.middle))[:, None]
         # Multipliers are in units of their weights, and each cost has a scale in which the step is 1.
-        growth = STEP * weights.sum() / totals
+        growth, rate = first * weights.sum() / totals, (final / first) ** (1 / max(steps - 1, 1))
         scales *= growth
         costs *= scales
-        point *= growth
+        point *= growth * (PUSH if last is None else 1)
         point *= (units / weights)[:, None]
         point += -middle if last is None else slack
-        # The dual is the mean of the reflections' projections. A cold start's first ones are far off.
-        relaxed, skipped = _with_column(self.shifted, middle), steps // 3 if last is None else 0
-        primal = summed = np.ones((len(costs) + 1, len(scales)), np.float32)
+        # The dual is the mean of the reflections' projections, in which later ones count for more.
+        doubled, total = _with_column(self.shifted, middle), np.zeros_like(scales)
+        primal = np.ones((len(costs) + 1, len(scales)), np.float32)
+        summed, mean[:] = np.zeros_like(primal), 0
         for step in range(steps):
             np.clip(point, -1, 1, out=slack)
             point -= slack
+            for growing in (point, costs, scales) if step else ():
+                growing *= rate
             point -= slack
             factor.solve(np.subtract(back @ point, costs, out=primal[:-1]))
-            if step == skipped:
-                mean[:], summed = point, primal.copy()
-            elif step > skipped:
-                mean += point
-                summed += primal
-            point -= relaxed @ primal
-            slack *= 2 - RELAXATION
-            point += slack
-        mean -= relaxed @ (summed / RELAXATION)
+            mean += point
+            summed += primal
+            total += scales
+            point -= doubled @ primal
+        mean -= doubled @ (summed / 2)
         mean *= weights[:, None]
-        mean /= scales * (steps - skipped)
+        mean /= total
         return mean, Iterate(point, weights * self.sizes, scales)
 
 

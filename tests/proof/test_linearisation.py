@@ -20,9 +20,9 @@ from claims import (
 from rational import exact, spoilt
 from scipy import sparse
 
-from snl.proof.chords import Spans, box_chords, circle_chords, end_spaces, rows_of, spans_of
+from snl.proof.chords import Spans, box_chords, chords_along, circle_chords, end_spaces, rows_of, spans_of
 from snl.proof.polytopes import normals_of
-from snl.proof.programs import Questions, Slabs, program_of, slabs_of
+from snl.proof.programs import Leaning, Questions, Slabs, program_of, slabs_of
 from snl.tighten.highs import simplex_duals
 from snl.tighten.splitting import NARROWEST, Splitting
 from snl.tighten.tangents import linearise, rows_around, spans_along
@@ -62,6 +62,42 @@ def test_a_box_shrunk_to_a_point_gives_a_true_chord_and_bearing(dimension, tilt)
     aimed = np.isfinite(bearings.turns)
     assert aimed.sum() > 35 and bearings.turns[aimed].max() < 1e-11
     assert all(map(borne, arms[bearings.ranges[aimed]], bearings.bearings[aimed], bearings.turns[aimed]))
+
+
+@pytest.mark.parametrize("tilt", [0, 0.2])
+def test_a_box_shrunk_to_a_point_gives_true_chords_along_any_axes(dimension, tilt):
+    (regions, points), ranges = encircled(dimension, tilt, 10), np.arange(45)
+    bases, arms = spans_along(regions, ranges).bases, vectors(regions, points, ranges)
+    along, rng = dots(bases, arms[:, None]), np.random.default_rng(0)
+    point, box = Spans(ranges, bases, -above(-along), above(along)), spans_along(regions, ranges)
+    assert np.isfinite(chords_along(regions.instance, point, bases[:, 0]).chords).sum() > 40
+    for axes in spoilt(rng, bases[:, 0]):
+        for spans in (point, box):
+            chords = chords_along(regions.instance, spans, axes)
+            said = np.flatnonzero(chords.chords > -np.inf)
+            assert at_most(-dots(axes[said], arms[said]), -chords.chords[said])
+
+
+@SIZES
+def test_the_layout_meets_its_lifted_slabs(dimension, radius):
+    regions, points = pinched(dimension, radius)
+    bases, y = linearise(regions, NODES).bases, unknowns(regions, points)
+    along = dots(bases, vectors(regions, points, RANGES)[:, None])
+    for narrowest in (0, NARROWEST, 1):
+        slabs = slabs_of(regions, FREE, RANGES[::-1], narrowest)
+        lifts = slabs.lifts(regions.instance, Spans(RANGES, bases, -above(-along), above(along)))
+        places = (exact(slabs.rows.toarray()) @ y - exact(slabs.middle))[: len(lifts)]
+        assert at_most(-1 - places, -lifts) and (radius < 0.01 or lifts.max() > 0.01)
+
+
+def test_a_lifted_bound_is_no_less_than_its_exact_sum(dimension):
+    rng = np.random.default_rng(dimension)
+    lifts, weights = 2 * rng.random(60), rng.random((60, 40)).astype(np.float32)
+    gains = exact(lifts) @ exact(weights.astype(float))
+    bounds = gains.astype(float)
+    found = Leaning(None, np.arange(40), bounds, weights).lifted(lifts)
+    assert at_most(exact(bounds) - gains, found) and found.max() < 1e-3
+    assert np.array_equal(Leaning(None, np.arange(40), bounds, weights * 3e38).lifted(lifts), bounds)
 
 
 @SIZES
@@ -131,7 +167,10 @@ def test_answers_hold_whatever_the_multipliers(dimension, radius):
         spoilt(rng, best), spoilt(rng, simplex_duals(program, costs, np.inf)), strict=True
     ):
         questions = asked()
-        questions.by_slabs(slabs, chosen, duals)
+        leaning = questions.by_slabs(slabs, chosen, duals)
         questions.by_program(program, others)
+        assert true(questions)
+        for _ in range(2):
+            questions.by_leanings([leaning])
         assert true(questions)
         program.refute(others[0])
