@@ -178,6 +178,8 @@ PROBES, RAISED, FEW_TARGETS = 12, 1.05, 36
 FOLD_SEEDS, FOLDS = 80, 30
 # With outliers, a small network is jumbled this many times, or for this many rows, in at most these rounds.
 SCATTERS, SCATTERED_ROWS, SCATTER_ROUNDS = 800, 50_000, 6
+# With outliers, this many sensors are pushed from one linear model, of a patch of this size.
+PRIED, PRIED_PATCH = 7, 120
 # Whether the limits only just fit is asked of this many sensors, those with the smallest circles.
 TIGHTEST = 150
 # Past the time limit, a fit of up to this many sensors is still finished, in a blink.

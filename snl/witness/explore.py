@@ -15,6 +15,7 @@ from snl.witness.mapping import grounded
 from snl.witness.moves import jumbled, kick_targets, kicks, reflections, reframed
 from snl.witness.patch import THIN, Patch, cut_patch
 from snl.witness.places import clearly_moved, enclosing_radii
+from snl.witness.prying import pried
 from snl.witness.separators import Group
 
 # Batches are cut to about this many rows in all, which the cache holds.
@@ -87,8 +88,19 @@ def explore(scene: Scene, site: Probe, in_time: Callable[[], bool] = lambda: Tru
             again = replace(site, restless=rng.permutation(near)[:8])
             found = np.concatenate([found, _jump(scene, patch, again, layout, rng, in_time)])
 
-    found, good = grounded(scene.stated, patch, _pushes(scene, patch, site, found, in_time))
-    found = found[good]
+    return _finds(scene, patch, _pushes(scene, patch, site, found, in_time))
+
+
+def pry(scene: Scene, site: Probe) -> Finds:
+    """Push the targets with all the outliers that the site's nodes may have."""
+    patch = cut_patch(scene.instance, scene.layout, site.nodes, scene.broken)
+    found = np.concatenate([patch.home[None], pried(patch, patch.rows(site.targets))])
+    return _finds(scene, patch, found)
+
+
+def _finds(scene: Scene, patch: Patch, found: Floats) -> Finds:
+    found, good = grounded(scene.stated, patch, found)
+    found, count = found[good], len(patch.free)
     held = np.concatenate([scene.layout[None, patch.nodes[count:]], scene.leaning[:, patch.nodes[count:]]])
     grounds = (found[:, None, count : len(patch.nodes)] == held).all(axis=(2, 3)).argmax(axis=1) - 1
     return Finds(patch.free, found[:, :count], clearly_moved(patch, found, scene.apart), grounds)

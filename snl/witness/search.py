@@ -10,11 +10,12 @@ from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.geometry import flat_through
 from snl.parallel import Pool
 from snl.proof.circles import Circles
-from snl.witness.check import node_errors, outliers_of
-from snl.witness.explore import Finds, Probe, Scene, bearings, distinct, explore, pushed
+from snl.tighten.splitting import groups_of
+from snl.witness.check import node_errors, outliers_of, range_errors
+from snl.witness.explore import Finds, Probe, Scene, bearings, distinct, explore, pry, pushed
 from snl.witness.folds import folding_groups
 from snl.witness.mapping import flattened, grounded
-from snl.witness.patch import cut_patch, mobile_nodes, nodes_near
+from snl.witness.patch import THIN, cut_patch, mobile_nodes, nodes_near
 from snl.witness.places import APART, LEAST_APART, Places, clearly_moved, enclosing_radii
 from snl.witness.separators import Group, hanging_groups, parts_of
 
@@ -80,7 +81,8 @@ def search(
         site = Probe(
             np.flatnonzero(mobile), roomy, restless, _groups(scene, sensors, restless), thorough=True
         )
-        return [(explore(scene, site, lambda: pool.remaining > 0), roomy)]
+        finds = explore(scene, site, lambda: pool.remaining > 0)
+        return [(finds, roomy), *_pried(scene, mobile, roomy, pool)]
 
     leant: list[tuple[Finds, Ints]] = []
     reached: Floats = np.zeros(instance.nodes)
@@ -95,6 +97,10 @@ def search(
     small = instance.sensors <= budgets.SMALL_NETWORK
     most = budgets.TARGETS + len(sensors) // 10 if small or effort == "full" else budgets.FEW_TARGETS
     found, pushes = list[tuple[Finds, Ints]](), pushes[:most]
+    if small or effort == "full":
+        targets = [subject for subject, _ in jumps + pushes if not isinstance(subject, Group)]
+        leant += (prised := _pried(scene, mobile, np.array(targets, dtype=np.intp), pool))
+        pushes = [] if prised and small and effort == "normal" else pushes
     while jumps or pushes:
         count = len(pushes) if effort == "full" else budgets.PROBES
         sites = [_site(scene, mobile, *site) for site in jumps + pushes[:count]]
@@ -106,6 +112,20 @@ def search(
             break
     # Plain reflections make the best alternatives, so the leaning layouts come last.
     return found + leant
+
+
+def _pried(scene: Scene, mobile: Bools, sensors: Ints, pool: Pool) -> list[tuple[Finds, Ints]]:
+    """With outliers, sensors are pushed a few at a time in wide patches, as far nodes' outliers count too."""
+    instance, none = scene.instance, sensors[:0]
+    if not instance.outliers or np.median(range_errors(instance)) < THIN:
+        return []
+    groups = [sensors[group] for group in groups_of(scene.layout[sensors], budgets.PRIED)]
+    sites = [
+        Probe(nodes_near(instance, scene.layout, group, mobile, budgets.PRIED_PATCH), group, none, [])
+        for group in groups
+    ]
+    answers = zip(pool.map(pry, scene, sites, "witnesses"), groups, strict=True)
+    return [(finds, group) for finds, group in answers if finds is not None]
 
 
 def _sways(instance: Instance) -> bool:
