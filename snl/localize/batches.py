@@ -15,6 +15,7 @@ from snl.numerics.arrays import Floats, Ints
 from snl.parallel import Pool
 from snl.proof.circles import Circles, anchor_circles
 from snl.proof.ellipsoids import JointBound
+from snl.proof.regions import Regions
 from snl.tighten.centering import Survey
 from snl.tighten.posed import Posed
 from snl.tighten.rigid import Reduced
@@ -64,6 +65,8 @@ class Batch:
     conflict: tuple[int, ...] | None = None
     named: bool = False
     circles: Circles | None = None
+    # With outliers, regions for wider limits, which ranges obey even if they fail.
+    sure: Regions | None = None
     floors: Floats | None = None
     # The floors so far come from a quick search, and a full one is to follow.
     provisional: bool = False

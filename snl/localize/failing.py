@@ -3,8 +3,10 @@
 import numpy as np
 
 from snl.localize.batches import Batch, Run
-from snl.proof.circles import path_circles
-from snl.tighten.shrink import tighten
+from snl.proof.circles import Contradiction, path_circles
+from snl.tighten.blame import blame
+from snl.tighten.shaping import regions_within
+from snl.tighten.shrink import shrink_regions
 from snl.tighten.sure import without_outliers
 
 
@@ -17,16 +19,18 @@ def sure_circles(run: Run, batch: Batch) -> None:
     heard = np.bincount(
         instance.around(np.arange(instance.sensors, instance.nodes))[1], minlength=instance.nodes
     )
-    if np.median(heard[instance.reachable]) <= instance.outliers and (
+    if np.median(heard[instance.reachable]) > instance.outliers or not (
         sure := without_outliers(instance, np.nan_to_num(batch.estimates))
     ):
-        with run.pool.within(0.5):
-            batch.circles = tighten(
-                sure,
-                path_circles(sure, batch.circles),
-                run.pool,
-                run.solver,
-                layout=batch.estimates,
-                floors=batch.floors,
-                effort=run.options.effort,
-            )
+        return
+    batch.sure = regions = regions_within(sure, path_circles(sure, batch.circles))
+    floors = np.full(instance.nodes, np.nan) if batch.floors is None else batch.floors
+    with run.pool.within(0.5):
+        try:
+            regions.condemn_misfits()
+            shrink_regions(regions, floors, run.pool, run.solver, run.options.effort, lambda: None)
+        except Contradiction as proof:
+            if proof.node is None:
+                raise
+            raise proof.naming(blame(regions, proof.node, batch.estimates)) from None
+    batch.circles = batch.circles.best(regions.circles.only(np.arange(instance.sensors)))

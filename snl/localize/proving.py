@@ -59,6 +59,7 @@ def tight_circles(run: Run, batch: Batch) -> None:
         run.solver,
         layout=batch.estimates,
         floors=batch.floors,
+        sure=batch.sure,
         effort=run.options.effort,
         callback=show,
     )

@@ -23,8 +23,11 @@ class Elastic:
     each cost: `places` for the unknowns, `passed` for how far each row is past its limits, and `spare`.
     """
 
-    def __init__(self, rows: sparse.csr_array, ends: Ints, spare: Floats, costs: Floats) -> None:
-        """Only the first rows have `ends`."""
+    def __init__(
+        self, rows: sparse.csr_array, ends: Ints, spare: Floats, costs: Floats, ignored: Ints | None = None
+    ) -> None:
+        """Only the first rows have `ends`. Each cost may have a row whose limits are `ignored`."""
+        self._ignored = (ends[:0, 0],) * 2 if ignored is None else (ignored, np.arange(len(ignored)))
         self.rows, self.spare, self.costs = rows.astype(SINGLE), spare.astype(SINGLE), costs.astype(SINGLE)
         starts = np.minimum(2 * np.arange(rows.shape[0] + 1), ends.size)
         shape = rows.shape[0], len(spare)
@@ -34,11 +37,12 @@ class Elastic:
         self._factorise()
         self.places = self._inverse @ self.costs
         self._point = self.rows @ self.places
+        self._point[self._ignored] = 0
         self._values, self.passed = np.zeros_like(self._point), np.zeros_like(self._point)
         self._prices, self._fresh = np.zeros_like(self.spare), True
 
     def keep(self, columns: Ints) -> None:
-        """Go on with these costs alone."""
+        """Go on with these costs alone, which ignore no rows."""
         for name in ("spare", "costs", "places", "passed", "_scales", "_point", "_values", "_prices"):
             setattr(self, name, getattr(self, name).take(columns, axis=-1))
 
@@ -68,9 +72,10 @@ class Elastic:
         self._softness = 2 * (degrees + 1) / (self._around @ self._weights + 1)
 
     def step(self, low: Floats, high: Floats, below: Floats, above: Floats, least: float = 0.0) -> None:
-        """One step, with these limits and their gives. A give is charged as if it were the `least` or more."""
+        """One step, with these limits and their gives. No give is priced as shorter than `least`."""
         point = self._point
         values = np.minimum(np.maximum(point, low), high)
+        values[self._ignored] = point[self._ignored]
         passed = point - values
         sides = np.copysign(SINGLE(1), passed)
         gives = above if above is below else sides * ((above - below) / 2) + (above + below) / 2
@@ -96,12 +101,13 @@ class Elastic:
         point += np.multiply(values, 1 - RELAXATION, out=sides)
         self._values, self.passed = values, passed
 
-    def multipliers(self, steps: int, *limits: Floats, least: float) -> tuple[Floats, Floats]:
+    def multipliers(self, steps: int, limits: Floats, least: float) -> tuple[Floats, Floats]:
         """The mean multipliers of the rows, and prices of the nodes, over the later of so many steps."""
         skipped, sums = steps // 2, [np.zeros_like(a) for a in (self.places, self._point, self._prices)]
         for step in range(steps):
-            self.step(*limits[:4], least=least)
-            for total, term in zip(sums, (self.places, self._reflected, self._prices), strict=True):
-                total += term if step >= skipped else 0
+            self.step(limits[0], limits[1], limits[2], limits[3], least)
+            if step >= skipped:
+                for total, term in zip(sums, (self.places, self._reflected, self._prices), strict=True):
+                    total += term
         scales = self._scales * (steps - skipped)
         return (self.rows @ sums[0] - sums[1]) * self._weights / scales, sums[2] / scales

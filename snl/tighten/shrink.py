@@ -14,6 +14,7 @@ from snl.proof.regions import Regions
 from snl.tighten.blame import blame
 from snl.tighten.cases import split_cases
 from snl.tighten.floating import grow_bodies
+from snl.tighten.lenient import press_leniently
 from snl.tighten.marching import confine
 from snl.tighten.plan import Scales, all_tactics
 from snl.tighten.reach import reach_out
@@ -30,6 +31,7 @@ def tighten(
     *,
     layout: Floats | None = None,
     floors: Floats | None = None,
+    sure: Regions | None = None,
     effort: str = "normal",
     callback: Callable[[Circles], None] = lambda _: None,
 ) -> Circles:
@@ -37,7 +39,7 @@ def tighten(
 
     Raises `Contradiction` on proof that there is no layout. Nothing proven rests on the hints: `floors` say
     where work is of use, and `layout` which ranges to name first. The `callback` gets the circles so far,
-    whenever they have shrunk.
+    whenever they have shrunk. `sure` are regions for wider limits, which even failing ranges obey.
     """
     if not pool.remaining:
         return circles
@@ -52,7 +54,7 @@ def tighten(
 
     try:
         reach_out(regions, pool)
-        shrink_regions(regions, floors, pool, solver, effort, lambda: callback(best()))
+        shrink_regions(regions, floors, pool, solver, effort, lambda: callback(best()), sure, layout)
     except Contradiction as proof:
         raise (
             proof.among(subset.ranges)
@@ -74,7 +76,14 @@ def _binding_ranges(instance: Instance) -> Ints:
 
 
 def shrink_regions(
-    regions: Regions, floors: Floats, pool: Pool, solver: Solver, effort: str, shrunk: Callable[[], None]
+    regions: Regions,
+    floors: Floats,
+    pool: Pool,
+    solver: Solver,
+    effort: str,
+    shrunk: Callable[[], None],
+    sure: Regions | None = None,
+    layout: Floats | None = None,
 ) -> None:
     """Shrink the regions in place, until the steps stop paying or have used their allowances."""
     if not pool.remaining:
@@ -102,7 +111,11 @@ def shrink_regions(
             # The wide programs will overtake whatever the last sweeps would gain.
             schedule.run(2, budgets.PATIENCE)
     # Sweeps and rings, and the wide programs between them if there are any.
-    schedule.run(2 + (count > budgets.NEAR_PATCH))
+    if sure is None:
+        schedule.run(2 + (count > budgets.NEAR_PATCH))
+    if instance.outliers and (wanted := schedule.wanted() & ~scales.loose(context)).any():
+        press_leniently(context, wanted, sure, layout, effort)
+        schedule.news += 1
 
     stalled = doubtful() & scales.stalled(context)
     if effort == "normal":

@@ -58,7 +58,11 @@ def ring_step(context: Context, nodes: Ints, allowance: float, rough: bool = Fal
     regions = context.regions
     each = (2e-3 if rough else 4e-3) * (regions.instance.dimension - 1) ** 3
     nodes = loosest(regions, nodes, allowance / each)
-    if found := answers(context.pool.map(partial(pave, rough=rough), regions, nodes.tolist(), "rings")):
-        cut(regions, HalfSpaces.join([spaces for spaces, _ in found]))
-        regions.cover([cover for _, cover in found])
-    return 3e-3 + each * len(nodes)
+    # Where ranges may fail, only rings carry a gain along. So the tightest nodes go first, in a few turns.
+    turns = min(1 + len(nodes) // 16, 6) if regions.instance.outliers else 1
+    for turn in np.array_split(nodes[np.argsort(regions.radii[nodes], kind="stable")], turns):
+        paved = context.pool.map(partial(pave, rough=rough), regions, sorted(turn.tolist()), "rings")
+        if found := answers(paved):
+            cut(regions, HalfSpaces.join([spaces for spaces, _ in found]))
+            regions.cover([cover for _, cover in found])
+    return 3e-3 * turns + each * len(nodes)

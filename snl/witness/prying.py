@@ -36,7 +36,7 @@ def pried(patch: Patch, rows: Ints) -> Floats:
 
 
 def _plans(patch: Patch, rows: Ints) -> tuple[Floats, Floats]:
-    """The forces of some pushes, and for each the rows' claims to be outliers, from a linear model at home."""
+    """The forces of some pushes, and the rows' claims to be outliers in each, from a linear model."""
     (free, dimension), count = patch.movable.shape, len(patch.ranges)
     values, units = patch.measure(patch.home.T[:, :, None])
     errors = np.maximum(patch.errors, 0.01 * patch.error)[:, None]
@@ -47,7 +47,7 @@ def _plans(patch: Patch, rows: Ints) -> tuple[Floats, Floats]:
     spare = patch.allowances - np.bincount(patch.pairs[gross].ravel(), minlength=len(patch.allowances))
 
     directions = np.vstack([compass(dimension), -compass(dimension)])
-    forces = np.zeros((len(rows), len(directions), free, dimension))
+    forces: Floats = np.zeros((len(rows), len(directions), free, dimension))
     forces[np.arange(len(rows)), :, rows] = directions
     forces = forces.reshape(-1, free, dimension)
     elastic = Elastic(
