@@ -7,11 +7,11 @@ import numpy as np
 
 from snl import budgets
 from snl.numerics.arrays import Bools, Floats, Ints, norms
-from snl.proof.polytopes import fan, normals_of
+from snl.proof.polytopes import fan, frames_along, normals_of
 from snl.proof.programs import Leaning, Questions, slabs_of
 from snl.proof.regions import Regions
 from snl.tighten.patches import Neighbourhood, chorded, curved_spans, patches, sides_across
-from snl.tighten.shaping import cut
+from snl.tighten.shaping import cut, cut_round, principal_axes
 from snl.tighten.splitting import NARROWEST, OPENING, WHOLE, Iterate, Splitting, groups_of
 from snl.tighten.steps import Context
 from snl.tighten.tangents import draw_chords, linearise, spans_along
@@ -22,7 +22,7 @@ GROUP = 192
 # Steps of splitting from a cold start, and at most in each later round at the chords.
 FIRST, STRIDE = 4, 10
 # Weights are renewed after so many steps at most.
-STAGE = 12
+STAGE = 16
 # The parts of the ranges that take turns in a round, and how often each turn's gains are fed back.
 TURNS, ECHOES = 3, 2
 # Chords deeper than their ranges are wide must flatten by these factors, in the first round and in each later
@@ -35,7 +35,8 @@ class LinearStep:
     """Improves the `core` nodes of patches of `size`, with so many `steps` of splitting for each cost.
 
     Chords are flattened for as long as that is `worth` its work, as in `budgets.WORTH`. Only those faces
-    are pressed that have a corner at the `outer` share of the radius.
+    are pressed that have a corner at the `outer` share of the radius. Where the regions' present shapes say
+    little of those to come, the faces are those of `rounded` polytopes, whose corners stand out least.
     """
 
     size: int
@@ -43,6 +44,7 @@ class LinearStep:
     steps: int
     worth: float = np.inf
     outer: float = 0.0
+    rounded: bool = False
 
     def __call__(self, context: Context, nodes: Ints, allowance: float) -> float:
         regions, work = context.regions, 1e-3
@@ -59,7 +61,7 @@ class LinearStep:
         for patch in patches(regions, np.flatnonzero(wanted), movable, self.core, self.size):
             if work > 1.5 * allowance or not context.pool.remaining:
                 break
-            work += _press(context, patch, self.steps, self.outer, each * len(patch.core))
+            work += _press(context, patch, self, each * len(patch.core))
         return work
 
 
@@ -110,23 +112,29 @@ def _flatten(
     return work, False
 
 
-def _press(context: Context, patch: Neighbourhood, steps: int, outer: float, allowance: float) -> float:
+def _press(context: Context, patch: Neighbourhood, step: LinearStep, allowance: float) -> float:
     """Push in the faces of the core's polytopes. Returns the work."""
     regions, core = context.regions, patch.core
     ranges, faces = linearise(regions, patch.free).ranges, regions.offsets.shape[1]
     none = spans_along(regions, ranges[:0])
     # Where each node is dear, some stand in for the rest, which then lean on them.
-    each = _work(len(ranges), len(patch.free) * regions.instance.dimension, faces, steps + 4)
+    each = _work(len(ranges), len(patch.free) * regions.instance.dimension, faces, step.steps + 4)
     count = allowance / each
     if count < len(core):
         groups = groups_of(regions.centers[core], int(len(core) / max(count, 1)) + 1)
         core = core[np.sort([group[0] for group in groups])]
-    asked = _outer_faces(regions, core, outer)
-    nodes, normals = core[np.nonzero(asked)[0]], normals_of(regions.frames[core])[asked]
+    asked, frames = _outer_faces(regions, core, step.outer), regions.frames[core]
+    if step.rounded:
+        axes, widths = principal_axes(regions.corners[core])
+        asked[:], frames = True, frames_along(axes, np.ones_like(widths))
+    nodes, normals = core[np.nonzero(asked)[0]], normals_of(frames)[asked]
     questions = Questions(regions, patch.free, nodes, normals[:, None], none, sides_across(none))
     solving = _Solving(context, patch.free, ranges, questions, regions.centers[nodes])
-    work = solving.finish(steps)
-    cut(regions, questions.answers()[0])
+    work = solving.finish(step.steps)
+    if step.rounded:
+        cut_round(regions, questions.answers()[0], axes)
+    else:
+        cut(regions, questions.answers()[0])
     return work + 4e-3 + 2e-4 * len(core) * (regions.instance.dimension - 1) ** 2
 
 

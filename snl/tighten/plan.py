@@ -96,7 +96,7 @@ def cheap_tactics(
         Tactic(near, scales.adrift if hasty else scales.sure, 0.02, work["near"], np.inf if few else 8),
     ]
     if not few:
-        wide = LinearStep(budgets.WIDE_PATCH, budgets.WIDE_PATCH * 2 // 5, steps, worth)
+        wide = LinearStep(budgets.WIDE_PATCH, budgets.WIDE_PATCH * 2 // 5, steps, worth, rounded=True)
         allowance, joint = budgets.WIDE_SHARE[effort] * work["wide"], hasty and count <= budgets.BENT_PATCH
         tactics.insert(1, Tactic(wide, scales.adrift, 0.1, allowance, joint=joint))
         if joint:

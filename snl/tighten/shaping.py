@@ -4,7 +4,7 @@ import numpy as np
 
 from snl import budgets
 from snl.model.instance import Instance
-from snl.numerics.arrays import Floats, norms
+from snl.numerics.arrays import Floats, blocks, norms
 from snl.numerics.geometry import middles
 from snl.proof.circles import Circles
 from snl.proof.cutting import Cuts, cut_polytopes, cuts_of
@@ -68,6 +68,18 @@ def cut(regions: Regions, spaces: HalfSpaces) -> None:
             )
             corners = corners_of(polytopes.frames, polytopes.offsets)
         regions.reshape(polytopes, middles(corners))
+
+
+def cut_round(regions: Regions, spaces: HalfSpaces, axes: Floats) -> None:
+    """As `cut`, for half-spaces that are, node by node, the faces of round polytopes along these axes."""
+    slots = np.arange(len(spaces.nodes)).reshape(len(axes), -1)
+    former = regions.faces(spaces.nodes[slots[:, 0]])
+    for chunk in blocks(np.arange(len(axes)), CHUNK):
+        polytopes = _solved(
+            cuts_of(regions, spaces, slots[chunk], (axes[chunk], np.ones_like(axes[chunk, 0])))
+        )
+        regions.reshape(polytopes, middles(corners_of(polytopes.frames, polytopes.offsets)))
+    cut(regions, former)
 
 
 def _solved(cuts: Cuts) -> Polytopes:

@@ -19,9 +19,9 @@ from snl.proof.programs import Slabs
 NARROWEST = 2e-3
 # Multipliers count for little at first, so that the layout moves freely, and for more at each step. Their
 # mean size at the first and last steps: of a stage that gives an answer, and of one that only finds weights.
-WHOLE, OPENING = (0.14, 2.2), (0.12, 0.15)
+WHOLE, OPENING = (0.12, 3.0), (0.09, 0.13)
 # A cold start leans on the slabs by so many times its multipliers.
-PUSH = 2
+PUSH = 3
 # The least weight, as a share of the mean; and the share that weights keep when they are renewed.
 LIGHTEST, KEPT = 0.04, 0.15
 
