@@ -19,8 +19,9 @@ from snl.tighten.threads import side_by_side
 
 # Costs that share a factor.
 GROUP = 192
-# Steps of splitting from a cold start, and at most in each later round at the chords.
-FIRST, STRIDE = 4, 10
+# Steps of splitting from a cold start, and at most in the next round at the chords. As those settle, exact
+# answers gain more than fresh chords, so each later round is longer by a factor, up to so many steps.
+FIRST, STRIDE, LONGER, LONGEST = 4, 10, 1.55, 25
 # Weights are renewed after so many steps at most.
 STAGE = 16
 # The parts of the ranges that take turns in a round, and how often each turn's gains are fed back.
@@ -95,7 +96,7 @@ def _flatten(
     while work < allowance and context.pool.remaining:
         before, spent = depths(), 0.0
         count = min(steps, int(min((allowance - work) / solving.step_work, 100)) - 4) if warm else FIRST
-        if warm and count < min(steps, FIRST):
+        if count < min(steps, FIRST):
             break
         for turn in range(turns):
             spent += solving.advance(count, slice(turn, None, turns))
@@ -106,7 +107,9 @@ def _flatten(
             return work, True
         # The next round may flatten by the same factor, but seldom by more than this.
         hoped = after * (np.clip(after / (before + 1e-30), 0.5, 1) if warm else 0.4)
-        gain, warm = np.log((1 + after) / (1 + hoped)).mean(), True
+        # The ranges that bind have used up about half of their widths.
+        gain = np.log((0.5 + after) / (0.5 + hoped)).mean()
+        steps, warm = min(int(LONGER * steps), LONGEST) if warm else steps, True
         if gain < 0.004 or gain * value < spent:
             break
     return work, False

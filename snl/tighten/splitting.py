@@ -19,7 +19,7 @@ from snl.proof.programs import Slabs
 NARROWEST = 2e-3
 # Multipliers count for little at first, so that the layout moves freely, and for more at each step. Their
 # mean size at the first and last steps: of a stage that gives an answer, and of one that only finds weights.
-WHOLE, OPENING = (0.12, 3.0), (0.09, 0.13)
+WHOLE, OPENING = (0.1, 2.5), (0.09, 0.13)
 # A cold start leans on the slabs by so many times its multipliers.
 PUSH = 3
 # The least weight, as a share of the mean; and the share that weights keep when they are renewed.
