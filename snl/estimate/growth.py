@@ -75,7 +75,8 @@ def grow(problem: FitProblem, positions: Floats, placed: Bools, *, anchored: boo
 
 def _spread(problem: FitProblem, positions: Floats, placed: Bools) -> Floats:
     """With no time left: each further node in the middle of its placed neighbours, wave after wave."""
-    graph, wave = problem.instance.graph, np.flatnonzero(placed)
+    graph = problem.instance.graph
+    wave: Ints = np.flatnonzero(placed)
     sums = np.column_stack([np.where(placed[:, None], positions, 0), placed])
     while len(wave := distinct((far := graph[wave].indices)[sums[far, -1] == 0], len(placed))):
         totals = graph[wave] @ sums

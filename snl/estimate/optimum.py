@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from snl.estimate.refine import descend
 from snl.estimate.repair import Judge, regrow, repair
 from snl.estimate.starts import aligned, is_sparse, roughly_fit, starts, unanchored
 from snl.estimate.twists import untwist
+from snl.estimate.unfolding import unfolded
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, lengths, norms
 from snl.numerics.graphs import widen
@@ -26,8 +27,10 @@ THOROUGH = 300
 # A bias is not looked for with fewer spare ranges than this.
 SPARE_FOR_BIAS = 4
 ROUNDS = 8
-# A sparse network gets this many more starts while some node has this strain.
-RETRIES, TORN = 3, 1.5
+# A sparse network gets this many more starts of each kind while it looks torn.
+RETRIES = 3
+# A range that misses by this many σ is broken. A seam has at most this share of the ranges.
+BROKEN, SEAM = 4.5, 0.01
 
 
 @dataclass(frozen=True)
@@ -125,17 +128,10 @@ def search(
     if too_late(instance.sensors):
         positions = in_frame(instance, best.positions)
         return Optimum(problem, problem.site.confine(positions) if problem.site else positions, best.noise)
-    for seed in range(1, 1 + RETRIES * (others and instance.sensors <= 2 * THOROUGH and is_sparse(loose))):
-        if not in_time() or best.judge.strains(best.positions).max() < TORN:
-            break
-        # The line of two anchors can hold a fold, which growth that is blind to them does not make.
-        for start in aligned(loose, unanchored(loose, seed)):
-            rough, scale = roughly_fit(
-                start, instance.pairs, instance.readings, loose.free, loose.site, loose.least_noise
-            )
-            best = _challenge(loose, best, rough, scale)
     if not instance.frame and (untwisted := untwist(best.judge, best.positions)) is not best.positions:
         best = calibrate(problem, untwisted, best.noise)
+    if others and instance.sensors <= 2 * THOROUGH and is_sparse(loose):
+        best = _retried(best)
     tolerance = 1e-10 if instance.sensors <= THOROUGH else 1e-5 * instance.sensors
     positions = in_frame(instance, best.positions)
     if loose is not problem and problem.site:
@@ -145,6 +141,27 @@ def search(
             positions = regrow(Judge(problem, best.loss), problem.site.confine(positions), astray)[0]
     positions = descend(positions, instance.pairs, best.loss, problem.free, problem.site, tolerance=tolerance)
     return Optimum(problem, positions, best.noise)
+
+
+def _retried(best: Optimum) -> Optimum:
+    """Further starts for a sparse network that looks torn. Each is finished by itself before it is judged."""
+    problem = best.problem
+    for seed, blind in product(range(1, 1 + RETRIES), (False, True)):
+        if not (in_time() and _torn(best)):
+            break
+        # The line of two anchors can hold a fold, which growth that is blind to them does not make.
+        for start in aligned(problem, unanchored(problem, seed)) if blind else [unfolded(problem, seed)]:
+            both = best, search(problem, [start], others=False)
+            first, second = sorted(both, key=lambda each: _misfit(problem.instance, each.positions))
+            best = _challenge(problem, first, second.positions, second.noise.scale)
+    return best
+
+
+def _torn(optimum: Optimum) -> bool:
+    """A fold breaks a few ranges along its seam. Blocked paths break more, or only by being long."""
+    distances = lengths(optimum.positions, optimum.problem.instance.pairs)
+    misses = (optimum.loss.targets - distances) / optimum.loss.deviations
+    return bool(misses.min() < -BROKEN or 0 < np.mean(misses > BROKEN) <= SEAM)
 
 
 def _challenge(problem: FitProblem, best: Optimum | None, rough: Floats, scale: float) -> Optimum:

@@ -122,6 +122,8 @@ def test_a_true_region_leaves_an_exact_fit_where_it_is(seed):
     [
         {"scenario": "figure2", "noise": 0.005},
         {"sensors": 120, "anchors": "corners", "radio_range": 0.18, "noise": 0.01},
+        # A third of this one hangs on a neck, and the first starts all mirror it.
+        {"sensors": 100, "anchors": "corners", "radio_range": 0.2, "noise": 0.01, "seed": 44},
     ],
 )
 def test_a_sparse_fit_neither_collapses_nor_accuses(keys):
