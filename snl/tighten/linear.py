@@ -55,7 +55,7 @@ class LinearStep:
         for patch in patches(regions, nodes, movable, self.core * size // self.size, size):
             if work > allowance or not context.pool.remaining:
                 break
-            share = 0.7 * allowance * len(patch.core) / len(nodes)
+            share = 0.6 * allowance * len(patch.core) / len(nodes)
             spent, hopeless = _flatten(context, patch, min(self.steps, STRIDE), self.worth, share)
             work, wanted[patch.core] = work + spent, not hopeless
         each = max(allowance - work, 0.3 * allowance) / max(wanted.sum(), 1)
