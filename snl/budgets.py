@@ -65,8 +65,8 @@ FREE = {"normal": 0.5, "full": float("inf")}
 WORTH = {"normal": 0.05, "full": 2.0}
 # and a step that does not repay its work waits for so many times more news.
 DISCOURAGED = 4
-# Until the wide programs have run once, steps wait for so many times more news.
-PATIENCE = 9
+# Until the wide programs have run once, a step waits until regions have shrunk by this share.
+PATIENCE = 0.25
 # A circle is small enough at this radius, at this share of its narrowest range, or this close to its floor.
 SETTLED, NEGLIGIBLE, NEAR_FLOOR = 1e-9, 0.02, 1.01
 # The floors of exact ranges come from a few sampled layouts, and fall shorter on a hinge.
@@ -109,7 +109,7 @@ def allowances(count: int) -> dict[str, float]:
     return {
         "sweep": 2 + 0.012 * count,
         "rings": min(12 + 0.025 * count, 600),
-        "wide": min(6 + 0.002 * count, 400),
+        "wide": min(5 + 0.0027 * count, 400),
         "near": min(8 + 0.004 * count, 100),
         "simplex": 8,
         # These grow with the pairs of nodes that may hold each other, and stay small as they seldom pay.

@@ -22,6 +22,8 @@ GROUP = 192
 # Steps of splitting from a cold start, and at most in the next round at the chords. As those settle, exact
 # answers gain more than fresh chords, so each later round is longer by a factor, up to so many steps.
 FIRST, STRIDE, LONGER, LONGEST = 4, 10, 1.55, 25
+# Nodes that stand in for others are asked about one face in so many at least.
+SPARSE = 3
 # Weights are renewed after so many steps at most.
 STAGE = 16
 # The parts of the ranges that take turns in a round, and how often each turn's gains are fed back.
@@ -55,7 +57,7 @@ class LinearStep:
         for patch in patches(regions, nodes, movable, self.core * size // self.size, size):
             if work > allowance or not context.pool.remaining:
                 break
-            share = 0.6 * allowance * len(patch.core) / len(nodes)
+            share = 0.7 * allowance * len(patch.core) / len(nodes)
             spent, hopeless = _flatten(context, patch, min(self.steps, STRIDE), self.worth, share)
             work, wanted[patch.core] = work + spent, not hopeless
         each = max(allowance - work, 0.3 * allowance) / max(wanted.sum(), 1)
@@ -117,19 +119,21 @@ def _flatten(
 
 def _press(context: Context, patch: Neighbourhood, step: LinearStep, allowance: float) -> float:
     """Push in the faces of the core's polytopes. Returns the work."""
-    regions, core = context.regions, patch.core
+    regions, core, dimension = context.regions, patch.core, context.regions.instance.dimension
     ranges, faces = linearise(regions, patch.free).ranges, regions.offsets.shape[1]
     none = spans_along(regions, ranges[:0])
     # Where each node is dear, some stand in for the rest, which then lean on them.
-    each = _work(len(ranges), len(patch.free) * regions.instance.dimension, faces, step.steps + 4)
+    each = _work(len(ranges), len(patch.free) * dimension, faces, step.steps + 4)
     count = allowance / each
-    if count < len(core):
-        groups = groups_of(regions.centers[core], int(len(core) / max(count, 1)) + 1)
+    # In the plane, more nodes with fewer faces each do better.
+    stride = int(min(len(core) / count + 1, SPARSE)) if dimension == 2 and step.rounded else 1
+    if stride * count < len(core):
+        groups = groups_of(regions.centers[core], int(len(core) / max(stride * count, 1)) + 1)
         core = core[np.sort([group[0] for group in groups])]
     asked, frames = _outer_faces(regions, core, step.outer), regions.frames[core]
     if step.rounded:
         axes, widths = principal_axes(regions.corners[core])
-        asked[:], frames = True, frames_along(axes, np.ones_like(widths))
+        asked[:], frames = np.arange(faces) % stride == 0, frames_along(axes, np.ones_like(widths))
     nodes, normals = core[np.nonzero(asked)[0]], normals_of(frames)[asked]
     questions = Questions(regions, patch.free, nodes, normals[:, None], none, sides_across(none))
     solving = _Solving(context, patch.free, ranges, questions, regions.centers[nodes])
@@ -138,7 +142,7 @@ def _press(context: Context, patch: Neighbourhood, step: LinearStep, allowance: 
         cut_round(regions, questions.answers()[0], axes)
     else:
         cut(regions, questions.answers()[0])
-    return work + 4e-3 + 2e-4 * len(core) * (regions.instance.dimension - 1) ** 2
+    return work + 4e-3 + 2e-4 * len(core) * (dimension - 1) ** 2
 
 
 def _outer_faces(regions: Regions, nodes: Ints, outer: float) -> Bools:

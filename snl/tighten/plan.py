@@ -98,7 +98,7 @@ def cheap_tactics(
     if not few:
         wide = LinearStep(budgets.WIDE_PATCH, budgets.WIDE_PATCH * 2 // 5, steps, worth, rounded=True)
         allowance, joint = budgets.WIDE_SHARE[effort] * work["wide"], hasty and count <= budgets.BENT_PATCH
-        tactics.insert(1, Tactic(wide, scales.adrift, 0.1, allowance, joint=joint))
+        tactics.insert(1, Tactic(wide, scales.adrift, 0.2 if joint else 0.1, allowance, joint=joint))
         if joint:
             tactics.pop()  # Small patches add nothing to one of the whole.
     return tactics

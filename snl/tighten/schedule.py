@@ -51,10 +51,10 @@ class Schedule:
     def wanted(self) -> Bools:
         return self.context.movable & (self.context.regions.radii > self.goals)
 
-    def run(self, first: int | None = None, patience: float = 1.0) -> None:
-        """Run all the tactics, or only the first few. Each waits for `patience` times its usual news."""
+    def run(self, first: int | None = None, least: float = 0.0) -> None:
+        """Run all the tactics, or only the first few. Each waits for at `least` so much news."""
         regions = self.context.regions
-        while self.context.pool.remaining and (due := self._next(first, patience)):
+        while self.context.pool.remaining and (due := self._next(first, least)):
             index, nodes = due
             tactic, sizes = self.tactics[index], regions.sizes.copy()
             holds, covered = regions.holds.copy(), set(regions.covers)
@@ -103,14 +103,14 @@ class Schedule:
         if len(changed):
             self.shrunk()
 
-    def _next(self, first: int | None, patience: float) -> tuple[int, Ints] | None:
+    def _next(self, first: int | None, least: float) -> tuple[int, Ints] | None:
         context = self.context
         # A circle at its goal may still hide a shape that helps the nodes around it.
         active = self.wanted()
         for _ in range(2):
             active |= (context.regions.instance.graph @ active > 0) & context.movable
         for index, tactic in enumerate(self.tactics[:first]):
-            due = active & (self.news[index] > patience * self.thresholds[index])
+            due = active & (self.news[index] > max(self.thresholds[index], least))
             if (
                 tactic.allowance > 0
                 and due.any()
