@@ -28,7 +28,11 @@ class Elastic:
     ) -> None:
         """Only the first rows have `ends`. Each cost may have a row whose limits are `ignored`."""
         self._ignored = (ends[:0, 0],) * 2 if ignored is None else (ignored, np.arange(len(ignored)))
-        self.rows, self.spare, self.costs = rows.astype(SINGLE), spare.astype(SINGLE), costs.astype(SINGLE)
+        self.rows, self.spare, self.costs = (
+            rows.tocsr().astype(SINGLE),
+            spare.astype(SINGLE),
+            costs.astype(SINGLE),
+        )
         starts = np.minimum(2 * np.arange(rows.shape[0] + 1), ends.size)
         shape = rows.shape[0], len(spare)
         self._ends = sparse.csr_array((np.ones(ends.size, SINGLE), ends.ravel(), starts), shape=shape)
@@ -41,9 +45,10 @@ class Elastic:
         self._values, self.passed = np.zeros_like(self._point), np.zeros_like(self._point)
         self._prices, self._fresh = np.zeros_like(self.spare), True
 
-    def keep(self, columns: Ints) -> None:
-        """Go on with these costs alone, which ignore no rows."""
-        for name in ("spare", "costs", "places", "passed", "_scales", "_point", "_values", "_prices"):
+    def keep(self, columns: Ints, costs: Floats) -> None:
+        """Go on with these columns alone, which ignore no rows, and with new costs for them."""
+        self.costs = costs.astype(SINGLE)
+        for name in ("spare", "places", "passed", "_scales", "_point", "_values", "_prices"):
             setattr(self, name, getattr(self, name).take(columns, axis=-1))
 
     def reweigh(self, stride: float) -> None:
@@ -69,28 +74,32 @@ class Elastic:
         half = lapack.strtri(lapack.spotrf(normal, lower=1)[0], lower=1)[0]
         self._inverse = half.T @ half
         degrees = np.diff(self._around.indptr).astype(SINGLE)[:, None]
-        self._softness = 2 * (degrees + 1) / (self._around @ self._weights + 1)
+        self._softness = 1 / self._weights
+        self._damping = 2 * (degrees + 1) / (self._around @ self._weights + 1)
 
     def step(self, low: Floats, high: Floats, below: Floats, above: Floats, least: float = 0.0) -> None:
         """One step, with these limits and their gives. No give is priced as shorter than `least`."""
-        point = self._point
-        values = np.minimum(np.maximum(point, low), high)
+        point, values, passed = self._point, self._values, self.passed
+        np.minimum(np.maximum(point, low, out=values), high, out=values)
         values[self._ignored] = point[self._ignored]
-        passed = point - values
-        sides = np.copysign(SINGLE(1), passed)
-        gives = above if above is below else sides * ((above - below) / 2) + (above + below) / 2
-        shares = 1 / (np.maximum(gives, SINGLE(least)) if least else gives)
-        yields = shares / self._weights
-        tolls = self._ends @ self._prices
+        sides = np.copysign(SINGLE(1), np.subtract(point, values, out=passed))
+        if above is below:
+            gives, shares = above, 1 / above
+        else:
+            gives = sides * ((above - below) / 2)
+            gives += (above + below) / 2
+            shares = gives.clip(least, np.inf)
+            np.reciprocal(shares, out=shares)
+        yields, tolls = shares * self._softness, self._ends @ self._prices
         tolls *= yields
-        passed *= sides
+        np.abs(passed, out=passed)
         passed -= tolls
-        np.minimum(np.maximum(passed, SINGLE(0), out=passed), gives, out=passed)
+        np.minimum(passed.clip(0, np.inf, out=passed), gives, out=passed)
         # Newton's step on each price, as if the others stood still.
         yields *= shares
         yields *= passed > 0
         shares *= passed
-        self._prices += (self._around @ shares - self.spare) / (self._around @ yields + self._softness)
+        self._prices += (self._around @ shares - self.spare) / (self._around @ yields + self._damping)
         np.maximum(self._prices, 0, out=self._prices)
         sides *= passed
         values += sides
@@ -99,7 +108,6 @@ class Elastic:
         self.places = self._inverse @ (self._back @ self._reflected + self.costs * self._scales)
         point += self.rows @ (RELAXATION * self.places)
         point += np.multiply(values, 1 - RELAXATION, out=sides)
-        self._values, self.passed = values, passed
 
     def multipliers(self, steps: int, limits: Floats, least: float) -> tuple[Floats, Floats]:
         """The mean multipliers of the rows, and prices of the nodes, over the later of so many steps."""

@@ -20,9 +20,11 @@ from snl.tighten.splitting import groups_of
 from snl.tighten.steps import Context
 
 # Costs that share an inverse; and the nodes that are free for a group of lengthwise questions.
-GROUP, NEAR = 96, 20
-# Steps of splitting between two sets of weights, their stride, and the least give that is charged for.
-STEPS, STRIDE, LEAST = 10, 0.6, 0.3
+GROUP, NEAR = 128, 20
+# Steps of splitting between two sets of weights, and the least give that is priced.
+STEPS, LEAST = 8, 0.3
+# Their stride, and that for questions across ranges, whose answers move farther from round to round.
+STRIDE, ACROSS = 0.2, 0.6
 # A side is asked for if its chord is this deep, or its give this long, as a share of the range's width.
 DEEP, LONG = 0.3, 0.15
 # A group waits while its gives are shorter than this share of its rows' widths.
@@ -93,7 +95,7 @@ def _press(context: Context, leeway: Leeway, core: Ints, free: Ints, effort: str
     for rows in groups_of(regions.centers[nodes], GROUP):
         if context.pool.remaining:
             group, faces = _Group(free, ranges), (nodes[rows], normals[rows])
-            hints = group.solve(program, program.faces(*faces), budgets.SPLITTING_STEPS[effort] // 5)
+            hints = group.solve(program, program.faces(*faces), budgets.SPLITTING_STEPS[effort] // 3)
             found.append(program.spaces(*faces, *hints))
             work += group.work
     if found:
@@ -131,7 +133,9 @@ def _questions(context: Context, program: Budgeted) -> list[tuple[Ints, "_Group"
     side, row, axis = np.nonzero(asked)
     table, middles = np.column_stack([side, ranges[row], axis]), regions.centers[pairs[row]].mean(axis=1)
     across, along = np.flatnonzero(axis), np.flatnonzero(axis == 0)
-    groups = [(table[across[rows]], _Group(free, ranges)) for rows in groups_of(middles[across], GROUP)]
+    groups = [
+        (table[across[rows]], _Group(free, ranges, ACROSS)) for rows in groups_of(middles[across], GROUP)
+    ]
     for rows in groups_of(middles[along], GROUP):
         ends = np.intersect1d(instance.pairs[table[along[rows], 1]], free)
         distances = norms(regions.centers[free] - middles[along[rows]].mean(axis=0))
@@ -150,6 +154,7 @@ class _Group:
 
     free: Ints
     ranges: Ints
+    stride: float = STRIDE
     state: tuple[Elastic, float, Floats] | None = None
     work: float = 0.0
 
@@ -168,7 +173,7 @@ class _Group:
             gives = program.wide - program.narrow
             limits = np.array([-program.narrow[1], program.narrow[0], gives[1], gives[0]]) * scales / unit
             for _ in range(stages):
-                elastic.reweigh(STRIDE)
+                elastic.reweigh(self.stride)
                 duals, prices = elastic.multipliers(STEPS, limits.astype(SINGLE)[:, :, None], LEAST)
             return duals * scales[:, None], prices.astype(float) * unit
 

@@ -7,17 +7,17 @@ give is drawn towards what it uses, as in reweighted ℓ₁ minimisation, until 
 import numpy as np
 from scipy import sparse
 
-from snl.numerics.arrays import Floats, Ints
+from snl.numerics.arrays import Floats, Ints, norms
 from snl.numerics.elastic import SINGLE, Elastic
 from snl.numerics.geometry import compass, enclosing_weights
 from snl.parallel.deadline import in_time
 from snl.witness.descent import interior, settle
 from snl.witness.patch import Patch
 
-# Stages of so many steps, with this stride. After the first few, only the outermost pushes go on.
+# Stages of so many steps, with this stride. After the first few, only the outermost pushes go on, outwards.
 STAGES, STEPS, STRIDE, SCOUTING = 5, 20, 0.12, 2
 # In units of a range's error: its first give, and what a give keeps when unused, at first and at last.
-GIVE, UNUSED = 0.5, (0.3, 0.03)
+GIVE, UNUSED = 0.8, (0.3, 0.03)
 # A give moves this share of the way at each step, towards this many times what it uses.
 RATE, GROWTH = 0.1, 1.1
 # A range that misses by more than this many errors stays an outlier.
@@ -62,9 +62,12 @@ def _plans(patch: Patch, rows: Ints) -> tuple[Floats, Floats]:
         if stage == SCOUTING:
             moves = np.nan_to_num(elastic.places).reshape(dimension, free, len(rows), -1)
             moves = moves[:, rows, np.arange(len(rows))].transpose(1, 2, 0).astype(float)
-            kept = np.flatnonzero(enclosing_weights(moves) > 0.1)
-            elastic.keep(kept)
+            weights = enclosing_weights(moves)
+            kept, away = np.flatnonzero(weights > 0.05), moves - weights[:, None] @ moves
+            away = (away / (norms(away)[:, :, None] + 1e-30)).reshape(-1, dimension)[kept]
             forces, gives = forces[kept], gives.take(kept, axis=1)
+            forces[np.arange(len(kept)), rows[kept // len(directions)]] = away
+            elastic.keep(kept, (forces * patch.movable).T.reshape(-1, len(kept)))
         elastic.reweigh(STRIDE)
         for rest in unused if in_time() else ():
             gives[count:] = 1e-6
