@@ -26,9 +26,9 @@ STEPS, LEAST = 8, 0.3
 # Their stride, and that for questions across ranges, whose answers move farther from round to round.
 STRIDE, ACROSS = 0.2, 0.6
 # A side is asked for if its chord is this deep, or its give this long, as a share of the range's width.
-DEEP, LONG = 0.3, 0.15
+DEEP, LONG = 0.5, 0.15
 # A group waits while its gives are shorter than this share of its rows' widths.
-SHORT = 0.6
+SHORT = 0.45
 
 
 def press_leniently(

@@ -75,6 +75,23 @@ def _binding_ranges(instance: Instance) -> Ints:
     return np.union1d(*(order[np.diff(keys[order], prepend=-1) > 0] for order in orders))
 
 
+def _with_failures(
+    schedule: Schedule, first: int, scales: Scales, sure: Regions | None, layout: Floats | None, effort: str
+) -> None:
+    """Programs in which ranges may fail, once the first tactics slow down; and again if those pick up."""
+    context, radii = schedule.context, schedule.context.regions.radii
+    pressed = np.full(len(radii), np.inf)
+    if sure is None:
+        schedule.run(first, budgets.LENIENT_PATIENCE)
+    for share in (0, 0.25):
+        wanted = schedule.wanted() & ~scales.loose(context)
+        if np.count_nonzero(wanted & (radii < 0.7 * pressed)) > share * wanted.sum():
+            press_leniently(context, wanted, sure, layout, effort)
+            pressed = radii.copy()
+            schedule.news += 1
+        schedule.run(first)
+
+
 def shrink_regions(
     regions: Regions,
     floors: Floats,
@@ -111,11 +128,10 @@ def shrink_regions(
             # The wide programs will overtake whatever the last sweeps would gain.
             schedule.run(2, budgets.PATIENCE)
     # Sweeps and rings, and the wide programs between them if there are any.
-    if sure is None:
-        schedule.run(2 + (count > budgets.NEAR_PATCH))
-    if instance.outliers and (wanted := schedule.wanted() & ~scales.loose(context)).any():
-        press_leniently(context, wanted, sure, layout, effort)
-        schedule.news += 1
+    first = 2 + (count > budgets.NEAR_PATCH)
+    if instance.outliers:
+        _with_failures(schedule, first, scales, sure, layout, effort)
+    schedule.run(first)
 
     stalled = doubtful() & scales.stalled(context)
     if effort == "normal":
