@@ -22,7 +22,7 @@ GROUP = 192
 # Steps of splitting from a cold start, and at most in the next round at the chords. As those settle, exact
 # answers gain more than fresh chords, so each later round is longer by a factor, up to so many steps.
 FIRST, STRIDE, LONGER, LONGEST = 4, 10, 1.55, 25
-# Nodes that stand in for others are asked about one face in so many at least.
+# Where work is short, as few as one face in so many is pressed.
 SPARSE = 3
 # Weights are renewed after so many steps at most.
 STAGE = 16

@@ -96,6 +96,7 @@ def test_every_step_keeps_the_true_layout(seed):
         LinearStep(4, core=2, steps=10),
         JointStep("simplex", 4, core=3, share=3),
         sweep_step,
+        LinearStep(20, core=20, steps=10, rounded=True),
         LinearStep(20, core=20, steps=10),
         JointStep("simplex", 20, core=20, share=20),
     ]

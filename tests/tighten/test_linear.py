@@ -85,3 +85,11 @@ def test_interim_circles_are_valid_and_shrink(monkeypatch):
     totals = [result.radii.sum() for result in seen if np.isfinite(result.radii).all()]
     assert len(set(totals)) > 3 and totals == sorted(totals, reverse=True)
     assert not any(result.outside for result in seen)
+
+
+@pytest.mark.parametrize("allowance", [0.06, 9])
+def test_round_polytopes_hold_with_all_their_faces_or_a_few(allowance):
+    context, truth = roughly_placed(scattered(1, 60, "corners", 0.3, error=ERROR, at_limits=True))
+    regions, start = context.regions, context.regions.radii[0]
+    LinearStep(60, 60, 10, rounded=True)(context, np.arange(60), allowance)
+    assert holds(regions, truth) and np.count_nonzero(regions.radii[:60] < start / 3) > 20
