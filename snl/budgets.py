@@ -99,9 +99,9 @@ GROUPS, STEPS_PER_GROUP, SEARCH_STEPS = (8, 16, 32, 64), 1500, 30_000
 # Programs in which ranges may fail have up to so many nodes, and about so many ranges.
 LENIENT_PATCH, LENIENT_RANGES = 160, 2400
 # By effort, their rounds go on up to this work for each node, and while they narrow the ranges by this share.
-LENIENT_WORK, LENIENT_GAIN = {"normal": 0.02, "full": 0.2}, {"normal": 0.015, "full": 0.005}
-# Before those programs, rings wait for so many times their usual news.
-LENIENT_PATIENCE = 2.5
+LENIENT_WORK, LENIENT_GAIN = {"normal": 0.016, "full": 0.2}, {"normal": 0.015, "full": 0.005}
+# Before those programs, rings go on only where the regions around have shrunk by this share.
+LENIENT_PATIENCE = 0.375
 # Paths of two ranges are counted one sensor at a time: for this many, this often.
 MOST_TRIED, MOST_STALLS = 200, 100
 
