@@ -99,8 +99,8 @@ def search(
     found, pushes = list[tuple[Finds, Ints]](), pushes[:most]
     if small or effort == "full":
         targets = [subject for subject, _ in jumps + pushes if not isinstance(subject, Group)]
-        leant += (prised := _pried(scene, mobile, np.array(targets, dtype=np.intp), pool))
-        pushes = [] if prised and small and effort == "normal" else pushes
+        found = _pried(scene, mobile, np.array(targets, dtype=np.intp), pool)
+        pushes = [] if found and small and effort == "normal" else pushes
     while jumps or pushes:
         count = len(pushes) if effort == "full" else budgets.PROBES
         sites = [_site(scene, mobile, *site) for site in jumps + pushes[:count]]

@@ -140,7 +140,7 @@ def test_every_layout_behind_a_floor_fits(sensors, dimension, reach, options, mo
     circles = path_circles(instance, anchor_circles(instance))
     found = searching.search(instance, layout, circles, np.full(instance.nodes, 0.01), Pool(1))
     grounds = np.repeat(layout[None], 2 * dimension + 1, axis=0)
-    if len(found) > 1:
+    if sensors > budgets.WHOLE:
         grounds[:-1, found[-1][0].nodes] = found[-1][0].places
     for finds, _ in found:
         for places, ground in zip(finds.places, finds.grounds, strict=True):
