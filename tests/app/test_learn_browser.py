@@ -19,8 +19,9 @@ WATCH = """async (frames) => {
     }
     return seen;
 }"""
-BOX = """(selector) => {
+BOX = """async (selector) => {
     document.querySelector('.canvas').scrollIntoView({block: 'nearest'});
+    for (const frame of [1, 2]) await new Promise(requestAnimationFrame);
     return document.querySelector(selector).getBoundingClientRect().toJSON();
 }"""
 
@@ -34,7 +35,8 @@ class Student:
         expect(self.page.locator("#board")).to_have_attribute("aria-busy", "false")
 
     def at(self, selector):
-        # In one call, as an answer that arrives replaces the shapes.
+        # An answer may resize the board, which is then drawn again in the next frame.
+        self.settle()
         box = self.page.evaluate(BOX, selector)
         return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
