@@ -35,7 +35,9 @@ def returned_classes():
     advice = snl.advise(result)
     conflict = snl.locate(snl.Network([[0, 0], [9, 0]], [[0, 1], [0, 2]], [1, 1]), error=0.1).conflict
     sweep = snl.sweep({"sweep": {"seed": [0]}}, dry_run=True)
-    values = [network.geo, result.joint, conflict, conflict.ranges[0], snl.load_scenario(), sweep]
+    surveyed = snl.Network([[0, 0], [4, 0], [0, 3]], [[0, 1], [0, 2], [1, 2]], [4, 3, 5], sensor_ids=[])
+    made = [snl.calibrate(surveyed), snl.coverage(surveyed.anchors, error=0.1, step=2)]
+    values = [*made, network.geo, result.joint, conflict, conflict.ranges[0], snl.load_scenario(), sweep]
     return [type(value) for value in (*values, advice, advice.loose[0], advice.suggestions[0])]
 
 

@@ -18,6 +18,12 @@ each_release = pytest.mark.parametrize(
 )
 
 
+def each_file(pattern):
+    """For what not every release could write."""
+    paths = sorted(HERE.glob(f"*/{pattern}"))
+    return pytest.mark.parametrize("path", paths, ids=lambda path: f"{path.parent.name}-{path.name}")
+
+
 def read(path):
     return json.loads(path.read_text(encoding="utf-8"))
 
@@ -84,6 +90,59 @@ def test_a_result_opens_whole_and_can_be_used(release, name):
     assert_within(read(release / name) | {"format": result.to_dict()["format"]}, result.to_dict())
     assert {sensor.id for sensor in snl.advise(result).loose} <= set(result.ids)
     assert snl.map_figure(result).data
+
+
+@each_file("rich-network*")
+def test_a_network_keeps_its_heights_offsets_and_limits(path):
+    network, stored = snl.load(path), snl.load_result(path.with_name("rich-result.json")).network
+    np.testing.assert_array_equal(network.heights, [1, np.nan])
+    assert network.offsets.tolist() == [0, 0, 0.1, 0, 0.2, 0, 0] and network.unit == "m"
+    for part in ("anchors", "anchor_errors", "distances", "range_limits", "sigmas", "truth"):
+        np.testing.assert_array_equal(getattr(network, part), getattr(stored, part))
+
+
+@each_file("rich-result.json")
+def test_a_result_keeps_its_limits_and_noise(path):
+    assert_within(read(path), snl.load_result(path).to_dict())
+
+
+def assert_same_keys(old, new, where=""):
+    """A program that reads the old document finds the same keys and kinds of value in the new one."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert_same_keys(value, new[key], f"{where}.{key}")
+    elif isinstance(old, list) and old:
+        assert_same_keys(old[0], new[0], f"{where}[0]")
+    else:
+        assert type(old) is type(new), where
+
+
+@each_file("track.json")
+def test_a_log_opens_and_its_track_keeps_its_keys_and_columns(path, tmp_path):
+    log, made = snl.load_log(path.with_name("log")), snl.generate_log(path.with_name("motion.toml"))
+    np.testing.assert_allclose(log.network.distances, made.network.distances, rtol=1e-14)
+    np.testing.assert_array_equal(log.times, made.times)
+    track = snl.track(log, error=0.1, speed=1.3, workers=1)
+    assert_same_keys(read(path), track.to_dict())
+    assert not track.outside
+    track.save(tmp_path / "track.csv")
+    before, now = (each.read_text().split()[0] for each in (path.with_suffix(".csv"), tmp_path / "track.csv"))
+    assert now.startswith(before)
+
+
+@each_file("calibration.json")
+def test_a_calibration_opens_and_keeps_its_keys(path):
+    network = snl.load(path.with_suffix(".csv"), path.with_name("rich-network") / "ranges.csv")
+    assert dict(zip(network.ids, network.offsets, strict=True)) == read(path)["offsets"]
+    assert_same_keys(read(path), snl.calibrate(network).to_dict())
+
+
+@each_file("coverage.json")
+def test_a_coverage_map_keeps_its_keys_and_spots(path):
+    before, now = read(path), snl.coverage([[0, 0], [8, 0], [0, 6]], error=0.1, step=4).to_dict()
+    assert_same_keys(before, now)
+    for key in ("x", "y", "radii", "heard"):
+        np.testing.assert_allclose(now[key], before[key], rtol=1e-2)
 
 
 @each_release
