@@ -104,6 +104,10 @@ def _fitted(start: Optimum, positions: Floats, loss: Huber | Likelihood, devices
         spare = float(posterior.predictions(loss.targets, 0, biased).freedom.sum())
         size = typical * SIZES[effects.evidence(SIZES * typical, spare).argmax()]
         precision = effects.stiffness + np.eye(len(devices)) / size**2
+        # Where the ranges hardly fix the layout, rounding swamps the stiffness and can make it indefinite.
+        least, most = np.linalg.eigvalsh(np.nan_to_num(precision))[[0, -1]]
+        if not least > 1e-12 * most:
+            return None
         told = np.linalg.inv(precision).diagonal() <= TOLD * size**2
         if not told.any() or not 100 * problem.least_noise < size < problem.unit / 2 or not in_time():
             return None
