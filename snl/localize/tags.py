@@ -16,7 +16,7 @@ from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.circles import anchor_circles
 from snl.proof.corners import Shells, anchor_shells, renumbered
 from snl.tighten.centering import Survey, survey
-from snl.witness.check import excess, fits, node_errors
+from snl.witness.check import failed, fits, node_errors
 from snl.witness.inside import Rooms, moved_inside, nearest_places, other_places
 from snl.witness.places import APART, LEAST_APART, enclosing_radii
 from snl.witness.search import MOST_LAYOUTS
@@ -171,7 +171,7 @@ def _witnesses(run: Run, batch: Batch, found: Survey) -> None:
 
 def _unspared(instance: Instance, layout: Floats, shells: Shells) -> Bools:
     """The rings that must hold, as other nodes have spent too much of their anchors' allowances."""
-    broken, real = excess(instance, layout) > 0, shells.ranges >= 0
+    broken, real = failed(instance, layout), shells.ranges >= 0
     left = instance.allowances - np.bincount(instance.pairs[broken].ravel(), minlength=instance.nodes)
     anchors = instance.pairs.max(axis=1)[shells.ranges]
     same = (anchors[:, :, None] == anchors[:, None]) & real[:, None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snl.model.geo import MEAN_RADIUS, LocalFrame
-from snl.numerics.arrays import Floats, Ints
+from snl.numerics.arrays import Floats, Ints, norms
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,12 @@ class Ground:
         metres = np.asarray(Geod(ellps="WGS84").inv(near[:, 1], near[:, 0], far[:, 1], far[:, 0])[2])
         lift = 1 + self.frame.height / MEAN_RADIUS
         return (lift * metres / self.scale).reshape(*layouts.shape[:-2], len(pairs))
+
+    def stretch(self, centers: Floats, radii: Floats) -> Floats:
+        """The most that the map's lengths exceed the ground's by, as a factor, within these discs."""
+        angles = (norms(self.origin + self.scale * centers) + self.scale * radii) / MEAN_RADIUS
+        # The scale is at most θ / sin θ, about 1 + θ² / 6. Half of θ² covers any radius of curvature.
+        return 1 + np.minimum(angles**2 / 2, 2 * self.frame.distortion)
 
     def limits(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The stated limits, from those that were widened for the map."""

@@ -12,22 +12,23 @@ def fits(instance: Instance, layout: Floats) -> bool:
     ends = placed[instance.pairs]
     if not placed[instance.sensors :].all() or (ends[:, 0] != ends[:, 1]).any():
         return False
-    failed, stray = excess(instance, layout) > 0, instance.anchor_errors
-    if ground := instance.ground:
-        (lower, upper), geodesics = (
-            ground.limits(instance.lower, instance.upper),
-            ground.lengths(layout, instance.pairs),
-        )
-        failed, stray = (
-            failed | (geodesics < lower) | (geodesics > upper),
-            stray / (1 + ground.frame.distortion) ** 2,
-        )
-    broken = np.bincount(instance.pairs[failed].ravel(), minlength=instance.nodes)
+    stray = instance.anchor_errors / (1 + (instance.ground.frame.distortion if instance.ground else 0)) ** 2
+    broken = np.bincount(instance.pairs[failed(instance, layout)].ravel(), minlength=instance.nodes)
     return bool(
         (broken <= instance.allowances).all()
         and ((instance.box_lower <= layout) & (layout <= instance.box_upper))[placed].all()
         and (norms(layout[instance.sensors :] - instance.anchors) <= stray).all()
     )
+
+
+def failed(instance: Instance, layout: Floats) -> Bools:
+    """The ranges that a layout breaks, on the ground too where the instance is a map."""
+    broken = excess(instance, layout) > 0
+    if ground := instance.ground:
+        lower, upper = ground.limits(instance.lower, instance.upper)
+        geodesics = ground.lengths(layout, instance.pairs)
+        broken |= (geodesics < lower) | (geodesics > upper)
+    return broken
 
 
 def has_place(layout: Floats) -> Bools:

@@ -33,7 +33,8 @@ class Rooms:
             upper = np.where(shells.ranges < 0, upper, instance.upper[shells.ranges])
             if ground := instance.ground:
                 # Within these on the map, a geodesic is within its limits, whatever the scale there.
-                (least, most), stretch = ground.limits(lower, upper), 1 + 2 * ground.frame.distortion
+                least, most = ground.limits(lower, upper)
+                stretch = ground.stretch(shells.centers, np.where(np.isfinite(most), most, least))
                 lower = np.maximum(lower, (least + 4 * ground.rounding) * stretch * (least > 0))
                 upper = np.minimum(upper, (most - 4 * ground.rounding) / stretch)
         return Rooms(

@@ -11,7 +11,7 @@ from snl.numerics.geometry import flat_through
 from snl.parallel import Pool
 from snl.proof.circles import Circles
 from snl.tighten.splitting import groups_of
-from snl.witness.check import node_errors, outliers_of, range_errors
+from snl.witness.check import failed, node_errors, range_errors
 from snl.witness.explore import Finds, Probe, Scene, bearings, distinct, explore, pry, pushed
 from snl.witness.folds import folding_groups
 from snl.witness.mapping import flattened, grounded
@@ -75,7 +75,7 @@ def search(
         return []
     upright = np.broadcast_to(layout, (2 * instance.dimension, *layout.shape))
     flat = flattened(instance, layout)
-    scene = Scene(instance, flat, layout, circles, outliers_of(instance, layout), apart, upright)
+    scene = Scene(instance, flat, layout, circles, failed(instance, layout), apart, upright)
     restless = sensors[2 * circles.radii[sensors] > apart[sensors]]
     if mobile.sum() <= budgets.WHOLE:
         site = Probe(
