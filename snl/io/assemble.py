@@ -24,17 +24,21 @@ NO_NODES = Nodes("nodes", [], np.zeros(0, dtype=bool), None, np.zeros(0))
 
 
 def assemble(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
-    """The network, with one range for each pair."""
+    """The network, with the repeated readings of each pair combined."""
     nodes, readings = numbered(*settle_ids(nodes, readings, reading), reading)
     if not len(readings.pairs):
         raise InputError(
             f"{readings.name}: there are no ranges: every reading is blank, failed or from a node to itself"
         )
+    by_pair = False
     if has_repeats(readings):
         note_drift(readings, len(readings.ids) - int(nodes.is_anchor.sum()), reading)
         readings = combine(readings, reading)
+        # A pair keeps a range for each way in which its rows state their limits.
+        by_pair = reading.repeats != "keep" and has_repeats(readings)
     note_idle(readings, reading)
-    return network_of(nodes, readings, reading)
+    network = network_of(nodes, readings, reading)
+    return replace(network, outliers_by_pair=True) if by_pair else network
 
 
 def numbered(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Nodes, Readings]:

@@ -217,6 +217,7 @@ def read_gama(file: File, reading: Reading) -> Network:
         np.full(len(values), np.nan),
         np.where(sigmas > 0, sigmas, np.nan),
         METRE,
+        weighted=True,
     )
     reading.ids = "shared"
     network = assemble(nodes, readings.take(succeeded(file.name, values, lines, reading)), reading)

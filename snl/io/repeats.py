@@ -23,7 +23,8 @@ class Readings:
     """`pairs` indexes `ids`, which also holds nodes whose readings all failed. Id i first stood in row
     `id_lines[i]`. `unit` is what lengths were converted from; `mirrored` marks a matrix's two triangles.
     `sided` says that the header calls the first end a tag or the second an anchor. Reading i stood in row
-    `rows[i]` of `table`, if there is one. `limits` and `limits_kind` are as in a network.
+    `rows[i]` of `table`, if there is one. `limits` and `limits_kind` are as in a network. `weighted` says
+    that the format weighs readings by their sigmas, as an adjustment of a survey does.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Readings:
     rows: Ints | None = None
     limits: Floats | None = None
     limits_kind: str = "stated"
+    weighted: bool = False
 
     def take(self, rows: Any) -> "Readings":
         columns = {
@@ -138,11 +140,16 @@ def combine(readings: Readings, reading: Reading) -> Readings:
     with np.errstate(invalid="ignore"):
         lower, upper = _ranked(values - errors, members)[1], _ranked(values + errors, members)[1]
         widest = np.maximum(medians - lower, upper - medians) + 4 * EPS * upper
+    finest, sigmas, roughest = _ranked(readings.sigmas[used], members)
+    # Of two readings, a median keeps only the limits that both keep, and so does any mean.
+    weighed = (roughest > 2 * finest) & np.isnan(combined) & (readings.weighted | (np.bincount(members) == 2))
+    means, deviations = _weighted_means(values, readings.sigmas[used], members, finest)
+    weighed &= np.isfinite(means)
     merged = replace(
         readings.take(firsts),
-        distances=medians,
+        distances=np.where(weighed, means.clip(least, most), medians),
         errors=np.where(smallest < combined, widest, combined),
-        sigmas=_ranked(readings.sigmas[used], members)[1],
+        sigmas=np.where(weighed, deviations, sigmas),
         limits=None if limits is None else np.column_stack([_ranked(x, members)[1] for x in limits[used].T]),
     )
     spreads = most - least
@@ -151,12 +158,22 @@ def combine(readings: Readings, reading: Reading) -> Readings:
         sizes = sizes[sizes > 1]
         a, b = (quote(readings.ids[end]) for end in merged.pairs[spreads.argmax()])
         differ = f"they differ by up to {spreads.max():.3g} ({a} to {b})" if spreads.any() else "they agree"
+        mean = f", or for {weighed.sum():,} with unequal sigmas their weighted mean" * bool(weighed.any())
         reading.note(
             readings.name,
             f"combined {sizes.sum():,} repeated readings of {plural(len(sizes), 'pair')} "
-            f"by their median; {differ}; --error refers to the median, and --repeats keep keeps them apart",
+            f"by their median{mean}; {differ}; --error refers to the median, "
+            "and --repeats keep keeps them apart",
         )
     return merged.take(np.argsort(firsts))
+
+
+def _weighted_means(values: Floats, sigmas: Floats, groups: Ints, finest: Floats) -> tuple[Floats, Floats]:
+    """Each group's inverse-variance mean, and its sigma if all share an error of the finest sigma."""
+    shares = (finest[groups] / sigmas) ** 2
+    total = np.bincount(groups, shares)
+    unshared = np.bincount(groups, shares * (1 - shares)) / total**2
+    return np.bincount(groups, shares * values) / total, finest * np.sqrt(1 + unshared)
 
 
 def _ranked(values: Floats, groups: Ints) -> tuple[Floats, Floats, Floats]:

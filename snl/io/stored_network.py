@@ -31,6 +31,7 @@ def network_document(network: Network) -> dict[str, Any]:
     optional |= zip(("lower", "upper"), network.range_limits.T, strict=True)
     ranges |= {key: values for key, values in optional.items() if not np.isnan(values).all()}
     more = {"unit": network.unit, "frame": network.frame, "limits": "lower" in ranges and network.limits_kind}
+    more["outliers_by_pair"] = network.outliers_by_pair
     return {
         "format": RICHER_FORMAT if "lower" in ranges or nodes.keys() & {"offset", "known_z"} else FORMAT,
         "dimension": network.dimension,
@@ -86,4 +87,5 @@ def network_from_dict(document: dict[str, Any]) -> Network:
         unit=texts([document.get("unit", "")])[0],
         frame=texts(document.get("frame", [])),
         starts=starts[~anchor],
+        outliers_by_pair=document.get("outliers_by_pair") is True,
     )

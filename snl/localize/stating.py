@@ -54,7 +54,9 @@ def state_limits(network: Network, options: Options, solver: Solver) -> Stating 
         stating = _learned(network, options, solver)
     more = (options.rel_error or 0) * np.abs(readings)[:, None] * [-1, 1] - [options.nlos or 0, 0]
     limits = np.where(open_[:, None], readings[:, None] + stating.limits + more, own)
-    return replace(stating, limits=np.maximum(limits, 0))
+    # An upper limit below 0 is a contradiction, which only limits that were learned may give way to.
+    impossible = (limits[:, 1:] < 0) & ~(open_[:, None] & (stating.kind == "learned"))
+    return replace(stating, limits=np.where(impossible, limits, np.maximum(limits, 0)))
 
 
 def _from_sigmas(network: Network, options: Options, wanted: Bools) -> Floats:

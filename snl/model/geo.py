@@ -28,6 +28,9 @@ class LocalFrame:
     height: float = 0.0
 
     def __post_init__(self) -> None:
+        # A narrower type of number would carry its rounding into every conversion.
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, float(value))
         angles = abs(self.latitude) <= 90 and abs(self.longitude) <= 360
         if not (angles and 0 <= self.distortion < 1 and abs(self.height) <= 1e5):
             raise InputError("a local frame's latitude, longitude, distortion or height is out of range")

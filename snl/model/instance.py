@@ -21,7 +21,8 @@ class Instance:
     - each node is from `box_lower` to `box_upper` in every coordinate.
 
     These limits already allow for rounding in the input. A pair may be repeated, may join two anchors,
-    and may have an infinite `upper`. `frame` lists the nodes of `--frame`; the first is the only anchor.
+    and may have an infinite `upper`. One whose `lower` exceeds its `upper` fails in every layout.
+    `frame` lists the nodes of `--frame`; the first is the only anchor.
     The ranges are `exact` if their stated errors are no more than rounding. On a map of the `ground`, the
     limits also allow for its distortion, so a layout is a real one only if its geodesics fit too.
     """

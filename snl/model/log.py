@@ -1,13 +1,23 @@
 """A log: ranges from tags to anchors, each with its time."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from snl.errors import InputError
 from snl.model.network import LARGEST, Network
 from snl.numerics.arrays import Floats, Ints
+
+
+def _seconds(times: ArrayLike) -> Floats:
+    """A copy in double precision: narrower types would overflow or round in the bounds on travel."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if np.asarray(times).dtype.kind not in "mMc":
+            return np.array(times, dtype=float)
+    raise InputError("a log's times must be numbers of seconds")
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +27,9 @@ class Reference:
     times: Floats
     tags: Ints
     points: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "times", _seconds(self.times))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +51,7 @@ class Log:
     reference: Reference | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "times", _seconds(self.times))
         if np.shape(self.times) != self.network.distances.shape or not (np.abs(self.times) < LARGEST).all():
             raise InputError("a log needs a finite time for each reading")
         if (np.diff(self.times) < 0).any():

@@ -32,7 +32,8 @@ class Network:
     adds to its ranges. `notices` says what a reader skipped, combined or assumed. `unit` is "m" where the
     input named a unit, and otherwise empty. `limits_kind` says whether `range_limits` are "stated", "learned"
     or from "sigma". Without anchors, `frame` is the one that the file chose. `starts` holds approximate
-    positions of sensors, which no circle or score rests on.
+    positions of sensors, which no circle or score rests on. With `outliers_by_pair`, the ranges of one pair
+    count as one outlier however many of them fail.
     """
 
     anchors: Floats
@@ -53,6 +54,7 @@ class Network:
     limits_kind: str
     frame: tuple[str, ...]
     starts: Floats
+    outliers_by_pair: bool
 
     def __init__(
         self,
@@ -75,6 +77,7 @@ class Network:
         limits_kind: str = "stated",
         frame: Sequence[str] = (),
         starts: ArrayLike | None = None,
+        outliers_by_pair: bool = False,
     ) -> None:
         places = _numbers("anchors", anchors)
         if places.ndim != 2 or places.shape[1] not in (2, 3):
@@ -107,6 +110,7 @@ class Network:
             "limits_kind": limits_kind,
             "frame": tuple(map(str, frame)),
             "starts": _shaped("starts", starts, (len(sensor_ids), places.shape[1]), np.nan),
+            "outliers_by_pair": bool(outliers_by_pair),
         }
         if limits_kind not in LIMITS_KINDS:
             raise InputError(f"limits_kind must be one of {', '.join(LIMITS_KINDS)}")
@@ -193,7 +197,7 @@ def _check_ranges(network: Network) -> None:
         (~((distances >= 0) & (distances < LARGEST)), f"needs a distance from 0 to {LARGEST:g}"),
         (network.range_errors < 0, "has a negative error"),
         (
-            ~((lower <= upper) & (lower < LARGEST) & (upper >= 0) | np.isnan(lower) & np.isnan(upper)),
+            ~((lower <= upper) & (lower < LARGEST) | np.isnan(lower) & np.isnan(upper)),
             "needs both its limits, the lower one first",
         ),
         ((network.sigmas <= 0) | np.isinf(network.sigmas), "needs a finite sigma above 0"),

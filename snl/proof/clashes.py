@@ -20,7 +20,7 @@ class Clash:
 
 
 def box_clashes(instance: Instance) -> list[Clash]:
-    """The ranges that are too short or too long for the boxes of their ends, or for their two anchors."""
+    """The ranges that are too short or long for the boxes of their ends, their two anchors, or any ends."""
     low, high = instance.box_lower.copy(), instance.box_upper.copy()
     low[instance.sensors :] = high[instance.sensors :] = instance.anchors
     a, b = instance.pairs.T
@@ -31,7 +31,7 @@ def box_clashes(instance: Instance) -> list[Clash]:
     wrong = (least > (instance.upper + slack) * (1 + 4 * EPS)) | (
         instance.lower > (most + slack) * (1 + 4 * EPS)
     )
-    return [Clash(index) for index in np.flatnonzero(wrong)[:, None]]
+    return [Clash(index) for index in np.flatnonzero(wrong | (instance.lower > instance.upper))[:, None]]
 
 
 def cycle_clash(instance: Instance, long: int, path: Ints) -> Clash | None:

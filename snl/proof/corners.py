@@ -25,7 +25,8 @@ class Shells:
     """Every layout puts tag i in its box, and from `lower[i, j]` to `upper[i, j]` away from `centers[i, j]`,
     for all its rings j but at most `spare[i]`, of which none is `sure`.
 
-    `ranges` says which range each ring comes from, and is −1 for the others.
+    `ranges` says which range each ring comes from, and is −1 for the others. A ring that no point is in has
+    an `upper` of −∞.
     """
 
     centers: Floats
@@ -66,7 +67,7 @@ class Shells:
     @property
     def bounded(self) -> Bools:
         """Whether the box is finite, or some ring with an upper limit must hold."""
-        finite = np.isfinite(self.upper)
+        finite = self.upper < np.inf
         boxed = np.isfinite(self.box_upper - self.box_lower).all(axis=1)
         return np.asarray(boxed | (finite & self.sure).any(axis=1) | (finite.sum(axis=1) > self.spare))
 
@@ -84,6 +85,7 @@ def anchor_shells(instance: Instance, sensors: Ints) -> Shells:
     # Each limit takes one operation, and its margin another.
     lower[slots] = np.maximum(instance.lower[ranges] - instance.anchor_errors[far], 0) * (1 - 2 * EPS)
     upper[slots] = (instance.upper[ranges] + instance.anchor_errors[far]) * (1 + 2 * EPS)
+    upper[slots] = np.where(instance.lower[ranges] > instance.upper[ranges], -np.inf, upper[slots])
     spare, boxes = instance.allowances[sensors], (instance.box_lower[sensors], instance.box_upper[sensors])
     return Shells(centers, lower, upper, np.zeros(shape, dtype=bool), sources, spare, *boxes)
 

@@ -113,6 +113,9 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
     moved = 0.0 if frame else EPS * np.maximum(32 + 4 * away, 27 * away)
     lower -= slack
     upper += slack
+    if options.outliers and network.outliers_by_pair:
+        _intersect_repeats(pairs, lower, upper)
+    impossible = (upper < 0) | (lower > upper)
     for lengths, factor in (
         (readings, 1),
         (lower, 1 - placement.distortion),
@@ -121,6 +124,8 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
         np.maximum(lengths, 0, out=lengths)
         lengths *= factor
         lengths /= scale
+    # Limits that no distance meets stay crossed, but by too little to upset sums and squares.
+    lower[impossible], upper[impossible] = SMALLEST, 0
     instance = Instance(
         sensors=sensors,
         anchors=(anchors - origin) / scale,
@@ -134,13 +139,22 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Placement]:
         box_upper=box_upper,
         outliers=options.outliers,
         frame=tuple(nodes[frame].tolist()),
-        exact=exact,
+        exact=exact and not impossible.any(),
         # A frame's origin is a sensor too.
         at_anchors=options.outliers_at == "nodes" or bool(frame),
         ground=ground,
         starts=_starts(network, placement, frame),
     )
     return instance, placement
+
+
+def _intersect_repeats(pairs: Ints, lower: Floats, upper: Floats) -> None:
+    """Move all limits of a pair to its first range, which then fails if any did, while the others cannot."""
+    _, firsts, groups = np.unique(np.sort(pairs, axis=1), axis=0, return_index=True, return_inverse=True)
+    later = np.setdiff1d(np.arange(len(pairs)), firsts)
+    np.maximum.at(lower, firsts[groups.ravel()[later]], lower[later])
+    np.minimum.at(upper, firsts[groups.ravel()[later]], upper[later])
+    lower[later], upper[later] = 0, np.inf
 
 
 def _starts(network: Network, placement: Placement, frame: list[int]) -> Floats | None:

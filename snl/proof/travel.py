@@ -91,11 +91,13 @@ def lent_shells(journey: Journey, lower_from: Ints, upper_from: Ints) -> Shells:
         fit = (sources >= 0) & (instance.pairs[sources, 1] == anchors) & (not instance.outliers)
         reach = journey.reach(fixes, np.where(fit, instance.pairs[sources, 0], -1))
         slack.append((reach + instance.anchor_errors[anchors - instance.sensors]) * (1 + 2 * EPS))
+    upper = np.where(instance.lower > instance.upper, -np.inf, instance.upper)[upper_from]
+    upper[np.isinf(slack[1])] = np.inf
     # Each limit takes one more operation, and its margin another.
     return Shells(
         instance.anchors[anchors - instance.sensors],
         np.maximum(instance.lower[lower_from] - slack[0], 0) * (1 - 2 * EPS),
-        (instance.upper[upper_from] + slack[1]) * (1 + 2 * EPS),
+        (upper + slack[1]) * (1 + 2 * EPS),
         np.ones(ranges.shape, dtype=bool),
         ranges,
         np.zeros(len(ranges), dtype=np.intp),

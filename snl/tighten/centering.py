@@ -51,7 +51,7 @@ class Survey:
 def survey(shells: Shells) -> Survey:
     """Within `budgets.CENTERED` of the smallest circles, unless a tag needs more rings than it may use."""
     found, dimension = Survey.blank(shells), shells.box_lower.shape[1]
-    real = np.isfinite(shells.upper) | (shells.lower > 0)
+    real = (shells.upper < np.inf) | (shells.lower > 0)
     # The nearest anchors' rings curve most, and are the likeliest to be narrow.
     ranks = np.argsort(np.argsort(shells.upper, axis=1, kind="stable"), axis=1)
     few = real.sum(axis=1) <= budgets.RINGS_AT_ONCE[dimension]

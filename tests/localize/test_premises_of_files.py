@@ -1,0 +1,149 @@
+"""Small inputs whose rows must become the right limits, with answers worked out by hand."""
+
+import io
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pyproj import Geod
+
+import snl
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def loaded(nodes, ranges, **options):
+    return snl.load(*(io.StringIO(text.replace(" ", "\n") + "\n") for text in (nodes, ranges)), **options)
+
+
+def holds(result, *truth):
+    return bool((np.linalg.norm(result.centers - truth, axis=1) <= result.radii).all())
+
+
+LINE_AND_ONE = "id,x,y A,0,10 B,0,0 C,6,0 D,3,0"
+ON_LINE = "a,b,distance,error,lower,upper T,B,5,,, T,C,5,,, T,D,4,,, "
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "T,A,14.318,,, T,A,14.318,0.05,,",
+        "T,A,14.318,,, A,T,14.318,,14.2,14.4",
+        "T,A,14.318,0.1,, A,T,14.318,,14.2,14.4 T,A,14.318,,, T,A,3,inf,,",
+        "T,A,14.318,,, T,A,20,0.05,,",
+    ],
+)
+def test_a_bad_pair_is_one_outlier_however_its_rows_state_their_limits(rows, tmp_path):
+    loaded(LINE_AND_ONE, ON_LINE + rows).save(tmp_path / "network.json")
+    assert holds(snl.locate(snl.load(tmp_path / "network.json"), error=0.05, outliers=1, workers=1), (3, 4))
+
+
+def test_kept_repeats_are_an_outlier_each():
+    network = loaded(LINE_AND_ONE, ON_LINE + "T,A,14.318,,, T,A,14.318,0.05,,", repeats="keep")
+    result = snl.locate(network, error=0.05, outliers=1, workers=1)
+    assert holds(result, (3, -4)) and result.radii[0] < 0.2
+
+
+def test_a_fine_repeat_outweighs_a_rough_one():
+    network = loaded(LINE_AND_ONE, "a,b,distance,sigma T,A,50,0.005 A,T,50.3,0.3")
+    survey = snl.load(
+        io.StringIO(
+            '<gama-local><network><points-observations distance-stdev="300">'
+            '<point id="A" x="0" y="0" fix="xy"/><point id="P" adj="xy"/><obs from="P">'
+            '<distance to="A" val="50" stdev="5"/><distance to="A" val="50.3"/><distance to="A" val="50.3"/>'
+            "</obs></points-observations></network></gama-local>"
+        )
+    )
+    assert [*network.distances, *survey.distances] == pytest.approx([50 + 0.3 / 3601, 50 + 0.6 / 3602], 1e-12)
+    assert [*network.sigmas, *survey.sigmas] == pytest.approx([0.005, 0.005], 1e-3)
+
+
+CORNER = "id,role,x,y,offset,error A,anchor,0,0,,{} B,anchor,10,0,, C,anchor,0,10,, T,sensor,,,0.5,"
+BELOW_ZERO = "a,b,distance T,A,0.2 T,B,10.5 T,C,10.5"
+
+
+@pytest.mark.parametrize("anchor_error", ["", 1])
+@pytest.mark.parametrize(
+    "options",
+    [{"error": 0.1}, {"error": 0}, {"error": "sigma", "sigma": 0.01}, {"error": 0, "method": "paper"}],
+)
+def test_an_upper_limit_below_zero_is_a_conflict(anchor_error, options):
+    result = snl.locate(loaded(CORNER.format(anchor_error), BELOW_ZERO), workers=1, **options)
+    assert [(each.a, each.b) for each in result.conflict.ranges] == [("T", "A")]
+    assert np.isnan(result.radii).all()
+
+
+def test_an_upper_limit_below_zero_is_not_exact_and_may_be_an_outlier():
+    network = loaded(CORNER.format(""), BELOW_ZERO)
+    assert snl.locate(network, workers=1).statuses == ("estimated",)
+    result = snl.locate(network, error=0.1, outliers=1, workers=1)
+    assert holds(result, (0, 0)) and holds(result, (10, 10))
+
+
+@pytest.mark.parametrize("speed", [None, 1])
+def test_an_upper_limit_below_zero_costs_its_fix_alone(speed):
+    network = snl.Network(
+        [[0, 0], [10, 0], [0, 10]],
+        [[0, 1], [0, 2], [0, 3]] * 2,
+        [0.2, 10.5, 10.5, 0.5, 10.5, 10.5],
+        offsets=[0.5, 0, 0, 0],
+    )
+    track = snl.track(snl.Log(network, [0, 0, 0, 1, 1, 1]), error=0.1, speed=speed, workers=1)
+    assert track.statuses == ("conflict", "bounded")
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.array([1_700_000_000, 1_700_000_001], np.int32),
+        np.array([200, 201], np.uint8),
+        np.array([3, 4], np.float16),
+        np.array([Decimal(3), Decimal(4)]),
+    ],
+    ids=lambda times: str(times.dtype),
+)
+def test_times_of_any_type_give_the_same_track(times):
+    network = snl.Network(
+        [[0, 0], [6, 0], [3, 0]], [[0, 1], [0, 1], [0, 2], [0, 3]], [5, 5, 5, 4], range_errors=[100, 0, 0, 0]
+    )
+    given, plain = (
+        snl.track(snl.Log(network, each[[0, 1, 1, 1]]), speed=2, region="-9,9,0,9", workers=1)
+        for each in (times, times.astype(float))
+    )
+    assert given.radii.tolist() == plain.radii.tolist() and given.radii[0] >= 2
+
+
+def test_dates_are_not_taken_for_seconds():
+    with pytest.raises(snl.InputError, match="numbers of seconds"):
+        snl.Log(snl.Network([[0, 0]], [[0, 1]], [1]), np.array([5], "timedelta64[ms]"))
+
+
+def test_a_range_that_fails_only_on_the_ground_spends_its_anchors_outlier():
+    """P's range to A is 5 m off, which the map's distortion hides. So Q's must hold, and Q cannot flip."""
+    geod = Geod(ellps="WGS84")
+    anchors = {"A": (0, 10000), "B": (-100, 0), "C": (100, 0), "D": (0, 0), "E": (0, -100)}
+    tags = {"P": (30, 40), "Q": (10, 80)} | {f"F{i}": (20 + i, -30) for i in range(38)}
+    at = {
+        name: geod.fwd(8, 47, np.degrees(np.arctan2(x, y)), np.hypot(x, y))[:2]
+        for name, (x, y) in (anchors | tags).items()
+    }
+    rows = [(tag, to, 0, 0.5) for tag in tags for to in ("BCD" if tag == "Q" else "BCDE") * 2]
+    rows += [(tag, "A", 5, 0.5) if tag == "P" else (tag, "A", 0, 40) for tag in tags]
+    network = loaded(
+        "id,lon,lat " + " ".join(f"{name},{at[name][0]},{at[name][1]}" for name in anchors),
+        "a,b,distance,error "
+        + " ".join(f"{a},{b},{geod.inv(*at[a], *at[b])[2] + off},{e}" for a, b, off, e in rows),
+        repeats="keep",
+    )
+    result = snl.locate(network, outliers=1, workers=1)
+    assert result.statuses[1] == "bounded" and 0.3 < result.floors[1] < 2
+
+
+def test_anchors_at_one_place_do_not_break_the_search_for_offsets():
+    network = snl.load(SAMPLES / "coincident-anchors.json")
+    region = "-inf,inf,-5832.590855475632,-5817.464876938852,6916.190453740716,inf"
+    result = snl.locate(
+        network, error=1e-4, outliers=1, outliers_at="sensors", region=region, estimate_only=True
+    )
+    assert np.isfinite(result.estimates).all()
