@@ -147,10 +147,10 @@ def whole_process(network: snl.Network, *options: str) -> tuple[float, snl.Resul
 
 def largest_floating_body(network: snl.Network) -> int:
     from snl.model.options import Options
-    from snl.proof.premises import prepare
-    from snl.tighten.bodies import Bodies
-    from snl.tighten.contracting import contract
-    from snl.tighten.placing import Limits
+    from snl.proof.preparation import prepare
+    from snl.tighten.rigid.bodies import Bodies
+    from snl.tighten.rigid.contraction import contract
+    from snl.tighten.rigid.trilateration import Limits
 
     instance, _ = prepare(network, Options())
     bodies = Bodies(instance, Limits(5e-8, 1e-6, contract))
@@ -163,16 +163,16 @@ def unreduced_solve(network: snl.Network) -> float:
     from snl.conic.sets import Solver
     from snl.model.options import Options
     from snl.proof.circles import anchor_circles, path_circles
-    from snl.proof.premises import prepare
-    from snl.tighten.posed import circle_of, pose
-    from snl.tighten.reduction import part_of
+    from snl.proof.preparation import prepare
+    from snl.tighten.sdp.problems import circle_of, pose
+    from snl.tighten.sdp.reduction import part_of
 
     instance, _ = prepare(network, Options())
     sensors, circles = instance.reachable, path_circles(instance, anchor_circles(instance))
-    posed = pose(instance, part_of(instance, circles, sensors), True)
+    problem = pose(instance, part_of(instance, circles, sensors), True)
     start = time.perf_counter()
     with threadpool_limits(1):
-        circle_of(posed, int(sensors[0]), Solver())
+        circle_of(problem, int(sensors[0]), Solver())
     return time.perf_counter() - start
 
 

@@ -18,19 +18,19 @@ if TYPE_CHECKING:
     from snl.io import load_result as load_result
     from snl.localize import locate as locate
     from snl.localize.calibration import calibrate as calibrate
-    from snl.model.fixes import Track as Track
     from snl.model.log import Log as Log
     from snl.model.network import Network as Network
     from snl.model.result import Result as Result
-    from snl.planning.covering import coverage as coverage
+    from snl.model.track import Track as Track
+    from snl.planning.coverage import coverage as coverage
     from snl.plot.floor import floor_plan as floor_plan
     from snl.plot.interactive import map_figure as map_figure
+    from snl.polynomial.enclose import enclose as enclose
     from snl.polynomial.enclosure import Enclosure as Enclosure
-    from snl.polynomial.entry import enclose as enclose
     from snl.polynomial.expressions import second_order as second_order
     from snl.polynomial.expressions import semidefinite as semidefinite
     from snl.polynomial.expressions import variables as variables
-    from snl.polynomial.gams import read_gams as read_gams
+    from snl.polynomial.gams.reader import read_gams as read_gams
     from snl.polynomial.problem import Problem as Problem
     from snl.polynomial.problem import QuadraticProblem as QuadraticProblem
     from snl.polynomial.problem import quadratic as quadratic
@@ -49,11 +49,11 @@ _HOMES = {
     "Problem": "snl.polynomial.problem",
     "QuadraticProblem": "snl.polynomial.problem",
     "Result": "snl.model.result",
-    "Track": "snl.model.fixes",
+    "Track": "snl.model.track",
     "advise": "snl.advice",
     "calibrate": "snl.localize.calibration",
-    "coverage": "snl.planning.covering",
-    "enclose": "snl.polynomial.entry",
+    "coverage": "snl.planning.coverage",
+    "enclose": "snl.polynomial.enclose",
     "floor_plan": "snl.plot.floor",
     "generate": "snl.generators",
     "generate_log": "snl.generators",
@@ -66,7 +66,7 @@ _HOMES = {
     "locate": "snl.localize",
     "map_figure": "snl.plot.interactive",
     "quadratic": "snl.polynomial.problem",
-    "read_gams": "snl.polynomial.gams",
+    "read_gams": "snl.polynomial.gams.reader",
     "second_order": "snl.polynomial.expressions",
     "semidefinite": "snl.polynomial.expressions",
     "sweep": "snl.sweeps",

@@ -63,7 +63,7 @@ BODY, BODIES_WORK, BODIES_PATIENCE = 130, 40.0, 5
 FREE = {"normal": 0.5, "full": float("inf")}
 # After that, shrinking one region by 1% is worth a hundredth of this work,
 WORTH = {"normal": 0.05, "full": 2.0}
-# and a step that does not repay its work waits for so many times more news.
+# and a step that does not repay its work waits for so many times more shrinkage.
 DISCOURAGED = 4
 # Until the wide programs have run once, a step waits until regions have shrunk by this share.
 PATIENCE = 0.25

@@ -16,7 +16,7 @@ import numpy as np
 from snl.errors import InputError, did_you_mean
 from snl.model.declaration import declared
 from snl.model.options import RUNNING, Options
-from snl.model.tracking import NOT_FOR_TRACKS
+from snl.model.track_options import NOT_FOR_TRACKS
 
 FORMAT = 1
 MOST_NODES = 2_000_000

@@ -8,7 +8,7 @@ import numpy as np
 from rational import exact, inside, narrowest, reaching, square
 
 from snl.proof.circles import Circles
-from snl.proof.polytopes import frames_along, normals_of
+from snl.proof.polytopes import normals_of, shapes_along
 from snl.proof.regions import Polytopes, Regions
 
 
@@ -39,7 +39,7 @@ def encircled(dimension, radius, count=6, seed=0, **more):
 def pinched(dimension, radius, count=6, seed=0):
     """The same with thin polytopes, half of whose faces pass through the node."""
     (regions, points), rng = encircled(dimension, radius, count, seed), np.random.default_rng(seed)
-    frames = frames_along(turned(rng, count, dimension), np.tile([1, 0.01, 0.1][:dimension], (count, 1)))
+    frames = shapes_along(turned(rng, count, dimension), np.tile([1, 0.01, 0.1][:dimension], (count, 1)))
     normals = normals_of(frames)
     offsets = above(dots(normals, (exact(points) - exact(regions.centers))[:, None]))
     offsets += radius * np.maximum(normals @ frames[:, :, :1], 0)[:, :, 0]
@@ -78,7 +78,10 @@ def borne(vector, bearing, turn):
 
 
 def in_regions(regions, points):
-    chorded, aimed = np.flatnonzero(np.isfinite(regions.chords)), np.flatnonzero(np.isfinite(regions.turns))
+    chorded, aimed = (
+        np.flatnonzero(np.isfinite(regions.chords)),
+        np.flatnonzero(np.isfinite(regions.apertures)),
+    )
     return (
         all(map(inside, points, regions.centers, regions.radii))
         and in_spaces(regions.faces(np.arange(len(points))), points)
@@ -90,6 +93,13 @@ def in_regions(regions, points):
         )
         and (
             not len(aimed)
-            or all(map(borne, vectors(regions, points, aimed), regions.bearings[aimed], regions.turns[aimed]))
+            or all(
+                map(
+                    borne,
+                    vectors(regions, points, aimed),
+                    regions.directions[aimed],
+                    regions.apertures[aimed],
+                )
+            )
         )
     )

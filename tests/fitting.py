@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from snl.estimate.refine import descend
+from snl.estimate.least_squares import descend
 from snl.numerics.arrays import EPS, Bools, Floats, Ints
 from snl.numerics.normal import Normal, directions
 

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 import snl
 from snl.model.options import Options
-from snl.proof.premises import prepare
+from snl.proof.preparation import prepare
 
 
 def measured(sensors, anchors, pairs, offsets=0.0, **more):
@@ -36,6 +36,6 @@ def scattered(seed, sensors, anchors, radio_range, dimension=2, error=0.0, at_li
 
 def instance_of(network, **options):
     """The instance that solving code sees, and every node's true position in its coordinates."""
-    instance, placement = prepare(network, Options(**options))
-    truth = np.vstack([network.truth, network.anchors])[placement.nodes]
-    return instance, (truth - placement.origin) / placement.scale
+    instance, scaling = prepare(network, Options(**options))
+    truth = np.vstack([network.truth, network.anchors])[scaling.nodes]
+    return instance, (truth - scaling.origin) / scaling.scale

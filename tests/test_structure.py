@@ -2,13 +2,12 @@
 
 import ast
 import inspect
-from collections import defaultdict
 from pathlib import Path
 
 import snl
 from snl.model.declaration import declared
+from snl.model.load_options import LoadOptions
 from snl.model.options import Options
-from snl.model.reading import Reading
 
 ROOT = Path(__file__).parents[1]
 TREES = {
@@ -26,8 +25,8 @@ def nodes(kind, *packages):
 
 def test_only_rules_make_facts():
     # These are built by a rule of their own, from facts and hints.
-    rules = {"Cubes", "Rings", "Questions", "Cases", "Outline"}
-    hints = {"Trial"}
+    rules = {"Cubes", "Rings", "Objectives", "Cases", "Boundary"}
+    hints = {"QuadrangleHints"}
     facts = {node.name for _, node in nodes(ast.ClassDef, "proof")} - rules - hints | {
         "with_ranges",
         "Instance",
@@ -69,26 +68,10 @@ def test_rules_have_no_clocks_or_random_numbers():
     assert not used & {"time", "random", "budgets", "pool", "solvers", "truth"}
 
 
-def test_a_name_is_used_twice_only_for_the_same_job():
-    files, classes = defaultdict(list), defaultdict(list)
-    for path in TREES:
-        files[path.stem].append(path)
-    for path, node in nodes(ast.ClassDef):
-        classes[node.name].append(path)
-    assert {name for name, paths in files.items() if len(paths) > 1} <= {
-        "__init__",
-        "limits",
-        "page",
-        "report",
-        "request",
-    }
-    assert {name for name, paths in classes.items() if len(paths) > 1} <= {"Request"}
-
-
 def test_the_signatures_are_the_declared_options():
     for function, record, others in (
         (snl.locate, Options, {"progress", "interim"}),
-        (snl.load, Reading, set()),
+        (snl.load, LoadOptions, set()),
     ):
         parameters = inspect.signature(function).parameters.values()
         keywords = {

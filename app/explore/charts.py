@@ -11,7 +11,7 @@ from dash import html
 
 import snl
 from snl.numerics.arrays import Floats
-from snl.planning.covering import box_round
+from snl.planning.coverage import box_round
 from snl.planning.shading import shaded
 from snl.plot.captions import statistical_radii, with_unit
 from snl.plot.trails import track_limits

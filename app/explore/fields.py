@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from snl.model.declaration import Option, declared
+from snl.model.load_options import LoadOptions
 from snl.model.options import Options
-from snl.model.reading import Reading
-from snl.model.tracking import Tracking
+from snl.model.track_options import TrackOptions
 from snl.scenario import CHOICES, DEFAULTS
 
 
@@ -67,7 +67,7 @@ def _offered(record: type) -> dict[Option, Field]:
 _SOLVING = _offered(Options)
 ERRORS = tuple(each for each in _SOLVING.values() if each.name in ("error", "rel_error", "nlos", "outliers"))
 MORE_OPTIONS = tuple(sorted((each for each in _SOLVING.values() if each not in ERRORS), key=lambda f: f.wide))
-READING = tuple(_offered(Reading).values())
+READING = tuple(_offered(LoadOptions).values())
 OPTION_DEFAULTS = {option.name: option.default for option, each in _SOLVING.items() if each.choices}
 
 KEYS = NETWORK + MORE_NETWORK
@@ -79,7 +79,7 @@ TRACKING = (
         "A log of moving tags gives a track, with a position for each time",
         ("still", "moving"),
     ),
-    Field("speed", "Top speed", declared(Tracking)["speed"].help, placeholder="not stated"),
+    Field("speed", "Top speed", declared(TrackOptions)["speed"].help, placeholder="not stated"),
 )
 REACH = Field(
     "reach",

@@ -12,9 +12,9 @@ from snl import budgets
 from snl.model.declaration import as_flags
 from snl.model.options import Options
 from snl.numerics.arrays import Floats
-from snl.planning.covering import Coverage, box_round
+from snl.planning.coverage import Coverage, box_round
 from snl.planning.shading import conditions
-from snl.planning.supposing import radio_range_of
+from snl.planning.what_if import radio_range_of
 from snl.plot.captions import ceiling
 from snl.shell import command_line
 

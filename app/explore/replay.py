@@ -8,7 +8,7 @@ import numpy as np
 from dash import html
 
 from snl.errors import plural
-from snl.model.fixes import Track
+from snl.model.track import Track
 from snl.numerics.arrays import Floats
 from snl.plot import captions, style
 from snl.plot.trails import COLORS

@@ -10,8 +10,8 @@ from urllib.parse import parse_qsl, urlencode
 
 import snl
 from snl.model.declaration import as_flags, as_text, flag_of
-from snl.model.tracking import NOT_FOR_TRACKS
-from snl.planning.supposing import KINDS, Change
+from snl.model.track_options import NOT_FOR_TRACKS
+from snl.planning.what_if import KINDS, Change
 from snl.shell import command_line
 
 from .. import limits

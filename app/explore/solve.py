@@ -14,7 +14,7 @@ from snl.errors import plural
 from snl.io import load_nodes
 from snl.model.log import Log
 from snl.numerics.arrays import Floats
-from snl.planning.supposing import Supposed, radio_range_of, supposed
+from snl.planning.what_if import Supposed, radio_range_of, supposed
 
 from ..jobs import Report
 from ..limits import RANGES

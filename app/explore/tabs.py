@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import snl
-from snl.model.fixes import Track
+from snl.model.track import Track
 
 from .. import limits
 from ..jobs import Job, Queue

@@ -8,8 +8,8 @@ from snl.advice.situation import Situation
 from snl.advice.stiffness import SLACK
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.geometry import flat_through
+from snl.witness.floors import APART
 from snl.witness.moves import images
-from snl.witness.places import APART
 from snl.witness.separators import Group, hanging_groups, parts_of
 
 # A sensor is loose if its radius is above this many times the error of its ranges,
@@ -74,7 +74,7 @@ def diagnose(situation: Situation) -> Diagnosis:
     unsure = (instance.outliers > 0) & ((degrees <= dimension + 2 * instance.outliers) | (witnessed > 0))
     doubts = np.fmax(np.maximum(jumps, situation.noise), situation.floors)
     # First order says nothing of how far a mechanism goes; the length of a range is a fair guess.
-    doubts = np.maximum(doubts, flexible * np.median(instance.readings))
+    doubts = np.maximum(doubts, flexible * np.median(instance.measured))
     doubts[cut_off | (unsure & (degrees <= instance.outliers))] = situation.span
     sizes = np.where(np.isfinite(radii), radii, doubts)
     doubts = np.minimum(doubts, sizes)

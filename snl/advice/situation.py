@@ -9,9 +9,9 @@ from snl.model.instance import Instance
 from snl.model.options import Options
 from snl.model.result import Result
 from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
-from snl.proof.premises import prepare
+from snl.proof.preparation import prepare
 from snl.witness.check import node_errors, range_errors
-from snl.witness.places import LEAST_APART
+from snl.witness.floors import LEAST_APART
 
 # Errors at their limits move a sensor about this many times its rms move.
 WORST_CASE = 2.5
@@ -50,8 +50,8 @@ class Situation:
 
 def situation_of(result: Result) -> Situation:
     network = result.network if result.limits is None else replace(result.network, range_limits=result.limits)
-    instance, placement = prepare(network, Options.behind(result.assumptions))
-    rows, scale = placement.nodes[: len(result.ids)], placement.scale
+    instance, scaling = prepare(network, Options.behind(result.assumptions))
+    rows, scale = scaling.nodes[: len(result.ids)], scaling.scale
 
     def by_node(values: Floats) -> Floats:
         spread = np.zeros(instance.nodes)
@@ -60,13 +60,13 @@ def situation_of(result: Result) -> Situation:
         return spread / scale
 
     layout = np.empty((instance.nodes, instance.dimension))
-    layout[rows] = (result.estimates - placement.origin) / scale
+    layout[rows] = (result.estimates - scaling.origin) / scale
     layout[instance.sensors :] = instance.anchors
     pinned = np.arange(instance.nodes) >= instance.sensors
     pinned[rows] |= np.array(result.statuses) == "pinned"
 
     # Where no error is stated, or the stated one is contradicted, the residuals have to tell.
-    residuals = np.abs(instance.readings - lengths(layout, instance.pairs))
+    residuals = np.abs(instance.measured - lengths(layout, instance.pairs))
     residuals = residuals[np.isfinite(residuals)]
     least = 1e-15
     if len(residuals) and not np.isfinite(result.radii).any():
@@ -76,21 +76,21 @@ def situation_of(result: Result) -> Situation:
     span = max(float(norms(np.nanmax(layout, axis=0) - np.nanmin(layout, axis=0))), 1.0)
     return Situation(
         instance=instance,
-        ids=np.array(network.ids, dtype=object)[placement.nodes].tolist(),
+        ids=np.array(network.ids, dtype=object)[scaling.nodes].tolist(),
         scale=scale,
         layout=layout,
         radii=by_node(result.radii),
         floors=by_node(result.floors),
         pinned=pinned,
         alternatives={
-            row: (places - placement.origin) / scale
+            row: (places - scaling.origin) / scale
             for row, places in zip(rows.tolist(), result.alternatives, strict=True)
             if len(places)
         },
         errors=np.maximum(node_errors(instance), max(least, LEAST_APART / 100)),
         noise=np.minimum(WORST_CASE * stiffness.unit * stiffness.dilutions, span),
         span=span,
-        longest=float(np.quantile(instance.readings, 0.99 if instance.outliers else 1.0)) or 1.0,
+        longest=float(np.quantile(instance.measured, 0.99 if instance.outliers else 1.0)) or 1.0,
         stiffness=stiffness,
         exact=instance.exact and least < 1e-9 and not network.anchor_errors.any(),
         offsets=_offsets(result, instance) / scale,

@@ -12,7 +12,7 @@ from snl.cli.flags import check_output, option, parameters_of
 from snl.cli.locate import OUTPUT
 from snl.cli.request import Request, Source
 from snl.cli.terminal import complain, number, print_table, printable
-from snl.model.reading import Reading
+from snl.model.load_options import LoadOptions
 
 _SOURCE = "The nodes file, with surveyed coordinates; or alone: a folder or a stored network."
 
@@ -47,6 +47,6 @@ def calibrate(
     print(f"Wrote {printable(str(out))}" if out else "--out NODES.csv stores the offsets for snl locate.")
 
 
-_parameters = [*list(inspect.signature(calibrate).parameters.values())[:-1], *parameters_of(Reading)]
+_parameters = [*list(inspect.signature(calibrate).parameters.values())[:-1], *parameters_of(LoadOptions)]
 calibrate.__signature__ = inspect.Signature(_parameters)  # type: ignore[attr-defined]
 calibrate.__annotations__ = {each.name: each.annotation for each in _parameters}

@@ -13,12 +13,12 @@ from snl.cli.plans import Plan, PlanAt, read_plan
 from snl.cli.terminal import complain, number, print_table, printable
 from snl.errors import InputError, plural
 from snl.model.declaration import declared
+from snl.model.load_options import LoadOptions
 from snl.model.options import KNOWN, Options
-from snl.model.reading import Reading
 from snl.plot import SUFFIXES
 
 if TYPE_CHECKING:
-    from snl.planning.covering import Coverage
+    from snl.planning.coverage import Coverage
 
 SPOTS = "Where to look"
 _SOURCE = "A nodes file, a folder, a whole network or a scenario. Only its anchors count."
@@ -44,8 +44,8 @@ def coverage(
     step: Annotated[
         float | None, option("--step", "S", SPOTS, "The distance between spots. Default: for about 2,500.")
     ] = None,
-    coordinate_unit: Annotated[str | None, flag(declared(Reading)["coordinate_unit"])] = None,
-    columns: Annotated[str | None, flag(declared(Reading)["columns"])] = None,
+    coordinate_unit: Annotated[str | None, flag(declared(LoadOptions)["coordinate_unit"])] = None,
+    columns: Annotated[str | None, flag(declared(LoadOptions)["columns"])] = None,
     out: Annotated[
         Path | None, option("--out", "FILE", OUTPUT, "Every spot's radius: .json or .csv.")
     ] = None,

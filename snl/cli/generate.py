@@ -35,7 +35,7 @@ def generate(
     if out is None:
         raise InputError("say where to write with --out DIR, or see the scenarios with --list")
     if chosen.motion:
-        from snl.io.stored_track import save_log
+        from snl.io.stored.track import save_log
 
         log = snl.generate_log(None, **chosen.keys, **chosen.motion)
         save_log(log, out)

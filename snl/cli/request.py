@@ -14,8 +14,8 @@ from snl.cli.flags import Seed, Settings, parameters_of, scenario_keys
 from snl.cli.terminal import complain, progress_bar
 from snl.errors import InputError
 from snl.model.declaration import declared, flag_of
+from snl.model.load_options import LoadOptions
 from snl.model.options import Options
-from snl.model.reading import Reading
 
 _SOURCE = (
     "The nodes file; or alone: a folder with nodes.csv and ranges.csv, a .json, .mat or .xlsx network, "
@@ -91,12 +91,12 @@ def takes_request(command: Callable[..., None]) -> Callable[..., None]:
         source = Source(**{each.name: values.pop(each.name) for each in fields(Source)})
         solving, reading = (
             {name: v for name in declared(record) if (v := values.pop(name)) is not None and v is not False}
-            for record in (Options, Reading)
+            for record in (Options, LoadOptions)
         )
         command(Request(source, solving, reading), **values)
 
     source, own = ([*inspect.signature(each).parameters.values()] for each in (Source, command))
-    parameters = [*source[:2], *own[1:], *parameters_of(Options), *source[2:], *parameters_of(Reading)]
+    parameters = [*source[:2], *own[1:], *parameters_of(Options), *source[2:], *parameters_of(LoadOptions)]
     run.__name__, run.__doc__ = command.__name__, command.__doc__
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

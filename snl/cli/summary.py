@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from snl.cli.assumed import assumed, source_of
+from snl.cli.assumptions import assumed, source_of
 from snl.cli.terminal import number, print_table, printable
 from snl.errors import listed, plural
 from snl.model.network import Network

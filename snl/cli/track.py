@@ -18,8 +18,8 @@ from snl.cli.plans import Plan, PlanAt, read_plan
 from snl.cli.terminal import complain, number, print_table, printable, progress_bar
 from snl.errors import InputError, plural
 from snl.model.declaration import declared, flag_of
-from snl.model.reading import Reading
-from snl.model.tracking import NOT_FOR_TRACKS, Tracking
+from snl.model.load_options import LoadOptions
+from snl.model.track_options import NOT_FOR_TRACKS, TrackOptions
 from snl.plot import SUFFIXES
 
 _SOURCE = "The nodes file; or alone: a log with its anchors' coordinates, a folder, or a scenario that moves."
@@ -58,14 +58,14 @@ def track(
     """Follow moving tags through a log: an estimate, a likely radius and a proven circle for each fix."""
     options, reading = (
         {name: v for name in declared(record) if (v := values.get(name)) is not None and v is not False}
-        for record in (Tracking, Reading)
+        for record in (TrackOptions, LoadOptions)
     )
-    Tracking(**options)
+    TrackOptions(**options)
     keys = scenario_keys(seed, settings)
     if follow:
         if out or plot or plan or reference or keys:
             raise InputError("--follow only prints its fixes: send them to a file with >")
-        return _follow(None if log is None else nodes, log or nodes, Tracking(**options), reading)
+        return _follow(None if log is None else nodes, log or nodes, TrackOptions(**options), reading)
     inputs = [
         nodes,
         log or "",
@@ -98,8 +98,8 @@ def track(
 # Typer is shown the declared options in place of `values`.
 _PARAMETERS = [
     *list(inspect.signature(track).parameters.values())[:-1],
-    *(each for each in parameters_of(Tracking) if each.name not in NOT_FOR_TRACKS),
-    *parameters_of(Reading),
+    *(each for each in parameters_of(TrackOptions) if each.name not in NOT_FOR_TRACKS),
+    *parameters_of(LoadOptions),
 ]
 track.__annotations__ = {each.name: each.annotation for each in _PARAMETERS}
 track.__signature__ = inspect.Signature(_PARAMETERS)  # type: ignore[attr-defined]
@@ -123,12 +123,12 @@ def _load(
     return snl.load_log(*sources, **reading), {}
 
 
-def _follow(nodes: str | None, log: str, options: Tracking, reading: dict[str, Any]) -> None:
+def _follow(nodes: str | None, log: str, options: TrackOptions, reading: dict[str, Any]) -> None:
     from snl.io import LogReader
-    from snl.io.stored_track import fixes_of
+    from snl.io.stored.track import fixes_of
     from snl.io.tail import arriving
     from snl.parallel import Pool
-    from snl.tracking.following import Live
+    from snl.tracking.live import Live
 
     reader, said = LogReader(nodes, "standard input" if log == "-" else log, **reading), set[str]()
     with Pool(1) as pool:

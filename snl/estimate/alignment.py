@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from snl.estimate.posing import FitProblem
+from snl.estimate.problem import FitProblem
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, norms
 from snl.numerics.geometry import axes_through

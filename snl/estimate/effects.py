@@ -60,7 +60,7 @@ def sample(nodes: Ints, most: int) -> Ints:
 
 
 @dataclass(frozen=True)
-class Effects:
+class RandomEffects:
     """One unit of effect k `moves` the free nodes by `moves[:, :, k]`, and the bias by `biases[k]`.
 
     What the fit cannot take up in that way stays in the residuals: about zero effects, the log-likelihood
@@ -74,7 +74,7 @@ class Effects:
     scatter: float
 
     @staticmethod
-    def of(posterior: Posterior, columns: sparse.csr_array, biased: bool) -> "Effects":
+    def of(posterior: Posterior, columns: sparse.csr_array, biased: bool) -> "RandomEffects":
         weights, slopes = posterior.weights, posterior.slopes
         # Small sparse matrices cost more to set up than to multiply.
         matrix = columns.toarray() if columns.shape[0] * columns.shape[1] < DENSE else columns
@@ -89,16 +89,18 @@ class Effects:
             moves -= posterior.drift[:, :, None] * biases
             stiffness -= np.outer(levers, biases)
             pulls, scatter = pulls - step * levers, scatter - step**2 * posterior.bias_precision
-        return Effects(moves, biases, pulls, stiffness, float(scatter))
+        return RandomEffects(moves, biases, pulls, stiffness, float(scatter))
 
-    def before(self, values: Floats) -> "Effects":
+    def before(self, values: Floats) -> "RandomEffects":
         """The same about zero effects, if these were taken off the readings before the fit."""
         pulls = self.pulls + self.stiffness @ values
         return replace(self, pulls=pulls, scatter=self.scatter + float((self.pulls + pulls) @ values))
 
-    def only(self, kept: Ints) -> "Effects":
+    def only(self, kept: Ints) -> "RandomEffects":
         stiffness = self.stiffness[np.ix_(kept, kept)]
-        return Effects(self.moves[:, :, kept], self.biases[kept], self.pulls[kept], stiffness, self.scatter)
+        return RandomEffects(
+            self.moves[:, :, kept], self.biases[kept], self.pulls[kept], stiffness, self.scatter
+        )
 
     def evidence(self, sizes: Floats, spare: float) -> Floats:
         """The restricted log-likelihood that independent effects of each standard deviation gain over none.

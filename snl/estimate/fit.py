@@ -6,17 +6,17 @@ import numpy as np
 
 from snl.conic.sets import Solver
 from snl.estimate.alignment import best_plane
+from snl.estimate.covariances import covariances, suspects
 from snl.estimate.growth import grow
 from snl.estimate.learning import EVIDENCE
 from snl.estimate.misplaced import SLIGHT, release_misplaced
+from snl.estimate.modes import Modes, modes
 from snl.estimate.noise import Noise
 from snl.estimate.offsets import Offsets, learn_offsets, surprise
 from snl.estimate.optimum import THOROUGH, Optimum, search
-from snl.estimate.posing import FitProblem, pose
 from snl.estimate.posterior import Predictions, too_late
-from snl.estimate.rivals import Rivals, rivals
+from snl.estimate.problem import FitProblem, fit_problem
 from snl.estimate.sdp_start import relaxed_point
-from snl.estimate.statistics import covariances, suspects
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, lengths, norms
 
@@ -57,7 +57,7 @@ class Fit:
     noise: Noise | None = None
     misplaced: dict[int, Floats] = field(default_factory=dict)
     errors: Errors | None = None
-    rivals: Rivals | None = None
+    modes: Modes | None = None
     # The time limit ended the search, before the noise was known.
     hurried: bool = False
 
@@ -66,7 +66,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
     """The likeliest layout under a noise model that is learned with it. `start` may have rows of NaN."""
     count, dimension = instance.nodes, instance.dimension
     stated = np.vstack([np.full((instance.sensors, dimension), np.nan), instance.anchors])
-    problem = pose(instance)
+    problem = fit_problem(instance)
     if problem is None:
         return _bare(instance, stated)
 
@@ -96,7 +96,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
     positions[instance.sensors :] -= (
         shifts * np.maximum(1 - instance.anchor_errors / (norms(shifts) + 1e-100), 0)[:, None]
     )
-    residuals = instance.readings - lengths(positions, instance.pairs)
+    residuals = instance.measured - lengths(positions, instance.pairs)
     blocks, shift, others = _doubts(instance, optimum, misplaced)
     blocks[optimum.problem.free] += offsets.covariances if offsets else 0
     return Fit(
@@ -108,14 +108,14 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
         noise=optimum.noise,
         misplaced=misplaced,
         errors=_errors(instance, optimum, offsets, shift),
-        rivals=others,
+        modes=others,
     )
 
 
 def _bare(instance: Instance, positions: Floats) -> Fit:
     """Positions with no statistics."""
     unknown = np.full((*positions.shape, instance.dimension), np.nan)
-    residuals = instance.readings - lengths(positions, instance.pairs)
+    residuals = instance.measured - lengths(positions, instance.pairs)
     return Fit(positions, unknown[:, 0], residuals, unknown, np.empty(0, dtype=np.intp))
 
 
@@ -131,7 +131,7 @@ def _searched(problem: FitProblem, given: list[Floats], relaxed: Floats | None) 
 
 def _doubts(
     whole: Instance, optimum: Optimum, misplaced: dict[int, Floats]
-) -> tuple[Floats, float, Rivals | None]:
+) -> tuple[Floats, float, Modes | None]:
     """The problem's covariances and shift, and the whole's rivals. A large network needs time for them."""
     problem = optimum.problem
     if too_late(problem.instance.sensors):
@@ -146,7 +146,7 @@ def _doubts(
     )
     blocks, shift = covariances(optimum, float(least))
     # An anchor that is only a little off still tells the layout from its mirror image.
-    others = rivals(optimum, shift, sided=len(slips) > 0)
+    others = modes(optimum, shift, sided=len(slips) > 0)
     return blocks, shift, replace(others, nodes=problem.nodes[others.nodes])
 
 

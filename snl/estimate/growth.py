@@ -4,10 +4,10 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from snl.estimate.lateration import laterate
+from snl.estimate.least_squares import descend
 from snl.estimate.noise import Huber
-from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import too_late
-from snl.estimate.refine import descend
+from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Bools, Floats, Ints, distinct, norms
 
 # A node waits unless its best place beats its second by this log-likelihood.
@@ -33,9 +33,9 @@ def grow(problem: FitProblem, positions: Floats, placed: Bools, *, anchored: boo
         best = front[support[front] >= 0.6 * _neighbourhood_best(problem, front, support * ~placed)]
         rigid = best[support[best] >= instance.dimension]
         nodes = rigid if len(rigid) else front
-        tolerances = np.broadcast_to(max(2.5 * misfit, 1e-4 * problem.unit), instance.readings.shape)
+        tolerances = np.broadcast_to(max(2.5 * misfit, 1e-4 * problem.unit), instance.measured.shape)
         if len(stale := nodes[fresh[nodes]]):
-            found = laterate(problem, positions, placed, stale, instance.readings, tolerances, anchored)
+            found = laterate(problem, positions, placed, stale, instance.measured, tolerances, anchored)
             costs = found.costs[:, :2] + _crowds(problem, positions, placed, stale, found.places)
             places[stale] = found.places[np.arange(len(stale)), costs.argmin(axis=1)]
             alike = norms(found.places[:, 0] - found.places[:, 1]) < np.minimum(
@@ -65,9 +65,9 @@ def grow(problem: FitProblem, positions: Floats, placed: Bools, *, anchored: boo
                 grown[np.concatenate(waves[-5:])] = True
             _, far, ranges = instance.around(np.flatnonzero(grown))
             ranges = ranges[placed[far] & (~grown[far] | (far == instance.pairs[ranges, 0]))]
-            loss = Huber(instance.readings[ranges], tolerances[ranges])
-            site = problem.site if anchored else None
-            positions = descend(positions, instance.pairs[ranges], loss, grown, site, iterations=2)
+            loss = Huber(instance.measured[ranges], tolerances[ranges])
+            priors = problem.priors if anchored else None
+            positions = descend(positions, instance.pairs[ranges], loss, grown, priors, iterations=2)
             fresh[far] = True
     positions[~placed] = np.nan
     return positions
@@ -98,7 +98,7 @@ def _crowds(problem: FitProblem, positions: Floats, placed: Bools, nodes: Ints, 
         reached = np.zeros_like(placed)
         reached[others] = reached[problem.instance.around(others)[1]] = True
         others = np.flatnonzero(reached & placed)
-    return problem.crowding.costs(
+    return problem.unranged.costs(
         nodes.repeat(2), places.reshape(-1, places.shape[2]), others, positions
     ).reshape(-1, 2)
 

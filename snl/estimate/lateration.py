@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from snl.estimate.posing import FitProblem
+from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 
 NEIGHBOURS = 14

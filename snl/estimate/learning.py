@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from snl.estimate.noise import MEANS, PLAIN, SPREADS, Noise, cauchy, gaussian
-from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import Predictions
+from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Bools, Floats, Ints
 
 # The log-likelihood that a richer model must gain: odds of about twenty to one.
@@ -36,7 +36,7 @@ def learn(problem: FitProblem, noise: Noise, distances: Floats, predictions: Pre
     instance = problem.instance
     stated = ~np.isnan(instance.sigmas)
     redundancy = float(predictions.freedom[~stated].sum())
-    errors = (instance.upper - instance.readings)[~stated]
+    errors = (instance.upper - instance.measured)[~stated]
     bounded = len(errors) > 0 and 100 * problem.least_noise < np.median(errors) < np.inf
     learned = Noise(noise.unit, noise.scale, bias=noise.bias)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from snl.estimate.alignment import alignments, procrustes
 from snl.estimate.optimum import THOROUGH, Optimum, search
-from snl.estimate.posing import FitProblem, pose
+from snl.estimate.problem import FitProblem, fit_problem
 from snl.estimate.starts import aligned, is_sparse, unanchored
 from snl.estimate.unfolding import unfolded
 from snl.model.instance import Instance
@@ -88,7 +88,7 @@ def swapped(whole: Instance, places: dict[int, Floats]) -> list[tuple[int, int]]
 
 def _resume(whole: Instance, old: Optimum, released: Ints, *, others: bool = False) -> Optimum:
     """Search on from an optimum, with these anchors released. It stays if that would cut nodes adrift."""
-    problem = pose(whole, released)
+    problem = fit_problem(whole, released)
     if problem is None or len(problem.nodes) < len(old.problem.nodes):
         return old
     start = old.problem.spread(old.positions, whole.nodes)[problem.nodes]
@@ -104,8 +104,10 @@ def _trusting(whole: Instance, rival: Optimum, problem: FitProblem) -> Optimum:
     starts = [np.where(problem.sensors[:, None], shape, problem.homes)]
     for piece in (piece for piece in pieces if loose[piece].any()):
         alone = np.where(np.isin(np.arange(len(shape)), piece)[:, None], shape, np.nan)
-        for posed in alignments(problem, alone, trusting=True):
-            starts.append(np.where(problem.sensors[:, None] & np.isfinite(posed), posed, starts[0]))
+        for aligned_shape in alignments(problem, alone, trusting=True):
+            starts.append(
+                np.where(problem.sensors[:, None] & np.isfinite(aligned_shape), aligned_shape, starts[0])
+            )
     for seed in range(1, 4 if is_sparse(problem) else 1):
         starts += [unfolded(problem, seed), *aligned(problem, unanchored(problem, 3 + seed))]
     return search(problem, starts, others=False, every=True)
@@ -172,11 +174,11 @@ def _mismatched(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:
     """The one anchor, or the swapped two, that keep a layout made without anchors from meeting them."""
     problem = optimum.problem
     instance = problem.instance
-    now = np.abs(instance.readings - lengths(optimum.positions, instance.pairs))
+    now = np.abs(instance.measured - lengths(optimum.positions, instance.pairs))
     if now.max() < 0.05 * problem.unit:
         return
     layout = unanchored(problem)
-    if not now.sum() > 1.5 * np.abs(instance.readings - lengths(layout, instance.pairs)).sum():
+    if not now.sum() > 1.5 * np.abs(instance.measured - lengths(layout, instance.pairs)).sum():
         return
     count = len(instance.anchors)
     sets = [[anchor] for anchor in range(count)] + [list(pair) for pair in combinations(range(count), 2)]

@@ -50,11 +50,11 @@ class Noise:
 
     def shapes(self, instance: Instance, distances: Floats) -> Floats:
         if self.by_error:
-            errors = instance.upper - instance.readings
+            errors = instance.upper - instance.measured
             errors = np.minimum(errors, 1e3 * np.median(errors))
             return np.maximum(errors / np.median(errors), 1e-2)
         # A misplaced node must not make its ranges look far more precise than they are.
-        squares = (np.maximum(distances, np.minimum(instance.readings / 2, self.unit)) / self.unit) ** 2
+        squares = (np.maximum(distances, np.minimum(instance.measured / 2, self.unit)) / self.unit) ** 2
         return np.sqrt(1 + (squares - 1) / (1 + (self.knee / self.unit) ** 2))
 
     def deviations(self, instance: Instance, distances: Floats) -> Floats:
@@ -64,7 +64,7 @@ class Noise:
 
     def loss(self, instance: Instance, distances: Floats) -> "Likelihood":
         """The loss, with each σ fixed at these distances: a σ that moved with the fit would bias it."""
-        return Likelihood(instance.readings - self.bias, self.deviations(instance, distances), self)
+        return Likelihood(instance.measured - self.bias, self.deviations(instance, distances), self)
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from snl import budgets
-from snl.estimate.effects import SIZES, Effects, affordable, offset_columns, sample, shift_columns
+from snl.estimate.effects import SIZES, RandomEffects, affordable, offset_columns, sample, shift_columns
 from snl.estimate.learning import EVIDENCE, learn
+from snl.estimate.least_squares import descend
 from snl.estimate.likely import widening
 from snl.estimate.noise import Huber, Likelihood
 from snl.estimate.optimum import ROUNDS, SPARE_FOR_BIAS, Optimum
 from snl.estimate.posterior import Posterior, Predictions
-from snl.estimate.refine import descend
 from snl.estimate.repair import flip
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.parallel.deadline import in_time
@@ -54,7 +54,7 @@ def learn_offsets(optimum: Optimum) -> Offsets | None:
         # The ranges of a device with a large offset pass for blocked, and pull on nothing.
         huber = Huber(optimum.loss.targets, optimum.loss.deviations)
         positions = descend(
-            optimum.positions, instance.pairs, huber, problem.free, problem.site, iterations=8
+            optimum.positions, instance.pairs, huber, problem.free, problem.priors, iterations=8
         )
         options.append(
             _suggested(optimum, positions, huber, Posterior(problem, positions, huber, exact=True))
@@ -72,7 +72,7 @@ def _suggested(
     instance, most = optimum.problem.instance, affordable(posterior)
     sensors, anchors = np.split(np.arange(instance.nodes), [instance.sensors])
     asked = np.append(sample(sensors, most), sample(anchors, most))
-    effects = Effects.of(
+    effects = RandomEffects.of(
         posterior, offset_columns(instance.pairs, instance.nodes, asked), posterior.shows_bias
     )
     spare, best = float(optimum.predictions.freedom.sum()), (0.0, anchors)
@@ -86,7 +86,7 @@ def _suggested(
     if best[0] > EVIDENCE:
         # An anchor that was surveyed a little off, seen from one side, looks much like one with an offset.
         moved = sample(anchors, most)
-        shifts = Effects.of(
+        shifts = RandomEffects.of(
             posterior, shift_columns(positions, instance.pairs, posterior.units, moved), posterior.shows_bias
         )
         best = (best[0] * (best[0] > shifts.evidence(SIZES * optimum.typical, spare).max() + 1), best[1])
@@ -100,7 +100,7 @@ def _fitted(start: Optimum, positions: Floats, loss: Huber | Likelihood, devices
     for turn in range(ROUNDS):
         posterior = Posterior(problem, positions, loss, exact=True)
         biased, typical = posterior.shows_bias, float(np.median(loss.deviations))
-        effects = Effects.of(posterior, columns, biased).before(values)
+        effects = RandomEffects.of(posterior, columns, biased).before(values)
         spare = float(posterior.predictions(loss.targets, 0, biased).freedom.sum())
         size = typical * SIZES[effects.evidence(SIZES * typical, spare).argmax()]
         precision = effects.stiffness + np.eye(len(devices)) / size**2
@@ -118,10 +118,10 @@ def _fitted(start: Optimum, positions: Floats, loss: Huber | Likelihood, devices
         positions = positions.copy()
         positions[problem.free] -= effects.moves @ change + step * posterior.drift
         noise = replace(noise, bias=noise.bias + step - float(effects.biases @ change))
-        problem = replace(problem, instance=replace(instance, readings=instance.readings - columns @ values))
+        problem = replace(problem, instance=replace(instance, measured=instance.measured - columns @ values))
 
-        loss = replace(loss, targets=problem.instance.readings - noise.bias)
-        positions = descend(positions, instance.pairs, loss, problem.free, problem.site, tolerance=1e-3)
+        loss = replace(loss, targets=problem.instance.measured - noise.bias)
+        positions = descend(positions, instance.pairs, loss, problem.free, problem.priors, tolerance=1e-3)
         more = _leverage(posterior, effects, columns, root)
         posterior = Posterior(problem, positions, loss, exact=True)
         predictions = posterior.predictions(loss.targets, 0, biased, more)
@@ -130,7 +130,7 @@ def _fitted(start: Optimum, positions: Floats, loss: Huber | Likelihood, devices
         loss = optimum.loss
         if turn == 1:
             positions = flip(optimum.judge, positions, problem.sensors)[0]
-        positions = descend(positions, instance.pairs, loss, problem.free, problem.site, tolerance=1e-4)
+        positions = descend(positions, instance.pairs, loss, problem.free, problem.priors, tolerance=1e-4)
         if turn and np.abs(change).max() < 0.3 * optimum.typical and abs(optimum.typical / typical - 1) < 0.1:
             break
     # Where walls seem to shift the nodes by as much, an offset cannot be told from such a shift.
@@ -142,7 +142,9 @@ def _fitted(start: Optimum, positions: Floats, loss: Huber | Likelihood, devices
     return Offsets(optimum, whole, moves @ moves.swapaxes(1, 2) * widening(optimum.spare), predictions)
 
 
-def _leverage(posterior: Posterior, effects: Effects, columns: sparse.csr_array, root: Floats) -> Floats:
+def _leverage(
+    posterior: Posterior, effects: RandomEffects, columns: sparse.csr_array, root: Floats
+) -> Floats:
     """The variance that offsets with the covariance root·rootᵀ add to each fitted reading."""
     moves, total = effects.moves.reshape(-1, len(root)), np.zeros(columns.shape[0])
     for part in np.array_split(root, 1 + root.shape[1] // 64, axis=1):

@@ -9,11 +9,11 @@ import numpy as np
 
 from snl.estimate.alignment import best_plane, in_frame
 from snl.estimate.learning import EVIDENCE, learn
+from snl.estimate.least_squares import descend
 from snl.estimate.noise import Huber, Likelihood, Noise
-from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import Posterior, Predictions, too_late
-from snl.estimate.refine import descend
-from snl.estimate.repair import Judge, regrow, repair
+from snl.estimate.problem import FitProblem
+from snl.estimate.repair import LayoutCost, regrow, repair
 from snl.estimate.starts import aligned, is_sparse, roughly_fit, starts, unanchored
 from snl.estimate.twists import untwist
 from snl.estimate.unfolding import unfolded
@@ -46,8 +46,8 @@ class Optimum:
         return _loss(self.problem, self.positions, self.noise)
 
     @cached_property
-    def judge(self) -> Judge:
-        return Judge(self.problem, self.loss)
+    def judge(self) -> LayoutCost:
+        return LayoutCost(self.problem, self.loss)
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -103,7 +103,7 @@ def search(
     seen: list[Floats] = []
     for start in chain(given, starts(loose) if others else ()):
         rough, scale = roughly_fit(
-            start, instance.pairs, instance.readings, loose.free, loose.site, loose.least_noise
+            start, instance.pairs, instance.measured, loose.free, loose.priors, loose.least_noise
         )
         rough = in_frame(instance, rough)
         if too_late(instance.sensors):
@@ -127,19 +127,23 @@ def search(
     assert best is not None
     if too_late(instance.sensors):
         positions = in_frame(instance, best.positions)
-        return Optimum(problem, problem.site.confine(positions) if problem.site else positions, best.noise)
+        return Optimum(
+            problem, problem.priors.confine(positions) if problem.priors else positions, best.noise
+        )
     if not instance.frame and (untwisted := untwist(best.judge, best.positions)) is not best.positions:
         best = calibrate(problem, untwisted, best.noise)
     if others and instance.sensors <= 2 * THOROUGH and is_sparse(loose):
         best = _retried(best)
     tolerance = 1e-10 if instance.sensors <= THOROUGH else 1e-5 * instance.sensors
     positions = in_frame(instance, best.positions)
-    if loose is not problem and problem.site:
+    if loose is not problem and problem.priors:
         # A region may rule out the mirror images that the search happened to choose.
-        astray = norms(problem.site.confine(positions) - positions) > best.judge.resolution
+        astray = norms(problem.priors.confine(positions) - positions) > best.judge.resolution
         if astray.any():
-            positions = regrow(Judge(problem, best.loss), problem.site.confine(positions), astray)[0]
-    positions = descend(positions, instance.pairs, best.loss, problem.free, problem.site, tolerance=tolerance)
+            positions = regrow(LayoutCost(problem, best.loss), problem.priors.confine(positions), astray)[0]
+    positions = descend(
+        positions, instance.pairs, best.loss, problem.free, problem.priors, tolerance=tolerance
+    )
     return Optimum(problem, positions, best.noise)
 
 
@@ -170,7 +174,7 @@ def _challenge(problem: FitProblem, best: Optimum | None, rough: Floats, scale: 
     changed = problem.sensors
     if best is None or _misfit(instance, rough) < 0.2 * _misfit(instance, best.positions):
         # Noise learned from a far worse layout would be too coarse to judge this one.
-        huber = Huber(instance.readings, np.full(len(instance.pairs), scale))
+        huber = Huber(instance.measured, np.full(len(instance.pairs), scale))
         best = calibrate(problem, rough, Noise(problem.unit, scale), huber)
     else:
         settled = best.judge.settle(rough, problem.sensors)
@@ -185,7 +189,7 @@ def _challenge(problem: FitProblem, best: Optimum | None, rough: Floats, scale: 
 
 
 def _misfit(instance: Instance, positions: Floats) -> float:
-    return float(np.abs(instance.readings - lengths(positions, instance.pairs)).sum())
+    return float(np.abs(instance.measured - lengths(positions, instance.pairs)).sum())
 
 
 def _loss(problem: FitProblem, positions: Floats, noise: Noise) -> Likelihood:
@@ -208,7 +212,7 @@ def calibrate(
         loss = noise.loss(instance, posterior.distances)
         tolerance = 1e-3 + 2e-5 * len(instance.pairs)
         positions = descend(
-            positions, instance.pairs, loss, problem.free, problem.site, iterations=10, tolerance=tolerance
+            positions, instance.pairs, loss, problem.free, problem.priors, iterations=10, tolerance=tolerance
         )
         moves = np.abs(loss.targets - old.targets) + np.abs(
             lengths(positions, instance.pairs) - posterior.distances

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from snl import budgets
-from snl.estimate.posing import FitProblem
-from snl.estimate.refine import Loss, restraints
+from snl.estimate.least_squares import Loss, restraints
+from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Bools, Floats, norms
 from snl.numerics.cholesky import Cholesky
 from snl.numerics.normal import DIRECT, Normal, directions
@@ -70,14 +70,16 @@ class Posterior:
         self.distances, self.units = directions(positions, instance.pairs)
         _, self.slopes, weights = loss(self.distances)
         self.weights = weights * factors
-        site = problem.site.of(problem.free) if problem.site else None
+        priors = problem.priors.of(problem.free) if problem.priors else None
         self.held = self.pressed = np.zeros(normal.points.shape, dtype=bool)
-        if site:
-            self.held = site.lower >= site.upper - 1e-12
+        if priors:
+            self.held = priors.lower >= priors.upper - 1e-12
             if springs is None:
-                self.pressed = ~self.held & ((normal.points <= site.lower) | (normal.points >= site.upper))
+                self.pressed = ~self.held & (
+                    (normal.points <= priors.lower) | (normal.points >= priors.upper)
+                )
         self.ridge = restraints(normal, self.weights, RIDGE, None, None)
-        self.diagonal = restraints(normal, self.weights, RIDGE, site, self.held | self.pressed)
+        self.diagonal = restraints(normal, self.weights, RIDGE, priors, self.held | self.pressed)
         self.diagonal += 0 if springs is None else springs
         self.factor: Cholesky | Separate | None = None
         if not len(normal.inner):

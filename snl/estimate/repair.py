@@ -9,9 +9,9 @@ from scipy.sparse import csgraph
 from snl.estimate.alignment import best_plane
 from snl.estimate.growth import grow
 from snl.estimate.lateration import laterate
+from snl.estimate.least_squares import descend
 from snl.estimate.noise import Huber, Likelihood
-from snl.estimate.posing import FitProblem
-from snl.estimate.refine import descend
+from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
 from snl.numerics.graphs import widen
 from snl.parallel.deadline import in_time
@@ -26,7 +26,7 @@ REGROWTH = ((0, 1), (1, 1.2), (2, 1.6), (4, 2.5), (1, 1.6))
 
 
 @dataclass(frozen=True)
-class Judge:
+class LayoutCost:
     """Compares layouts under one noise model."""
 
     problem: FitProblem
@@ -44,7 +44,7 @@ class Judge:
     def place_costs(self, nodes: Ints, places: Floats, positions: Floats) -> Floats:
         """What speaks against these places, ranges apart: crowding, and lying alone beyond flat anchors."""
         instance = self.problem.instance
-        costs = self.problem.crowding.costs(nodes, places, np.arange(instance.nodes), positions)
+        costs = self.problem.unranged.costs(nodes, places, np.arange(instance.nodes), positions)
         center, normal, spreads = best_plane(instance.anchors)
         if spreads[-1] < NEARLY_FLAT * spreads[-2]:
             above = np.sum((positions[: instance.sensors] - center) @ normal > 0)
@@ -58,8 +58,8 @@ class Judge:
         free = widen(nodes, pairs) & problem.free
         if rough:
             huber = Huber(self.loss.targets, self.loss.deviations)
-            positions = descend(positions, pairs, huber, free, problem.site, iterations=10, tolerance=0.3)
-        return descend(positions, pairs, self.loss, free, problem.site, iterations=15, tolerance=0.03)
+            positions = descend(positions, pairs, huber, free, problem.priors, iterations=10, tolerance=0.3)
+        return descend(positions, pairs, self.loss, free, problem.priors, iterations=15, tolerance=0.03)
 
     def fuse(self, current: Floats, proposal: Floats, margin: float = 0.1) -> tuple[Floats, Bools]:
         """Take each connected piece of the difference that is better (a fusion move); and the nodes moved."""
@@ -77,8 +77,8 @@ class Judge:
         nodes = np.flatnonzero(moved)
         for sign, layout in ((1, current), (-1, proposal)):
             np.add.at(gains, labels[nodes], sign * self.place_costs(nodes, layout[nodes], layout))
-            if problem.site:
-                np.add.at(gains, labels, sign * problem.site.costs(layout))
+            if problem.priors:
+                np.add.at(gains, labels, sign * problem.priors.costs(layout))
         taken = gains[labels] > margin
         moved &= taken
         if not moved.any():
@@ -96,7 +96,7 @@ class Judge:
         chance = np.log(instance.nodes)
         misfit = excess / (chance / 2 + np.sqrt(2 * chance * degrees) * usual.std())
         everyone = np.arange(instance.nodes)
-        crowds = self.problem.crowding.costs(everyone, positions, everyone, positions)
+        crowds = self.problem.unranged.costs(everyone, positions, everyone, positions)
         usual = np.quantile(crowds, [0.5, 0.8])
         return np.maximum(misfit, (crowds - usual[0]) / (2 + 4 * (usual[1] - usual[0])))
 
@@ -116,7 +116,7 @@ def _pieces(pairs: Ints, moved: Bools, touched: Bools) -> Ints:
     return np.where(nearest >= 0, labels[np.maximum(nearest, 0)], 0)
 
 
-def repair(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
+def repair(judge: LayoutCost, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
     """Flip these sensors, and regrow ever more around those that stay strained. Also says which moved."""
     problem, pairs = judge.problem, judge.problem.instance.pairs
     positions, changed = flip(judge, positions, nodes)
@@ -135,7 +135,7 @@ def repair(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools
     return positions, changed
 
 
-def flip(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
+def flip(judge: LayoutCost, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
     """Try these sensors at their other likely places, no two neighbours at a time."""
     problem, pairs = judge.problem, judge.problem.instance.pairs
     changed, everyone = np.zeros_like(nodes), np.ones_like(nodes)
@@ -167,7 +167,7 @@ def flip(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
     return positions, changed
 
 
-def regrow(judge: Judge, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
+def regrow(judge: LayoutCost, positions: Floats, nodes: Bools) -> tuple[Floats, Bools]:
     """Lift these sensors out and grow them back in from around, which undoes a fold."""
     proposal = grow(judge.problem, positions, ~nodes)
     return judge.fuse(positions, judge.settle(proposal, nodes, rough=True))

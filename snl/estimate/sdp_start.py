@@ -9,11 +9,11 @@ from snl import budgets
 from snl.conic.chordal import TooLarge
 from snl.conic.sets import ConicSet, Solver
 from snl.conic.solvers import seconds_needed, solve
-from snl.estimate.posing import FitProblem
+from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Floats
 from snl.proof.circles import Circles
 from snl.proof.substitution import within_circles
-from snl.tighten.posed import chordal_relaxation
+from snl.tighten.sdp.problems import chordal_relaxation
 
 # A reading that is too long costs this share of one that is too short.
 LONG = 0.5
@@ -31,7 +31,7 @@ def relaxed_point(problem: FitProblem, solver: Solver) -> Floats | None:
     substitution = within_circles(circles, np.flatnonzero(problem.sensors), np.flatnonzero(~problem.sensors))
     try:
         relaxation = chordal_relaxation(
-            replace(instance, lower=instance.readings, upper=instance.readings), substitution, ranges
+            replace(instance, lower=instance.measured, upper=instance.measured), substitution, ranges
         )
     except TooLarge:
         return None
@@ -44,7 +44,7 @@ def relaxed_point(problem: FitProblem, solver: Solver) -> Floats | None:
     count, size = len(rows), region.a.shape[1]
     prices = np.full(count, LONG)
     prices[np.unique(sources[rows], return_index=True)[1]] = 1
-    prices *= problem.unit / np.maximum(instance.readings[sources[rows]], problem.unit / 3)
+    prices *= problem.unit / np.maximum(instance.measured[sources[rows]], problem.unit / 3)
     a = region.a.tocoo()
     steps = np.arange(count)
     entries = (

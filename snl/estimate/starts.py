@@ -9,10 +9,10 @@ from scipy.sparse import csgraph
 from snl import budgets
 from snl.estimate.alignment import alignments
 from snl.estimate.growth import grow
+from snl.estimate.least_squares import Priors, descend
 from snl.estimate.noise import Huber
-from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import too_late
-from snl.estimate.refine import Site, descend
+from snl.estimate.problem import FitProblem
 from snl.estimate.unfolding import unfolded
 from snl.numerics.arrays import Bools, Floats, Ints, lengths
 
@@ -37,7 +37,7 @@ def starts(problem: FitProblem) -> Iterator[Floats]:
 
 
 def roughly_fit(
-    positions: Floats, pairs: Ints, readings: Floats, free: Bools, site: Site | None, least: float
+    positions: Floats, pairs: Ints, readings: Floats, free: Bools, priors: Priors | None, least: float
 ) -> tuple[Floats, float]:
     """A fit under Huber's loss, whose scale follows the residuals down; and that scale."""
     # So many residuals can be made zero, whatever the noise.
@@ -51,7 +51,7 @@ def roughly_fit(
             break
         loss = Huber(readings, np.full(len(pairs), scale))
         positions = descend(
-            positions, pairs, loss, free, site, iterations=8, tolerance=0.01 + 1e-3 * len(pairs)
+            positions, pairs, loss, free, priors, iterations=8, tolerance=0.01 + 1e-3 * len(pairs)
         )
     return positions, scale
 
@@ -77,7 +77,7 @@ def _scaled(problem: FitProblem) -> Floats:
     count, dimension = instance.nodes, instance.dimension
     ties = _anchor_pairs(problem)
     pairs = np.vstack([instance.pairs, ties])
-    readings = np.concatenate([instance.readings, lengths(problem.homes, ties)])
+    readings = np.concatenate([instance.measured, lengths(problem.homes, ties)])
     first = np.unique(pairs @ [count, 1], return_index=True)[1]
     graph = sparse.csr_array(
         (readings[first] + 1e-9 * problem.unit, tuple(pairs[first].T)), shape=(count, count)
@@ -129,5 +129,5 @@ def unanchored(problem: FitProblem, attempt: int = 0) -> Floats:
     layout = grow(problem, np.zeros_like(problem.homes), seed, anchored=False)
     placed = ~np.isnan(layout[:, 0])
     inside = placed[problem.instance.pairs[:, 0]]
-    pairs, readings = problem.instance.pairs[inside], problem.instance.readings[inside]
+    pairs, readings = problem.instance.pairs[inside], problem.instance.measured[inside]
     return roughly_fit(layout, pairs, readings, placed, None, 1e-2 * problem.unit)[0]

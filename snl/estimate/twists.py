@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from snl.estimate.alignment import best_plane
+from snl.estimate.least_squares import descend
 from snl.estimate.noise import Huber
-from snl.estimate.refine import descend
-from snl.estimate.repair import Judge, flip, repair
+from snl.estimate.repair import LayoutCost, flip, repair
 from snl.numerics.arrays import Floats, Ints, lengths, norms
 from snl.numerics.graphs import widen
 from snl.parallel.deadline import in_time
@@ -29,7 +29,7 @@ HOPE, ROUNDS, STRAIN = 10.0, 3, 0.7
 REPAIRS = 5
 
 
-def untwist(judge: Judge, positions: Floats) -> Floats:
+def untwist(judge: LayoutCost, positions: Floats) -> Floats:
     """Mirror stretches between two cuts, for as long as that gains. The same array if none does."""
     problem, repairs = judge.problem, REPAIRS
     for _ in range(ROUNDS if problem.instance.sensors in SIZES and in_time() else 0):
@@ -51,7 +51,7 @@ def untwist(judge: Judge, positions: Floats) -> Floats:
     return positions
 
 
-def _mirrored(judge: Judge, positions: Floats, stretch: Ints, joints: Ints | None) -> Iterator[Floats]:
+def _mirrored(judge: LayoutCost, positions: Floats, stretch: Ints, joints: Ints | None) -> Iterator[Floats]:
     """The stretch mirrored in its long axis and in its joints', and refitted, where that looks hopeful."""
     problem, pairs = judge.problem, judge.problem.instance.pairs
     huber, last = Huber(judge.loss.targets, 2 * judge.loss.deviations), None
@@ -62,14 +62,14 @@ def _mirrored(judge: Judge, positions: Floats, stretch: Ints, joints: Ints | Non
         if last is not None and norms(trial - last).max() < problem.unit / 2:
             return
         last = trial
-        trial = descend(trial, pairs, huber, problem.free, problem.site, iterations=10, tolerance=0.3)
+        trial = descend(trial, pairs, huber, problem.free, problem.priors, iterations=10, tolerance=0.3)
         # Most trials tear something, and are not worth finishing.
         costs = [huber(lengths(each, pairs))[0].sum() for each in (positions, trial)]
         if costs[1] < costs[0] + HOPE * (1 if joints is None else 2):
             yield judge.settle(trial, problem.sensors)
 
 
-def _cuts(judge: Judge, positions: Floats, strains: Floats) -> tuple[Ints, list[int]]:
+def _cuts(judge: LayoutCost, positions: Floats, strains: Floats) -> tuple[Ints, list[int]]:
     """The sensors in order from one end of the network, and its narrowest and most strained places."""
     instance = judge.problem.instance
     count, pairs = instance.sensors, instance.pairs[instance.pairs[:, 1] < instance.sensors]

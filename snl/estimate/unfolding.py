@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from snl.estimate.posing import FitProblem
+from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.parallel.deadline import in_time
 
@@ -24,7 +24,7 @@ def unfolded(problem: FitProblem, seed: int = 0) -> Floats:
     instance = problem.instance
     count, dimension = instance.nodes, instance.dimension
     pairs, first = np.unique(instance.pairs, axis=0, return_index=True)
-    readings, ones = instance.readings[first], np.ones(len(pairs))
+    readings, ones = instance.measured[first], np.ones(len(pairs))
     rng = np.random.default_rng(seed)
     layout = np.column_stack([problem.homes, np.zeros((count, SPARE_AXES))])
     layout[problem.sensors] = problem.unit * rng.normal(size=(instance.sensors, dimension + SPARE_AXES))
@@ -41,7 +41,7 @@ def unfolded(problem: FitProblem, seed: int = 0) -> Floats:
     graph = instance.graph
     silent = sparse.triu((graph @ graph > 0) > (graph > 0), 1).tocoo()
     near = np.column_stack([silent.row, silent.col])[silent.row < instance.sensors]
-    reach = problem.crowding.reach[near].max(axis=1)
+    reach = problem.unranged.reach[near].max(axis=1)
     both = np.vstack([pairs, near]), np.append(ones, np.full(len(near), SILENT))
     limits = np.append(readings, reach), np.append(readings, np.full(len(near), np.inf))
     for pressure in PRESSURES:

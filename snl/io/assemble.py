@@ -6,24 +6,24 @@ from itertools import compress, filterfalse
 import numpy as np
 
 from snl.errors import InputError, plural, quote, some
-from snl.io.drift import note_drift
-from snl.io.ids import settle_ids
 from snl.io.limits import check_limit
-from snl.io.nodes import Nodes
-from snl.io.repeats import Readings, combine, has_repeats
+from snl.io.tables.drift import note_drift
+from snl.io.tables.ids import settle_ids
+from snl.io.tables.nodes import Nodes
+from snl.io.tables.repeats import RangeRows, combine, has_repeats
 from snl.model.geo import LocalFrame, frame_around
+from snl.model.load_options import LoadOptions
 from snl.model.network import Network
-from snl.model.reading import Reading
 from snl.model.units import METRE
 from snl.numerics.arrays import Bools, Floats, norms
 from snl.numerics.graphs import nearest_sources
-from snl.proof.premises import with_distortion
+from snl.proof.preparation import with_distortion
 
 _ENOUGH = 50_000
 NO_NODES = Nodes("nodes", [], np.zeros(0, dtype=bool), None, np.zeros(0))
 
 
-def assemble(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
+def assemble(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> Network:
     """The network, with the repeated readings of each pair combined."""
     nodes, readings = numbered(*settle_ids(nodes, readings, reading), reading)
     if not len(readings.pairs):
@@ -41,7 +41,7 @@ def assemble(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
     return replace(network, outliers_by_pair=True) if by_pair else network
 
 
-def numbered(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Nodes, Readings]:
+def numbered(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tuple[Nodes, RangeRows]:
     """Listed sensors come first, then the others as the ranges name them, and then the anchors."""
     listed = set(nodes.ids)
     anchor_ids, sensor_ids = (
@@ -62,7 +62,7 @@ def numbered(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Nodes,
     return nodes, readings
 
 
-def note_idle(readings: Readings, reading: Reading) -> None:
+def note_idle(readings: RangeRows, reading: LoadOptions) -> None:
     ids = readings.ids
     if len(idle := np.flatnonzero(np.bincount(readings.pairs.ravel(), minlength=len(ids)) == 0)):
         reading.note(
@@ -70,7 +70,7 @@ def note_idle(readings: Readings, reading: Reading) -> None:
         )
 
 
-def network_of(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
+def network_of(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> Network:
     """The network that has each of these `numbered` readings as a range."""
     _note_units(nodes, readings, reading)
     nodes, frame = _in_metres(nodes, reading)
@@ -111,7 +111,7 @@ def network_of(nodes: Nodes, readings: Readings, reading: Reading) -> Network:
     return replace(network, geo=with_distortion(frame, network, longest))
 
 
-def _note_units(nodes: Nodes, readings: Readings, reading: Reading) -> None:
+def _note_units(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> None:
     if not {nodes.unit, readings.unit} - {None, METRE}:
         return
     for name, unit, option in (
@@ -124,7 +124,7 @@ def _note_units(nodes: Nodes, readings: Readings, reading: Reading) -> None:
             reading.note(name, f"names no unit, so took metres; {option} changes that")
 
 
-def _in_metres(nodes: Nodes, reading: Reading) -> tuple[Nodes, LocalFrame | None]:
+def _in_metres(nodes: Nodes, reading: LoadOptions) -> tuple[Nodes, LocalFrame | None]:
     """The nodes with points of the right dimension, in a local frame if they came in degrees."""
     points = (
         np.full((len(nodes.ids), reading.dimension or 2), np.nan) if nodes.points is None else nodes.points
@@ -154,7 +154,7 @@ def _in_metres(nodes: Nodes, reading: Reading) -> tuple[Nodes, LocalFrame | None
     return replace(nodes, points=frame.to_metres(points)), frame if nodes.is_anchor.any() else None
 
 
-def _check_scale(nodes: Nodes, readings: Readings, reading: Reading) -> None:
+def _check_scale(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> None:
     """Compare chains of ranges between neighbouring anchors with the anchors' distances: normally 1 to 3."""
     assert nodes.points is not None
     places, count = nodes.points[nodes.is_anchor], len(readings.ids)

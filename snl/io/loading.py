@@ -10,18 +10,18 @@ import numpy as np
 from snl.errors import InputError, some
 from snl.generators import generate
 from snl.io.assemble import assemble, network_of, numbered
-from snl.io.decoding import decode
-from snl.io.documents import known_format, parse_json, stored
-from snl.io.in_memory import as_table
+from snl.io.formats.encodings import decode
+from snl.io.formats.in_memory import as_table
 from snl.io.limits import check_limit
 from snl.io.opening import in_folder, nodes_from, opened, read_parts, read_tables, whole_network
-from snl.io.repeats import no_readings
 from snl.io.sources import File, is_path, read_file
-from snl.io.stored_network import network_from_dict
-from snl.io.stored_result import result_from_dict
+from snl.io.stored.documents import known_format, parse_json, stored
+from snl.io.stored.network import network_from_dict
+from snl.io.stored.result import result_from_dict
+from snl.io.tables.repeats import no_readings
 from snl.model.declaration import flag_of
+from snl.model.load_options import LoadOptions, check_options
 from snl.model.network import Network
-from snl.model.reading import Reading, check_options
 from snl.model.result import Result
 
 
@@ -86,7 +86,7 @@ def load_result(source: Any) -> Result:
         file = read_file(source, name)
         if file.kind != "json":
             raise InputError(f"{file.name}: only a result that was saved as .json loads again")
-        name, document = file.name, parse_json(decode(file, Reading()), file.name)
+        name, document = file.name, parse_json(decode(file, LoadOptions()), file.name)
     elif isinstance(source, dict):
         known_format(source, name)
     with stored(name, "result"):
@@ -109,14 +109,14 @@ def _as_it_is(network: Network, name: str, options: Mapping[str, Any]) -> Networ
     return network
 
 
-def _from_one(source: Any, reading: Reading, options: Mapping[str, Any]) -> Network:
+def _from_one(source: Any, reading: LoadOptions, options: Mapping[str, Any]) -> Network:
     kind = source.kind if isinstance(source, File) and not reading.pattern else None
     if kind == "mat":
-        from snl.io.matlab import read_mat
+        from snl.io.formats.matlab import read_mat
 
         return read_mat(source, reading)
     if kind == "xml":
-        from snl.io.gama import read_gama
+        from snl.io.formats.gama import read_gama
 
         return read_gama(source, reading)
     if kind != "json" or (document := whole_network(source, reading)) is None:

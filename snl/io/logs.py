@@ -9,21 +9,21 @@ import numpy as np
 
 from snl.errors import InputError, plural, some
 from snl.io.assemble import network_of, note_idle, numbered
-from snl.io.cells import clean_id, whole_id
-from snl.io.columns import headings
-from snl.io.ends import LONE_SENSOR
-from snl.io.headers import TAGS
-from snl.io.ids import settle_ids
-from snl.io.in_memory import as_table
-from snl.io.nodes import Nodes, add_coordinates, read_coordinates
+from snl.io.formats.in_memory import as_table
 from snl.io.opening import content, in_folder, named_file, read_parts
-from snl.io.repeats import Readings
 from snl.io.sources import is_path
-from snl.io.table import Table
-from snl.io.times import Clock, time_columns
-from snl.io.trimming import check_widths, find_header
+from snl.io.tables.cells import clean_id, whole_id
+from snl.io.tables.columns import headings
+from snl.io.tables.endpoints import LONE_SENSOR
+from snl.io.tables.headers import TAGS
+from snl.io.tables.ids import settle_ids
+from snl.io.tables.nodes import Nodes, add_coordinates, read_coordinates
+from snl.io.tables.repeats import RangeRows
+from snl.io.tables.table import Table
+from snl.io.tables.times import Clock, time_columns
+from snl.io.tables.trimming import check_widths, find_header
+from snl.model.load_options import LoadOptions, check_options
 from snl.model.log import Log, Reference
-from snl.model.reading import Reading, check_options
 from snl.numerics.arrays import Floats
 
 
@@ -60,7 +60,7 @@ def load_log(source: Any, log: Any = None, *, reference: Any = None, **options: 
         return replace(found, reference=track)
 
 
-def from_tags(nodes: Nodes, readings: Readings, reading: Reading) -> tuple[Nodes, Readings]:
+def from_tags(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tuple[Nodes, RangeRows]:
     """The readings between a tag and an anchor, `numbered` and with the tag first."""
     if not nodes.is_anchor.any():
         raise InputError(f"{readings.name}: a log needs anchors: give a file of nodes before it")
@@ -91,7 +91,7 @@ class Timing:
     _round: int = 0
     _heard: dict[str, set[Any]] = field(default_factory=dict)
 
-    def sort(self, readings: Readings, reading: Reading) -> tuple[Readings, Floats]:
+    def sort(self, readings: RangeRows, reading: LoadOptions) -> tuple[RangeRows, Floats]:
         """The readings that have a time, in the order of those times, and without their table."""
         table, rows, readings = readings.table, readings.rows, replace(readings, table=None, rows=None)
         if not len(readings.pairs):
@@ -121,17 +121,17 @@ class Timing:
         order = np.argsort(times, kind="stable")
         return readings.take(order), times[order]
 
-    def log(self, nodes: Nodes, readings: Readings, times: Floats, reading: Reading) -> Log:
+    def log(self, nodes: Nodes, readings: RangeRows, times: Floats, reading: LoadOptions) -> Log:
         return Log(network_of(nodes, readings, reading), times, self.clock.start, self.clock.timed)
 
-    def _tell_rounds(self, readings: Readings, counts: Floats) -> bool:
+    def _tell_rounds(self, readings: RangeRows, counts: Floats) -> bool:
         """Whether a counter numbers the rounds: it neither wraps around nor counts single readings."""
         if self.in_parts or np.isnan(counts).any():
             return False
         distinct = len(np.unique(np.column_stack([readings.pairs, counts]), axis=0))
         return distinct == len(counts) > len(np.unique(counts))
 
-    def _rounds(self, readings: Readings, lines: Any) -> Floats:
+    def _rounds(self, readings: RangeRows, lines: Any) -> Floats:
         """A round ends where a tag comes again on a new line, if lines are whole, or else an anchor of it."""
         rounds, ids = np.zeros(len(lines)), readings.ids
         for row, (tag, anchor, line) in enumerate(
@@ -145,7 +145,7 @@ class Timing:
         return rounds
 
 
-def _note_order(readings: Readings, times: Floats, lines: Any, reading: Reading) -> None:
+def _note_order(readings: RangeRows, times: Floats, lines: Any, reading: LoadOptions) -> None:
     """Point out what may put readings from different places into one fix."""
     keys = readings.pairs[:, 0] * len(readings.ids) + readings.pairs[:, 1]
     order = np.argsort(keys, kind="stable")
@@ -165,7 +165,7 @@ def _note_order(readings: Readings, times: Floats, lines: Any, reading: Reading)
         )
 
 
-def _reference(source: Any, log: Log, clock: Clock, reading: Reading) -> Reference:
+def _reference(source: Any, log: Log, clock: Clock, reading: LoadOptions) -> Reference:
     table = content(source, "reference", reading)
     table = check_widths(
         find_header(table if isinstance(table, Table) else as_table("reference", table), reading)

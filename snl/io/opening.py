@@ -6,22 +6,22 @@ from typing import Any
 
 from snl.errors import InputError, some
 from snl.io.assemble import NO_NODES
-from snl.io.decoding import decode, decode_noisy
-from snl.io.documents import any_json, known_format
-from snl.io.foreign import refuse_format
-from snl.io.in_memory import array_shape, as_numbers, as_table, read_array, read_points
-from snl.io.lines import line_format, read_lines, without_torn_line
-from snl.io.nested import document_table, parse_yaml
-from snl.io.nodes import Nodes, read_nodes
-from snl.io.ranges import read_ranges
-from snl.io.repeats import Readings
-from snl.io.reshaping import split_off_anchors
+from snl.io.formats.delimited import plain_text, read_text
+from snl.io.formats.devices import line_format, read_lines, without_torn_line
+from snl.io.formats.encodings import decode, decode_noisy
+from snl.io.formats.in_memory import array_shape, as_numbers, as_table, read_array, read_points
+from snl.io.formats.nested import document_table, parse_yaml
+from snl.io.formats.unsupported import refuse_format
+from snl.io.formats.workbook import kind_of_name, read_workbook
 from snl.io.sources import File, is_path, read_file
-from snl.io.table import Table
-from snl.io.text import plain_text, read_text
-from snl.io.trimming import table_kind
-from snl.io.workbook import kind_of_name, read_workbook
-from snl.model.reading import Reading
+from snl.io.stored.documents import any_json, known_format
+from snl.io.tables.nodes import Nodes, read_nodes
+from snl.io.tables.ranges import read_ranges
+from snl.io.tables.repeats import RangeRows
+from snl.io.tables.reshaping import split_off_anchors
+from snl.io.tables.table import Table
+from snl.io.tables.trimming import table_kind
+from snl.model.load_options import LoadOptions
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _OTHER_SUFFIXES = (".log", ".jsonl", ".ndjson", ".json", ".yaml", ".yml")
@@ -59,7 +59,7 @@ def opened(source: Any, role: str) -> Any:
     return read_file(source, role) if is_file else source
 
 
-def whole_network(file: File, reading: Reading) -> dict[str, Any] | None:
+def whole_network(file: File, reading: LoadOptions) -> dict[str, Any] | None:
     """The network in a JSON file; None if the file holds a device's messages instead."""
     text = decode_noisy(file, reading)
     try:
@@ -79,7 +79,7 @@ def whole_network(file: File, reading: Reading) -> dict[str, Any] | None:
     raise InputError(f'{file.name}: a network in JSON needs "nodes" and "ranges"')
 
 
-def read_parts(first: Any, second: Any, reading: Reading) -> tuple[Nodes, Readings]:
+def read_parts(first: Any, second: Any, reading: LoadOptions) -> tuple[Nodes, RangeRows]:
     """The nodes and the ranges, in either order; or, if `second` is None, all that `first` holds."""
     if second is None:
         first, second = None, opened(first, "ranges")
@@ -96,7 +96,7 @@ def read_parts(first: Any, second: Any, reading: Reading) -> tuple[Nodes, Readin
     return read_tables(nodes, ranges, reading)
 
 
-def content(source: Any, role: str, reading: Reading) -> Any:
+def content(source: Any, role: str, reading: LoadOptions) -> Any:
     """A table, an array of numbers, or None."""
     if source is None:
         return None
@@ -128,7 +128,7 @@ def content(source: Any, role: str, reading: Reading) -> Any:
     )
 
 
-def nodes_from(source: Any, reading: Reading) -> Nodes:
+def nodes_from(source: Any, reading: LoadOptions) -> Nodes:
     table = content(source, "nodes", reading)
     if not isinstance(table, Table):
         return read_points("nodes", table, reading)
@@ -137,7 +137,7 @@ def nodes_from(source: Any, reading: Reading) -> Nodes:
     return read_nodes(table, reading)
 
 
-def read_tables(node_table: Any, range_table: Any, reading: Reading) -> tuple[Nodes, Readings]:
+def read_tables(node_table: Any, range_table: Any, reading: LoadOptions) -> tuple[Nodes, RangeRows]:
     nodes = NO_NODES
     if isinstance(node_table, Table):
         nodes = read_nodes(node_table, reading)
@@ -157,7 +157,7 @@ def read_tables(node_table: Any, range_table: Any, reading: Reading) -> tuple[No
     return with_readings(nodes, range_table, reading)
 
 
-def with_readings(nodes: Nodes, table: Table, reading: Reading) -> tuple[Nodes, Readings]:
+def with_readings(nodes: Nodes, table: Table, reading: LoadOptions) -> tuple[Nodes, RangeRows]:
     """The table's readings, and these nodes or else the anchors that it holds itself."""
     try:
         ranges = table

@@ -12,10 +12,10 @@ from snl.errors import InputError
 from snl.estimate.limits import rounded
 from snl.localize.batches import Batch, Run
 from snl.localize.interim import publisher
-from snl.localize.pinning import tolerances
+from snl.localize.limits import derive_limits
 from snl.localize.pipeline import run_stages
 from snl.localize.report import report
-from snl.localize.stating import state_limits
+from snl.localize.tolerance import tolerances
 from snl.model.declaration import declared
 from snl.model.instance import Instance
 from snl.model.network import Network
@@ -24,7 +24,7 @@ from snl.model.result import Conflict, Result
 from snl.model.suitability import states_errors, suited
 from snl.parallel import Pool, Progress
 from snl.parallel.deadline import until
-from snl.proof.premises import Placement, prepare
+from snl.proof.preparation import Scaling, prepare
 
 # Estimates, and the search for a layout, may go on for this many seconds after the time limit.
 GRACE = 0.4
@@ -85,10 +85,10 @@ def locate(
 def _located(
     network: Network, options: Options, pool: Pool, solver: Solver, interim: Callable[[Result], None] | None
 ) -> Result:
-    stating = state_limits(network, options, solver)
-    limited = network if stating is None else replace(network, range_limits=stating.limits)
-    options = options if stating is None else stating.options
-    instance, placement = prepare(limited, options)
+    derived = derive_limits(network, options, solver)
+    limited = network if derived is None else replace(network, range_limits=derived.limits)
+    options = options if derived is None else derived.options
+    instance, scaling = prepare(limited, options)
     if instance.frame and not _has_room(options):
         result = _located(network, replace(options, region=None, estimate_only=True), pool, solver, None)
         return replace(
@@ -97,19 +97,19 @@ def _located(
             conflict=Conflict((), None),
             warnings=(NO_ROOM, *result.warnings),
         )
-    run = _run(limited, placement, instance, options, pool, solver)
-    if stating is not None:
-        run.fit, run.limits_kind, run.warnings = stating.fit, stating.kind, list(stating.warnings)
+    run = _run(limited, scaling, instance, options, pool, solver)
+    if derived is not None:
+        run.fit, run.limits_kind, run.warnings = derived.fit, derived.kind, list(derived.warnings)
 
     def finish(found: Batch) -> Result:
-        result = report(limited, placement, run, found)
-        if stating is None:
+        result = report(limited, scaling, run, found)
+        if derived is None:
             return result
         return replace(
             result,
             network=replace(result.network, range_limits=network.range_limits),
-            assumptions=result.assumptions | {"error": None, "limits": stating.kind},
-            limits=None if options.estimate_only and stating.warnings else stating.limits,
+            assumptions=result.assumptions | {"error": None, "limits": derived.kind},
+            limits=None if options.estimate_only and derived.warnings else derived.limits,
         )
 
     if interim is not None:
@@ -118,7 +118,7 @@ def _located(
 
 
 def _run(
-    network: Network, placement: Placement, instance: Instance, options: Options, pool: Pool, solver: Solver
+    network: Network, scaling: Scaling, instance: Instance, options: Options, pool: Pool, solver: Solver
 ) -> Run:
     used = np.diff(instance.incidence[0])[instance.sensors :] > 0
     certain = not (instance.outliers or (len(network.anchors) and network.anchor_errors[used].any()))
@@ -129,9 +129,9 @@ def _run(
         firm=certain and not instance.frame,
         rigid=certain
         and instance.exact
-        and placement.distortion < 1e-12
+        and scaling.distortion < 1e-12
         and instance.anchor_errors[used].max(initial=0) <= 1e-5,
-        tolerances=tolerances(instance, placement),
+        tolerances=tolerances(instance, scaling),
         pool=pool,
         solver=solver,
         rounded=not states_errors(options, network) and rounded(network.distances),

@@ -16,9 +16,9 @@ from snl.parallel import Pool
 from snl.proof.circles import Circles, anchor_circles
 from snl.proof.ellipsoids import JointBound
 from snl.proof.regions import Regions
-from snl.tighten.centering import Survey
-from snl.tighten.posed import Posed
-from snl.tighten.rigid import Reduced
+from snl.tighten.rigid.pinning import Reduced
+from snl.tighten.sdp.problems import SdpProblem
+from snl.tighten.tags import TagCircles
 
 
 @dataclass
@@ -75,10 +75,10 @@ class Batch:
     # What bodies made of exact ranges, and a layout, if one was found, for each of the `problems`.
     reduced: Reduced | None = None
     firsts: list[Floats | None] = field(default_factory=list)
-    problems: Sequence[Posed] = ()
+    problems: Sequence[SdpProblem] = ()
     joint: list[JointBound] = field(default_factory=list)
     # A batch of tags alone has this from the start, and has stages of its own.
-    survey: Survey | None = None
+    enclose_tags: TagCircles | None = None
 
     @staticmethod
     def fresh(subset: Subset) -> "Batch":

@@ -17,7 +17,7 @@ from snl.estimate.posterior import Predictions
 from snl.io import save_nodes
 from snl.model.network import Network
 from snl.numerics.arrays import Bools, Floats, Ints, lengths
-from snl.witness.tolerance import round_up
+from snl.witness.smallest_error import round_up
 
 # A range that misses by more than this many σ is left out of the offsets, but not of the limits.
 BLOCKED = 3.5

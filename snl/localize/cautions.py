@@ -13,10 +13,10 @@ from snl.model.instance import Instance
 from snl.model.network import Network
 from snl.numerics.arrays import Floats, Ints, lengths, norms
 from snl.parallel.deadline import in_time
-from snl.proof.premises import Placement
+from snl.proof.preparation import Scaling
 from snl.witness.check import has_place
+from snl.witness.smallest_error import round_up
 from snl.witness.tightness import limit_widths, tight_ranges
-from snl.witness.tolerance import round_up
 
 # The chance that the fit puts a range clearly outside true limits, if every error is at its limit.
 FALSE_ALARM = 1e-3
@@ -25,7 +25,7 @@ EXCESS = 1.15
 NAMED = 4
 
 
-def cautions_of(network: Network, placement: Placement, run: Run, found: Batch) -> list[str]:
+def cautions_of(network: Network, scaling: Scaling, run: Run, found: Batch) -> list[str]:
     """At most one, with what to state instead."""
     instance, fit = run.instance, run.fit
     if (
@@ -35,14 +35,14 @@ def cautions_of(network: Network, placement: Placement, run: Run, found: Batch) 
         or not (fit and fit.errors)
     ):
         return []
-    if fit.rivals is None and found.conflict is None:
+    if fit.modes is None and found.conflict is None:
         return []  # The time limit cut the fit short.
-    errors, ids, scale = fit.errors, network.ids, placement.scale
+    errors, ids, scale = fit.errors, network.ids, scaling.scale
 
     def named(ranges: Ints) -> str:
         return listed([f"{ids[a]}–{ids[b]}" for a, b in network.pairs[ranges].tolist()], NAMED)
 
-    fitted = instance.readings - fit.residuals
+    fitted = instance.measured - fit.residuals
     outside = np.nan_to_num(np.maximum(instance.lower - fitted, fitted - instance.upper))
     doubts = np.sqrt(errors.predictions.variances * errors.predictions.freedom + errors.shift**2)
     doubts += np.append(np.zeros(instance.sensors), instance.anchor_errors)[instance.pairs].sum(axis=1)
@@ -53,7 +53,7 @@ def cautions_of(network: Network, placement: Placement, run: Run, found: Batch) 
     against = (counts > instance.allowances).any() and (found.fits is False or _at_stake(fit, found))
     miss = "" if found.circles is None else ", so the circles may miss"
     if against and instance.outliers and len(broken) < len(fitted) / 4:
-        return [_too_few(instance, counts, broken, lambda node: ids[placement.nodes[node]], named, miss)]
+        return [_too_few(instance, counts, broken, lambda node: ids[scaling.nodes[node]], named, miss)]
     if run.limits_kind == "sigma" and errors.noise.excess > EXCESS:
         problem = f"the ranges scatter {errors.noise.excess:.2g} times as much as their sigmas say{miss}"
         problem += f": a typical sigma is {scale * np.nanmedian(errors.deviations):.2g}"

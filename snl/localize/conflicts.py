@@ -8,11 +8,11 @@ from snl.localize.batches import Batch, Run, divided
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats
 from snl.proof.circles import Contradiction, anchor_circles, path_circles
-from snl.tighten.rigid import reduce_exact
+from snl.tighten.rigid.pinning import reduce_exact
 from snl.tighten.shrink import tighten
 from snl.witness.check import excess
 from snl.witness.conflict import find_conflict
-from snl.witness.naming import named_conflict
+from snl.witness.minimal_conflict import named_conflict
 
 # Parts that may hold a further conflict go into this many batches, each of which is divided again if it does.
 DOUBTFUL = 32

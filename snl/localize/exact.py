@@ -11,13 +11,13 @@ from snl.numerics.arrays import Floats, Ints, norms
 from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Contradiction
 from snl.proof.derived import held
-from snl.tighten.posed import Posed
-from snl.tighten.rigid import pool_for, reduce_exact
+from snl.tighten.rigid.pinning import pool_for, reduce_exact
+from snl.tighten.sdp.problems import SdpProblem
+from snl.tighten.sdp.successive import LARGE_BODY, worth_enclosing
 from snl.tighten.shrink import tighten
-from snl.tighten.unknowns import LARGE_BODY, worth_enclosing
+from snl.witness.exact import Search
+from snl.witness.floors import MOST_ALTERNATIVES, enclosing_radii
 from snl.witness.layout import find_layout
-from snl.witness.places import MOST_ALTERNATIVES, enclosing_radii
-from snl.witness.reduced import Search
 from snl.witness.search import MOST_LAYOUTS
 from snl.witness.windows import snapped, window_on
 
@@ -43,13 +43,13 @@ def rigid_layouts(run: Run, batch: Batch) -> None:
         return
     instance, circles, points = batch.instance, batch.reduced.circles, batch.reduced.points
     batch.estimates, batch.sdp_estimates = points.copy(), points
-    for posed in batch.problems:
-        sensors = posed.part.sensors
+    for problem in batch.problems:
+        sensors = problem.part.sensors
         guess = np.where(np.isnan(points[sensors]), circles.centers[sensors], points[sensors])
         # Rounded readings with ranges to spare are hardly ever exact, and the search is slow to give up.
-        spare = len(posed.part.ranges) > instance.dimension * len(sensors)
-        hopeful = _searchable(posed) and not (run.rounded and spare)
-        first = Search(instance, posed, circles).first(guess) if hopeful else None
+        spare = len(problem.part.ranges) > instance.dimension * len(sensors)
+        hopeful = _searchable(problem) and not (run.rounded and spare)
+        first = Search(instance, problem, circles).first(guess) if hopeful else None
         batch.estimates[sensors] = guess if first is None else first
         # The robust fit gives a better start, but it takes the whole network: too dear for one small part.
         small = 10 * len(sensors) < instance.sensors and not run.options.estimate_only
@@ -65,8 +65,8 @@ def rigid_layouts(run: Run, batch: Batch) -> None:
             batch.firsts = [None] * len(batch.firsts)
 
 
-def _searchable(posed: Posed) -> bool:
-    return 0 < len(posed.part.owners) <= budgets.MOST_UNKNOWNS and in_time()
+def _searchable(problem: SdpProblem) -> bool:
+    return 0 < len(problem.part.owners) <= budgets.MOST_UNKNOWNS and in_time()
 
 
 def clear_distances(run: Run, batch: Batch) -> Floats:
@@ -82,8 +82,8 @@ def rigid_witnesses(run: Run, batch: Batch) -> None:
     others = pool_for(instance, run.pool).map(_layouts, shared, batch.problems, "layouts")
     batch.floors = np.where(np.isfinite(batch.circles.radii), 0.0, np.nan)
     choices: list[tuple[Ints, list[Floats]]] = []
-    for posed, layouts in zip(batch.problems, others, strict=True):
-        sensors = posed.part.sensors
+    for problem, layouts in zip(batch.problems, others, strict=True):
+        sensors = problem.part.sensors
         if layouts is None:
             batch.floors[sensors] = np.nan
             continue
@@ -103,10 +103,10 @@ def rigid_witnesses(run: Run, batch: Batch) -> None:
                 batch.layouts.append(layout)
 
 
-def _layouts(shared: tuple[Instance, Circles, Floats, Floats], posed: Posed) -> list[Floats] | None:
+def _layouts(shared: tuple[Instance, Circles, Floats, Floats], problem: SdpProblem) -> list[Floats] | None:
     """The part's places in the layout, and in others that pass the strict check; None if none is sought."""
-    (instance, circles, layout, aparts), sensors = shared, posed.part.sensors
-    if not _searchable(posed):
+    (instance, circles, layout, aparts), sensors = shared, problem.part.sensors
+    if not _searchable(problem):
         return None
     window = window_on(instance, layout, sensors, GIVE)
 
@@ -114,7 +114,7 @@ def _layouts(shared: tuple[Instance, Circles, Floats, Floats], posed: Posed) -> 
         found = snapped(window.instance, np.vstack([places, layout[window.nodes[len(sensors) :]]]))
         return None if found is None else found[: len(sensors)]
 
-    return Search(instance, posed, circles).others(layout[sensors], aparts[sensors].max(), checked)
+    return Search(instance, problem, circles).others(layout[sensors], aparts[sensors].max(), checked)
 
 
 def rigid_regions(run: Run, batch: Batch) -> None:
@@ -125,11 +125,13 @@ def rigid_regions(run: Run, batch: Batch) -> None:
     start = batch.circles
     goals = np.full(len(start.radii), np.nan) if batch.floors is None else batch.floors.copy()
     # Successive enclosure has done more for large bodies than work on single sensors could.
-    for body in (body for posed in batch.problems if worth_enclosing(posed) for body in posed.part.bodies):
+    for body in (
+        body for problem in batch.problems if worth_enclosing(problem) for body in problem.part.bodies
+    ):
         if len(body.nodes) >= LARGE_BODY:
             goals[body.nodes] = start.radii[body.nodes]
     loose = start.radii - budgets.NEAR_FLOOR * np.nan_to_num(goals) > run.tolerance
-    parts = [posed.part.sensors for posed in batch.problems if loose[posed.part.sensors].any()]
+    parts = [problem.part.sensors for problem in batch.problems if loose[problem.part.sensors].any()]
     if not (parts and run.pool.remaining):
         return
     subset = held(batch.instance, start, np.sort(np.concatenate(parts)))

@@ -5,9 +5,9 @@ import numpy as np
 from snl.localize.batches import Batch, Run
 from snl.proof.circles import Contradiction, path_circles
 from snl.tighten.blame import blame
-from snl.tighten.shaping import regions_within
+from snl.tighten.outliers.quadrangles import without_outliers
+from snl.tighten.polytopes import regions_within
 from snl.tighten.shrink import shrink_regions
-from snl.tighten.sure import without_outliers
 
 
 def sure_circles(run: Run, batch: Batch) -> None:

@@ -34,7 +34,7 @@ def misfit_islands(run: Run) -> list[Batch]:
 def _shapes(run: Run, instance: Instance, islands: list[Ints]) -> Floats:
     """Each island fitted about its last node, and moved to the middle of its boxes."""
     count, everywhere = len(islands), np.full_like(instance.box_lower, np.inf)
-    moorings = np.outer(np.arange(count), np.ones(instance.dimension)) * instance.readings.sum()
+    moorings = np.outer(np.arange(count), np.ones(instance.dimension)) * instance.measured.sum()
     moored = replace(
         instance,
         sensors=instance.nodes - count,

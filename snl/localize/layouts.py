@@ -12,9 +12,9 @@ from snl.numerics.arrays import lengths, norms
 from snl.parallel.deadline import in_time
 from snl.witness.check import fits, node_errors
 from snl.witness.conflict import find_conflict
+from snl.witness.earth import flattened
+from snl.witness.floors import APART
 from snl.witness.layout import closest_fit, find_layout
-from snl.witness.mapping import flattened
-from snl.witness.places import APART
 from snl.witness.search import find_witnesses
 
 
@@ -28,18 +28,18 @@ def robust_fit(run: Run, batches: Sequence[Batch]) -> None:
             return  # The bodies were cut short, and a fit of this size would take far longer than they did.
         start = gathered(run.instance, run.batches).estimates if rigid else None
         run.fit = estimate(run.instance, run.solver, start)
-        if run.instance.ground and run.fit.noise:
+        if run.instance.earth and run.fit.noise:
             # On a large map, its distortion would count as noise.
             flat = flattened(run.instance, run.fit.positions)
-            if np.abs(flat.readings - run.instance.readings).max() > 0.1 * run.fit.noise.scale:
+            if np.abs(flat.measured - run.instance.measured).max() > 0.1 * run.fit.noise.scale:
                 run.fit = estimate(flat, run.solver, run.fit.positions)
     for batch in (batch for batch in batches if not batch.fits and not batch.circles):
         fitted = run.fit.positions[batch.subset.nodes]
         if batch.reduced is None:
             batch.estimates, batch.sdp_estimates = fitted, run.fit.sdp_positions[batch.subset.nodes]
-        for posed, first in zip(batch.problems, batch.firsts, strict=False):
+        for problem, first in zip(batch.problems, batch.firsts, strict=False):
             if first is None:
-                batch.estimates[posed.part.sensors] = fitted[posed.part.sensors]
+                batch.estimates[problem.part.sensors] = fitted[problem.part.sensors]
 
 
 def fitting_layout(run: Run, batch: Batch) -> None:
@@ -61,7 +61,7 @@ def refit(run: Run, batches: Sequence[Batch]) -> None:
     if run.fit is None or run.options.estimate_only or not in_time():
         return
     start, astray = run.fit.positions.copy(), []
-    for batch in (batch for batch in batches if not (batch.survey or batch.reduced or batch.named)):
+    for batch in (batch for batch in batches if not (batch.enclose_tags or batch.reduced or batch.named)):
         fitted, errors = start[batch.subset.nodes], node_errors(batch.instance)
         if batch.fits and not batch.circles:
             goal, far = batch.estimates, norms(batch.estimates - fitted) > APART * errors
@@ -88,7 +88,7 @@ def refit(run: Run, batches: Sequence[Batch]) -> None:
 def _nearly_exact(batch: Batch) -> bool:
     """False if most ranges of a large network miss by far more than their limits allow."""
     instance = batch.instance
-    misses = np.abs(instance.readings - lengths(batch.estimates, instance.pairs))
+    misses = np.abs(instance.measured - lengths(batch.estimates, instance.pairs))
     widths = instance.upper - instance.lower + instance.anchor_errors.max()
     return instance.sensors <= budgets.SMALL_NETWORK or bool(np.mean(misses > 1e3 * widths) <= 0.5)
 

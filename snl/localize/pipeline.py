@@ -16,7 +16,7 @@ Stage = Callable[[Run, Sequence[Batch]], None]
 
 def _each(stage: Callable[[Run, Batch], None], surveyed: bool = False) -> Stage:
     def on_all(run: Run, batches: Sequence[Batch]) -> None:
-        for batch in (batch for batch in batches if (batch.survey is not None) == surveyed):
+        for batch in (batch for batch in batches if (batch.enclose_tags is not None) == surveyed):
             try:
                 stage(run, batch)
             except Contradiction as proof:
@@ -74,7 +74,7 @@ def run_stages(run: Run) -> Batch:
     if any(batch.fits is False for batch in placed):
         layouts.robust_fit(run, placed)
     elif (
-        all(batch.fits and (batch.reduced or (batch.survey and run.rigid)) for batch in placed)
+        all(batch.fits and (batch.reduced or (batch.enclose_tags and run.rigid)) for batch in placed)
         and not np.isfinite(run.instance.sigmas).any()
     ):
         run.fit = None  # It only led to a layout: exact ranges have no noise to report.

@@ -8,10 +8,10 @@ from snl import budgets
 from snl.localize.batches import Batch, Run
 from snl.numerics.arrays import Bools, Floats
 from snl.proof.circles import Circles, anchor_circles, path_circles
-from snl.tighten.each import neighbourhood_circles, paper_circles
-from snl.tighten.narrow import narrow_circles
-from snl.tighten.posed import Posed, central_point, joint_bound, pose
-from snl.tighten.reduction import split
+from snl.tighten.rigid.nearly_exact import nearly_exact_circles
+from snl.tighten.sdp.paper import neighbourhood_circles, paper_circles
+from snl.tighten.sdp.problems import SdpProblem, central_point, joint_bound, relax_part
+from snl.tighten.sdp.reduction import split
 from snl.tighten.shrink import tighten
 
 # Problem (4) bounds a squared radius, so rounding keeps its radii above this.
@@ -31,15 +31,17 @@ def first_circles(run: Run, batch: Batch) -> None:
         options.method == "paper" or options.joint or instance.sensors <= budgets.POSED_AT_MOST
     ):
         loose = instance.reachable[np.isfinite(circles.radii[instance.reachable])]
-        batch.problems = [pose(instance, part, False) for part in split(instance, circles, loose)]
+        batch.problems = [relax_part(instance, part, False) for part in split(instance, circles, loose)]
     if options.method == "tight":
-        batch.circles = narrow_circles(instance, circles, run.pool, run.solver)
+        batch.circles = nearly_exact_circles(instance, circles, run.pool, run.solver)
 
 
 def relaxed_circles(run: Run, batch: Batch) -> None:
     """The paper's method. On exact ranges it is also the tight method's best start."""
     if run.options.method == "paper" or batch.reduced:
-        problems = [posed for posed in batch.problems if run.options.method == "paper" or posed.affordable]
+        problems = [
+            problem for problem in batch.problems if run.options.method == "paper" or problem.affordable
+        ]
         _solve_each(run, batch, problems, np.ones(batch.instance.nodes, dtype=bool))
 
 
@@ -70,17 +72,19 @@ def last_solves(run: Run, batch: Batch) -> None:
     assert batch.circles
     options, unsolved = run.options, run.options.method == "tight" and not batch.reduced
     problems = [
-        posed for posed in batch.problems if options.joint or options.method == "paper" or posed.affordable
+        problem
+        for problem in batch.problems
+        if options.joint or options.method == "paper" or problem.affordable
     ]
     # No circle is smaller than a floor, so a solve cannot gain much near one. Few solves are made anyway.
     floors = 0 if batch.floors is None else np.nan_to_num(batch.floors)
-    few = sum(posed.seconds * len(posed.part.sensors) for posed in problems) <= budgets.LAST_SOLVES
+    few = sum(problem.seconds * len(problem.part.sensors) for problem in problems) <= budgets.LAST_SOLVES
     wanted = batch.circles.radii > np.maximum(FINEST, (1 if few else budgets.NEAR_FLOOR) * floors)
     hasty = unsolved and options.effort == "normal"
     if hasty and not options.joint:
-        problems = _within(problems, [posed.seconds for posed in problems])
+        problems = _within(problems, [problem.seconds for problem in problems])
     if options.joint or unsolved:
-        open_ = [posed for posed in problems if options.joint or wanted[posed.part.sensors].any()]
+        open_ = [problem for problem in problems if options.joint or wanted[problem.part.sensors].any()]
         found = run.pool.map(joint_bound, run.solver, open_, "joint bound")
         for bound, variances in filter(None, found):
             batch.joint.append(bound)
@@ -91,32 +95,32 @@ def last_solves(run: Run, batch: Batch) -> None:
                 "the joint problem could not be solved whole: its bound uses single circles instead"
             )
         if unsolved:
-            open_ = [posed for posed in open_ if posed.affordable]
+            open_ = [problem for problem in open_ if problem.affordable]
             if hasty:
                 wanted = _likeliest(open_, wanted, batch.circles.radii / np.maximum(floors, FINEST))
             _solve_each(run, batch, open_, wanted)
-    for posed in () if batch.reduced else problems:
-        if run.pool.remaining and (center := central_point(posed, run.solver)):
-            batch.sdp_estimates[posed.part.sensors] = center[0]
+    for problem in () if batch.reduced else problems:
+        if run.pool.remaining and (center := central_point(problem, run.solver)):
+            batch.sdp_estimates[problem.part.sensors] = center[0]
 
 
-def _within(problems: Sequence[Posed], works: Sequence[float]) -> list[Posed]:
+def _within(problems: Sequence[SdpProblem], works: Sequence[float]) -> list[SdpProblem]:
     """The cheapest of these problems, for the work that normal effort allows."""
     order = np.argsort(works, kind="stable")
     return [problems[i] for i in np.sort(order[np.cumsum(np.array(works)[order]) <= budgets.LAST_SOLVES])]
 
 
-def _likeliest(problems: Sequence[Posed], wanted: Bools, looseness: Floats) -> Bools:
+def _likeliest(problems: Sequence[SdpProblem], wanted: Bools, looseness: Floats) -> Bools:
     """The loosest of the wanted sensors, for the work that normal effort allows."""
     works = np.full(len(wanted), np.inf)
-    for posed in problems:
-        works[posed.part.sensors] = posed.seconds
+    for problem in problems:
+        works[problem.part.sensors] = problem.seconds
     order = np.flatnonzero(wanted & np.isfinite(works))
     order = order[np.argsort(-looseness[order], kind="stable")]
     return np.isin(np.arange(len(wanted)), order[np.cumsum(works[order]) <= budgets.LAST_SOLVES])
 
 
-def _solve_each(run: Run, batch: Batch, problems: Sequence[Posed], wanted: Bools) -> None:
+def _solve_each(run: Run, batch: Batch, problems: Sequence[SdpProblem], wanted: Bools) -> None:
     """Problem (4) for each wanted sensor, with a warning for every way in which a circle came out weaker."""
     assert batch.circles
     pool = run.pool
@@ -128,8 +132,8 @@ def _solve_each(run: Run, batch: Batch, problems: Sequence[Posed], wanted: Bools
             f"the solver failed for {missed} sensors: their circles are valid but may be wider"
         )
     loose = np.zeros(batch.instance.nodes, dtype=bool)
-    for posed in problems:
-        loose[posed.part.sensors] = not posed.relaxations and len(posed.part.owners) > 0
+    for problem in problems:
+        loose[problem.part.sensors] = not problem.relaxations and len(problem.part.owners) > 0
     if loose.any() and pool.remaining:
         run.warnings.append(
             f"the relaxation of {loose.sum()} sensors is too large for memory: their circles come from "

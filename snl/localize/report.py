@@ -17,24 +17,24 @@ from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
 from snl.numerics.geometry import axes_through
 from snl.parallel.deadline import in_time
 from snl.proof.ellipsoids import rmsd_bound
-from snl.proof.premises import Placement, prepare
+from snl.proof.preparation import Scaling, prepare
 from snl.witness import smallest_error
 
 
-def report(network: Network, placement: Placement, run: Run, found: Batch) -> Result:
-    instance, scale = run.instance, placement.scale
+def report(network: Network, scaling: Scaling, run: Run, found: Batch) -> Result:
+    instance, scale = run.instance, scaling.scale
     count, dimension = len(network.sensor_ids), network.dimension
-    rows = placement.nodes[:count]
+    rows = scaling.nodes[:count]
     cut_off = (rows < instance.sensors) & ~np.isin(rows, instance.reachable)
 
     def points(positions: Floats) -> Floats:
-        return np.where(cut_off[:, None], np.nan, placement.points(positions[rows]))
+        return np.where(cut_off[:, None], np.nan, scaling.points(positions[rows]))
 
     centers, radii = np.full((count, dimension), np.nan), np.full(count, np.nan)
     if found.circles is not None:
         proven = np.isfinite(found.circles.radii[rows])
         centers[proven] = points(found.circles.centers)[proven]
-        radii[proven] = placement.radii(found.circles.centers, found.circles.radii)[rows][proven]
+        radii[proven] = scaling.radii(found.circles.centers, found.circles.radii)[rows][proven]
     radii[cut_off] = np.inf
     floors = np.full(count, np.nan) if found.floors is None else scale * found.floors[rows]
     floors[cut_off | (found.circles is None)] = np.nan
@@ -42,7 +42,7 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
     alternatives = [np.empty((0, dimension))] * count
     for node, places in found.alternatives.items():
         # A frame swaps two nodes, so the numbering is its own inverse.
-        alternatives[placement.nodes[node]] = placement.points(places)
+        alternatives[scaling.nodes[node]] = scaling.points(places)
     limits = np.append(run.tolerances, np.full(len(instance.anchors), run.tolerance))
     statuses = np.select(
         [
@@ -57,7 +57,7 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
 
     # Where a layout fits and nothing is suspect, nobody asks for the residuals of what may be millions.
     wanted = slice(0 if found.fits and run.fit is None and found.conflict is None else None)
-    residuals = scale * (instance.readings[wanted] - lengths(found.estimates, instance.pairs[wanted]))
+    residuals = scale * (instance.measured[wanted] - lengths(found.estimates, instance.pairs[wanted]))
     ids = network.ids
 
     def named(ranges: Sequence[int]) -> tuple[RangeResidual, ...]:
@@ -79,12 +79,12 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
             True
         )
     refuted = refuted[rows]
-    statistics = statistics_of(network, placement, run, found)
+    statistics = statistics_of(network, scaling, run, found)
     settled = bool(np.all(statuses[~cut_off] == "pinned"))
     warnings = [
         *statistics.cautions,
         *network.notices,
-        *anchor_warnings(instance, fit, [ids[node] for node in placement.nodes.tolist()], settled),
+        *anchor_warnings(instance, fit, [ids[node] for node in scaling.nodes.tolist()], settled),
         *_verdicts(run, found, residuals, [ids[i] for i in np.flatnonzero(refuted)]),
         *_gaps(
             run, found, [ids[i] for i in np.flatnonzero(cut_off)], int((np.isnan(radii) & ~refuted).sum())
@@ -109,7 +109,7 @@ def report(network: Network, placement: Placement, run: Run, found: Batch) -> Re
         warnings=tuple(warnings),
         suspect_ranges=named(suspects),
         conflict=None if found.conflict is None else Conflict(named(found.conflict), smallest),
-        joint=_joint(run, found, placement, rows, np.isfinite(radii)),
+        joint=_joint(run, found, scaling, rows, np.isfinite(radii)),
         layouts=tuple(points(layout) for layout in found.layouts),
     )
 
@@ -123,7 +123,7 @@ def _in_frame(network: Network, frame: Sequence[str]) -> Network:
     return Network(**{**vars(network), "truth": truth})
 
 
-def _joint(run: Run, found: Batch, placement: Placement, rows: Ints, proven: Bools) -> Joint | None:
+def _joint(run: Run, found: Batch, scaling: Scaling, rows: Ints, proven: Bools) -> Joint | None:
     circles, sensors = found.circles, run.instance.reachable
     if not run.options.joint or circles is None or np.isinf(circles.radii[sensors]).all():
         return None
@@ -132,8 +132,8 @@ def _joint(run: Run, found: Batch, placement: Placement, rows: Ints, proven: Boo
         b for b in found.joint if run.options.method != "paper" or b.root <= norms(circles.radii[b.nodes])
     ]
     centers, bound = rmsd_bound(circles, sensors[np.isfinite(circles.radii[sensors])], bounds)
-    bound = float(placement.radii(centers[norms(centers).argmax()], np.array(bound)))
-    return Joint(bound, np.where(proven[:, None], placement.points(centers[rows]), np.nan))
+    bound = float(scaling.radii(centers[norms(centers).argmax()], np.array(bound)))
+    return Joint(bound, np.where(proven[:, None], scaling.points(centers[rows]), np.nan))
 
 
 def _described(network: Network, run: Run, found: Batch) -> dict[str, Any]:

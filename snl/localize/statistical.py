@@ -11,11 +11,11 @@ from snl.estimate.fit import Errors, Fit
 from snl.estimate.likely import ELLIPSE_LEVEL, likely_radii, reserve
 from snl.localize.batches import Batch, Run
 from snl.localize.cautions import cautions_of
-from snl.localize.looseness import hinge_reach, movable
+from snl.localize.rigidity import hinge_reach, movable
 from snl.model.network import Network
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.circles import anchor_circles
-from snl.proof.premises import Placement
+from snl.proof.preparation import Scaling
 from snl.witness.check import has_place
 
 # No other range checks one whose redundancy number is below this.
@@ -37,11 +37,11 @@ class Statistics:
     warnings: list[str]
 
 
-def statistics_of(network: Network, placement: Placement, run: Run, found: Batch) -> Statistics:
-    instance, fit, scale = run.instance, run.fit, placement.scale
-    rows = placement.nodes[: len(network.sensor_ids)]
+def statistics_of(network: Network, scaling: Scaling, run: Run, found: Batch) -> Statistics:
+    instance, fit, scale = run.instance, run.fit, scaling.scale
+    rows = scaling.nodes[: len(network.sensor_ids)]
     placed = np.isin(rows, instance.reachable)
-    proven, errors = _proven(placement, run, found), fit.errors if fit else None
+    proven, errors = _proven(scaling, run, found), fit.errors if fit else None
     covariances = np.full((len(rows), instance.dimension, instance.dimension), np.nan)
 
     def named(chosen: Bools) -> str:
@@ -56,13 +56,13 @@ def statistics_of(network: Network, placement: Placement, run: Run, found: Batch
         radii = np.where(free, np.inf, proven[rows])
         return Statistics(covariances, radii, None, [], [UNFIXED.format(named(free))] if free.any() else [])
 
-    cautions = cautions_of(network, placement, run, found)
+    cautions = cautions_of(network, scaling, run, found)
     if not errors.spare:
         return Statistics(covariances, np.full(len(rows), np.inf), None, cautions, [UNKNOWN_NOISE])
     # Limits that the fit does not speak against are knowledge too.
     trusted = run.stated and not cautions and not instance.exact
-    bounds, noise = np.where(trusted, proven[rows], np.inf), _noise(network, placement, errors)
-    if fit.rivals is None:
+    bounds, noise = np.where(trusted, proven[rows], np.inf), _noise(network, scaling, errors)
+    if fit.modes is None:
         return Statistics(covariances, bounds, noise, cautions, [LATE])
     covariances, radii, rivalled = _likely(run, fit, errors, found.estimates, rows)
     free = np.isnan(radii)
@@ -73,17 +73,17 @@ def statistics_of(network: Network, placement: Placement, run: Run, found: Batch
     return Statistics(scale**2 * covariances, radii, noise, cautions, warnings)
 
 
-def _noise(network: Network, placement: Placement, errors: Errors) -> dict[str, Any]:
+def _noise(network: Network, scaling: Scaling, errors: Errors) -> dict[str, Any]:
     """The σ of a typical range, the offset that all share, and each device's own, stated or learned."""
-    offsets = network.offsets + placement.scale * errors.offsets[placement.nodes]
+    offsets = network.offsets + scaling.scale * errors.offsets[scaling.nodes]
     return {
-        "sigma": placement.scale * float(np.nanmedian(errors.deviations)),
-        "offset": placement.scale * errors.noise.bias,
+        "sigma": scaling.scale * float(np.nanmedian(errors.deviations)),
+        "offset": scaling.scale * errors.noise.bias,
         "offsets": {network.ids[node]: float(offsets[node]) for node in np.flatnonzero(offsets)},
     }
 
 
-def _proven(placement: Placement, run: Run, found: Batch) -> Floats:
+def _proven(scaling: Scaling, run: Run, found: Batch) -> Floats:
     """The radius about each estimate that holds its circle, or that of its rigid body; in the user's unit."""
     circles = found.circles
     if circles is None and run.fit is None:
@@ -91,7 +91,7 @@ def _proven(placement: Placement, run: Run, found: Batch) -> Floats:
         circles = anchor_circles(run.instance).best(*bodies)
     if circles is None:
         return np.full(run.instance.nodes, np.inf)
-    radii = placement.radii(found.estimates, norms(found.estimates - circles.centers) + circles.radii)
+    radii = scaling.radii(found.estimates, norms(found.estimates - circles.centers) + circles.radii)
     return np.where(np.isnan(radii), np.inf, radii)
 
 
@@ -99,16 +99,16 @@ def _likely(
     run: Run, fit: Fit, errors: Errors, estimates: Floats, rows: Ints
 ) -> tuple[Floats, Floats, Bools]:
     """Covariances and likely radii about the estimates, and the nodes whose radii other layouts set."""
-    assert fit.rivals
+    assert fit.modes
     instance, confidence = run.instance, run.options.confidence
     radii = likely_radii(fit.covariances, confidence + reserve(confidence), errors.spare)
     tolerance = 3 * float(np.nanmedian(errors.deviations))
     hinged = hinge_reach(instance, fit.positions, errors.predictions.freedom > UNCHECKED, tolerance)
-    reach = np.maximum(norms(fit.rivals.farthest(instance.nodes, reserve(confidence))), hinged)
+    reach = np.maximum(norms(fit.modes.farthest(instance.nodes, reserve(confidence))), hinged)
     moved, covariances = estimates - fit.positions, fit.covariances.copy()
     # An ellipse holds another place with half its squared radius to spare for the noise about it.
     share = 2 / chdtri(instance.dimension, 1 - ELLIPSE_LEVEL)
-    for moves in (moved, fit.rivals.farthest(instance.nodes, reserve(ELLIPSE_LEVEL))):
+    for moves in (moved, fit.modes.farthest(instance.nodes, reserve(ELLIPSE_LEVEL))):
         covariances += share * moves[:, :, None] * moves[:, None]
         hinged = np.where(hinged > 1.1 * norms(moves), hinged, 0)
     covariances += share * hinged[:, None, None] ** 2 * np.eye(instance.dimension)

@@ -14,12 +14,12 @@ from snl.localize.layouts import fitting_layout, pull_in
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.circles import anchor_circles
-from snl.proof.corners import Shells, anchor_shells, renumbered
-from snl.tighten.centering import Survey, survey
+from snl.proof.tags import Shells, anchor_shells, renumbered
+from snl.tighten.tags import TagCircles, enclose_tags
 from snl.witness.check import failed, fits, node_errors
-from snl.witness.inside import Rooms, moved_inside, nearest_places, other_places
-from snl.witness.places import APART, LEAST_APART, enclosing_radii
+from snl.witness.floors import APART, LEAST_APART, enclosing_radii
 from snl.witness.search import MOST_LAYOUTS
+from snl.witness.tags import TagLimits, moved_inside, nearest_places, other_places
 
 
 def tags_of(instance: Instance) -> Ints:
@@ -34,7 +34,7 @@ def tag_batches(run: Run) -> list[Batch]:
     whole, options = run.instance, run.options
     if options.method != "tight" or options.joint or options.estimate_only or whole.frame:
         return []
-    if whole.ground and whole.exact:
+    if whole.earth and whole.exact:
         return []  # No place on the map is sure to fit such ranges on the ground.
     if len(tags := tags_of(whole)) < budgets.MANY_TAGS:
         return []
@@ -45,15 +45,15 @@ def tag_batches(run: Run) -> list[Batch]:
     if not (run.firm or (alone and len(tags) >= budgets.MANY_COUPLED_TAGS)):
         return []
     shells = anchor_shells(whole, tags)
-    found = survey(shells)
+    found = enclose_tags(shells)
     empty = found.circles.radii < 0
-    places, held = moved_inside(Rooms.of(shells, whole), _candidates(found))
+    places, held = moved_inside(TagLimits.of(shells, whole), _candidates(found))
     # A tag whose place is hard to find is left to the general stages, if it can be.
     kept = ~empty & ((held.any(axis=1) & np.isfinite(found.circles.radii)) | (not run.firm))
     batches = []
     if kept.any():
         batches.append(batch := _batch(whole, tags[kept], among_anchors[: 0 if run.firm else None]))
-        batch.survey = found.take(kept)
+        batch.enclose_tags = found.take(kept)
         if whole.exact and run.firm:
             best = np.where(held, places[:, :, -1], -np.inf).argmax(axis=1)
             batch.estimates, batch.fits = batch.instance.homes, True
@@ -73,7 +73,7 @@ def _batch(whole: Instance, tags: Ints, more: Ints) -> Batch:
     return Batch.fresh(whole.take(ranges, np.unique(whole.pairs[ranges])))
 
 
-def _candidates(found: Survey) -> Floats:
+def _candidates(found: TagCircles) -> Floats:
     return np.concatenate([found.far, found.circles.centers[:, None]], axis=1)
 
 
@@ -83,7 +83,7 @@ def _clashing(shells: Shells) -> Bools:
     for ring in range(needed.shape[1]):
         rows = np.flatnonzero(needed[:, ring])
         others = needed[rows] & (np.arange(needed.shape[1]) != ring)
-        needed[rows, ring] = survey(shells.take(rows).only(others)).circles.radii >= 0
+        needed[rows, ring] = enclose_tags(shells.take(rows).only(others)).circles.radii >= 0
     return needed
 
 
@@ -95,26 +95,26 @@ def few_circles(run: Run, batch: Batch) -> None:
         return
     tags = tags_of(batch.instance)
     if len(tags := tags[loose[tags]]):
-        placed = renumbered(survey(anchor_shells(batch.instance, tags)).circles, tags)
+        placed = renumbered(enclose_tags(anchor_shells(batch.instance, tags)).circles, tags)
         # An empty region is for the general stages to name.
         batch.circles = batch.circles.best(placed.take(placed.radii >= 0))
 
 
 def tag_layout(run: Run, batch: Batch) -> None:
     """Move each estimate into its region. If outliers count at anchors, spend none that need not be spent."""
-    assert batch.survey
+    assert batch.enclose_tags
     if batch.fits:
         return
     instance, tags = batch.instance, np.arange(batch.instance.sensors)
     shells, layout, needy = anchor_shells(instance, tags), instance.homes, tags[:0]
-    trials = [(shells, batch.survey)]
+    trials = [(shells, batch.enclose_tags)]
     if instance.outliers and instance.at_anchors:
-        strict = shells.supposing(shells.ranges >= 0)
-        trials.append((strict, survey(strict)))
+        strict = shells.assuming(shells.ranges >= 0)
+        trials.append((strict, enclose_tags(strict)))
         needy = np.flatnonzero(trials[1][1].circles.radii < 0)
     layout[tags] = goals = batch.estimates[tags]
     for each, found in trials:
-        rooms = Rooms.of(each, instance)
+        rooms = TagLimits.of(each, instance)
         rows = np.flatnonzero(~rooms.hold(goals[:, None])[:, 0])
         rooms = rooms.take(rows)
         places, held = nearest_places(rooms, goals[rows], *moved_inside(rooms, _candidates(found)[rows]))
@@ -132,29 +132,29 @@ def tag_layout(run: Run, batch: Batch) -> None:
 
 
 def tag_circles(run: Run, batch: Batch) -> None:
-    assert batch.survey
+    assert batch.enclose_tags
     tags = np.arange(batch.instance.sensors)
-    batch.circles = anchor_circles(batch.instance).best(renumbered(batch.survey.circles, tags))
+    batch.circles = anchor_circles(batch.instance).best(renumbered(batch.enclose_tags.circles, tags))
     if batch.fits:
-        _witnesses(run, batch, batch.survey)
+        _witnesses(run, batch, batch.enclose_tags)
     pull_in(run, batch)
 
 
-def _witnesses(run: Run, batch: Batch, found: Survey) -> None:
+def _witnesses(run: Run, batch: Batch, found: TagCircles) -> None:
     """Floors and alternatives, from layouts in which one tag moves and all else stays."""
     instance, layout = batch.instance, batch.estimates
     tags, anchors = np.arange(instance.sensors), layout[instance.sensors :]
     shells = anchor_shells(replace(instance, anchors=anchors, anchor_errors=np.zeros(len(anchors))), tags)
     if not run.firm:
-        shells = shells.supposing(_unspared(instance, layout, shells))
+        shells = shells.assuming(_unspared(instance, layout, shells))
         if shells.sure.any() or instance.anchor_errors.max() > 1e-9:
-            found = survey(shells)
-    rooms = Rooms.of(shells, instance)
+            found = enclose_tags(shells)
+    rooms = TagLimits.of(shells, instance)
     places, held = moved_inside(rooms, found.far)
     moves = np.where(held[:, :, None], places - layout[tags, None], 0)
     floors, lost = enclosing_radii(moves, found.weights), ~held.all(axis=1)
     floors[lost] = np.maximum(floors[lost], enclosing_radii(moves[lost]))
-    floors *= 1 - instance.ground.frame.distortion if instance.ground else 1
+    floors *= 1 - instance.earth.frame.distortion if instance.earth else 1
     batch.floors = np.append(floors, np.zeros(len(anchors)))
     apart = np.maximum(
         APART * node_errors(instance)[tags], clear_distances(run, batch) if instance.exact else LEAST_APART

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from snl.model.ground import Ground
+from snl.model.earth import Earth
 from snl.numerics.arrays import Bools, Floats, Ints
 from snl.numerics.graphs import component_labels
 
@@ -23,7 +23,7 @@ class Instance:
     These limits already allow for rounding in the input. A pair may be repeated, may join two anchors,
     and may have an infinite `upper`. One whose `lower` exceeds its `upper` fails in every layout.
     `frame` lists the nodes of `--frame`; the first is the only anchor.
-    The ranges are `exact` if their stated errors are no more than rounding. On a map of the `ground`, the
+    The ranges are `exact` if their stated errors are no more than rounding. On a map of the `earth`, the
     limits also allow for its distortion, so a layout is a real one only if its geodesics fit too.
     """
 
@@ -31,7 +31,7 @@ class Instance:
     anchors: Floats
     anchor_errors: Floats
     pairs: Ints
-    readings: Floats
+    measured: Floats
     lower: Floats
     upper: Floats
     sigmas: Floats
@@ -41,7 +41,7 @@ class Instance:
     frame: tuple[int, ...] = ()
     exact: bool = False
     at_anchors: bool = True
-    ground: Ground | None = None
+    earth: Earth | None = None
     # The user's guess at each node's place, or NaN. Only the estimates start from it.
     starts: Floats | None = None
 
@@ -144,7 +144,7 @@ class Instance:
         pairs = number[self.pairs.take(ranges, axis=0)]
         if (pairs < 0).any() or (anchors < 0).any():
             raise ValueError("a subset needs both ends of its ranges, and its sensors first")
-        columns = {name: getattr(self, name)[ranges] for name in ("readings", "lower", "upper", "sigmas")}
+        columns = {name: getattr(self, name)[ranges] for name in ("measured", "lower", "upper", "sigmas")}
         # An anchor whose failures were not counted must not get a sensor's allowance.
         uncounted = self.outliers and not self.at_anchors and (nodes[:sensors] >= self.sensors).any()
         part = replace(

@@ -16,7 +16,7 @@ SINGLE = np.float32
 RELAXATION, LIGHTEST, PULL = 1.7, 0.04, 1e-4
 
 
-class Elastic:
+class ElasticProgram:
     """Maximises each column of `costs`. The rows' limits should be about 2 apart.
 
     Costs at one place lean on the same rows, so they share weights and one inverse. Arrays have a column for

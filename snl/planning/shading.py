@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from snl.numerics.arrays import Floats
-from snl.planning.covering import Coverage, box_round
+from snl.planning.coverage import Coverage, box_round
 from snl.plot import is_page, style, written
 from snl.plot.captions import plain_text, with_unit
 from snl.plot.floor import FloorPlan, checked_plan

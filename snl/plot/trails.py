@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from snl.model.fixes import Track
+from snl.model.track import Track
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.plot import is_page, style, written
 from snl.plot.captions import ceiling

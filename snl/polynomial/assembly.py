@@ -11,7 +11,7 @@ from scipy import sparse
 from snl.conic.sets import Cones, ConicSet, Solver, triangle
 from snl.conic.theorem import Lifting
 from snl.numerics.arrays import Floats, Ints
-from snl.polynomial.numbered import Cone
+from snl.polynomial.model import Cone
 from snl.polynomial.presolve import Presolved
 from snl.polynomial.terms import ZERO, Monomial, Terms, magnitude
 

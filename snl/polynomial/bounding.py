@@ -15,7 +15,7 @@ from snl.numerics.arrays import EPS, Floats
 from snl.parallel.deadline import in_time
 from snl.polynomial.assembly import MomentSet
 from snl.polynomial.lasserre import Builder
-from snl.polynomial.numbered import Model, NoPoint
+from snl.polynomial.model import Model, NoPoint
 from snl.polynomial.presolve import Frame, Presolved, box_frame, ends, presolve, short_frame
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import ONE, ZERO, Monomial, Terms, degree, support, times

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from snl.numerics.arrays import Floats, Ints
-from snl.polynomial.numbered import NoPoint
+from snl.polynomial.model import NoPoint
 from snl.polynomial.terms import Terms, degree, scaled, substitute, support
 
 

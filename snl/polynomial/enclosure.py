@@ -13,7 +13,7 @@ from scipy import sparse
 from snl.errors import InputError
 from snl.files import replacing
 from snl.numerics.arrays import Floats
-from snl.polynomial.numbered import Model
+from snl.polynomial.model import Model
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 
 from snl.errors import InputError
 from snl.polynomial import limits
-from snl.polynomial.numbered import Form
+from snl.polynomial.model import Form
 from snl.polynomial.terms import ONE, ZERO, Terms, accumulate, constant, degree, multiply, scaled
 
 _serials = itertools.count()

@@ -13,7 +13,7 @@ from snl.numerics.arrays import Floats
 from snl.parallel.deadline import in_time
 from snl.polynomial import limits, singular
 from snl.polynomial.local import refine
-from snl.polynomial.numbered import Model
+from snl.polynomial.model import Model
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import ONE, evaluate, float_above
 from snl.polynomial.verify import Point, Verified, verify

@@ -13,7 +13,7 @@ from snl.numerics.arrays import Floats
 from snl.parallel.deadline import in_time
 from snl.polynomial.assembly import Row, rounded
 from snl.polynomial.elimination import independent_columns
-from snl.polynomial.numbered import Model, NoPoint
+from snl.polynomial.model import Model, NoPoint
 from snl.polynomial.presolve import Frame, Presolved, ends, presolve, short_frame
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import Terms, degree, evaluate, gradient, magnitude

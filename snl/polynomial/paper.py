@@ -5,7 +5,7 @@ from pathlib import Path
 
 from snl.errors import InputError
 from snl.polynomial.expressions import variables
-from snl.polynomial.gams import read_gams
+from snl.polynomial.gams.reader import read_gams
 from snl.polynomial.problem import Problem
 
 # The level, the centre and the radius, as printed.

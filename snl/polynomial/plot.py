@@ -14,7 +14,7 @@ from snl.errors import InputError
 from snl.numerics.arrays import Floats
 from snl.plot.figures import Figure, save_figure
 from snl.polynomial.enclosure import Enclosure
-from snl.polynomial.numbered import Model
+from snl.polynomial.model import Model
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import ONE, Terms, accumulate, constant, shifted, substitute
 

@@ -9,7 +9,7 @@ from snl.conic.chordal import chordal_cliques
 from snl.numerics.arrays import Ints
 from snl.polynomial.elimination import Elimination
 from snl.polynomial.intervals import Interval, is_finite
-from snl.polynomial.numbered import Cone, Model, NoPoint
+from snl.polynomial.model import Cone, Model, NoPoint
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import (
     ONE,

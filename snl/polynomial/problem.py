@@ -15,7 +15,7 @@ from snl.conic.sets import triangle
 from snl.errors import InputError
 from snl.polynomial import limits
 from snl.polynomial.expressions import Constraint, Polynomial, Symbol, exact
-from snl.polynomial.numbered import Cone, Form, Model, is_matrix_quadratic
+from snl.polynomial.model import Cone, Form, Model, is_matrix_quadratic
 from snl.polynomial.terms import ONE, Terms, scaled, shifted, support
 
 

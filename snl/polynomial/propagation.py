@@ -11,7 +11,7 @@ from itertools import accumulate
 from snl.parallel.deadline import in_time
 from snl.polynomial import intervals as iv
 from snl.polynomial.intervals import DOWN, EVERYTHING, INFINITY, NIL, UNIT, UP, Interval
-from snl.polynomial.numbered import Form, Model, NoPoint
+from snl.polynomial.model import Form, Model, NoPoint
 from snl.polynomial.terms import ONE, Terms, complete_squares, degree, gradient, support
 
 SWEEPS = 150

@@ -17,7 +17,7 @@ from snl.numerics.arrays import EPS, Floats
 from snl.polynomial import limits
 from snl.polynomial.assembly import MomentSet, rounded
 from snl.polynomial.expressions import Polynomial
-from snl.polynomial.numbered import NoPoint
+from snl.polynomial.model import NoPoint
 from snl.polynomial.presolve import Presolved
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import Terms, accumulate, constant, evaluate, magnitude, multiply, shifted

@@ -6,7 +6,7 @@ from dataclasses import replace
 from snl.conic.chordal import chordal_cliques
 from snl.conic.sets import triangle
 from snl.polynomial.assembly import Assembly, MomentSet, Row, rounded
-from snl.polynomial.numbered import is_matrix_quadratic
+from snl.polynomial.model import is_matrix_quadratic
 from snl.polynomial.presolve import Frame, Presolved, box_frames, short_frame
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import ONE, ZERO, Terms, accumulate, multiply, shifted

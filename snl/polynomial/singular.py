@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from snl.polynomial.divisors import repeated_factors
-from snl.polynomial.numbered import Form, Model
+from snl.polynomial.model import Form, Model
 from snl.polynomial.terms import Terms, degree, gradient, scaled
 from snl.polynomial.verify import INSIDE, Point, Verified, relative, size_at, verify
 

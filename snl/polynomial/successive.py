@@ -17,7 +17,7 @@ from snl.polynomial.assembly import MomentSet, rounded
 from snl.polynomial.incumbent import TINY, Incumbent
 from snl.polynomial.intervals import width
 from snl.polynomial.lasserre import lasserre, plain_lasserre
-from snl.polynomial.numbered import Model, NoPoint
+from snl.polynomial.model import Model, NoPoint
 from snl.polynomial.presolve import Frame, Presolved, as_stated, box_frames, presolve
 from snl.polynomial.propagation import Box
 from snl.polynomial.shapes import Ball, Shape

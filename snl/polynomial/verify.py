@@ -10,7 +10,7 @@ import numpy as np
 
 from snl.numerics.arrays import EPS, Floats
 from snl.polynomial.elimination import Elimination, independent_columns
-from snl.polynomial.numbered import Model, NoPoint
+from snl.polynomial.model import Model, NoPoint
 from snl.polynomial.terms import ONE, ZERO, Terms, degree, evaluate, gradient, scaled, shifted, support
 
 # An inequality counts as active where its value, relative to its terms, is below each of these in turn.

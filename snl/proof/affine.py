@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from snl.numerics.arrays import Floats, Ints, norms
-from snl.proof.circles import Placed
+from snl.proof.circles import PartialCircles
 from snl.proof.rounding import EPS, MARGIN
 from snl.proof.substitution import Substitution
 
@@ -46,7 +46,7 @@ class Dependency:
     defects: Floats
 
 
-def dependency_of(body: Placed, base: Ints, steps: Floats) -> Dependency:
+def dependency_of(body: PartialCircles, base: Ints, steps: Floats) -> Dependency:
     """An isometry keeps affine combinations, so only the members' own errors and rounding remain.
 
     The hints are some rows of the body, and how far each member lies along their edges from the first.

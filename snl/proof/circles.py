@@ -32,7 +32,7 @@ class Contradiction(Exception):
 
 
 @dataclass(frozen=True)
-class Placed:
+class PartialCircles:
     """Every layout puts each of the `nodes` within its radius of its centre.
 
     For a *body* that holds only after some isometry, which depends on the layout.
@@ -42,17 +42,19 @@ class Placed:
     centers: Floats
     radii: Floats
 
-    def take(self, rows: Ints | Bools) -> "Placed":
-        return Placed(self.nodes[rows], self.centers[rows], self.radii[rows])
+    def take(self, rows: Ints | Bools) -> "PartialCircles":
+        return PartialCircles(self.nodes[rows], self.centers[rows], self.radii[rows])
 
-    def only(self, nodes: Ints) -> "Placed":
+    def only(self, nodes: Ints) -> "PartialCircles":
         """These members of a record whose nodes are sorted."""
         return self.take(rows_in(self.nodes, nodes))
 
     @staticmethod
-    def join(parts: Sequence["Placed"]) -> "Placed":
+    def join(parts: Sequence["PartialCircles"]) -> "PartialCircles":
         """Circles in one and the same frame."""
-        return Placed(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        return PartialCircles(
+            *map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True))
+        )
 
     def distances(self, first: Ints, second: Ints) -> tuple[Floats, Floats]:
         """Limits on the distances between members; the arrays broadcast."""
@@ -61,32 +63,34 @@ class Placed:
 
 @dataclass(frozen=True)
 class Circles:
-    """A circle for every node, as in `Placed`. A radius is infinite where nothing is known."""
+    """A circle for every node, as in `PartialCircles`. A radius is infinite where nothing is known."""
 
     centers: Floats
     radii: Floats
 
-    def only(self, nodes: Ints) -> Placed:
-        return Placed(nodes, self.centers.take(nodes, axis=0), self.radii[nodes])
+    def only(self, nodes: Ints) -> PartialCircles:
+        return PartialCircles(nodes, self.centers.take(nodes, axis=0), self.radii[nodes])
 
-    def within(self, subset: Subset) -> Placed:
+    def within(self, subset: Subset) -> PartialCircles:
         """A subset's circles, in the numbering of the whole."""
-        return Placed(subset.nodes, self.centers, self.radii)
+        return PartialCircles(subset.nodes, self.centers, self.radii)
 
     def inside(self, subset: Subset) -> "Circles":
         """The whole's circles, in the numbering of a subset."""
         return Circles(self.centers[subset.nodes], self.radii[subset.nodes])
 
-    def put(self, placed: Placed) -> None:
+    def put(self, placed: PartialCircles) -> None:
         """Adopt these circles, in place. A body's circles after a new isometry must replace all the old."""
         self.centers[placed.nodes], self.radii[placed.nodes] = placed.centers, placed.radii
 
-    def best(self, *others: "Circles | Placed") -> "Circles":
+    def best(self, *others: "Circles | PartialCircles") -> "Circles":
         """The smallest circle of each node."""
         best = Circles(self.centers.copy(), self.radii.copy())
         for other in others:
             placed = (
-                other if isinstance(other, Placed) else other.only(np.flatnonzero(other.radii < best.radii))
+                other
+                if isinstance(other, PartialCircles)
+                else other.only(np.flatnonzero(other.radii < best.radii))
             )
             best.put(placed.take(placed.radii < best.radii[placed.nodes]))
         return best
@@ -97,14 +101,14 @@ def anchor_circles(instance: Instance) -> Circles:
     return Circles(instance.homes, np.append(np.full(instance.sensors, np.inf), instance.anchor_errors))
 
 
-def body_circles(instance: Instance, body: Placed) -> Circles:
+def body_circles(instance: Instance, body: PartialCircles) -> Circles:
     """What is known in a body's own frame, where the anchors are nodes like any other."""
     circles = Circles(np.zeros((instance.nodes, instance.dimension)), np.full(instance.nodes, np.inf))
     circles.put(body)
     return circles
 
 
-def distance_limits(first: Placed, second: Placed) -> tuple[Floats, Floats]:
+def distance_limits(first: PartialCircles, second: PartialCircles) -> tuple[Floats, Floats]:
     """The triangle inequality, row by row."""
     length = norms(first.centers - second.centers)
     # A length takes 6 operations, and its limits 3 more.
@@ -145,7 +149,7 @@ def path_circles(instance: Instance, known: Circles) -> Circles:
     centers = (low + high) / 2
     # Half a diagonal takes 6 operations, and each coordinate of the centre one.
     known = known.best(
-        Placed(finite, centers, norms(high - low) / 2 * (1 + 8 * EPS) + 2 * EPS * norms(centers))
+        PartialCircles(finite, centers, norms(high - low) / 2 * (1 + 8 * EPS) + 2 * EPS * norms(centers))
     )
     sources = np.flatnonzero(np.isfinite(known.radii))
     sums, roots = path_lengths(instance, sources, known.radii[sources])

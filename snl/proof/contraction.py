@@ -8,7 +8,7 @@ from scipy import sparse
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.numerics.geometry import rigid_motions
-from snl.proof.circles import Circles, Placed
+from snl.proof.circles import Circles, PartialCircles
 from snl.proof.rounding import EPS
 from snl.proof.substitution import Substitution
 
@@ -21,7 +21,7 @@ class Linearisation:
     If `floating`, the points are a whole body, which any isometry may move.
     """
 
-    start: Placed
+    start: PartialCircles
     floating: bool
     arms: Floats
     moves: sparse.csr_array
@@ -38,7 +38,9 @@ def linearise_nodes(
     start = known.only(np.flatnonzero(np.isfinite(known.radii)) if free is None else np.unique(free))
     if step is not None:
         centers = start.centers + np.nan_to_num(step)
-        start = Placed(start.nodes, centers, (start.radii + norms(centers - start.centers)) * (1 + 4 * EPS))
+        start = PartialCircles(
+            start.nodes, centers, (start.radii + norms(centers - start.centers)) * (1 + 4 * EPS)
+        )
     places, pairs = np.full(instance.nodes, -1), instance.pairs[ranges]
     places[start.nodes] = np.arange(len(start.nodes))
     ends = places[pairs]
@@ -76,7 +78,7 @@ def _with_coordinates(instance: Instance, system: Linearisation) -> Linearisatio
 
 
 def linearise_unknowns(
-    instance: Instance, substitution: Substitution, ranges: Ints, balls: Placed
+    instance: Instance, substitution: Substitution, ranges: Ints, balls: PartialCircles
 ) -> Linearisation:
     """About balls that hold all the unknowns of a substitution."""
     gaps, moves, slack = substitution.between(instance.pairs[ranges])
@@ -88,7 +90,7 @@ def linearise_unknowns(
 
 
 def _linearise(
-    start: Placed,
+    start: PartialCircles,
     floating: bool,
     arms: Floats,
     moves: sparse.csr_array,
@@ -120,7 +122,7 @@ def bending(system: Linearisation) -> sparse.csr_array:
     return sparse.csr_array(sparse.kron(rows, sparse.eye_array(system.arms.shape[1]), format="csr"))
 
 
-def korn(system: Linearisation, shift: float, factor: sparse.csc_array, pivots: Floats) -> Placed:
+def korn(system: Linearisation, shift: float, factor: sparse.csc_array, pivots: Floats) -> PartialCircles:
     """One radius for nodes held in place, from a hinted JᵀJ − BᵀB − shift·I ≈ L D Lᵀ, with B their `bending`.
 
     ‖J e‖ ≤ η + ‖B e‖/3 gives ‖J e‖² − ‖B e‖² ≤ 9η²/8. As in Korn's inequality, J outweighs B once the
@@ -128,7 +130,7 @@ def korn(system: Linearisation, shift: float, factor: sparse.csc_array, pivots: 
     """
     start, sigma = system.start, _least_stretch(system, shift, factor, pivots, 0, bending(system))
     radius = _noise(system) * np.sqrt(9 / 8) / sigma if sigma > 0 and not system.floating else np.inf
-    return Placed(start.nodes, start.centers, np.fmin(start.radii, radius))
+    return PartialCircles(start.nodes, start.centers, np.fmin(start.radii, radius))
 
 
 def _noise(system: Linearisation) -> float:
@@ -136,7 +138,9 @@ def _noise(system: Linearisation) -> float:
     return float(np.linalg.norm(system.residual) + np.linalg.norm(system.slack))
 
 
-def kantorovich(system: Linearisation, shift: float, factor: sparse.csc_array, pivots: Floats) -> Placed:
+def kantorovich(
+    system: Linearisation, shift: float, factor: sparse.csc_array, pivots: Floats
+) -> PartialCircles:
     """One radius for all nodes, from a hinted JᵀJ − shift·I ≈ L D Lᵀ. It is infinite if none follows.
 
     If σ is J's least singular value, the errors obey σ‖e‖ ≤ η + C‖e‖², so a small ‖e‖ is as small as about
@@ -153,10 +157,10 @@ def kantorovich(system: Linearisation, shift: float, factor: sparse.csc_array, p
     )
     noise, total = _noise(system), float(np.linalg.norm(start.radii))
     if not noise + curvature * total**2 < sigma * total:
-        return Placed(start.nodes, start.centers, np.full(count, np.inf))
+        return PartialCircles(start.nodes, start.centers, np.full(count, np.inf))
     for _ in range(30):
         total = (noise + curvature * total**2) / sigma
-    return Placed(
+    return PartialCircles(
         start.nodes,
         start.centers,
         np.minimum(np.inf if system.floating else start.radii, np.full(count, total)),
@@ -192,7 +196,7 @@ def _least_stretch(
     return (shift - 2 * slack) ** 0.5 * (1 - (sum(jacobian.shape) + 16) * EPS) if shift > 2 * slack else 0.0
 
 
-def krawczyk(system: Linearisation, inverse: Floats, shares: Floats | None = None) -> Placed:
+def krawczyk(system: Linearisation, inverse: Floats, shares: Floats | None = None) -> PartialCircles:
     """Each point's own worst case, by Krawczyk's iteration with a hinted left inverse K of J.
 
     e = K(residual − remainder) + (I − K J − M S) e + M S e, where M holds a floating body's rigid motions and
@@ -231,4 +235,4 @@ def krawczyk(system: Linearisation, inverse: Floats, shares: Floats | None = Non
     # The new centre takes one operation, and a rigid motion's arm two.
     centers = start.centers + step
     radii = radii * (1 + 2 * rounding) + 4 * EPS * (1 + norms(centers)) * (1 + angle)
-    return Placed(start.nodes, np.nan_to_num(centers), np.where(radii >= 0, radii, np.inf))
+    return PartialCircles(start.nodes, np.nan_to_num(centers), np.where(radii >= 0, radii, np.inf))

@@ -7,7 +7,7 @@ import numpy as np
 
 from snl.model.instance import Instance, Subset
 from snl.numerics.arrays import Floats, Ints, distinct
-from snl.proof.circles import Circles, Placed, anchor_circles, body_circles, distance_limits
+from snl.proof.circles import Circles, PartialCircles, anchor_circles, body_circles, distance_limits
 
 
 def frame_boxes(count: int, dimension: int, frame: Sequence[int]) -> tuple[Floats, Floats]:
@@ -22,7 +22,7 @@ def unanchored(instance: Instance, frame: Sequence[int]) -> tuple[Instance, Circ
     """The ranges alone, and what is known of any layout once it is moved into this frame."""
     low, high = frame_boxes(instance.nodes, instance.dimension, frame)
     free = instance.take(np.arange(len(instance.pairs)), sensors=instance.nodes).instance
-    origin = Placed(np.array(frame[:1]), np.zeros((1, instance.dimension)), np.zeros(1))
+    origin = PartialCircles(np.array(frame[:1]), np.zeros((1, instance.dimension)), np.zeros(1))
     return replace(free, box_lower=low, box_upper=high), body_circles(instance, origin)
 
 
@@ -57,5 +57,5 @@ def with_ranges(instance: Instance, pairs: Ints, lower: Floats, upper: Floats) -
     """For rules alone: the same nodes with other limits, which the rule has proven."""
     readings = np.where(np.isfinite(upper), (lower + upper) / 2, lower)
     return replace(
-        instance, pairs=pairs, readings=readings, lower=lower, upper=upper, sigmas=readings * np.nan
+        instance, pairs=pairs, measured=readings, lower=lower, upper=upper, sigmas=readings * np.nan
     )

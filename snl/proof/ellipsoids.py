@@ -14,7 +14,7 @@ from snl.conic.theorem import certified_gamma
 from snl.model.instance import Subset
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.proof.biswas_ye import Relaxation
-from snl.proof.circles import Circles, Contradiction, Placed
+from snl.proof.circles import Circles, Contradiction, PartialCircles
 from snl.proof.rounding import EPS
 from snl.proof.substitution import Substitution
 
@@ -73,8 +73,8 @@ class JointBound:
     def within(self, subset: Subset) -> "JointBound":
         return JointBound(subset.nodes[self.nodes], self.centers, self.root)
 
-    def circles(self) -> Placed:
-        return Placed(self.nodes, self.centers, np.full(len(self.nodes), self.root))
+    def circles(self) -> PartialCircles:
+        return PartialCircles(self.nodes, self.centers, np.full(len(self.nodes), self.root))
 
 
 def enclose_nodes(relaxation: Relaxation, shape: NodeShape, solution: Solution) -> JointBound:
@@ -109,11 +109,11 @@ def support(relaxation: Relaxation, cost: Floats, solution: Solution) -> float:
     return -lower_bound(region, np.append(-cost, np.zeros(len(region.bound) - cost.size)), solution.y)
 
 
-def ball_around(relaxation: Relaxation, unknown: int, solutions: Sequence[Solution]) -> Placed:
+def ball_around(relaxation: Relaxation, unknown: int, solutions: Sequence[Solution]) -> PartialCircles:
     """The ball around an unknown's box, from the furthest solutions along, then against, each axis."""
     v = relaxation.lifting.v
     costs = [sign * (np.arange(v.size) == variable) for sign in (1.0, -1.0) for variable in v[unknown]]
     supports = [support(relaxation, cost, solution) for cost, solution in zip(costs, solutions, strict=True)]
     high, low = np.minimum(supports, 1).reshape(2, 1, -1)
     # The sides are at most 1, and the centre and the radius take 8 operations.
-    return Placed(np.array([unknown]), (high - low) / 2, norms(high + low) / 2 + 8 * EPS)
+    return PartialCircles(np.array([unknown]), (high - low) / 2, norms(high + low) / 2 + 8 * EPS)

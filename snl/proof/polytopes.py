@@ -1,4 +1,4 @@
-"""Polytopes with a fixed fan of normals, stretched by a *frame* to suit each one's shape."""
+"""Polytopes with a fixed fan of normals, stretched by a *shape matrix* to suit each region."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -43,22 +43,22 @@ def fan(dimension: int) -> Fan:
     return Fan(directions, cones, np.linalg.inv(directions[cones]))
 
 
-def frames_along(axes: Floats, widths: Floats) -> Floats:
-    """Frames, whose columns are orthogonal and from THINNEST to 1 long, from hinted rows and widths."""
+def shapes_along(axes: Floats, widths: Floats) -> Floats:
+    """Shapes from hinted rows and widths. Their columns are orthogonal, and from THINNEST to 1 long."""
     return np.swapaxes(orthonormal(axes), 1, 2) * np.fmin(np.fmax(widths, THINNEST), 1)[:, None, :]
 
 
-def normals_of(frames: Floats) -> Floats:
-    """The fan's normals for these frames, whose columns are orthogonal: direction·F⁻¹."""
-    inverses = np.swapaxes(frames / (frames**2).sum(axis=-2, keepdims=True), -1, -2)
-    return fan(frames.shape[-1]).directions @ inverses
+def normals_of(shapes: Floats) -> Floats:
+    """The fan's normals for these shapes, whose columns are orthogonal: direction·F⁻¹."""
+    inverses = np.swapaxes(shapes / (shapes**2).sum(axis=-2, keepdims=True), -1, -2)
+    return fan(shapes.shape[-1]).directions @ inverses
 
 
-def corners_of(frames: Floats, offsets: Floats) -> Floats:
+def corners_of(shapes: Floats, offsets: Floats) -> Floats:
     """One point for each cone, where its normals' planes meet. Their convex hull holds the polytope.
 
     A direction in a cone is a positive sum of its normals, so no point of the polytope goes further that
     way than the cone's corner.
     """
-    spokes = fan(frames.shape[-1])
-    return np.einsum("cij,pcj->pci", spokes.inverses, offsets[:, spokes.cones]) @ frames.transpose(0, 2, 1)
+    spokes = fan(shapes.shape[-1])
+    return np.einsum("cij,pcj->pci", spokes.inverses, offsets[:, spokes.cones]) @ shapes.transpose(0, 2, 1)

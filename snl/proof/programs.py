@@ -16,7 +16,7 @@ from snl.conic.sets import ConicSet, Solution
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms, rows_in
 from snl.proof.biswas_ye import Relaxation, relax
-from snl.proof.chords import Rows, Spans, chords_along, gaps_of
+from snl.proof.chords import Inequalities, RangeBoxes, chords_along, gaps_of
 from snl.proof.circles import Contradiction
 from snl.proof.ellipsoids import leaned_on, support
 from snl.proof.regions import HalfSpaces, Regions
@@ -76,16 +76,16 @@ class RangeSlabs(Slabs):
     chords: Floats
     halves: Floats
 
-    def lifts(self, instance: Instance, spans: Spans) -> Floats:
-        """What these boxes prove, from 0 to 2. `Leaning` pays for the two roundings."""
-        spans = spans.take(np.flatnonzero(np.isin(spans.ranges, self.ranges)))
-        rows, lifts = rows_in(self.ranges, spans.ranges), np.zeros(len(self.ranges))
-        lifts[rows] = chords_along(instance, spans, self.axes[rows]).chords - self.chords[rows]
+    def lifts(self, instance: Instance, boxes: RangeBoxes) -> Floats:
+        """What these boxes prove, from 0 to 2. `DualCertificate` pays for the two roundings."""
+        boxes = boxes.take(np.flatnonzero(np.isin(boxes.ranges, self.ranges)))
+        rows, lifts = rows_in(self.ranges, boxes.ranges), np.zeros(len(self.ranges))
+        lifts[rows] = chords_along(instance, boxes, self.axes[rows]).chords - self.chords[rows]
         return np.fmin(np.fmax(lifts / self.halves, 0), 2)
 
 
 @dataclass(frozen=True)
-class Leaning:
+class DualCertificate:
     """In every layout the `chosen` costs are at most `bounds` − lifts·`weights`, for any lifts of the slabs.
 
     The weights are the multipliers of the chords' sides, in single precision.
@@ -126,7 +126,7 @@ def _end_extents(regions: Regions, ends: Ints, normals: Floats) -> tuple[Floats,
     return np.hstack([terms[0][0], terms[1][0]]), np.hstack([terms[0][1], terms[1][1]])
 
 
-def program_of(regions: Regions, free: Ints, rows: Rows) -> Program:
+def program_of(regions: Regions, free: Ints, rows: Inequalities) -> Program:
     """Those of the rows that can bind, with the free nodes' boxes and polytopes."""
     ends = regions.instance.pairs[rows.ranges]
     least, most = _end_extents(regions, ends, rows.normals)
@@ -163,7 +163,7 @@ def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> Ra
     least, most = (least * moves).sum(axis=1), (most * moves).sum(axis=1)
     low, high = np.maximum(low, least), np.minimum(high, most)
 
-    nodes, own = np.repeat(free, dimension), regions.frames[free].transpose(0, 2, 1).reshape(-1, dimension)
+    nodes, own = np.repeat(free, dimension), regions.shapes[free].transpose(0, 2, 1).reshape(-1, dimension)
     own = own / norms(own)[:, None]
     own_low, own_high = regions.extents(nodes, own[:, None])
     low, high = np.concatenate([low, own_low[:, 0]]), np.concatenate([high, own_high[:, 0]])
@@ -178,7 +178,7 @@ def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> Ra
     return RangeSlabs(rows, middle / half, ranges, axes, chords, half[: len(ranges)])
 
 
-def relaxation_of(regions: Regions, free: Ints, rows: Rows, cliques: Sequence[Ints]) -> Relaxation:
+def relaxation_of(regions: Regions, free: Ints, rows: Inequalities, cliques: Sequence[Ints]) -> Relaxation:
     """The Biswas-Ye relaxation of the rows' ranges, with circles in lifted form and the rows on top."""
     ranges, program = np.unique(rows.ranges), program_of(regions, free, rows)
     substitution = within_circles(regions.circles, free, np.setdiff1d(regions.instance.pairs[ranges], free))
@@ -194,18 +194,18 @@ def relaxation_of(regions: Regions, free: Ints, rows: Rows, cliques: Sequence[In
     )
 
 
-class Questions:
+class Objectives:
     """Costs to maximise: along hinted `normals` of some free nodes, and for the `asked` sides of the boxes of
     ranges at free nodes, by (high or low, range, axis).
     """
 
     def __init__(
-        self, regions: Regions, free: Ints, nodes: Ints, normals: Floats, spans: Spans, asked: Bools
+        self, regions: Regions, free: Ints, nodes: Ints, normals: Floats, boxes: RangeBoxes, asked: Bools
     ) -> None:
-        self.regions, self.nodes, self.normals, self.spans = regions, nodes, normals, spans
+        self.regions, self.nodes, self.normals, self.boxes = regions, nodes, normals, boxes
         self.sides = side, self.range, axis = np.nonzero(asked)
-        self.across = spans.bases[self.range, axis] * (1 - 2 * side)[:, None]
-        pairs = regions.instance.pairs[spans.ranges[self.range]]
+        self.across = boxes.bases[self.range, axis] * (1 - 2 * side)[:, None]
+        pairs = regions.instance.pairs[boxes.ranges[self.range]]
         # An end that is not free may be anywhere in its region.
         self.fixed = (_end_extents(regions, pairs, self.across)[1] * ~np.isin(pairs, free)).sum(axis=1)
         ends = np.vstack([_alone(np.repeat(nodes, normals.shape[1])), pairs])
@@ -216,20 +216,23 @@ class Questions:
         # A unit cost on two points of the unit ball is below 2.
         self._bounds = np.full(len(self.scales), 2.0)
 
-    def by_slabs(self, slabs: RangeSlabs, chosen: Ints, duals: Floats) -> Leaning:
+    def by_slabs(self, slabs: RangeSlabs, chosen: Ints, duals: Floats) -> DualCertificate:
         """Bound some costs, from a column of hinted multipliers for each."""
         found = slabs.bounds(self.costs[chosen].toarray().T, duals)
         self._bounds[chosen] = np.fmin(self._bounds[chosen], found)
         weights = np.negative(duals[: len(slabs.ranges)], dtype=np.float32)
-        return Leaning(slabs, chosen, found, np.maximum(weights, 0, out=weights))
+        return DualCertificate(slabs, chosen, found, np.maximum(weights, 0, out=weights))
 
-    def by_leanings(self, leanings: Sequence[Leaning]) -> None:
+    def by_certificates(self, certificates: Sequence[DualCertificate]) -> None:
         """The answers so far flatten the chords, so the same multipliers now prove more (weak duality)."""
-        spans, each = self.answers()[1], {id(leaning.slabs): leaning.slabs for leaning in leanings}
-        lifts = {key: slabs.lifts(self.regions.instance, spans) for key, slabs in each.items()}
-        for leaning in leanings:
-            found = leaning.lifted(lifts[id(leaning.slabs)])
-            self._bounds[leaning.chosen] = np.fmin(self._bounds[leaning.chosen], found)
+        boxes, each = (
+            self.answers()[1],
+            {id(certificate.slabs): certificate.slabs for certificate in certificates},
+        )
+        lifts = {key: slabs.lifts(self.regions.instance, boxes) for key, slabs in each.items()}
+        for certificate in certificates:
+            found = certificate.lifted(lifts[id(certificate.slabs)])
+            self._bounds[certificate.chosen] = np.fmin(self._bounds[certificate.chosen], found)
 
     def by_program(self, program: Program, duals: Floats) -> None:
         self._bounds = np.fmin(self._bounds, program.bounds(self.costs, duals))
@@ -238,17 +241,17 @@ class Questions:
         pairs = zip(self.costs.toarray(), solutions, strict=True)
         self._bounds = np.fmin(self._bounds, [support(relaxation, *pair) for pair in pairs])
 
-    def answers(self) -> tuple[HalfSpaces, Spans]:
-        bounds, spans = np.maximum(self._bounds, -2), self.spans
+    def answers(self) -> tuple[HalfSpaces, RangeBoxes]:
+        bounds, boxes = np.maximum(self._bounds, -2), self.boxes
         limits, across = np.split(
             (bounds + MARGIN * (1 + np.abs(bounds))) * self.scales, [len(bounds) - len(self.range)]
         )
-        gaps, sides = gaps_of(self.regions, spans.ranges[self.range]), np.stack([spans.high, -spans.low])
+        gaps, sides = gaps_of(self.regions, boxes.ranges[self.range]), np.stack([boxes.high, -boxes.low])
         np.minimum.at(
             sides,
             self.sides,
             across + self.fixed + np.einsum("ri,ri->r", self.across, gaps) + ROUNDING * norms(gaps),
         )
-        return self.regions.spaces(self.nodes, self.normals, limits), Spans(
-            spans.ranges, spans.bases, -sides[1], sides[0]
+        return self.regions.spaces(self.nodes, self.normals, limits), RangeBoxes(
+            boxes.ranges, boxes.bases, -sides[1], sides[0]
         )

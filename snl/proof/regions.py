@@ -8,8 +8,8 @@ import numpy as np
 
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
-from snl.proof.circles import Circles, Contradiction, Placed, misfits
-from snl.proof.polytopes import corners_of, fan, frames_along, normals_of
+from snl.proof.circles import Circles, Contradiction, PartialCircles, misfits
+from snl.proof.polytopes import corners_of, fan, normals_of, shapes_along
 from snl.proof.rounding import EPS, MARGIN, ROUNDING
 
 
@@ -45,11 +45,11 @@ class HalfSpaces:
 
 @dataclass(frozen=True)
 class Polytopes:
-    """In every layout, normals_of(frames[i])·(x − origins[i]) ≤ offsets[i], for the place x of `nodes[i]`."""
+    """In every layout, normals_of(shapes[i])·(x − origins[i]) ≤ offsets[i], for the place x of `nodes[i]`."""
 
     nodes: Ints
     origins: Floats
-    frames: Floats
+    shapes: Floats
     offsets: Floats
 
     def updated(self, rows: Bools, others: "Polytopes") -> "Polytopes":
@@ -70,12 +70,12 @@ class Chords:
 
 
 @dataclass(frozen=True)
-class Bearings:
-    """In every layout `ranges[i]` holds, and its direction is within turns[i] of bearings[i]."""
+class DirectionCones:
+    """In every layout `ranges[i]` holds, and its direction is within apertures[i] of directions[i]."""
 
     ranges: Ints
-    bearings: Floats
-    turns: Floats
+    directions: Floats
+    apertures: Floats
 
 
 @dataclass(frozen=True)
@@ -93,10 +93,10 @@ class Cover:
 class Regions:
     """The arrays change in place, as facts are adopted. In every layout:
 
-    - A node lies in its circle. Relative to the centre, it obeys normals_of(frame)·x ≤ `offsets`, and lies
+    - A node lies in its circle. Relative to the centre, it obeys normals_of(shape)·x ≤ `offsets`, and lies
       within MARGIN·radius of the hull of its `corners`. If it has a cover, it lies in one of those balls.
       Of a node whose radius is infinite, nothing is known.
-    - A range that `holds` is within its limits, and has its chord and its bearing.
+    - A range that `holds` is within its limits, and has its chord and its direction cone.
     - A range that `fails` is not within its limits. At most `spare` of a node's other ranges fail.
 
     `sizes` measures progress, and proves nothing.
@@ -105,39 +105,39 @@ class Regions:
     instance: Instance
     centers: Floats
     radii: Floats
-    frames: Floats
+    shapes: Floats
     offsets: Floats
     corners: Floats
     covers: dict[int, Floats]
     sizes: Floats
     axes: Floats
     chords: Floats
-    bearings: Floats
-    turns: Floats
+    directions: Floats
+    apertures: Floats
     holds: Bools
     fails: Bools
     spare: Ints
 
     @staticmethod
     def within(instance: Instance, circles: Circles, axes: Floats) -> "Regions":
-        """Each node's frame starts along the hinted rows."""
+        """Each node's shape matrix starts along the hinted rows."""
         dimension, count = instance.dimension, len(instance.pairs)
-        radii, frames = np.maximum(circles.radii, 1e-30), frames_along(axes, np.ones(circles.centers.shape))
+        radii, shapes = np.maximum(circles.radii, 1e-30), shapes_along(axes, np.ones(circles.centers.shape))
         offsets = np.outer(np.where(np.isfinite(radii), radii, 0), np.ones(len(fan(dimension).directions)))
         offsets *= 1 + MARGIN
         return Regions(
             instance,
             circles.centers.copy(),
             radii,
-            frames,
+            shapes,
             offsets,
-            corners_of(frames, offsets),
+            corners_of(shapes, offsets),
             covers={},
             sizes=radii.copy(),
             axes=np.zeros((count, dimension)),
             chords=np.full(count, -np.inf),
-            bearings=np.zeros((count, dimension)),
-            turns=np.full(count, np.inf),
+            directions=np.zeros((count, dimension)),
+            apertures=np.full(count, np.inf),
             holds=np.full(count, not instance.outliers),
             fails=np.zeros(count, dtype=bool),
             spare=instance.allowances,
@@ -175,7 +175,7 @@ class Regions:
     def faces(self, nodes: Ints) -> HalfSpaces:
         """The half-spaces of these nodes' polytopes."""
         nodes = nodes[np.isfinite(self.radii[nodes])]
-        return self.spaces(nodes, normals_of(self.frames[nodes]), self.offsets[nodes])
+        return self.spaces(nodes, normals_of(self.shapes[nodes]), self.offsets[nodes])
 
     def walls(self, nodes: Ints) -> HalfSpaces:
         """The sides of these nodes' boxes that cross their circles."""
@@ -185,34 +185,36 @@ class Regions:
         eye, limits = np.eye(instance.dimension), room[node, side]
         return self.spaces(nodes[node], np.vstack([eye, -eye])[side, None], limits + 2 * EPS * np.abs(limits))
 
-    def encircle(self, placed: Placed) -> None:
+    def encircle(self, placed: PartialCircles) -> None:
         """Adopt those of these circles that are smaller."""
         placed = placed.take(placed.radii < self.radii[placed.nodes])
         nodes, radii = placed.nodes, np.maximum(placed.radii, 1e-30)
-        shifts, normals = placed.centers - self.centers[nodes], normals_of(self.frames[nodes])
+        shifts, normals = placed.centers - self.centers[nodes], normals_of(self.shapes[nodes])
         lengths = norms(normals)
         # The old radius is infinite where there was no polytope, which then says nothing.
         moved = self.offsets[nodes] - (normals @ shifts[:, :, None])[:, :, 0]
         moved += MARGIN * lengths * (self.radii[nodes] + norms(shifts))[:, None]
         self.offsets[nodes] = np.minimum(moved, lengths * radii[:, None] * (1 + MARGIN))
-        self.corners[nodes] = corners_of(self.frames[nodes], self.offsets[nodes])
+        self.corners[nodes] = corners_of(self.shapes[nodes], self.offsets[nodes])
         self.centers[nodes], self.radii[nodes] = placed.centers, radii
         self.sizes[nodes] = np.minimum(self.sizes[nodes], radii)
 
     def reshape(self, polytopes: Polytopes, middles: Floats) -> None:
         """Adopt these polytopes, and the circles around them about hinted offsets from the origins."""
-        nodes, frames, corners = (
+        nodes, shapes, corners = (
             polytopes.nodes,
-            polytopes.frames,
-            corners_of(polytopes.frames, polytopes.offsets),
+            polytopes.shapes,
+            corners_of(polytopes.shapes, polytopes.offsets),
         )
         if not np.array_equal(polytopes.origins, self.centers[nodes]):
             raise ValueError("the regions have moved since these polytopes were proven")
-        self.frames[nodes], self.offsets[nodes], self.corners[nodes] = frames, polytopes.offsets, corners
+        self.shapes[nodes], self.offsets[nodes], self.corners[nodes] = shapes, polytopes.offsets, corners
         centers = self.centers[nodes] + middles
         spokes = corners - (centers - self.centers[nodes])[:, None]
-        self.encircle(Placed(nodes, centers, norms(spokes).max(axis=1) + 2 * MARGIN * self.radii[nodes]))
-        widths = np.ptp(corners @ (frames / norms(frames.transpose(0, 2, 1))[:, None]), axis=1)
+        self.encircle(
+            PartialCircles(nodes, centers, norms(spokes).max(axis=1) + 2 * MARGIN * self.radii[nodes])
+        )
+        widths = np.ptp(corners @ (shapes / norms(shapes.transpose(0, 2, 1))[:, None]), axis=1)
         self.sizes[nodes] = np.minimum(self.sizes[nodes], (widths.mean(axis=1) / 2 + self.radii[nodes]) / 2)
 
     def deepen(self, new: Chords) -> None:
@@ -220,20 +222,20 @@ class Regions:
         better = (new.chords > self.chords[new.ranges]) & (self.instance.lower[new.ranges] > 0)
         self.axes[new.ranges[better]], self.chords[new.ranges[better]] = new.axes[better], new.chords[better]
 
-    def orient(self, new: Bearings) -> None:
-        """Adopt those of these bearings that are sharper, and the chords that they give."""
-        better = new.turns < np.minimum(self.turns[new.ranges], 1)
-        ranges, bearings, turns = new.ranges[better], new.bearings[better], new.turns[better]
-        self.bearings[ranges], self.turns[ranges] = bearings, turns
+    def orient(self, new: DirectionCones) -> None:
+        """Adopt those of these cones that are sharper, and the chords that they give."""
+        better = new.apertures < np.minimum(self.apertures[new.ranges], 1)
+        ranges, directions, apertures = new.ranges[better], new.directions[better], new.apertures[better]
+        self.directions[ranges], self.apertures[ranges] = directions, apertures
         # For a unit vector u, u·b = (1 + |b|² − |u − b|²)/2, in under 10 operations.
-        cosines = (1 + norms(bearings) ** 2 - turns**2) / 2 - ROUNDING
-        self.deepen(Chords(ranges, bearings, self.instance.lower[ranges] * cosines))
+        cosines = (1 + norms(directions) ** 2 - apertures**2) / 2 - ROUNDING
+        self.deepen(Chords(ranges, directions, self.instance.lower[ranges] * cosines))
 
     def learn(self, other: "Regions") -> None:
-        """Adopt the circles and bearings of regions in the same frame, whose first ranges are these."""
-        count = len(self.turns)
+        """Adopt the circles and cones of regions in the same frame, whose first ranges are these."""
+        count = len(self.apertures)
         if np.array_equal(other.instance.pairs[:count], self.instance.pairs):
-            self.orient(Bearings(np.arange(count), other.bearings[:count], other.turns[:count]))
+            self.orient(DirectionCones(np.arange(count), other.directions[:count], other.apertures[:count]))
         self.encircle(other.circles.only(np.arange(len(self.radii))))
 
     def cover(self, covers: Sequence[Cover]) -> None:

@@ -94,7 +94,7 @@ class Cubes:
     crossing: Bools
 
     def __init__(self, regions: Regions, node: int, chosen: Bools) -> None:
-        nodes, frame = np.array([node]), regions.frames[node].T
+        nodes, frame = np.array([node]), regions.shapes[node].T
         self.regions, self.node, self.rings = regions, node, Rings(regions, node, chosen)
         self.dimension, self.unit = len(frame), float(regions.radii[node]) * (1 + MARGIN)
         self.basis = self.unit * frame / norms(frame)[:, None]

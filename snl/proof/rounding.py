@@ -14,7 +14,7 @@ EPS = 2.0**-52
 ROUNDING = 64 * EPS
 # Of a radius. Under 100 operations, amplified by 1/THINNEST twice, err by 1e6·EPS/2: a ninth of this.
 MARGIN = 1e-9
-# No polytope's frame is thinner than this.
+# No polytope's shape matrix is thinner than this.
 THINNEST = 0.01
 # The most that the products of a basis's vectors may differ from those of an orthonormal one.
 SKEW = 12 * 2.0**-52

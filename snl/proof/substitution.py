@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from snl.numerics.arrays import Floats, Ints, norms, rows_in
-from snl.proof.circles import Circles, Placed
+from snl.proof.circles import Circles, PartialCircles
 from snl.proof.rounding import EPS
 
 
 @dataclass(frozen=True)
 class Substitution:
     """In every layout there is a matrix Y, its rows in the unit ball, for which node `nodes[i]` lies within
-    `slack[i]` of `offsets[i] + weights[i] @ Y`. `nodes` is sorted. *Balls* are a `Placed` of all rows of Y.
+    `slack[i]` of `offsets[i] + weights[i] @ Y`. `nodes` is sorted. *Balls* are circles for all rows of Y.
     """
 
     nodes: Ints
@@ -49,12 +49,12 @@ def within_circles(circles: Circles, free: Ints, fixed: Ints) -> Substitution:
     return Substitution(nodes, circles.centers[nodes], weights, np.where(moves, 0.0, radii))
 
 
-def unit_balls(substitution: Substitution) -> Placed:
+def unit_balls(substitution: Substitution) -> PartialCircles:
     count = substitution.weights.shape[1]
-    return Placed(np.arange(count), np.zeros((count, substitution.offsets.shape[1])), np.ones(count))
+    return PartialCircles(np.arange(count), np.zeros((count, substitution.offsets.shape[1])), np.ones(count))
 
 
-def balls_within(substitution: Substitution, circles: Circles) -> Placed:
+def balls_within(substitution: Substitution, circles: Circles) -> PartialCircles:
     """Balls from the circles of the nodes that depend on one unknown alone."""
     weights = substitution.weights
     rows = np.flatnonzero(np.diff(weights.indptr) == 1)
@@ -66,24 +66,25 @@ def balls_within(substitution: Substitution, circles: Circles) -> Placed:
     )
     order = np.argsort(-radii)
     return smaller_balls(
-        unit_balls(substitution), Placed(weights.indices[weights.indptr[rows]], centers, radii).take(order)
+        unit_balls(substitution),
+        PartialCircles(weights.indices[weights.indptr[rows]], centers, radii).take(order),
     )
 
 
-def smaller_balls(balls: Placed, others: Placed) -> Placed:
+def smaller_balls(balls: PartialCircles, others: PartialCircles) -> PartialCircles:
     return Circles(balls.centers, balls.radii).best(others).only(balls.nodes)
 
 
-def circles_within(substitution: Substitution, nodes: Ints, balls: Placed) -> Placed:
+def circles_within(substitution: Substitution, nodes: Ints, balls: PartialCircles) -> PartialCircles:
     """These nodes' circles, by the triangle inequality."""
     rows = substitution.rows(nodes)
     sizes, centers = abs(substitution.weights[rows]), substitution.positions(balls.centers)[rows]
     # Centres and radii are sums over the unknowns.
     rounding = (len(balls.nodes) + 4) * EPS * (sizes @ (norms(balls.centers) + balls.radii) + norms(centers))
-    return Placed(nodes, centers, sizes @ balls.radii + substitution.slack[rows] + rounding)
+    return PartialCircles(nodes, centers, sizes @ balls.radii + substitution.slack[rows] + rounding)
 
 
-def recentred(substitution: Substitution, balls: Placed) -> Substitution:
+def recentred(substitution: Substitution, balls: PartialCircles) -> Substitution:
     """The same points in unknowns y′, where y = centre + radius·y′. No ball is taken below 1e-6."""
     weights, offsets, radii = (
         substitution.weights,
@@ -98,7 +99,9 @@ def recentred(substitution: Substitution, balls: Placed) -> Substitution:
     return Substitution(substitution.nodes, offsets, scaled, substitution.slack + rounding)
 
 
-def circles_alongside(substitution: Substitution, known: Placed, nodes: Ints, factors: Floats) -> Placed:
+def circles_alongside(
+    substitution: Substitution, known: PartialCircles, nodes: Ints, factors: Floats
+) -> PartialCircles:
     """The circles of nodes whose weights are about the hinted `factors` times those of one known node."""
     rows = substitution.rows(np.append(known.nodes[0], nodes))
     offsets, slack, weights = substitution.offsets[rows], substitution.slack[rows], substitution.weights[rows]
@@ -111,4 +114,4 @@ def circles_alongside(substitution: Substitution, known: Placed, nodes: Ints, fa
     )
     # A centre takes 3 operations, and a radius is a sum over the weights.
     sizes = radii + norms(centers) + np.abs(factors) * (norms(arm) + np.abs(v[0]).sum())
-    return Placed(nodes, centers, radii + (v.shape[1] + 8) * EPS * sizes)
+    return PartialCircles(nodes, centers, radii + (v.shape[1] + 8) * EPS * sizes)

@@ -13,17 +13,17 @@ import numpy as np
 
 from snl.model.instance import Instance, Subset
 from snl.numerics.arrays import Floats, Ints, norms, pair_keys
-from snl.proof.circles import Circles, Contradiction, Placed, distance_limits, path_lengths
+from snl.proof.circles import Circles, Contradiction, PartialCircles, distance_limits, path_lengths
 from snl.proof.derived import with_ranges
 from snl.proof.rounding import EPS
-from snl.proof.trilateration import Sightings
+from snl.proof.trilateration import ReferenceRanges
 
 
 @dataclass(frozen=True)
 class Tethers:
     """In every layout, node i is at most `upper[k, i]` from the node of `sources` in row k."""
 
-    sources: Placed
+    sources: PartialCircles
     upper: Floats
 
     def within(self, known: Circles) -> "Tethers":
@@ -87,7 +87,7 @@ def fans_of(instance: Instance, known: Circles, slots: Ints) -> Fans:
 
 
 @np.errstate(invalid="ignore")
-def where_balls_meet(tethers: Tethers, nodes: Ints, shares: Floats) -> tuple[Placed, Sightings]:
+def where_balls_meet(tethers: Tethers, nodes: Ints, shares: Floats) -> tuple[PartialCircles, ReferenceRanges]:
     """Circles about the means m of the sources' centres x, with hinted shares t (source × node).
 
     A node y within U of each x has |y − m|² ≤ Σ t (U² − |x − m|²), the *gap*. With its true distances that
@@ -106,8 +106,8 @@ def where_balls_meet(tethers: Tethers, nodes: Ints, shares: Floats) -> tuple[Pla
     most = upper[source, node]
     least = np.sqrt(np.fmax(most**2 * (1 - rounding) - gaps[node] / shares[source, node], 0))
     return (
-        Placed(nodes, centers, np.sqrt(gaps) + moved),
-        Sightings(nodes, node, sources.centers[source], np.zeros(len(node)), least, most),
+        PartialCircles(nodes, centers, np.sqrt(gaps) + moved),
+        ReferenceRanges(nodes, node, sources.centers[source], np.zeros(len(node)), least, most),
     )
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms
-from snl.proof.circles import Circles, Placed
+from snl.proof.circles import Circles, PartialCircles
 from snl.proof.rounding import EPS
 
 
 @dataclass(frozen=True)
-class Sightings:
+class ReferenceRanges:
     """Entry k: the node `nodes[targets[k]]` is from `lower[k]` to `upper[k]` away from a reference that lies
     within `radii[k]` of `points[k]`. In a *table*, row i has entries for `nodes[i]` alone.
     """
@@ -26,39 +26,43 @@ class Sightings:
     lower: Floats
     upper: Floats
 
-    def joined(self, other: "Sightings", entries: Ints | slice = slice(None)) -> "Sightings":
+    def joined(self, other: "ReferenceRanges", entries: Ints | slice = slice(None)) -> "ReferenceRanges":
         """These, and some entries of others for the same nodes."""
         if not np.array_equal(other.nodes, self.nodes):
             raise ValueError("these are sightings of other nodes")
         columns = zip(*(list(vars(each).values())[1:] for each in (self, other)), strict=True)
-        return Sightings(self.nodes, *(np.concatenate([own, more[entries]]) for own, more in columns))
+        return ReferenceRanges(self.nodes, *(np.concatenate([own, more[entries]]) for own, more in columns))
 
-    def table(self, slots: Ints) -> "Sightings":
+    def table(self, slots: Ints) -> "ReferenceRanges":
         if (self.targets[slots] != np.arange(len(self.nodes))[:, None]).any():
             raise ValueError("a row of the table holds another node's sighting")
-        return Sightings(
+        return ReferenceRanges(
             self.nodes, *(column.take(slots, axis=0) for column in list(vars(self).values())[1:])
         )
 
 
-def sightings_of(instance: Instance, known: Circles, nodes: Ints) -> Sightings:
+def references_of(instance: Instance, known: Circles, nodes: Ints) -> ReferenceRanges:
     """The ranges from these nodes to those with circles."""
     near, far, ranges = instance.around(nodes)
     seen = np.flatnonzero(np.isfinite(known.radii[far]))
     references = known.only(far[seen])
-    return Sightings(nodes, near[seen], references.centers, references.radii, *instance.limits(ranges[seen]))
+    return ReferenceRanges(
+        nodes, near[seen], references.centers, references.radii, *instance.limits(ranges[seen])
+    )
 
 
-def sightings_within(body: Placed, known: Circles, nodes: Ints, references: Ints) -> Sightings:
+def references_within(body: PartialCircles, known: Circles, nodes: Ints, references: Ints) -> ReferenceRanges:
     """The distances from some members of a body to others, which are also known in another frame."""
     targets, far = np.repeat(np.arange(len(nodes)), len(references)), np.tile(references, len(nodes))
-    return Sightings(
+    return ReferenceRanges(
         nodes, targets, known.centers[far], known.radii[far], *body.distances(nodes[targets], far)
     )
 
 
 @np.errstate(all="ignore")
-def trilaterate(table: Sightings, first: Floats, cancel: Floats, second: Floats, inverse: Floats) -> Placed:
+def trilaterate(
+    table: ReferenceRanges, first: Floats, cancel: Floats, second: Floats, inverse: Floats
+) -> PartialCircles:
     """Circles about one of two hinted positions, by hinted left inverses of the arms a = x̂ − q̂ at each.
 
     With errors e and f at the target and a reference, |a + e − f|² is the squared distance. The rows of
@@ -102,7 +106,7 @@ def trilaterate(table: Sightings, first: Floats, cancel: Floats, second: Floats,
         if not np.any(fine < 0.99 * before):
             break
     radii = np.fmin(np.fmin(fine, rough), np.inf)
-    return Placed(table.nodes, np.where((fine < rough)[:, None], second, first), radii)
+    return PartialCircles(table.nodes, np.where((fine < rough)[:, None], second, first), radii)
 
 
 def _dots(first: Floats, second: Floats) -> Floats:
@@ -118,11 +122,11 @@ class Distances:
     upper: Floats
 
 
-def distances_among(instance: Instance, nodes: Ints, sources: Sequence[int | Placed]) -> Distances:
+def distances_among(instance: Instance, nodes: Ints, sources: Sequence[int | PartialCircles]) -> Distances:
     """Each pair of the nodes, in order, has a hinted source: a range between them, or a body of both."""
     limits = np.zeros((2, len(nodes), len(nodes)))
     for (i, j), source in zip(combinations(range(len(nodes)), 2), sources, strict=True):
-        if isinstance(source, Placed):
+        if isinstance(source, PartialCircles):
             limits[:, i, j] = source.distances(nodes[i], nodes[j])
         elif not instance.outliers and set(instance.pairs[source].tolist()) == {nodes[i], nodes[j]}:
             limits[:, i, j] = instance.lower[source], instance.upper[source]
@@ -131,17 +135,17 @@ def distances_among(instance: Instance, nodes: Ints, sources: Sequence[int | Pla
     return Distances(nodes, *(limits + limits.transpose(0, 2, 1)))
 
 
-def simplex(distances: Distances, base: Ints) -> Placed | None:
+def simplex(distances: Distances, base: Ints) -> PartialCircles | None:
     """A body of these ℓ + 1 of the nodes, in their own frame as for --frame; None if they may be flat."""
     found = _simplex(distances.lower[base[:, None], base], distances.upper[base[:, None], base])
-    return None if found is None else Placed(distances.nodes[base], *found)
+    return None if found is None else PartialCircles(distances.nodes[base], *found)
 
 
-def sightings_among(distances: Distances, target: int, body: Placed) -> Sightings:
+def references_among(distances: Distances, target: int, body: PartialCircles) -> ReferenceRanges:
     """The distances from one of the nodes, by its place, to the others that a body holds."""
     rows = np.array([distances.nodes.tolist().index(node) for node in body.nodes.tolist()])
     limits = distances.lower[target, rows], distances.upper[target, rows]
-    return Sightings(distances.nodes[[target]], 0 * rows, body.centers, body.radii, *limits)
+    return ReferenceRanges(distances.nodes[[target]], 0 * rows, body.centers, body.radii, *limits)
 
 
 def _simplex(lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:

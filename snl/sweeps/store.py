@@ -18,7 +18,7 @@ from typing import Any
 
 from snl.errors import InputError
 from snl.files import replacing
-from snl.io.export import as_text
+from snl.io.stored.export import as_text
 from snl.sweeps.run import COUNTS, OPTIONAL, SCORES
 from snl.sweeps.specification import Specification, read_specification
 from snl.version import VERSION

@@ -8,9 +8,9 @@ from snl.parallel.deadline import in_time
 from snl.proof.circles import Contradiction, body_circles, path_circles
 from snl.proof.regions import Regions
 from snl.proof.rings import Cubes
+from snl.tighten.outliers.counting import bound_by_counting
 from snl.tighten.paving import subdivide
-from snl.tighten.reach import reach_out
-from snl.tighten.shaping import regions_within
+from snl.tighten.polytopes import regions_within
 
 # Each trial subdivides afresh, to this many cubes and this depth, and this many ranges are tried.
 MOST_CUBES, DEEPEST, MOST_NARROWED = 1500, 30, 60
@@ -44,7 +44,7 @@ def _clash(regions: Regions, node: int, ranges: Ints) -> bool:
     circles = path_circles(part, body_circles(part, regions.circles.only(others)))
     alone = regions_within(part, circles)
     try:
-        reach_out(alone, Pool())
+        bound_by_counting(alone, Pool())
         if np.isfinite(alone.radii[node]):
             subdivide(Cubes(alone, node, np.ones(len(ranges), dtype=bool)), MOST_CUBES, DEEPEST)
     except Contradiction:

@@ -6,20 +6,20 @@ import numpy as np
 
 from snl import budgets
 from snl.numerics.arrays import Floats, Ints, norms
+from snl.proof.cases import Cases
 from snl.proof.circles import Contradiction
-from snl.proof.hulls import Cases
-from snl.proof.polytopes import frames_along, normals_of
+from snl.proof.polytopes import normals_of, shapes_along
 from snl.proof.regions import HalfSpaces
-from snl.tighten.plan import Scales, cheap_tactics
+from snl.tighten.polytopes import cut, normals_around, principal_axes
 from snl.tighten.schedule import Schedule
-from snl.tighten.shaping import cut, normals_around, principal_axes
 from snl.tighten.steps import Context
+from snl.tighten.tactics import NodeScales, cheap_tactics
 
 # A case is not split further once its regions are this share of the whole ones.
 SMALL = 0.15
 
 
-def split_cases(context: Context, nodes: Ints, goals: Floats, scales: Scales, allowance: float) -> float:
+def split_cases(context: Context, nodes: Ints, goals: Floats, scales: NodeScales, allowance: float) -> float:
     """Split on these nodes, always the case with the loosest of them. Returns the work done."""
     regions, work = context.regions, 0.0
     cases, aims = Cases(regions), np.full(len(goals), np.inf)
@@ -40,7 +40,7 @@ def split_cases(context: Context, nodes: Ints, goals: Floats, scales: Scales, al
         # The node that most ranges lean on, for its looseness, moves the others most.
         degrees = np.diff(regions.instance.incidence[0])[nodes]
         node = int(nodes[(looseness[index] * np.sqrt(degrees)).argmax()])
-        axes = frames_along(*principal_axes(cases.open[index].corners[[node]]))[0].T
+        axes = shapes_along(*principal_axes(cases.open[index].corners[[node]]))[0].T
         for case, side in cases.halve(index, node, axes[norms(axes).argmax()]):
             work += _suppose(replace(context, regions=case), cases, side, aims, scales, allowance)
     nodes = np.flatnonzero(np.all([case.sizes < regions.sizes for case in cases.open], axis=0))
@@ -50,17 +50,19 @@ def split_cases(context: Context, nodes: Ints, goals: Floats, scales: Scales, al
         )
         cut(
             regions,
-            cases.hull(nodes, np.hstack([normals_of(regions.frames[nodes]), normals_around(corners)])),
+            cases.hull(nodes, np.hstack([normals_of(regions.shapes[nodes]), normals_around(corners)])),
         )
     return work
 
 
 def _suppose(
-    context: Context, cases: Cases, side: HalfSpaces, goals: Floats, scales: Scales, allowance: float
+    context: Context, cases: Cases, side: HalfSpaces, goals: Floats, scales: NodeScales, allowance: float
 ) -> float:
     """Shrink a case to match what it supposes, or close it if no layout is left. Returns the work done."""
     case, tactics = context.regions, cheap_tactics(scales, 0, "normal", min(allowance / 40, 0.08))
-    schedule = Schedule(context, goals, [replace(s, threshold=2.5 * s.threshold) for s in tactics], news=0.0)
+    schedule = Schedule(
+        context, goals, [replace(s, threshold=2.5 * s.threshold) for s in tactics], shrinkage=0.0
+    )
     before = case.sizes.copy()
     before[side.nodes] *= 2
     try:

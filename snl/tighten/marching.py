@@ -9,13 +9,13 @@ from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints
 from snl.numerics.geometry import spread_out
 from snl.parallel import Pool
-from snl.proof.corners import anchor_shells, renumbered
 from snl.proof.regions import Regions
 from snl.proof.stewart import Reaches, Triangles, march, reaches_of, triangles_of, with_reaches
-from snl.tighten.centering import survey
-from snl.tighten.shaping import cut, regions_within
-from snl.tighten.tangents import sweep
-from snl.tighten.threads import side_by_side
+from snl.proof.tags import anchor_shells, renumbered
+from snl.tighten.linear.tangents import sweep
+from snl.tighten.polytopes import cut, regions_within
+from snl.tighten.tags import enclose_tags
+from snl.tighten.threads import in_threads
 
 # Pairs of ranges that are tried as triangles at a time.
 CHUNK = 300_000
@@ -30,11 +30,11 @@ def confine(regions: Regions, nodes: Ints, pool: Pool) -> bool:
         return False
     load = np.cumsum(np.diff(instance.incidence[0]) ** 2) // CHUNK
     chunks = np.split(np.arange(instance.nodes), np.flatnonzero(np.diff(load)) + 1)
-    if not (found := side_by_side(pool, partial(triangles_of, instance), chunks, "triangles")):
+    if not (found := in_threads(pool, partial(triangles_of, instance), chunks, "triangles")):
         return False
     triangles = Triangles.join(found)
     anchors = np.sort(instance.sensors + spread_out(instance.anchors, budgets.FAR_ANCHORS)).tolist()
-    reaches = side_by_side(
+    reaches = in_threads(
         pool, lambda anchor: _marched(instance, anchor, triangles, pool), anchors, "marching"
     )
     if not pool.remaining or not reaches:
@@ -47,7 +47,7 @@ def confine(regions: Regions, nodes: Ints, pool: Pool) -> bool:
     if pool.remaining:
         # A polytope's corners stand out from the balls, whose own smallest circle has a closed form.
         sensors = nodes[nodes < instance.sensors]
-        placed = renumbered(survey(anchor_shells(confined.instance, sensors)).circles, sensors)
+        placed = renumbered(enclose_tags(anchor_shells(confined.instance, sensors)).circles, sensors)
         regions.encircle(placed.take(placed.radii > 0))
     return True
 

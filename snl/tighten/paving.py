@@ -8,12 +8,12 @@ from snl.proof.circles import Contradiction
 from snl.proof.polytopes import normals_of
 from snl.proof.regions import Cover, HalfSpaces, Regions
 from snl.proof.rings import Cubes, grid
-from snl.tighten.shaping import normals_around
+from snl.tighten.polytopes import normals_around
 
 
 def pave(regions: Regions, node: int, rough: bool = False) -> tuple[HalfSpaces, Cover] | Contradiction:
     """Subdivide one node's region. A contradiction is handed back, so that workers agree on it."""
-    cubes, normals = Cubes(regions, node, _sharpest(regions, node)), normals_of(regions.frames[node])
+    cubes, normals = Cubes(regions, node, _sharpest(regions, node)), normals_of(regions.shapes[node])
     most = budgets.CUBES[cubes.dimension] // (3 if rough else 1)
     try:
         subdivide(cubes, most, budgets.DEEPEST)

@@ -1,4 +1,4 @@
-"""Which step runs next, and on which nodes: always the cheapest one that has news to work with."""
+"""Which step runs next, and on which nodes: always the cheapest one around which regions have shrunk."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Tactic:
 class Schedule:
     """Runs tactics until none is due. A node whose radius is down to its `goal` needs no more work.
 
-    After the work that is `free`, a step that gains too little for its work waits for much more news, until
+    After the work that is `free`, a step that gains too little for its work waits for more shrinkage, until
     it pays again.
     """
 
@@ -39,33 +39,33 @@ class Schedule:
         context: Context,
         goals: Floats,
         tactics: Sequence[Tactic],
-        news: float = 1.0,
+        shrinkage: float = 1.0,
         effort: str = "full",
         shrunk: Callable[[], None] = lambda: None,
     ) -> None:
         self.context, self.goals, self.tactics = context, goals, tactics
         self.free, self.worth, self.shrunk = budgets.FREE[effort], budgets.WORTH[effort], shrunk
-        self.news = np.full((len(tactics), len(goals)), news)
+        self.shrinkage = np.full((len(tactics), len(goals)), shrinkage)
         self.work, self.thresholds = 0.0, [tactic.threshold for tactic in tactics]
 
     def wanted(self) -> Bools:
         return self.context.movable & (self.context.regions.radii > self.goals)
 
     def run(self, first: int | None = None, least: float = 0.0) -> None:
-        """Run all the tactics, or only the first few. Each waits for at `least` so much news."""
+        """Run all the tactics, or only the first few. Each waits for at `least` so much shrinkage."""
         regions = self.context.regions
         while self.context.pool.remaining and (due := self._next(first, least)):
             index, nodes = due
             tactic, sizes = self.tactics[index], regions.sizes.copy()
             holds, covered = regions.holds.copy(), set(regions.covers)
             tried = nodes if tactic.portion >= len(nodes) else loosest(regions, nodes, tactic.portion)
-            self.news[index, tried] = 0
+            self.shrinkage[index, tried] = 0
             # More than this could not pay, even if it shrank each region sevenfold.
             most = max(self.free - self.work, 2 * self.worth * len(tried))
             work = tactic.step(self.context, tried, min(tactic.allowance, most)) + 5e-8 * len(holds)
             tactic.allowance -= work
             self.work += work
-            # A first cover, or a range newly known to hold, is news even where no polytope has shrunk.
+            # A first cover, or a range newly known to hold, counts even where no polytope has shrunk.
             marked = np.array(list(regions.covers.keys() - covered), dtype=np.intp)
             marked = np.append(marked, regions.instance.pairs[regions.holds & ~holds])
             sizes[marked] = np.maximum(sizes[marked], 1.2 * regions.sizes[marked])
@@ -73,11 +73,11 @@ class Schedule:
                 tactic.portion *= 4
                 self.thresholds[index] = tactic.threshold
             elif self.work >= self.free:
-                self.news[index, nodes] = 0
+                self.shrinkage[index, nodes] = 0
                 self.thresholds[index] *= budgets.DISCOURAGED
             self.spread(sizes)
             if tactic.joint:
-                self.news[index, tried] = 0
+                self.shrinkage[index, tried] = 0
 
     def pays(self, before: Floats, work: float) -> bool:
         """Whether the regions have shrunk from these sizes by enough for this work."""
@@ -99,7 +99,7 @@ class Schedule:
             np.minimum(2 * before[near] / after[far], 1) * np.minimum(2 * after[far] / after[near], 1) ** 2
         )
         np.maximum.at(gains, far, gains[near] * weights)
-        self.news += gains
+        self.shrinkage += gains
         if len(changed):
             self.shrunk()
 
@@ -110,7 +110,7 @@ class Schedule:
         for _ in range(2):
             active |= (context.regions.instance.graph @ active > 0) & context.movable
         for index, tactic in enumerate(self.tactics[:first]):
-            due = active & (self.news[index] > max(self.thresholds[index], least))
+            due = active & (self.shrinkage[index] > max(self.thresholds[index], least))
             if (
                 tactic.allowance > 0
                 and due.any()

@@ -13,14 +13,14 @@ from snl.proof.circles import Circles, Contradiction
 from snl.proof.regions import Regions
 from snl.tighten.blame import blame
 from snl.tighten.cases import split_cases
-from snl.tighten.floating import grow_bodies
-from snl.tighten.lenient import press_leniently
+from snl.tighten.local_frames import grow_bodies
 from snl.tighten.marching import confine
-from snl.tighten.plan import Scales, all_tactics
-from snl.tighten.reach import reach_out
+from snl.tighten.outliers.counting import bound_by_counting
+from snl.tighten.outliers.programs import tighten_with_failures
+from snl.tighten.polytopes import regions_within
 from snl.tighten.schedule import Schedule
-from snl.tighten.shaping import regions_within
 from snl.tighten.steps import Context
+from snl.tighten.tactics import NodeScales, all_tactics
 
 
 def tighten(
@@ -53,7 +53,7 @@ def tighten(
         return circles.best(regions.circles.only(np.arange(instance.sensors)))
 
     try:
-        reach_out(regions, pool)
+        bound_by_counting(regions, pool)
         shrink_regions(regions, floors, pool, solver, effort, lambda: callback(best()), sure, layout)
     except Contradiction as proof:
         raise (
@@ -76,7 +76,12 @@ def _binding_ranges(instance: Instance) -> Ints:
 
 
 def _with_failures(
-    schedule: Schedule, first: int, scales: Scales, sure: Regions | None, layout: Floats | None, effort: str
+    schedule: Schedule,
+    first: int,
+    scales: NodeScales,
+    sure: Regions | None,
+    layout: Floats | None,
+    effort: str,
 ) -> None:
     """Programs in which ranges may fail, once the first tactics slow down; and again if those pick up."""
     context, radii = schedule.context, schedule.context.regions.radii
@@ -86,9 +91,9 @@ def _with_failures(
     for share in (0, 0.25):
         wanted = schedule.wanted() & ~scales.loose(context)
         if np.count_nonzero(wanted & (radii < 0.7 * pressed)) > share * wanted.sum():
-            press_leniently(context, wanted, sure, layout, effort)
+            tighten_with_failures(context, wanted, sure, layout, effort)
             pressed = radii.copy()
-            schedule.news += 1
+            schedule.shrinkage += 1
         schedule.run(first)
 
 
@@ -105,7 +110,7 @@ def shrink_regions(
     """Shrink the regions in place, until the steps stop paying or have used their allowances."""
     if not pool.remaining:
         return
-    instance, scales = regions.instance, Scales.of(regions.instance)
+    instance, scales = regions.instance, NodeScales.of(regions.instance)
     widths, narrowest = instance.upper - instance.lower, scales.width.copy()
     np.minimum.at(narrowest, instance.pairs.ravel(), np.repeat(widths, 2))
     small, exact = np.maximum(budgets.SETTLED, budgets.NEGLIGIBLE * narrowest), instance.exact
@@ -140,7 +145,7 @@ def shrink_regions(
     fitting = tied and not (exact or instance.outliers) and instance.nodes <= budgets.MOST_IN_BODIES
     if fitting and stalled.sum() > max(count / 4, 10) and pool.remaining:
         grow_bodies(context, stalled)
-        schedule.news += 1
+        schedule.shrinkage += 1
     schedule.run()
 
     allowance = budgets.allowances(count)["exact cases" if exact else "cases"]

@@ -15,9 +15,9 @@ from snl.numerics.arrays import Bools, Ints
 from snl.parallel import Pool
 from snl.proof.circles import Contradiction
 from snl.proof.regions import HalfSpaces, Regions
+from snl.tighten.linear.tangents import sweep
 from snl.tighten.paving import pave
-from snl.tighten.shaping import cut
-from snl.tighten.tangents import sweep
+from snl.tighten.polytopes import cut
 
 
 @dataclass(frozen=True)

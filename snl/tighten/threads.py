@@ -13,9 +13,7 @@ Answer = TypeVar("Answer")
 MOST_THREADS = 4
 
 
-def side_by_side(
-    pool: Pool, task: Callable[[Item], Answer], items: Sequence[Item], label: str
-) -> list[Answer]:
+def in_threads(pool: Pool, task: Callable[[Item], Answer], items: Sequence[Item], label: str) -> list[Answer]:
     """The answers, in order, of the tasks that began in time. No task may read what another writes."""
 
     def timely(item: Item) -> list[Answer]:

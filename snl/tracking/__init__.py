@@ -5,11 +5,11 @@ from typing import Any
 
 from snl.errors import InputError
 from snl.model.declaration import declared
-from snl.model.fixes import Track
 from snl.model.log import Log
-from snl.model.tracking import Tracking
+from snl.model.track import Track
+from snl.model.track_options import TrackOptions
 from snl.parallel import Pool, Progress
-from snl.tracking.solving import checked, solved
+from snl.tracking.route import checked, solved
 
 
 def track(
@@ -43,7 +43,7 @@ def track(
     [0.2, 0.6]
     """
     given = dict(locals())
-    options = Tracking(**{name: given[name] for name in declared(Tracking) if name in given})
+    options = TrackOptions(**{name: given[name] for name in declared(TrackOptions) if name in given})
     if not isinstance(source, Log):
         from snl.io import load_log
 

@@ -10,14 +10,14 @@ from snl.estimate.learning import learn
 from snl.estimate.likely import likely_radii, widening
 from snl.estimate.limits import learned_limits
 from snl.estimate.noise import Huber, Noise
-from snl.estimate.posing import FitProblem
 from snl.estimate.posterior import Predictions
+from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.normal import directions
-from snl.proof.circles import Placed
-from snl.proof.travel import Journey
-from snl.tracking.branches import Branch, best_branch
+from snl.proof.circles import PartialCircles
+from snl.proof.speed import TrackInstance
 from snl.tracking.motion import Chain, MotionPrior, steps_of
+from snl.tracking.start import Branch, best_branch
 
 # Readings are not trusted beyond this, at unit size: the prior on motion would be lost in rounding.
 FINEST = 1e-5
@@ -118,7 +118,7 @@ class _Linearised:
         return 1 - self.stretches(self.drift())
 
 
-def learn_errors(journey: Journey, least: float) -> TrackNoise:
+def learn_errors(journey: TrackInstance, least: float) -> TrackNoise:
     """The noise that best predicts each reading from the others, but no less than the `least`."""
     problem, motion, states, noise, _ = _started(journey, None, None)
     problem, noise = (
@@ -147,7 +147,7 @@ def learn_errors(journey: Journey, least: float) -> TrackNoise:
     return _judged(journey, _Linearised(problem, motion, states, noise, "final"), _groups(problem))
 
 
-def _judged(journey: Journey, fit: _Linearised, groups: Ints) -> TrackNoise:
+def _judged(journey: TrackInstance, fit: _Linearised, groups: Ints) -> TrackNoise:
     """How much of the errors lasts, and whether the offset stands out from that."""
     noise, sigma = fit.loss.noise, float(np.median(fit.loss.deviations))
     precision = max(float(fit.weights @ fit.leftover), 1e-100)
@@ -174,7 +174,7 @@ def _groups(problem: FitProblem) -> Ints:
     return (problem.instance.pairs[:, 1] - problem.instance.sensors) % GROUPS
 
 
-def _lasting(journey: Journey, fit: _Linearised, shown: float) -> float:
+def _lasting(journey: TrackInstance, fit: _Linearised, shown: float) -> float:
     """From how a tag's successive residuals at one anchor go together. Only the share `shown` is seen."""
     anchors, tags = journey.instance.pairs[:, 1], journey.tags[fit.fixes]
     order = np.lexsort((anchors, tags))
@@ -191,7 +191,7 @@ def _lasting(journey: Journey, fit: _Linearised, shown: float) -> float:
 
 
 def smooth(
-    journey: Journey, errors: TrackNoise, confidence: float, circles: Placed | None = None
+    journey: TrackInstance, errors: TrackNoise, confidence: float, circles: PartialCircles | None = None
 ) -> Smoothed:
     """Proven circles, if there are any yet, choose between mirror images."""
     problem, motion, states, noise, branch = _started(journey, errors.noise, circles)
@@ -229,20 +229,20 @@ def smooth(
 
 
 def _started(
-    journey: Journey, noise: Noise | None, circles: Placed | None
+    journey: TrackInstance, noise: Noise | None, circles: PartialCircles | None
 ) -> tuple[FitProblem, MotionPrior, Floats, Noise, Branch]:
     """A loose prior, so that the first steps follow the readings wherever they lead."""
     instance, steps = journey.instance, steps_of(journey.tags, journey.times)
-    unit, nodes = float(np.median(instance.readings)) or 1.0, np.arange(instance.nodes)
+    unit, nodes = float(np.median(instance.measured)) or 1.0, np.arange(instance.nodes)
     problem = FitProblem(
         instance, nodes, np.arange(len(instance.pairs)), unit, nodes < instance.sensors, None, FINEST
     )
     tolerance = (
-        0.02 * unit if noise is None else 2 * float(np.median(noise.deviations(instance, instance.readings)))
+        0.02 * unit if noise is None else 2 * float(np.median(noise.deviations(instance, instance.measured)))
     )
     branch = best_branch(problem, journey.tags, steps, noise.bias if noise else 0, tolerance, circles)
     noise = noise or Noise(unit, max(float(np.nan_to_num(1.5 * branch.misfit, nan=0.01 * unit)), FINEST))
-    sigma = float(np.median(noise.deviations(instance, instance.readings)))
+    sigma = float(np.median(noise.deviations(instance, instance.measured)))
     moves = norms(np.diff(branch.places, axis=0))[steps > 0]
     agility = sigma**2 + (np.median(moves) ** 2 if len(moves) else 0)
     motion = MotionPrior(steps, np.full(len(steps), agility), 1e-6 * sigma**2)

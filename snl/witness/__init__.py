@@ -7,6 +7,6 @@ from snl.witness.check import fits
 from snl.witness.conflict import find_conflict
 from snl.witness.layout import find_layout
 from snl.witness.search import Witnesses, find_witnesses
-from snl.witness.tolerance import smallest_error
+from snl.witness.smallest_error import smallest_error
 
 __all__ = ["Witnesses", "find_conflict", "find_layout", "find_witnesses", "fits", "smallest_error"]

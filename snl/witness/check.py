@@ -12,7 +12,7 @@ def fits(instance: Instance, layout: Floats) -> bool:
     ends = placed[instance.pairs]
     if not placed[instance.sensors :].all() or (ends[:, 0] != ends[:, 1]).any():
         return False
-    stray = instance.anchor_errors / (1 + (instance.ground.frame.distortion if instance.ground else 0)) ** 2
+    stray = instance.anchor_errors / (1 + (instance.earth.frame.distortion if instance.earth else 0)) ** 2
     broken = np.bincount(instance.pairs[failed(instance, layout)].ravel(), minlength=instance.nodes)
     return bool(
         (broken <= instance.allowances).all()
@@ -24,9 +24,9 @@ def fits(instance: Instance, layout: Floats) -> bool:
 def failed(instance: Instance, layout: Floats) -> Bools:
     """The ranges that a layout breaks, on the ground too where the instance is a map."""
     broken = excess(instance, layout) > 0
-    if ground := instance.ground:
-        lower, upper = ground.limits(instance.lower, instance.upper)
-        geodesics = ground.lengths(layout, instance.pairs)
+    if earth := instance.earth:
+        lower, upper = earth.limits(instance.lower, instance.upper)
+        geodesics = earth.lengths(layout, instance.pairs)
         broken |= (geodesics < lower) | (geodesics > upper)
     return broken
 
@@ -70,7 +70,7 @@ def outliers_of(instance: Instance, layout: Floats) -> Bools:
 
 def range_errors(instance: Instance) -> Floats:
     """Half the width of each range's limits, or its reading where there is no upper limit."""
-    return np.where(np.isfinite(instance.upper), (instance.upper - instance.lower) / 2, instance.readings)
+    return np.where(np.isfinite(instance.upper), (instance.upper - instance.lower) / 2, instance.measured)
 
 
 def node_errors(instance: Instance) -> Floats:

@@ -19,8 +19,8 @@ from snl.proof.clashes import Clash, refute_clashes
 from snl.proof.derived import unanchored
 from snl.proof.ellipsoids import refute
 from snl.proof.substitution import within_circles
-from snl.tighten.metric import find_clash
-from snl.tighten.posed import chordal_relaxation, farthest
+from snl.tighten.clashes import find_clash
+from snl.tighten.sdp.problems import chordal_relaxation, farthest
 from snl.witness.check import confined, excess
 from snl.witness.patch import nodes_near
 

@@ -11,7 +11,7 @@ from snl.parallel.deadline import in_time
 from snl.witness.check import confined, excess, fits, outliers_of
 from snl.witness.conflict import plain_conflict
 from snl.witness.descent import descend, settle
-from snl.witness.mapping import flattened
+from snl.witness.earth import flattened
 from snl.witness.moves import kick_targets, kicks, reflections, reframed
 from snl.witness.patch import Patch, cut_patch, mobile_nodes, nodes_near
 from snl.witness.separators import Group, hanging_groups, parts_of
@@ -34,7 +34,7 @@ def closest_fit(instance: Instance, start: Floats, rounds: int, *, settled: bool
     """A layout that fits, or else the one with the least squared excess after these rounds of repair."""
     layout = confined(instance, start)
     # The scale of a map changes a little as the layout moves.
-    for turn in range(3 if instance.ground else 1):
+    for turn in range(3 if instance.earth else 1):
         if fits(instance, layout):
             break
         flat = flattened(instance, layout)
@@ -67,7 +67,7 @@ def _repaired(instance: Instance, layout: Floats, rounds: int) -> Floats:
 
 def _unfolded(instance: Instance, layout: Floats, nodes: Ints, rng: np.random.Generator) -> Floats:
     """Let folds open in one more dimension, and then press the network flat again."""
-    length = float(np.median(instance.readings))
+    length = float(np.median(instance.measured))
     lifted = np.column_stack([layout, np.zeros(len(layout))])
     lifted[nodes, -1] = 0.3 * length * rng.normal(size=len(nodes))
     for height in length * np.array([3, 0.6, 0.3, 0.15, 0.05]):

@@ -112,7 +112,7 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
     marks = np.concatenate([len(members) + np.arange(len(anchors)), np.full(len(boxed), len(home) - 1)])
     pairs = np.vstack([pairs, np.column_stack([np.concatenate([anchors, boxed]), marks])])
 
-    readings = instance.readings[ranges]
+    readings = instance.measured[ranges]
     length = float(np.median(readings[readings > 0])) if readings.any() else 1.0
     errors = np.where(np.isfinite(upper), np.minimum(upper - readings, (upper - lower) / 2), length)
     error = float(np.clip(np.median(errors), 1e-16, length)) if len(errors) else length

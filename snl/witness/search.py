@@ -10,13 +10,22 @@ from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.geometry import flat_through
 from snl.parallel import Pool
 from snl.proof.circles import Circles
-from snl.tighten.splitting import groups_of
+from snl.tighten.linear.splitting import groups_of
 from snl.witness.check import failed, node_errors, range_errors
-from snl.witness.explore import Finds, Probe, Scene, bearings, distinct, explore, pry, pushed
+from snl.witness.earth import fitted_on_earth, flattened
+from snl.witness.floors import APART, LEAST_APART, Places, clearly_moved, enclosing_radii
 from snl.witness.folds import folding_groups
-from snl.witness.mapping import flattened, grounded
 from snl.witness.patch import THIN, cut_patch, mobile_nodes, nodes_near
-from snl.witness.places import APART, LEAST_APART, Places, clearly_moved, enclosing_radii
+from snl.witness.patch_search import (
+    FoundLayouts,
+    SearchContext,
+    SearchTask,
+    axis_directions,
+    distinct,
+    explore,
+    push_with_outliers,
+    pushed,
+)
 from snl.witness.separators import Group, hanging_groups, parts_of
 
 # A sensor whose radius is below this share of a clear move has no room to be pushed.
@@ -48,7 +57,7 @@ def find_witnesses(
     """
     apart = np.maximum(APART * node_errors(instance), LEAST_APART)
     places, sought = Places(layout, apart), np.zeros(instance.nodes, dtype=bool)
-    kept: list[Finds] = []
+    kept: list[FoundLayouts] = []
     for finds, targets in search(instance, layout, circles, apart, pool, effort):
         places.add(finds.nodes, finds.places, finds.clear)
         sought[targets] = True
@@ -60,13 +69,13 @@ def find_witnesses(
         np.reshape(places.alternatives.get(sensor, []), (-1, instance.dimension))
         for sensor in range(instance.sensors)
     )
-    floors = places.floors() * (1 - instance.ground.frame.distortion if instance.ground else 1)
+    floors = places.floors() * (1 - instance.earth.frame.distortion if instance.earth else 1)
     return Witnesses(np.where(sought, floors, np.nan), alternatives, _whole_layouts(layout, kept))
 
 
 def search(
     instance: Instance, layout: Floats, circles: Circles, apart: Floats, pool: Pool, effort: str = "full"
-) -> list[tuple[Finds, Ints]]:
+) -> list[tuple[FoundLayouts, Ints]]:
     """The finds of each site, with the sensors that it pushed."""
     mobile = mobile_nodes(instance, layout)
     sensors = np.flatnonzero(mobile[: instance.sensors])
@@ -75,56 +84,58 @@ def search(
         return []
     upright = np.broadcast_to(layout, (2 * instance.dimension, *layout.shape))
     flat = flattened(instance, layout)
-    scene = Scene(instance, flat, layout, circles, failed(instance, layout), apart, upright)
+    context = SearchContext(instance, flat, layout, circles, failed(instance, layout), apart, upright)
     restless = sensors[2 * circles.radii[sensors] > apart[sensors]]
     if mobile.sum() <= budgets.WHOLE:
-        site = Probe(
-            np.flatnonzero(mobile), roomy, restless, _groups(scene, sensors, restless), thorough=True
+        site = SearchTask(
+            np.flatnonzero(mobile), roomy, restless, _groups(context, sensors, restless), thorough=True
         )
-        finds = explore(scene, site, lambda: pool.remaining > 0)
-        return [(finds, roomy), *_pried(scene, mobile, roomy, pool)]
+        finds = explore(context, site, lambda: pool.remaining > 0)
+        return [(finds, roomy), *_outlier_pushes(context, mobile, roomy, pool)]
 
-    leant: list[tuple[Finds, Ints]] = []
+    leant: list[tuple[FoundLayouts, Ints]] = []
     reached: Floats = np.zeros(instance.nodes)
     if len(sensors) <= min(budgets.LEAN, 2 * len(roomy)) and (effort == "full" or _sways(instance)):
-        farthest, grounds = _lean(scene, np.flatnonzero(mobile), pool)
-        leant, leaning = [(farthest, roomy), (grounds, roomy)], upright.copy()
-        leaning[:, grounds.nodes] = grounds.places
-        scene, reached = replace(scene, leaning=leaning), _spreads(scene, farthest, farthest.nodes)
+        farthest, backgrounds = _lean(context, np.flatnonzero(mobile), pool)
+        leant, leaning = [(farthest, roomy), (backgrounds, roomy)], upright.copy()
+        leaning[:, backgrounds.nodes] = backgrounds.places
+        context, reached = replace(context, leaning=leaning), _spreads(context, farthest, farthest.nodes)
     if effort == "lean":
         return leant
-    jumps, pushes = _sites(scene, mobile, roomy, restless, reached)
+    jumps, pushes = _sites(context, mobile, roomy, restless, reached)
     small = instance.sensors <= budgets.SMALL_NETWORK
     most = budgets.TARGETS + len(sensors) // 10 if small or effort == "full" else budgets.FEW_TARGETS
-    found, pushes = list[tuple[Finds, Ints]](), pushes[:most]
+    found, pushes = list[tuple[FoundLayouts, Ints]](), pushes[:most]
     if small or effort == "full":
         targets = [subject for subject, _ in jumps + pushes if not isinstance(subject, Group)]
-        found = _pried(scene, mobile, np.array(targets, dtype=np.intp), pool)
+        found = _outlier_pushes(context, mobile, np.array(targets, dtype=np.intp), pool)
         pushes = [] if found and small and effort == "normal" else pushes
     while jumps or pushes:
         count = len(pushes) if effort == "full" else budgets.PROBES
-        sites = [_site(scene, mobile, *site) for site in jumps + pushes[:count]]
-        answers = zip(pool.map(explore, scene, sites, "witnesses"), sites, strict=True)
+        sites = [_site(context, mobile, *site) for site in jumps + pushes[:count]]
+        answers = zip(pool.map(explore, context, sites, "witnesses"), sites, strict=True)
         new = [(finds, site.targets) for finds, site in answers if finds is not None]
         found, jumps, pushes = found + new, [], pushes[count:]
-        gains = [_spreads(scene, *each)[each[1]] > budgets.RAISED * reached[each[1]] for each in new]
+        gains = [_spreads(context, *each)[each[1]] > budgets.RAISED * reached[each[1]] for each in new]
         if not pool.remaining or 2 * sum(gain.sum() for gain in gains) < sum(map(len, gains)):
             break
     # Plain reflections make the best alternatives, so the leaning layouts come last.
     return found + leant
 
 
-def _pried(scene: Scene, mobile: Bools, sensors: Ints, pool: Pool) -> list[tuple[Finds, Ints]]:
+def _outlier_pushes(
+    context: SearchContext, mobile: Bools, sensors: Ints, pool: Pool
+) -> list[tuple[FoundLayouts, Ints]]:
     """With outliers, sensors are pushed a few at a time in wide patches, as far nodes' outliers count too."""
-    instance, none = scene.instance, sensors[:0]
+    instance, none = context.instance, sensors[:0]
     if not instance.outliers or np.median(range_errors(instance)) < THIN:
         return []
-    groups = [sensors[group] for group in groups_of(scene.layout[sensors], budgets.PRIED)]
+    groups = [sensors[group] for group in groups_of(context.layout[sensors], budgets.PRIED)]
     sites = [
-        Probe(nodes_near(instance, scene.layout, group, mobile, budgets.PRIED_PATCH), group, none, [])
+        SearchTask(nodes_near(instance, context.layout, group, mobile, budgets.PRIED_PATCH), group, none, [])
         for group in groups
     ]
-    answers = zip(pool.map(pry, scene, sites, "witnesses"), groups, strict=True)
+    answers = zip(pool.map(push_with_outliers, context, sites, "witnesses"), groups, strict=True)
     return [(finds, group) for finds, group in answers if finds is not None]
 
 
@@ -134,18 +145,18 @@ def _sways(instance: Instance) -> bool:
     return instance.sensors <= budgets.SMALL_NETWORK or 2 * len(hearing) < instance.sensors
 
 
-def _spreads(scene: Scene, finds: Finds, nodes: Ints) -> Floats:
+def _spreads(context: SearchContext, finds: FoundLayouts, nodes: Ints) -> Floats:
     """For each of these nodes, the floor that the finds give; 0 for other nodes."""
-    spreads, chosen = np.zeros(len(scene.layout)), np.isin(finds.nodes, nodes)
+    spreads, chosen = np.zeros(len(context.layout)), np.isin(finds.nodes, nodes)
     if chosen.any():
-        moves = finds.places[:, chosen] - scene.layout[finds.nodes[chosen]]
+        moves = finds.places[:, chosen] - context.layout[finds.nodes[chosen]]
         spreads[finds.nodes[chosen]] = enclosing_radii(moves.transpose(1, 0, 2))
     return spreads
 
 
-def _groups(scene: Scene, sensors: Ints, restless: Ints) -> list[Group]:
+def _groups(context: SearchContext, sensors: Ints, restless: Ints) -> list[Group]:
     """Groups on few joints, and parts on joints that are nearly flat, such as anchors on a ceiling."""
-    instance, layout = scene.instance, scene.layout
+    instance, layout = context.instance, context.layout
     groups = hanging_groups(instance)
     parts = parts_of(instance, sensors) + (
         parts_of(instance, restless) if len(restless) < len(sensors) else []
@@ -156,73 +167,78 @@ def _groups(scene: Scene, sensors: Ints, restless: Ints) -> list[Group]:
             joints, members = (np.abs((layout[n] - center) @ normals[0]) for n in (part.joints, part.members))
             if instance.outliers or joints.max() < members.max() / 2:
                 groups.append(part)
-    groups += folding_groups(instance, layout, restless, scene.apart, scene.circles)
+    groups += folding_groups(instance, layout, restless, context.apart, context.circles)
     wanted = np.zeros(instance.nodes, dtype=bool)
     wanted[restless] = True
     return [group for group in groups if wanted[group.members].any()]
 
 
-def _lean(scene: Scene, nodes: Ints, pool: Pool) -> list[Finds]:
-    """Push all nodes at once along each bearing: with few anchors, that is how each goes farthest.
+def _lean(context: SearchContext, nodes: Ints, pool: Pool) -> list[FoundLayouts]:
+    """Push all nodes at once along each axis: with few anchors, that is how each goes farthest.
 
     First the farthest layouts, and then those with no new outliers, on which sites may stand.
     """
-    patch = cut_patch(scene.instance, scene.layout, nodes, scene.broken)
+    patch = cut_patch(context.instance, context.layout, nodes, context.broken)
     home = patch.home[None]
     limits, firsts, lasts = patch.binding(patch.excess(home)), [], []
-    for direction in bearings(scene.instance.dimension):
+    for direction in axis_directions(context.instance.dimension):
         forces = np.broadcast_to(direction / np.sqrt(len(nodes)), (1, *patch.movable.shape))
         found = pushed(patch, home, limits, forces, False) if pool.remaining else home[:0]
-        found, good = grounded(scene.stated, patch, found)
+        found, good = fitted_on_earth(context.stated, patch, found)
         firsts.append(found[:1] if good[:1].any() else home)
         lasts.append(found[good][-1:] if good.any() else home)
     return [
-        Finds(
-            patch.free, each[:, : len(nodes)], clearly_moved(patch, each, scene.apart), np.full(len(each), -1)
+        FoundLayouts(
+            patch.free,
+            each[:, : len(nodes)],
+            clearly_moved(patch, each, context.apart),
+            np.full(len(each), -1),
         )
         for each in map(np.concatenate, (lasts, firsts))
     ]
 
 
 def _sites(
-    scene: Scene, mobile: Bools, sensors: Ints, restless: Ints, reached: Floats
+    context: SearchContext, mobile: Bools, sensors: Ints, restless: Ints, reached: Floats
 ) -> tuple[list[Plan], list[Plan]]:
     """Where a jump is likely, as long as the sizes last; and the other sensors, the loosest first."""
-    instance, jumps, budget = scene.instance, list[Plan](), 10 * scene.instance.sensors + 2000
-    groups = _groups(scene, np.flatnonzero(mobile[: instance.sensors]), restless)
+    instance, jumps, budget = context.instance, list[Plan](), 10 * context.instance.sensors + 2000
+    groups = _groups(context, np.flatnonzero(mobile[: instance.sensors]), restless)
     for group in groups:
         if len(group.members) + budgets.PATCH <= budget:
             budget -= len(group.members) + budgets.PATCH
             jumps.append((group, False))
 
     # Circles may be loose everywhere, so few ranges and an easy flip count as well.
-    degrees, flips = np.diff(instance.graph.indptr)[sensors], _flip_misfits(scene)[sensors]
+    degrees, flips = np.diff(instance.graph.indptr)[sensors], _flip_misfits(context)[sensors]
     kicked = np.isin(sensors, restless)
     likely = kicked & ((degrees <= 2 * instance.dimension + 1 + 2 * instance.outliers) | (flips < 0.5))
-    looseness = (scene.circles.radii - reached)[sensors] / scene.apart[sensors]
+    looseness = (context.circles.radii - reached)[sensors] / context.apart[sensors]
     ranks = np.argsort(np.argsort(-looseness, kind="stable")) + np.argsort(np.argsort(degrees, kind="stable"))
     order = np.argsort(ranks, kind="stable")
     jumps += [(int(sensors[i]), True) for i in order[likely[order]][: budgets.TARGETS + len(sensors) // 10]]
     return jumps, [(int(sensors[i]), False) for i in order[~likely[order]]]
 
 
-def _site(scene: Scene, mobile: Bools, subject: Group | int, kicked: bool) -> Probe:
-    instance, none = scene.instance, np.empty(0, dtype=np.intp)
+def _site(context: SearchContext, mobile: Bools, subject: Group | int, kicked: bool) -> SearchTask:
+    instance, none = context.instance, np.empty(0, dtype=np.intp)
     if isinstance(subject, Group):
         size = len(subject.members) + budgets.PATCH // 2
-        return Probe(nodes_near(instance, scene.layout, subject.members, mobile, size), none, none, [subject])
+        return SearchTask(
+            nodes_near(instance, context.layout, subject.members, mobile, size), none, none, [subject]
+        )
     target, size = np.array([subject]), budgets.PATCH * max(1, budgets.TARGETS // instance.sensors)
-    return Probe(
-        nodes_near(instance, scene.layout, target, mobile, size), target, target if kicked else none, []
+    return SearchTask(
+        nodes_near(instance, context.layout, target, mobile, size), target, target if kicked else none, []
     )
 
 
-def _flip_misfits(scene: Scene) -> Floats:
+def _flip_misfits(context: SearchContext) -> Floats:
     """How much mirroring each node over its neighbours changes its ranges, in units of `apart`.
 
     Infinite where that would not move it clearly.
     """
-    instance, layout = scene.instance, np.nan_to_num(scene.layout)
+    instance, layout = context.instance, np.nan_to_num(context.layout)
     graph, dimension = instance.graph, instance.dimension
     counts = np.diff(graph.indptr).clip(1)[:, None]
     centers = graph @ layout / counts
@@ -235,13 +251,13 @@ def _flip_misfits(scene: Scene) -> Floats:
     changes = np.sqrt(
         np.bincount(near, (norms(gaps + moves[near]) - norms(gaps)) ** 2, len(layout)) / counts[:, 0]
     )
-    return np.where(norms(moves) > scene.apart, changes / scene.apart, np.inf)
+    return np.where(norms(moves) > context.apart, changes / context.apart, np.inf)
 
 
-def _whole_layouts(layout: Floats, kept: list[Finds]) -> tuple[Floats, ...]:
+def _whole_layouts(layout: Floats, kept: list[FoundLayouts]) -> tuple[Floats, ...]:
     layouts, clear = [layout], [np.zeros(len(layout), dtype=bool)]
     for finds in kept:
-        for index in np.flatnonzero(finds.clear.any(axis=1) & (finds.grounds < 0)):
+        for index in np.flatnonzero(finds.clear.any(axis=1) & (finds.backgrounds < 0)):
             layouts.append(layout.copy())
             clear.append(np.zeros(len(layout), dtype=bool))
             layouts[-1][finds.nodes], clear[-1][finds.nodes] = finds.places[index], finds.clear[index]

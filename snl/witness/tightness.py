@@ -53,6 +53,6 @@ def tight_ranges(instance: Instance, layout: Floats, radii: Floats) -> tuple[Int
 
 def limit_widths(instance: Instance) -> Floats:
     """Each range's error, without the room for a blocked path; 0 if it has no upper limit."""
-    above, half = instance.upper - instance.readings, (instance.upper - instance.lower) / 2
+    above, half = instance.upper - instance.measured, (instance.upper - instance.lower) / 2
     lopsided = (above > 0) & ((above < half) | (instance.lower == 0))
     return np.where(np.isfinite(half), np.where(lopsided, above, half), 0)

@@ -16,8 +16,8 @@ import pytest
 import snl
 from snl.cli import main, reproduce, summary, terminal
 from snl.model.declaration import declared
+from snl.model.load_options import LoadOptions
 from snl.model.options import Options
-from snl.model.reading import Reading
 
 
 @pytest.fixture
@@ -177,7 +177,7 @@ def test_every_keyword_of_locate_and_load_has_an_option():
         return {p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY}
 
     assert set(declared(Options)) == keywords(snl.locate) - {"progress", "interim"}
-    assert set(declared(Reading)) == keywords(snl.load)
+    assert set(declared(LoadOptions)) == keywords(snl.load)
 
 
 def test_ids_reach_an_ascii_console_as_text(run, monkeypatch):

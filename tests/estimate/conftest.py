@@ -7,7 +7,7 @@ import snl
 from snl.conic.sets import Solver
 from snl.estimate import Fit, anchor_warnings, estimate
 from snl.model.options import Options
-from snl.proof.premises import prepare
+from snl.proof.preparation import prepare
 
 
 @dataclass
@@ -33,15 +33,15 @@ class Outcome:
 @pytest.fixture
 def fitted():
     def run(network, **options):
-        instance, placement = prepare(network, Options(**options))
-        fit, rows = estimate(instance, Solver()), placement.nodes[: len(network.sensor_ids)]
+        instance, scaling = prepare(network, Options(**options))
+        fit, rows = estimate(instance, Solver()), scaling.nodes[: len(network.sensor_ids)]
         return Outcome(
             network,
             fit,
-            placement.scale,
-            placement.points(fit.positions[rows]),
-            placement.scale**2 * fit.covariances[rows],
-            anchor_warnings(instance, fit, [network.ids[node] for node in placement.nodes]),
+            scaling.scale,
+            scaling.points(fit.positions[rows]),
+            scaling.scale**2 * fit.covariances[rows],
+            anchor_warnings(instance, fit, [network.ids[node] for node in scaling.nodes]),
         )
 
     return run

@@ -10,7 +10,7 @@ from pyproj import Geod
 
 import snl
 from snl.numerics.arrays import lengths
-from snl.proof.premises import CONVERSION_ROUNDING, with_distortion
+from snl.proof.preparation import CONVERSION_ROUNDING, with_distortion
 
 EARTH = Geod(ellps="WGS84")
 SITES = [(46.95, 7.44), (-16.8, 179.9999), (89.9999, 0), (0, -70)]

@@ -13,9 +13,9 @@ from matplotlib.path import Path
 
 import snl
 from snl.io import load_nodes, save_limits, save_nodes
-from snl.io.digits import joined
-from snl.io.geojson import circle_shapes
-from snl.io.spans import ByteCells
+from snl.io.stored.digits import joined
+from snl.io.stored.geojson import circle_shapes
+from snl.io.tables.byte_cells import ByteCells
 from snl.model.geo import LocalFrame
 
 NODES = (

@@ -9,9 +9,9 @@ from networks import instance_of, measured, scattered
 import snl
 from snl.numerics.arrays import lengths, norms
 from snl.parallel.deadline import until
-from snl.tighten.bodies import Bodies
-from snl.tighten.contracting import contract
-from snl.tighten.placing import Limits
+from snl.tighten.rigid.bodies import Bodies
+from snl.tighten.rigid.contraction import contract
+from snl.tighten.rigid.trilateration import RadiusLimits
 from snl.witness.check import fits
 from snl.witness.windows import snapped, window_on
 
@@ -110,7 +110,7 @@ def test_the_search_for_bodies_stops_at_the_deadline_and_stays_true(ticks, monke
     instance, truth = instance_of(scattered(0, 400, 40, 0.09))
     late, clock = [], iter(range(10**6))
     monkeypatch.setattr("snl.parallel.deadline.time.monotonic", lambda: late.append(next(clock)) or late[-1])
-    bodies = Bodies(instance, Limits(5e-8, 1e-6, contract))
+    bodies = Bodies(instance, RadiusLimits(5e-8, 1e-6, contract))
     with until(ticks):
         bodies.find(instance.reachable)
     assert np.all(norms(bodies.ground.centers - truth) <= bodies.ground.radii)

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 import snl
 from snl.numerics.arrays import norms
 from snl.proof.circles import anchor_circles
-from snl.tighten.stretching import stretched
+from snl.tighten.rigid.stretching import stretched
 
 TURN = 3.7 * np.array([[0.6, 0.8], [-0.8, 0.6]])
 
@@ -76,8 +76,8 @@ def test_the_folds_beyond_the_anchors_stay_in_their_circles(shape, error):
         local[: instance.sensors, 0] += step * moves
         assert error or np.all(norms(folded - result.centers) <= result.radii)
         assert np.all(norms(local[rough.nodes] - rough.centers) <= rough.radii)
-        spans = norms(local[bridges.pairs[:, 0]] - local[bridges.pairs[:, 1]])
-        assert np.all((bridges.lower <= spans) & (spans <= bridges.upper))
+        boxes = norms(local[bridges.pairs[:, 0]] - local[bridges.pairs[:, 1]])
+        assert np.all((bridges.lower <= boxes) & (boxes <= bridges.upper))
     beyond = network.truth[:, 0] > last
     assert len(rough.nodes) >= np.count_nonzero(~beyond) and len(bridges.pairs)
     assert error or result.radii[~beyond].max() < 1e-9

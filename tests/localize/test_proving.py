@@ -13,8 +13,8 @@ from snl.conic.sets import Solver
 from snl.localize import proving
 from snl.parallel import Pool
 from snl.proof.circles import anchor_circles, path_circles
-from snl.tighten.posed import Posed
-from snl.tighten.reduction import part_of
+from snl.tighten.sdp.problems import SdpProblem
+from snl.tighten.sdp.reduction import part_of
 
 
 @pytest.mark.parametrize("unknowns", [0, 1])
@@ -24,7 +24,7 @@ def test_only_a_part_with_unknowns_can_be_too_large(unknowns):
     part = replace(part_of(instance, circles, np.array([0])), owners=np.arange(unknowns))
     run = SimpleNamespace(pool=Pool(1), solver=Solver(), warnings=[])
     batch = SimpleNamespace(instance=instance, circles=circles)
-    proving._solve_each(run, batch, [Posed(part, ())], np.ones(4, dtype=bool))
+    proving._solve_each(run, batch, [SdpProblem(part, ())], np.ones(4, dtype=bool))
     assert sum("too large for memory" in warning for warning in run.warnings) == unknowns
 
 

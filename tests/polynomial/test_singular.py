@@ -9,7 +9,8 @@ import pytest
 import sympy
 
 import snl
-from snl.polynomial import entry, incumbent
+from snl.polynomial import enclose as entry
+from snl.polynomial import incumbent
 from snl.polynomial.divisors import repeated_factors
 
 

@@ -10,7 +10,7 @@ from rational import all_inside, between, exact, inside, narrowest, reaching
 from snl.proof.circles import (
     Circles,
     Contradiction,
-    Placed,
+    PartialCircles,
     anchor_circles,
     distance_limits,
     path_circles,
@@ -24,13 +24,15 @@ from snl.witness.check import fits
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_limits_hold_the_distance_between_two_points(dimension):
     first, second = np.random.default_rng(0).normal(size=(2, 200, dimension))
-    lower, upper = distance_limits(*(Placed(np.arange(200), ends, np.zeros(200)) for ends in (first, second)))
+    lower, upper = distance_limits(
+        *(PartialCircles(np.arange(200), ends, np.zeros(200)) for ends in (first, second))
+    )
     assert all(map(between, lower, first, second, upper)) and np.all(upper - lower < 1e-14 * upper)
 
 
 def test_limits_hold_the_sum_of_two_radii():
     radii, center = np.random.default_rng(0).random((2, 100)) * [[1], [1e-3]], np.zeros((100, 2))
-    _, upper = distance_limits(*(Placed(np.arange(100), center, some) for some in radii))
+    _, upper = distance_limits(*(PartialCircles(np.arange(100), center, some) for some in radii))
     assert np.all(exact(upper) >= exact(radii).sum(axis=0))
 
 

@@ -6,7 +6,7 @@ from rational import PYTHAGOREAN, all_inside, between, exact, narrowest, reachin
 from scipy import sparse
 
 from snl.numerics.geometry import rigid_motions
-from snl.proof.circles import Circles, Placed
+from snl.proof.circles import Circles, PartialCircles
 from snl.proof.contraction import (
     Linearisation,
     bending,
@@ -100,7 +100,9 @@ def test_the_rows_of_unknowns_hold_where_offsets_cancel():
     points = exact(offsets) + exact(weights) @ exact(y)
     instance = narrowest(points, 7, list(combinations(range(8), 2)))
     substitution = Substitution(np.arange(8), offsets, sparse.csr_array(weights), np.zeros(8))
-    system = linearise_unknowns(instance, substitution, np.arange(28), Placed(np.arange(3), y, np.zeros(3)))
+    system = linearise_unknowns(
+        instance, substitution, np.arange(28), PartialCircles(np.arange(3), y, np.zeros(3))
+    )
     assert rows_hold(system, exact(0 * y))
 
 
@@ -117,7 +119,7 @@ def test_bending_is_three_times_the_largest_remainder():
 
 def linear(jacobian, residual, slack, radius):
     """A system with no remainders, for one point near the origin."""
-    count, start = len(jacobian), Placed(np.arange(1), np.zeros((1, 2)), np.array([radius]))
+    count, start = len(jacobian), PartialCircles(np.arange(1), np.zeros((1, 2)), np.array([radius]))
     moves, jacobian = sparse.csr_array(np.ones((count, 1))), sparse.csr_array(jacobian)
     return Linearisation(
         start, False, np.zeros((count, 2)), moves, jacobian, residual, slack, np.zeros(count)

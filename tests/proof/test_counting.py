@@ -9,7 +9,7 @@ from rational import PYTHAGOREAN, exact, inside, narrowest, square
 from scipy.sparse.csgraph import dijkstra
 
 from snl.proof.circles import anchor_circles
-from snl.proof.counting import by_count, by_cuts, by_two_steps
+from snl.proof.outliers.counting import by_count, by_cuts, by_two_steps
 from snl.proof.regions import Regions
 
 

@@ -14,7 +14,7 @@ from snl.proof.biswas_ye import loosened, relax, thinned
 from snl.proof.circles import Circles, Contradiction, anchor_circles, path_circles
 from snl.proof.ellipsoids import JointBound, ball_around, enclose_nodes, refute, rmsd_bound, shape_of, support
 from snl.proof.substitution import Substitution, within_circles
-from snl.tighten.posed import farthest
+from snl.tighten.sdp.problems import farthest
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 MIRRORS = np.array([(3, 4.0)]), np.array([(3, -4.0)])

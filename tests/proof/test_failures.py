@@ -11,10 +11,10 @@ from snl.conic.sets import Solver
 from snl.numerics.arrays import norms
 from snl.parallel import Pool
 from snl.proof.circles import Circles
-from snl.proof.failures import Leeway, budgeted
-from snl.proof.regions import Bearings
-from snl.tighten.lenient import press_leniently
-from snl.tighten.shaping import regions_within
+from snl.proof.outliers.programs import FailureBoxes, budgeted
+from snl.proof.regions import DirectionCones
+from snl.tighten.outliers.programs import tighten_with_failures
+from snl.tighten.polytopes import regions_within
 from snl.tighten.steps import Context
 from snl.witness.check import fits
 
@@ -56,18 +56,18 @@ def regions_around(instance, truth, radius, rng):
     return regions_within(instance, Circles(truth + away * (radii / norms(away))[:, None], radii + 1e-14))
 
 
-def keeps_to(leeway, instance, truth):
+def keeps_to(failure_boxes, instance, truth):
     gaps = np.subtract(*exact(truth)[instance.pairs.T])
-    parts = (exact(leeway.bases) * gaps[:, None]).sum(axis=2)
-    return bool((np.array([parts, -parts]) <= leeway.sides.astype(object)).all())
+    parts = (exact(failure_boxes.bases) * gaps[:, None]).sum(axis=2)
+    return bool((np.array([parts, -parts]) <= failure_boxes.sides.astype(object)).all())
 
 
-def posed(instance, truth, regions, free):
+def problem(instance, truth, regions, free):
     gaps = np.subtract(*truth[instance.pairs.T])
     along = gaps / norms(gaps)[:, None]
-    leeway = Leeway.along(regions, np.stack([along, along[:, ::-1] * [-1, 1]], axis=1))
-    leeway.confine(regions, np.arange(len(gaps)))
-    return budgeted(regions, leeway, free, np.unique(instance.around(free)[2]))
+    failure_boxes = FailureBoxes.along(regions, np.stack([along, along[:, ::-1] * [-1, 1]], axis=1))
+    failure_boxes.confine(regions, np.arange(len(gaps)))
+    return budgeted(regions, failure_boxes, free, np.unique(instance.around(free)[2]))
 
 
 @pytest.mark.parametrize("shape", ["random", "lattice", "collinear", "hinged", "space"])
@@ -78,7 +78,7 @@ def test_circles_hold_the_truth_with_the_worst_outliers_of_every_size(shape, out
     regions = regions_around(instance, truth, 0.01, rng)
     layout = truth + rng.normal(size=truth.shape) / 300 if outliers == 1 else None
     regions.condemn_misfits()
-    press_leniently(Context(regions, sensors, Pool(1), Solver()), sensors, None, layout, "normal")
+    tighten_with_failures(Context(regions, sensors, Pool(1), Solver()), sensors, None, layout, "normal")
     assert all_inside(truth, regions.circles)
     if shape in ("random", "lattice") and sizes[1] == 0:
         assert np.median(regions.radii[sensors]) < 0.007
@@ -91,7 +91,7 @@ def test_wrong_hints_prove_nothing_false(scale):
     regions = regions_around(instance, truth, 0.004, rng)
     regions.condemn_misfits()
     assert regions.fails.any()
-    program = posed(instance, truth, regions, free)
+    program = problem(instance, truth, regions, free)
 
     def hints(costs):
         duals = np.linalg.lstsq(program.rows.T.toarray(), costs)[0]
@@ -100,8 +100,8 @@ def test_wrong_hints_prove_nothing_false(scale):
 
     for axis in (0, 1):
         sides = np.array([(side, index, axis) for side in (0, 1) for index in program.ranges])
-        program.narrow_leeway(sides, *hints(program.costs(sides)))
-    assert keeps_to(program.leeway, instance, truth)
+        program.narrow_boxes(sides, *hints(program.costs(sides)))
+    assert keeps_to(program.failure_boxes, instance, truth)
     normals = truth[free] - regions.centers[free]
     spaces = program.spaces(free, normals, *hints(program.faces(free, normals)))
     offsets = exact(truth[free]) - exact(spaces.origins)
@@ -113,7 +113,7 @@ def test_a_bound_covers_every_set_of_failures_in_exact_arithmetic():
     network = measured([(0, 0)], PYTHAGOREAN, [(0, k) for k in range(1, 5)])
     instance, truth = instance_of(network, error=0.01, outliers=1)
     rng = np.random.default_rng(0)
-    program = posed(instance, truth, regions_around(instance, truth, 0.01, rng), np.array([0]))
+    program = problem(instance, truth, regions_around(instance, truth, 0.01, rng), np.array([0]))
     duals = rng.normal(size=(6, 200))
     costs, prices = program.rows.T @ duals, np.zeros((5, 200))
     signed = np.maximum([duals, -duals], 0)
@@ -138,21 +138,21 @@ def test_leeway_holds_limits_as_narrow_as_doubles_allow_in_any_bases(radius):
     rng, ranges = np.random.default_rng(0), np.arange(4)
     regions = regions_around(instance, truth, radius, rng)
     along = np.subtract(*truth[instance.pairs.T]) / lengths[:, None]
-    regions.orient(Bearings(ranges, along, np.full(4, 2e-16)))
+    regions.orient(DirectionCones(ranges, along, np.full(4, 2e-16)))
     straight = np.stack([along, along[:, ::-1] * [-1, 1]], axis=1)
     for bases in (straight, -straight, straight[:, ::-1], straight * 1.01, straight * np.nan):
-        leeway = Leeway.along(regions, bases)
-        leeway.confine(regions, ranges)
-        leeway.sides[:, :, 0] = leeway.lengthwise(ranges, lengths, lengths)
-        assert keeps_to(leeway, instance, truth)
+        failure_boxes = FailureBoxes.along(regions, bases)
+        failure_boxes.confine(regions, ranges)
+        failure_boxes.sides[:, :, 0] = failure_boxes.lengthwise(ranges, lengths, lengths)
+        assert keeps_to(failure_boxes, instance, truth)
 
 
 def test_a_program_refuses_repeated_ranges_and_regions_that_have_moved():
     instance, truth = failing("random", 1, (-1, 0), seed=0)
     regions = regions_around(instance, truth, 0.01, np.random.default_rng(0))
-    program = posed(instance, truth, regions, np.arange(12))
+    program = problem(instance, truth, regions, np.arange(12))
     with pytest.raises(ValueError, match="distinct"):
-        budgeted(regions, program.leeway, program.free, np.array([0, 0]))
+        budgeted(regions, program.failure_boxes, program.free, np.array([0, 0]))
     regions.encircle(Circles(truth, np.full(16, 1e-3)).only(np.arange(12)))
     with pytest.raises(ValueError, match="moved"):
-        program.narrow_leeway(np.array([[0, 0, 0]]), np.zeros((program.rows.shape[0], 1)), np.zeros((16, 1)))
+        program.narrow_boxes(np.array([[0, 0, 0]]), np.zeros((program.rows.shape[0], 1)), np.zeros((16, 1)))

@@ -20,12 +20,20 @@ from claims import (
 from rational import exact, spoilt
 from scipy import sparse
 
-from snl.proof.chords import Spans, box_chords, chords_along, circle_chords, end_spaces, rows_of, spans_of
+from snl.proof.chords import (
+    RangeBoxes,
+    box_chords,
+    boxes_of,
+    chords_along,
+    circle_chords,
+    end_spaces,
+    inequalities_of,
+)
 from snl.proof.polytopes import normals_of
-from snl.proof.programs import Leaning, Questions, Slabs, program_of, slabs_of
-from snl.tighten.highs import simplex_duals
-from snl.tighten.splitting import NARROWEST, Splitting
-from snl.tighten.tangents import linearise, rows_around, spans_along
+from snl.proof.programs import DualCertificate, Objectives, Slabs, program_of, slabs_of
+from snl.tighten.linear.highs import simplex_duals
+from snl.tighten.linear.splitting import NARROWEST, Splitting
+from snl.tighten.linear.tangents import boxes_along, inequalities_around, linearise
 
 pytestmark = [
     pytest.mark.parametrize("dimension", [2, 3]),
@@ -46,34 +54,36 @@ def unknowns(regions, points):
 @pytest.mark.parametrize("radius", [0, 0.02])
 def test_boxes_and_their_chords_hold_in_any_bases(dimension, radius):
     regions, points = pinched(dimension, radius)
-    for bases in spoilt(np.random.default_rng(0), spans_along(regions, RANGES).bases):
-        spans = spans_of(regions, RANGES, bases)
-        assert in_spans(regions, spans, points)
-        assert chords_hold(regions, box_chords(regions.instance, spans)[0], points)
+    for bases in spoilt(np.random.default_rng(0), boxes_along(regions, RANGES).bases):
+        boxes = boxes_of(regions, RANGES, bases)
+        assert in_spans(regions, boxes, points)
+        assert chords_hold(regions, box_chords(regions.instance, boxes)[0], points)
 
 
 @pytest.mark.parametrize("tilt", [0, 0.2])
 def test_a_box_shrunk_to_a_point_gives_a_true_chord_and_bearing(dimension, tilt):
     (regions, points), ranges = encircled(dimension, tilt, 10), np.arange(45)
-    bases, arms = spans_along(regions, ranges).bases, vectors(regions, points, ranges)
+    bases, arms = boxes_along(regions, ranges).bases, vectors(regions, points, ranges)
     along = dots(bases, arms[:, None])
-    chords, bearings = box_chords(regions.instance, Spans(ranges, bases, -above(-along), above(along)))
+    chords, directions = box_chords(regions.instance, RangeBoxes(ranges, bases, -above(-along), above(along)))
     assert len(chords.ranges) > 40 and chords_hold(regions, chords, points)
-    aimed = np.isfinite(bearings.turns)
-    assert aimed.sum() > 35 and bearings.turns[aimed].max() < 1e-11
-    assert all(map(borne, arms[bearings.ranges[aimed]], bearings.bearings[aimed], bearings.turns[aimed]))
+    aimed = np.isfinite(directions.apertures)
+    assert aimed.sum() > 35 and directions.apertures[aimed].max() < 1e-11
+    assert all(
+        map(borne, arms[directions.ranges[aimed]], directions.directions[aimed], directions.apertures[aimed])
+    )
 
 
 @pytest.mark.parametrize("tilt", [0, 0.2])
 def test_a_box_shrunk_to_a_point_gives_true_chords_along_any_axes(dimension, tilt):
     (regions, points), ranges = encircled(dimension, tilt, 10), np.arange(45)
-    bases, arms = spans_along(regions, ranges).bases, vectors(regions, points, ranges)
+    bases, arms = boxes_along(regions, ranges).bases, vectors(regions, points, ranges)
     along, rng = dots(bases, arms[:, None]), np.random.default_rng(0)
-    point, box = Spans(ranges, bases, -above(-along), above(along)), spans_along(regions, ranges)
+    point, box = RangeBoxes(ranges, bases, -above(-along), above(along)), boxes_along(regions, ranges)
     assert np.isfinite(chords_along(regions.instance, point, bases[:, 0]).chords).sum() > 40
     for axes in spoilt(rng, bases[:, 0]):
-        for spans in (point, box):
-            chords = chords_along(regions.instance, spans, axes)
+        for boxes in (point, box):
+            chords = chords_along(regions.instance, boxes, axes)
             said = np.flatnonzero(chords.chords > -np.inf)
             assert at_most(-dots(axes[said], arms[said]), -chords.chords[said])
 
@@ -85,7 +95,7 @@ def test_the_layout_meets_its_lifted_slabs(dimension, radius):
     along = dots(bases, vectors(regions, points, RANGES)[:, None])
     for narrowest in (0, NARROWEST, 1):
         slabs = slabs_of(regions, FREE, RANGES[::-1], narrowest)
-        lifts = slabs.lifts(regions.instance, Spans(RANGES, bases, -above(-along), above(along)))
+        lifts = slabs.lifts(regions.instance, RangeBoxes(RANGES, bases, -above(-along), above(along)))
         places = (exact(slabs.rows.toarray()) @ y - exact(slabs.middle))[: len(lifts)]
         assert at_most(-1 - places, -lifts) and (radius < 0.01 or lifts.max() > 0.01)
 
@@ -95,15 +105,15 @@ def test_a_lifted_bound_is_no_less_than_its_exact_sum(dimension):
     lifts, weights = 2 * rng.random(60), rng.random((60, 40)).astype(np.float32)
     gains = exact(lifts) @ exact(weights.astype(float))
     bounds = gains.astype(float)
-    found = Leaning(None, np.arange(40), bounds, weights).lifted(lifts)
+    found = DualCertificate(None, np.arange(40), bounds, weights).lifted(lifts)
     assert at_most(exact(bounds) - gains, found) and found.max() < 1e-3
-    assert np.array_equal(Leaning(None, np.arange(40), bounds, weights * 3e38).lifted(lifts), bounds)
+    assert np.array_equal(DualCertificate(None, np.arange(40), bounds, weights * 3e38).lifted(lifts), bounds)
 
 
 @SIZES
 def test_circles_give_true_chords(dimension, radius):
     regions, points = encircled(dimension, radius)
-    chords = circle_chords(regions, spans_along(regions, RANGES))
+    chords = circle_chords(regions, boxes_along(regions, RANGES))
     assert chords_hold(regions, chords, points) and np.all(
         chords.chords > 0.99 * regions.instance.lower - 0.01
     )
@@ -116,7 +126,7 @@ def test_rows_and_their_ends_hold_for_any_tangents(dimension, radius):
     assert in_regions(regions, points)
     moves = vectors(regions, points, RANGES) - vectors(regions, regions.centers, RANGES)
     for normals in spoilt(np.random.default_rng(0), vectors(regions, points, RANGES).astype(float)):
-        rows = rows_of(regions, RANGES, RANGES, normals)
+        rows = inequalities_of(regions, RANGES, RANGES, normals)
         assert at_most(dots(rows.normals, moves[rows.ranges]), rows.limits)
         assert in_spaces(end_spaces(regions, rows, NODES), points)
 
@@ -124,11 +134,11 @@ def test_rows_and_their_ends_hold_for_any_tangents(dimension, radius):
 @SIZES
 def test_the_layout_meets_its_slabs_and_its_program(dimension, radius):
     regions, points = pinched(dimension, radius)
-    spans, y = linearise(regions, NODES), unknowns(regions, points)
+    boxes, y = linearise(regions, NODES), unknowns(regions, points)
     for narrowest in (0, NARROWEST, -1, np.nan):
         slabs = slabs_of(regions, FREE, RANGES, narrowest)
         assert np.abs(exact(slabs.rows.toarray()) @ y - exact(slabs.middle)).max() <= 1
-    program = program_of(regions, FREE, rows_around(regions, spans))
+    program = program_of(regions, FREE, inequalities_around(regions, boxes))
     assert at_most(exact(program.a.toarray()) @ y, program.b)
 
 
@@ -144,33 +154,33 @@ def test_a_bound_is_no_less_than_its_exact_sum(dimension):
 @pytest.mark.parametrize("radius", [1e-12, 0.02])
 def test_answers_hold_whatever_the_multipliers(dimension, radius):
     (regions, points), rng = encircled(dimension, radius), np.random.default_rng(0)
-    spans = linearise(regions, FREE)
+    boxes = linearise(regions, FREE)
     slabs, program = (
-        slabs_of(regions, FREE, spans.ranges, NARROWEST),
-        program_of(regions, FREE, rows_around(regions, spans)),
+        slabs_of(regions, FREE, boxes.ranges, NARROWEST),
+        program_of(regions, FREE, inequalities_around(regions, boxes)),
     )
     arms = (points - regions.centers)[FREE, None]
     normals = np.hstack(
-        [arms / radius, normals_of(regions.frames[FREE])[:, :2], turned(rng, 4, dimension)[:, :1]]
+        [arms / radius, normals_of(regions.shapes[FREE])[:, :2], turned(rng, 4, dimension)[:, :1]]
     )
 
     def asked():
-        return Questions(regions, FREE, FREE, normals, spans, np.ones((2, *spans.low.shape), dtype=bool))
+        return Objectives(regions, FREE, FREE, normals, boxes, np.ones((2, *boxes.low.shape), dtype=bool))
 
-    def true(questions):
-        spaces, boxes = questions.answers()
-        return in_spaces(spaces, points) and in_spans(regions, boxes, points)
+    def true(objectives):
+        spaces, narrowed = objectives.answers()
+        return in_spaces(spaces, points) and in_spans(regions, narrowed, points)
 
     costs = asked().costs
     chosen, best = np.arange(costs.shape[0]), Splitting(slabs).duals(costs.toarray().T, 30)[0].astype(float)
     for duals, others in zip(
         spoilt(rng, best), spoilt(rng, simplex_duals(program, costs, np.inf)), strict=True
     ):
-        questions = asked()
-        leaning = questions.by_slabs(slabs, chosen, duals)
-        questions.by_program(program, others)
-        assert true(questions)
+        objectives = asked()
+        certificate = objectives.by_slabs(slabs, chosen, duals)
+        objectives.by_program(program, others)
+        assert true(objectives)
         for _ in range(2):
-            questions.by_leanings([leaning])
-        assert true(questions)
+            objectives.by_certificates([certificate])
+        assert true(objectives)
         program.refute(others[0])

@@ -7,8 +7,8 @@ from networks import instance_of, measured, scattered
 
 import snl
 from snl.numerics.arrays import lengths
-from snl.proof.quadrangles import Trial, sixth_sides, sure_instance
-from snl.tighten.sure import without_outliers
+from snl.proof.outliers.quadrangles import QuadrangleHints, sixth_sides, widened_instance
+from snl.tighten.outliers.quadrangles import without_outliers
 from snl.witness.check import fits
 
 getcontext().prec = 60
@@ -61,7 +61,7 @@ def test_limits_hold_for_ranges_that_fail_by_any_amount_whatever_the_hints(outli
     hints = rng.integers(16, size=(len(pairs), 30)), rng.normal(size=(len(pairs), 40)) ** 3 / 50
     ends = None, *rng.integers(2, size=(2, len(pairs)))
     sures = [
-        sure_instance(instance, [Trial(ranges, *hints, end) for end in ends]),
+        widened_instance(instance, [QuadrangleHints(ranges, *hints, end) for end in ends]),
         without_outliers(instance, truth),
     ]
     assert sures[1] or outliers == 3
@@ -77,10 +77,10 @@ def test_a_sensor_that_can_flip_at_the_price_of_its_outliers_keeps_both_lengths(
     truth[0, 1] = 2 * truth[3, 1] - truth[0, 1]
     assert fits(instance, truth)
     steps = np.tile(np.geomspace(1e-4, 2, 60), (len(pairs), 1))
-    sure = sure_instance(
+    sure = widened_instance(
         instance,
         [
-            Trial(np.arange(len(pairs)), np.tile(np.arange(9), (len(pairs), 1)), steps, end)
+            QuadrangleHints(np.arange(len(pairs)), np.tile(np.arange(9), (len(pairs), 1)), steps, end)
             for end in (None, 0, 1)
         ],
     )

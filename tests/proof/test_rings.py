@@ -9,8 +9,8 @@ from claims import borne, encircled, in_spaces, pinched, vectors
 from rational import all_inside, between, exact, inside, narrowest, reaching, spoilt
 
 from snl.proof.circles import Circles, Contradiction
-from snl.proof.frames import carry
-from snl.proof.regions import Bearings, Regions
+from snl.proof.isometry import carry
+from snl.proof.regions import DirectionCones, Regions
 from snl.proof.rings import Cubes, Rings
 from snl.proof.stewart import march, reaches_of, triangles_of, with_reaches
 
@@ -104,14 +104,16 @@ def test_what_is_carried_to_another_frame_holds_for_any_guess_at_the_rotation(di
     centers = moved.astype(float)
     target = about(source.instance, centers, np.where(np.arange(7) < 2, reaching(moved, centers), 9))
     for regions, layout, known in ((source, points, ranges), (target, moved, ranges[:12])):
-        bearings = vectors(regions, layout, known).astype(float) / source.instance.lower[known, None]
-        turns = np.full(len(known), 2.0**-54)
+        directions = vectors(regions, layout, known).astype(float) / source.instance.lower[known, None]
+        apertures = np.full(len(known), 2.0**-54)
         for index, arm in enumerate(vectors(regions, layout, known)):
-            while not borne(arm, bearings[index], turns[index]):
-                turns[index] *= 1.2
-        regions.orient(Bearings(known, bearings, turns))
+            while not borne(arm, directions[index], apertures[index]):
+                apertures[index] *= 1.2
+        regions.orient(DirectionCones(known, directions, apertures))
     found = [carry(source, target, guess, np.arange(2)) for guess in spoilt(rng, rotation.astype(float))]
     assert found[0][1].radii.max() < 1e-7
-    for bearings, placed in filter(None, found):
+    for directions, placed in filter(None, found):
         assert all_inside(moved[placed.nodes], placed)
-        assert all(map(borne, vectors(target, moved, bearings.ranges), bearings.bearings, bearings.turns))
+        assert all(
+            map(borne, vectors(target, moved, directions.ranges), directions.directions, directions.apertures)
+        )

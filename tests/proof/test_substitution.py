@@ -6,7 +6,7 @@ from rational import all_inside, exact, inside, reaching, spoilt
 from scipy import sparse
 
 from snl.proof.affine import Affine, Dependency, dependency_of, member, points_of, substitution_of, subtract
-from snl.proof.circles import Circles, Placed
+from snl.proof.circles import Circles, PartialCircles
 from snl.proof.substitution import (
     Substitution,
     balls_within,
@@ -36,7 +36,7 @@ def holds(point, y, true):
 def test_circles_hold_the_points_of_known_unknowns(shift):
     rng = np.random.default_rng(0)
     substitution, y, points = substituted(rng, rng.normal(size=(30, 5)), shift)
-    found = circles_within(substitution, np.arange(30), Placed(np.arange(5), y, np.zeros(5)))
+    found = circles_within(substitution, np.arange(30), PartialCircles(np.arange(5), y, np.zeros(5)))
     assert all_inside(points, found) and found.radii.max() < 1e-13 * (1 + shift)
 
 
@@ -57,7 +57,7 @@ def test_new_unknowns_give_the_same_points():
     rng = np.random.default_rng(0)
     substitution, y, points = substituted(rng, rng.normal(size=(30, 4)), 1.0)
     centers = y + 0.1 * rng.normal(size=y.shape)
-    balls = Placed(np.arange(4), centers, reaching(y, centers))
+    balls = PartialCircles(np.arange(4), centers, reaching(y, centers))
     new, inner = recentred(substitution, balls), (exact(y) - exact(centers)) / exact(balls.radii)[:, None]
     assert all(map(inside, points, exact(new.offsets) + exact(new.weights.toarray()) @ inner, new.slack))
 
@@ -67,7 +67,7 @@ def test_circles_alongside_hold_for_any_factors():
     factors = np.append(1, 2.0 ** rng.integers(-3, 3, 20))
     substitution, _, points = substituted(rng, np.outer(factors, rng.normal(size=3)), 1e3)
     center = points[:1].astype(float)
-    known = Placed(np.array([0]), center, reaching(points[:1], center))
+    known = PartialCircles(np.array([0]), center, reaching(points[:1], center))
     for hint in list(spoilt(rng, factors[1:]))[:-2]:
         assert all_inside(points[1:], circles_alongside(substitution, known, np.arange(1, 21), hint))
     for bad in (np.nan, np.inf):
@@ -83,7 +83,7 @@ def test_members_depend_on_their_base_whatever_the_steps(shift):
     true = exact(local)[:, ::-1] + exact(shift)
     good = np.linalg.solve((local[1:3] - local[0]).T, (local - local[0]).T).T
     for steps in list(spoilt(rng, good))[:-2]:
-        found = dependency_of(Placed(np.arange(20), local, np.zeros(20)), base, steps)
+        found = dependency_of(PartialCircles(np.arange(20), local, np.zeros(20)), base, steps)
         slack = found.slack + found.defects * np.hypot(*true[0].astype(float))
         assert all(map(inside, true, exact(found.weights) @ true[base], slack))
 
@@ -95,7 +95,9 @@ def test_eliminating_unknowns_keeps_every_point():
     points = points_of(within_circles(Circles(centers, radii), np.arange(9), np.arange(0)))
     local = true.astype(float)
     steps = np.linalg.solve((local[1:3] - local[0]).T, (local - local[0]).T).T
-    dependency = dependency_of(Placed(np.arange(9), local, reaching(true, local)), np.arange(3), steps)
+    dependency = dependency_of(
+        PartialCircles(np.arange(9), local, reaching(true, local)), np.arange(3), steps
+    )
     for row in range(3, 9):
         value = member(dependency, row, points)
         zero = subtract(points[row], value)
@@ -127,6 +129,8 @@ def test_points_of_other_nodes_are_refused():
     first, second = (Affine(node, np.zeros(2), {node: 1.0}, 0.0) for node in (0, 1))
     with pytest.raises(ValueError, match="neither"):
         subtract(first, second)
-    dependency = dependency_of(Placed(np.arange(2), np.eye(2), np.zeros(2)), np.array([0]), np.zeros((2, 0)))
+    dependency = dependency_of(
+        PartialCircles(np.arange(2), np.eye(2), np.zeros(2)), np.array([0]), np.zeros((2, 0))
+    )
     with pytest.raises(ValueError, match="not the points"):
         member(dependency, 1, {0: second})

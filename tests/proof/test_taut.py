@@ -6,7 +6,7 @@ import pytest
 from rational import PYTHAGOREAN, all_inside, between, exact, narrowest, reaching, spoilt
 
 from snl.model.instance import Subset
-from snl.proof.circles import Circles, Contradiction, Placed, anchor_circles
+from snl.proof.circles import Circles, Contradiction, PartialCircles, anchor_circles
 from snl.proof.taut import Tethers, bridges_of, fans_of, least_distances, tethers_of, where_balls_meet
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -16,7 +16,8 @@ def tethered(points, sources):
     """The shortest tethers that doubles allow."""
     upper = [reaching(points, np.broadcast_to(points[source], points.shape)) for source in sources]
     return Tethers(
-        Placed(np.array(sources), points[sources].astype(float), np.zeros(len(sources))), np.array(upper)
+        PartialCircles(np.array(sources), points[sources].astype(float), np.zeros(len(sources))),
+        np.array(upper),
     )
 
 
@@ -91,7 +92,7 @@ def test_a_sag_that_rounding_hides_is_still_inside():
     for near, far in np.random.default_rng(0).random((40, 2)):
         ends, upper = np.array([(-near, 0), (far, 0)]), np.nextafter([[near], [far]], 2)
         sag = Fraction(float(min(exact(upper[:, 0]) ** 2 - exact([near, far]) ** 2)) ** 0.5 * (1 - 1e-9))
-        tethers = Tethers(Placed(np.arange(1, 3), ends, np.zeros(2)), upper)
+        tethers = Tethers(PartialCircles(np.arange(1, 3), ends, np.zeros(2)), upper)
         meeting_holds(tethers, (0, sag), np.array([far, near]))
 
 

@@ -4,21 +4,21 @@ import numpy as np
 import pytest
 from rational import PYTHAGOREAN, all_inside, between, exact, inside, narrowest, reaching, spoilt
 
-from snl.proof.circles import Circles, Placed, anchor_circles
+from snl.proof.circles import Circles, PartialCircles, anchor_circles
 from snl.proof.trilateration import (
     Distances,
     distances_among,
-    sightings_of,
-    sightings_within,
+    references_of,
+    references_within,
     simplex,
     trilaterate,
 )
-from snl.tighten.placing import place
+from snl.tighten.rigid.trilateration import place
 
 
 def table_of(sensor, anchors):
     instance = narrowest([sensor, *anchors], 1, [(0, 1 + k) for k in range(len(anchors))])
-    return sightings_of(instance, anchor_circles(instance), np.array([0])).table(
+    return references_of(instance, anchor_circles(instance), np.array([0])).table(
         np.arange(len(anchors))[None]
     )
 
@@ -49,7 +49,7 @@ def test_the_narrowest_limits_hold_the_point(dimension):
     points = rng.normal(size=(count * (each + 1), dimension))
     points[count:, -1] *= np.repeat(np.logspace(-8, 0, count), each)
     instance = narrowest(points, count, [(k // each, count + k) for k in range(count * each)])
-    found, _ = place(sightings_of(instance, anchor_circles(instance), np.arange(count)))
+    found, _ = place(references_of(instance, anchor_circles(instance), np.arange(count)))
     assert all_inside(points, found) and np.median(found.radii[-10:]) < 1e-12
 
 
@@ -67,7 +67,7 @@ def test_wrong_hints_lose_neither_the_point_nor_its_mirror_image(flat):
 
 def test_sightings_cannot_be_given_to_another_node():
     instance = narrowest([(0, 0), (1, 1), *PYTHAGOREAN], 2, [(0, 2), (1, 3)])
-    both, one = (sightings_of(instance, anchor_circles(instance), np.arange(count)) for count in (2, 1))
+    both, one = (references_of(instance, anchor_circles(instance), np.arange(count)) for count in (2, 1))
     with pytest.raises(ValueError, match="another node"):
         both.table(np.array([[1], [0]]))
     with pytest.raises(ValueError, match="other nodes"):
@@ -78,8 +78,8 @@ def test_a_body_gives_distances_in_any_frame():
     rng = np.random.default_rng(0)
     points, nodes = rng.normal(size=(12, 2)), np.arange(12)
     centers = points[:, ::-1] + 1e-16 * rng.normal(size=points.shape)
-    body = Placed(nodes, centers, reaching(points[:, ::-1], centers))
-    seen = sightings_within(body, Circles(points, np.zeros(12)), nodes[:6], nodes[6:])
+    body = PartialCircles(nodes, centers, reaching(points[:, ::-1], centers))
+    seen = references_within(body, Circles(points, np.zeros(12)), nodes[:6], nodes[6:])
     assert all(map(between, seen.lower, points[seen.targets], seen.points, seen.upper))
 
 

@@ -6,12 +6,12 @@ from snl.conic.sets import Solver
 from snl.numerics.arrays import lengths, norms
 from snl.parallel import Pool
 from snl.proof.circles import Circles, anchor_circles, path_circles
-from snl.proof.trilateration import Distances, Sightings, simplex
-from snl.tighten.bodies import Bodies
-from snl.tighten.contracting import contract, contract_worst_case
-from snl.tighten.narrow import narrow_circles
-from snl.tighten.placing import Limits, place
-from snl.tighten.reduction import split
+from snl.proof.trilateration import Distances, ReferenceRanges, simplex
+from snl.tighten.rigid.bodies import Bodies
+from snl.tighten.rigid.contraction import contract, contract_worst_case
+from snl.tighten.rigid.nearly_exact import nearly_exact_circles
+from snl.tighten.rigid.trilateration import RadiusLimits, place
+from snl.tighten.sdp.reduction import split
 
 
 def directions(rng, *shape):
@@ -30,7 +30,7 @@ def test_trilateration_holds_with_every_error_at_its_limit(dimension, error):
     seen = references + 0.999 * error * directions(rng, *references.shape)
     lower = np.maximum(readings - error, 0)
     found, _ = place(
-        Sightings(np.arange(count), targets, seen, np.full(len(seen), error), lower, readings + error)
+        ReferenceRanges(np.arange(count), targets, seen, np.full(len(seen), error), lower, readings + error)
     )
     centers, radii = found.centers, found.radii
     placed = np.isfinite(radii)
@@ -80,7 +80,7 @@ def test_contraction_refuses_a_framework_that_can_move(contraction):
 
 def test_a_floating_body_leaves_few_unknowns_and_keeps_the_truth():
     instance, truth = instance_of(scattered(5, 500, "corners", 0.09))
-    reachable, bodies = instance.reachable, Bodies(instance, Limits(5e-8, 1e-6, contract))
+    reachable, bodies = instance.reachable, Bodies(instance, RadiusLimits(5e-8, 1e-6, contract))
     bodies.find(reachable)
     assert max(len(body.nodes) for body in bodies.floating.values()) > 400
     circles = path_circles(instance, bodies.ground)
@@ -95,6 +95,6 @@ def test_a_floating_body_leaves_few_unknowns_and_keeps_the_truth():
 def test_six_decimals_give_circles_within_100_errors():
     instance, truth = instance_of(scattered(1, 500, "corners", 0.09, error=1e-6, at_limits=True), error=1e-6)
     start = path_circles(instance, anchor_circles(instance))
-    circles = narrow_circles(instance, start, Pool(), Solver())
+    circles = nearly_exact_circles(instance, start, Pool(), Solver())
     assert np.all(norms(circles.centers - truth) <= circles.radii)
     assert np.median(circles.radii) * np.sqrt(2) <= 100e-6

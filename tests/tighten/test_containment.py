@@ -10,16 +10,16 @@ from snl.parallel import Pool
 from snl.proof.circles import Circles, Contradiction, anchor_circles, path_circles
 from snl.proof.polytopes import normals_of
 from snl.tighten.cases import split_cases
-from snl.tighten.floating import grow_bodies
-from snl.tighten.joint import JointStep
-from snl.tighten.linear import LinearStep
+from snl.tighten.linear.joint import JointStep
+from snl.tighten.linear.programs import LinearStep
+from snl.tighten.linear.tangents import linearise
+from snl.tighten.local_frames import grow_bodies
 from snl.tighten.marching import confine
-from snl.tighten.plan import Scales
-from snl.tighten.reach import reach_out
-from snl.tighten.shaping import regions_within
+from snl.tighten.outliers.counting import bound_by_counting
+from snl.tighten.polytopes import regions_within
 from snl.tighten.shrink import tighten
 from snl.tighten.steps import Context, ring_step, sweep_step
-from snl.tighten.tangents import linearise
+from snl.tighten.tactics import NodeScales
 
 
 def awkward(seed):
@@ -51,13 +51,13 @@ def awkward(seed):
         stated, pairs, distances, truth=points[:sensors], anchor_errors=np.full(anchors, doubt)
     )
     instance, truth = instance_of(network, **options)
-    truth[sensors:] += (points[sensors:] - stated) * instance.readings.sum() / distances.sum()
+    truth[sensors:] += (points[sensors:] - stated) * instance.measured.sum() / distances.sum()
     return instance, truth
 
 
 def started(instance):
     regions = regions_within(instance, path_circles(instance, anchor_circles(instance)))
-    reach_out(regions, Pool(1))
+    bound_by_counting(regions, Pool(1))
     movable = np.isfinite(regions.radii) & (regions.radii > 1e-9)
     return Context(regions, movable, Pool(1), Solver()), np.flatnonzero(movable)
 
@@ -67,7 +67,7 @@ def assert_holds(regions, truth):
     known = np.isfinite(regions.radii)
     errors = truth - regions.centers
     assert np.all(np.linalg.norm(errors, axis=1) <= regions.radii)
-    assert np.all((normals_of(regions.frames) @ errors[:, :, None])[known, :, 0] <= regions.offsets[known])
+    assert np.all((normals_of(regions.shapes) @ errors[:, :, None])[known, :, 0] <= regions.offsets[known])
     for node, balls in regions.covers.items():
         assert np.any(np.linalg.norm(balls[:, :-1] - truth[node], axis=1) <= balls[:, -1])
     instance = regions.instance
@@ -77,9 +77,9 @@ def assert_holds(regions, truth):
     assert fits[regions.holds].all()
     assert not fits[regions.fails].any()
     assert np.all((regions.axes * vectors).sum(axis=1) >= regions.chords)
-    aimed = np.isfinite(regions.turns)
+    aimed = np.isfinite(regions.apertures)
     directions = vectors[aimed] / lengths[aimed, None]
-    assert np.all(np.linalg.norm(directions - regions.bearings[aimed], axis=1) <= regions.turns[aimed])
+    assert np.all(np.linalg.norm(directions - regions.directions[aimed], axis=1) <= regions.apertures[aimed])
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -104,7 +104,7 @@ def test_every_step_keeps_the_true_layout(seed):
         step(context, nodes, 1.0)
         assert_holds(context.regions, truth)
     if len(nodes):
-        split_cases(context, nodes, np.zeros(instance.nodes), Scales.of(instance), 0.1)
+        split_cases(context, nodes, np.zeros(instance.nodes), NodeScales.of(instance), 0.1)
         assert_holds(context.regions, truth)
 
 

@@ -10,10 +10,10 @@ from snl.conic.sets import Solver
 from snl.numerics.normal import Normal, directions
 from snl.parallel import Pool
 from snl.proof.circles import Circles
-from snl.tighten.linear import LinearStep
-from snl.tighten.shaping import regions_within
+from snl.tighten.linear.programs import LinearStep
+from snl.tighten.linear.tangents import linearise
+from snl.tighten.polytopes import regions_within
 from snl.tighten.steps import Context, sweep_step
-from snl.tighten.tangents import linearise
 
 ERROR = 1e-4
 

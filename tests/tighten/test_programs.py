@@ -5,14 +5,14 @@ import pytest
 from scipy import optimize, sparse, spatial
 
 from snl.conic.certificate import weak_duality
+from snl.numerics.block_tridiagonal import LayeredFactor, Layers
 from snl.numerics.geometry import middles
-from snl.numerics.layered import LayeredFactor, Layers
-from snl.proof.polytopes import corners_of, fan, frames_along, normals_of
+from snl.proof.polytopes import corners_of, fan, normals_of, shapes_along
 from snl.proof.programs import Program, Slabs
-from snl.tighten.highs import simplex_duals
-from snl.tighten.shaping import principal_axes
-from snl.tighten.simplex import best_duals
-from snl.tighten.splitting import Splitting
+from snl.tighten.linear.highs import simplex_duals
+from snl.tighten.linear.simplex import best_duals
+from snl.tighten.linear.splitting import Splitting
+from snl.tighten.polytopes import principal_axes
 
 
 def maximise(rows, limits, box, costs):
@@ -50,8 +50,8 @@ def test_corners_enclose_a_thin_cloud_closely(dimension):
     cloud = (
         rng.uniform(-1, 1, (200, dimension)) * [1, 0.03, 0.3][:dimension] @ rng.normal(size=(dimension,) * 2)
     )
-    frames = frames_along(*principal_axes(cloud[None]))
-    hull = spatial.ConvexHull(corners_of(frames, (normals_of(frames) @ cloud.T).max(axis=2))[0])
+    shapes = shapes_along(*principal_axes(cloud[None]))
+    hull = spatial.ConvexHull(corners_of(shapes, (normals_of(shapes) @ cloud.T).max(axis=2))[0])
     assert (hull.equations[:, :-1] @ cloud.T + hull.equations[:, -1:]).max() < 1e-12
     assert hull.volume < 1.6 * spatial.ConvexHull(cloud).volume
 

@@ -20,7 +20,7 @@ def tightened(network, pool=None, **options):
     if not instance.frame:
         inside = np.linalg.norm(circles.centers - truth, axis=1) <= circles.radii
         assert inside[: instance.sensors].all()
-    return circles.radii[: instance.sensors] * network.distances.sum() / instance.readings.sum()
+    return circles.radii[: instance.sensors] * network.distances.sum() / instance.measured.sum()
 
 
 def conflict(network, **options):

@@ -17,9 +17,9 @@ import snl
 from snl import budgets
 from snl.cli import main
 from snl.model.log import Log
-from snl.model.tracking import Tracking
+from snl.model.track_options import TrackOptions
 from snl.parallel import Pool
-from snl.tracking.following import Live
+from snl.tracking.live import Live
 
 ANCHORS = {"A": (0, 0), "B": (9, 0), "C": (9, 7), "D": (0, 7)}
 LIMITS = ["--error", "0.01", "--speed", "1"]
@@ -95,7 +95,7 @@ def test_a_growing_file(nodes, tmp_path):
 
 def test_a_live_track_holds_forgets_and_outlasts_a_bad_reading_and_a_new_clock():
     log = snl.generate_log(duration=9, anchors_per_fix=1, noise_kind="limits")
-    network, live, tracks = log.network, Live(Tracking(error=0.1, speed=1.2), Pool(1)), []
+    network, live, tracks = log.network, Live(TrackOptions(error=0.1, speed=1.2), Pool(1)), []
     distances = network.distances + 4 * (log.times == 5)
     for rows in [*np.array_split(np.arange(91), 9), np.arange(8)]:
         part = snl.Network(network.anchors, network.pairs[rows], distances[rows], sensor_ids=log.tag_ids)

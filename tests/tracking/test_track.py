@@ -12,7 +12,7 @@ import snl
 from snl import budgets
 from snl.model.declaration import declared
 from snl.model.log import Log
-from snl.model.tracking import NOT_FOR_TRACKS, Tracking
+from snl.model.track_options import NOT_FOR_TRACKS, TrackOptions
 
 DATA = Path(os.environ.get("SNL_DATA", Path(__file__).parents[3] / "shared" / "data"))
 LIMITS = {"error": 0.1, "speed": 1.2}
@@ -162,7 +162,7 @@ def test_the_signature_is_the_declared_options():
     parameters = inspect.signature(snl.track).parameters.values()
     keywords = {p.name: p.default for p in parameters if p.kind == p.KEYWORD_ONLY and p.name != "progress"}
     assert keywords == {
-        name: o.default for name, o in declared(Tracking).items() if name not in NOT_FOR_TRACKS
+        name: o.default for name, o in declared(TrackOptions).items() if name not in NOT_FOR_TRACKS
     }
 
 

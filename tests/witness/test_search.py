@@ -10,7 +10,7 @@ from snl.numerics.arrays import lengths, norms
 from snl.numerics.geometry import enclosing_weights
 from snl.parallel import Pool
 from snl.proof.circles import Circles, anchor_circles, path_circles
-from snl.proof.premises import prepare
+from snl.proof.preparation import prepare
 from snl.witness import find_layout, find_witnesses, fits
 from snl.witness import search as searching
 
@@ -20,12 +20,12 @@ CEILING = [(0, 0, 3), (6, 0, 3), (0, 5, 3), (6, 5, 3)]
 def witnesses(network, pool=None, **options):
     """Floors, alternatives and layouts in the network's own coordinates, from the true layout."""
     instance, truth = instance_of(network, **options)
-    placement = prepare(network, Options(**options))[1]
+    scaling = prepare(network, Options(**options))[1]
     circles = path_circles(instance, anchor_circles(instance))
     found = find_witnesses(instance, find_layout(instance, truth), circles, pool or Pool(1))
     assert all(fits(instance, layout) for layout in found.layouts)
-    alternatives = [placement.points(places) for places in found.alternatives]
-    return placement.scale * found.floors[: instance.sensors], alternatives, found.layouts
+    alternatives = [scaling.points(places) for places in found.alternatives]
+    return scaling.scale * found.floors[: instance.sensors], alternatives, found.layouts
 
 
 @pytest.mark.parametrize("error", [0, 1e-6, 0.1])
@@ -143,8 +143,8 @@ def test_every_layout_behind_a_floor_fits(sensors, dimension, reach, options, mo
     if sensors > budgets.WHOLE:
         grounds[:-1, found[-1][0].nodes] = found[-1][0].places
     for finds, _ in found:
-        for places, ground in zip(finds.places, finds.grounds, strict=True):
-            whole = grounds[ground].copy()
+        for places, earth in zip(finds.places, finds.backgrounds, strict=True):
+            whole = grounds[earth].copy()
             whole[finds.nodes] = places
             assert fits(instance, whole)
     assert sum(len(finds.places) for finds, _ in found) > 4 * min(sensors, 15)

@@ -1,0 +1,67 @@
+"""What errors that a node's ranges share add to each covariance.
+
+One wall delays all of a node's ranges to one side, which looks much like a shift of the node, and a device's
+delay lengthens them all. The fit follows both, so its residuals show little of either.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from snl.estimate.effects import (
+    SIZES,
+    RandomEffects,
+    affordable,
+    offset_columns,
+    sample,
+    shift_columns,
+    spread,
+)
+from snl.estimate.optimum import Optimum
+from snl.estimate.posterior import Posterior
+from snl.numerics.arrays import Floats, Ints
+
+# The chance beforehand that ranges share errors: where the noise is plain, and where it shows walls or delay.
+PLAIN_SITE, ROUGH_SITE = 0.2, 0.9
+# The usual size of a shift and of an offset where they do, in σ.
+USUAL_SHIFT, USUAL_OFFSET = 0.6, 0.4
+# A size is seldom known well, so this quantile of it is used.
+CAUTION = 0.7
+
+
+def shared_covariances(optimum: Optimum, posterior: Posterior, least_shift: float) -> tuple[Floats, float]:
+    """The addition for each free node, and the standard deviation of a node's shift along one axis."""
+    instance, noise, biased = optimum.problem.instance, optimum.noise, optimum.noise.bias != 0
+    everyone, most = np.arange(instance.nodes), affordable(posterior)
+    anchors = everyone[instance.sensors :]
+
+    def offsets(nodes: Ints) -> sparse.csr_array:
+        return offset_columns(instance.pairs, instance.nodes, nodes)
+
+    def shifts(nodes: Ints) -> sparse.csr_array:
+        return shift_columns(optimum.positions, instance.pairs, posterior.units, nodes)
+
+    shift, offset = max(noise.hidden * optimum.typical, least_shift), 0.0
+    if posterior.factor:
+        # Only anchors show their shifts. Sensors are taken to be like them.
+        shift = max(shift, _size(optimum, shifts(sample(anchors, most // instance.dimension)), USUAL_SHIFT))
+        offset = _size(optimum, offsets(sample(everyone, most)), USUAL_OFFSET)
+    sensors = optimum.problem.sensors[optimum.problem.free]
+    added = shift**2 * np.eye(instance.dimension) * sensors[:, None, None]
+    if shift and posterior.factor:
+        added += shift**2 * spread(posterior, shifts(anchors), biased)
+    if offset:
+        added += offset**2 * spread(posterior, offsets(everyone), biased)
+    return added, shift
+
+
+def _size(optimum: Optimum, columns: sparse.csr_array, usual: float) -> float:
+    """A cautious standard deviation of these effects; 0 unless the site or the residuals suggest any."""
+    noise, sizes = optimum.noise, SIZES * optimum.typical
+    evidence = np.append(
+        0, RandomEffects.of(optimum.posterior, columns, noise.bias != 0).evidence(sizes, optimum.spare)
+    )
+    chance = ROUGH_SITE if noise.heavy_tailed or noise.bias else PLAIN_SITE
+    # Student's law for the logarithm: about a factor of two either way, but open to far more.
+    prior = (1 + np.log(SIZES / usual) ** 2 / 2) ** -2.5
+    odds = np.append(1 - chance, chance * prior / prior.sum()) * np.exp(evidence - evidence.max())
+    return float(np.append(0, sizes)[np.searchsorted(np.cumsum(odds), CAUTION * odds.sum())])

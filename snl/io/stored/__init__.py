@@ -1,0 +1,1 @@
+"""The files that snl writes, and reads back: networks, results and tracks."""

@@ -1,0 +1,74 @@
+"""The columns that name the two ends of a reading."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from snl.io.limits import check_limit
+from snl.io.tables.cells import clean_ids
+from snl.io.tables.columns import headings
+from snl.io.tables.headers import ASIDES, ENDS, TAGS, TIMES, heading, words_of
+from snl.io.tables.table import Table
+from snl.model.load_options import LoadOptions
+from snl.numerics.arrays import Ints
+
+# The id of the one sensor of a log that names none.
+LONE_SENSOR = "tag"
+
+
+def number_ids(table: Table, columns: Sequence[int | None]) -> tuple[list[str], Ints, Ints]:
+    """The ids in these columns, their first lines, and each cell's number. None is the lone sensor's."""
+    given = [column for column in columns if column is not None]
+    spellings, numbers = table.coded(given) if given else ([], np.zeros((len(table), 0), dtype=np.intp))
+    if None in columns and len(table):
+        spellings, numbers = [LONE_SENSOR, *spellings], np.insert(numbers + 1, columns.index(None), 0, axis=1)
+    check_limit(table.name, "nodes", len(spellings))
+    if (ids := clean_ids(spellings)) != spellings or None in columns:
+        places: dict[str, int] = {}
+        numbers = np.array([places.setdefault(name, len(places)) for name in ids], dtype=np.intp)[numbers]
+        ids = list(places)
+    # Ids are numbered as they first appear.
+    first_rows = np.searchsorted(np.maximum.accumulate(numbers.ravel()), np.arange(len(ids))) // len(columns)
+    if "" in ids:
+        raise table.error(first_rows[ids.index("")], "unknown node: an id is blank")
+    return ids, table.lines[first_rows], numbers
+
+
+def holds_no_ids(table: Table, column: int) -> bool:
+    """Whether a column's name or its fractions show that it tells no tags apart."""
+    title = table.header[column] if table.header else ""
+    name, words = heading(title), set(words_of(title))
+    if (
+        name.is_bookkeeping
+        or name.key in ("x", "y", "z")
+        or (words & (ASIDES - {"num"}) and not words & ENDS)
+    ):
+        return True
+    cells = table.take(slice(100)).column(column)
+    return bool(title) and any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in cells)
+
+
+def holds_listed(table: Table, column: int, known: Collection[str]) -> bool:
+    """Whether a column holds listed nodes alone. Small numbers could be anything, unless they come first."""
+    cells = table.take(slice(100)).column(column).tolist()
+    return all(cell in known and not (column and cell.isdigit()) for cell in cells)
+
+
+def note_lone(table: Table, reading: LoadOptions) -> None:
+    if not reading.as_log:
+        reading.note(
+            table.name,
+            f"no column names the sensor, so took all rows for one fixed sensor, {LONE_SENSOR!r}; "
+            "`snl track` follows one that moves, and --columns a=time locates each time by itself",
+        )
+
+
+def note_times_as_ids(table: Table, column: int, reading: LoadOptions) -> None:
+    names = headings(table)
+    if names[column].key in TIMES:
+        merged = ", whichever tag it is of" if any((name.hint or name.key) in TAGS for name in names) else ""
+        reading.note(
+            table.name,
+            f"each time is a sensor of its own{merged}; `snl track` follows each tag from time to time",
+        )

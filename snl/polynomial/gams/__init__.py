@@ -1,0 +1,1 @@
+"""Scalar GAMS models, which are parsed and never run."""

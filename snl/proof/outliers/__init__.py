@@ -1,0 +1,1 @@
+"""Rules for networks in which some ranges may break their limits."""

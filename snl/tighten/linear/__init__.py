@@ -1,0 +1,1 @@
+"""Linearised ranges, and the linear programs over them."""

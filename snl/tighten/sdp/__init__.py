@@ -1,0 +1,1 @@
+"""The paper's semidefinite problems: reducing them, posing them and solving them."""
