@@ -19,6 +19,7 @@ PATIENCE = 180
 def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("served")
     command = [sys.executable, "-m", "snl", "app", "--port", "0", "--no-browser", "--workers", "2"]
+    command += ["--lessons", folder]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
         try:
             url = re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline())[0]
