@@ -60,7 +60,7 @@ def create(
     app.layout = _frame
     app.clientside_callback(ClientsideFunction("shell", "route"), Input("url", "pathname"))
     explore.register(app, tabs)
-    learn.register(app, boards, lesson_folders)
+    learn.register(app, boards, lesson_folders, shared=host_names is None)
     sweeps.register(app, sweep_folders)
     server = app.server
     server.config["MAX_CONTENT_LENGTH"] = limits.REQUEST_BYTES

@@ -1,5 +1,5 @@
 // A lesson's board: what the student does to it, and the server's answers. boardview.js draws it,
-// boardpanel.js has the controls and words around it, and boardmotion.js moves it.
+// boardpanel.js has the controls and words around it, boardmotion.js moves it, and boardlink.js puts it in a link.
 "use strict";
 
 (() => {
@@ -7,8 +7,6 @@
   const without = (pairs, others) => pairs.filter((pair) => !others.some((other) => same(pair, other)));
   const equal = (one, other) => JSON.stringify(one) === JSON.stringify(other);
   const MOST_UNDONE = 200;
-  const LINK = "#board=";
-  const LINK_CHARACTERS = 20000;
 
   class Board {
     constructor(root, lesson) {
@@ -18,19 +16,20 @@
       this.tally = { board: null, draws: new Map() };
       this.motion = new snl.BoardMotion(this);
       this.view = new snl.BoardView(this);
+      this.link = new snl.BoardLink(this);
       this.panel = new snl.BoardPanel(root, this);
-      this.followLink();
     }
 
     close() {
-      clearTimeout(this.linkTimer);
+      this.closed = true;
+      clearTimeout(this.link.timer);
       this.motion.stop();
       this.view.close();
       this.panel.close();
     }
 
     draw() {
-      if (board && board !== this) return;
+      if (this.closed) return;
       this.view.draw();
       this.panel.draw();
     }
@@ -99,12 +98,16 @@
     }
 
     reset() {
+      this.tally = { board: null, draws: new Map() };
+      this.outdated = true;
       this.change(this.lesson.opening);
       this.goTo(0);
     }
 
+    // The layout on show becomes the student's own, unless a challenge keeps the sensors where they are.
     move(name, place, gesture) {
-      if (!equal(place, this.places[name])) this.change({ move: { ...this.places, [name]: place } }, gesture);
+      const others = this.allows("sensors") ? this.places : this.state.move;
+      if (!equal(place, this.places[name])) this.change({ move: { ...others, [name]: place } }, gesture);
     }
 
     toggle(pair) {
@@ -137,11 +140,18 @@
       this.change({ new: this.state.new.filter((each) => each !== name), move, add, remove });
     }
 
+    // The lesson's own draws in turn, if it lists any; otherwise one that has not been counted yet.
+    get nextDraw() {
+      const { draws } = this.lesson;
+      if (draws.length) return draws[(draws.indexOf(this.state.draw) + 1) % draws.length];
+      return Math.max(this.state.draw, ...this.tally.draws.keys()) + 1;
+    }
+
     async measureAgain(times) {
       const gesture = Symbol();
       for (let done = 0; done < times; done++) {
-        await this.change({ draw: this.state.draw + 1 }, gesture);
-        if (board !== this || this.gesture !== gesture || this.problem) return;
+        await this.change({ draw: this.nextDraw }, gesture);
+        if (this.closed || this.gesture !== gesture || this.problem) return;
       }
     }
 
@@ -154,11 +164,13 @@
     }
 
     async showStep(number) {
-      const { state, play } = this.lesson.steps[number];
+      const { state, play, measurements } = this.lesson.steps[number];
       const answered = this.change(state);
       this.goTo(number);
       await answered;
-      if (play && board === this && equal(this.state, state)) this.motion.play(play);
+      if (this.closed || !equal(this.state, state)) return;
+      if (measurements) await this.measureAgain(Math.max(measurements - this.tally.draws.size, 1));
+      if (play && !this.closed) this.motion.play(play);
     }
 
     // Whether the board shows the current step's change, however the student made it.
@@ -167,7 +179,9 @@
       if (!step || this.lesson.challenge) return false;
       const { move = {}, add = [], remove = [], ...numbers } = step.change;
       return (
-        (step.play ? this.played === step.play : Object.keys(step.change).length > 0) &&
+        step.acts &&
+        (!step.play || this.played === step.play) &&
+        (!step.measurements || (!this.outdated && this.tally.draws.size >= step.measurements)) &&
         Object.entries(move).every(([name, place]) => equal(place, this.state.move[name])) &&
         add.every((pair) => this.hasRange(pair)) &&
         !remove.some((pair) => this.hasRange(pair)) &&
@@ -189,8 +203,7 @@
       this.outdated ||= !equal(moment.state, this.state);
       Object.assign(this, moment, { layout: 0, linking: null, notice: "" });
       this.draw();
-      clearTimeout(this.linkTimer);
-      this.linkTimer = setTimeout(() => this.writeLink(), 250);
+      this.link.writeSoon();
       if (this.outdated) this.asking ??= this.ask().finally(() => (this.asking = null));
       return this.asking;
     }
@@ -201,7 +214,7 @@
       do {
         sent = this.state;
         const answer = await this.post({ change: sent });
-        if (board !== this) return;
+        if (this.closed) return;
         this.problem = answer.problem ?? "";
         if (!answer.problem) this.take(answer);
         this.outdated = Boolean(answer.problem) || !equal(sent, this.state);
@@ -225,44 +238,6 @@
         return { problem: "The server does not answer." };
       }
     }
-
-    // --- The link holds what differs from the lesson's opening.
-
-    get link() {
-      const { opening, name } = this.lesson;
-      const differing = (now, before) => Object.entries(now).filter(([key, value]) => !equal(value, before[key]));
-      const change = Object.fromEntries(differing(this.state, opening));
-      if (change.move) change.move = Object.fromEntries(differing(change.move, opening.move));
-      if (change.add) change.add = without(change.add, opening.add);
-      const hash = Object.keys(change).length ? LINK + encodeURIComponent(JSON.stringify(change)) : "";
-      return `${location.origin}/learn/${encodeURIComponent(name)}${hash}`;
-    }
-
-    writeLink() {
-      const [, section, name] = location.pathname.split("/");
-      const here = section === "learn" && (!name || decodeURIComponent(name) === this.lesson.name);
-      if (here && new URL(this.link).hash !== location.hash) history.replaceState(history.state, "", this.link);
-    }
-
-    // Anyone can write a link, so the page takes its board only from the server, which checks it.
-    async followLink() {
-      const { hash } = location;
-      if (!hash.startsWith(LINK) || hash === new URL(this.link).hash) return this.become({ state: this.state });
-      let answer;
-      try {
-        if (hash.length > LINK_CHARACTERS) answer = { problem: "It is too long." };
-        else answer = await this.post({ change: JSON.parse(decodeURIComponent(hash.slice(LINK.length))) });
-      } catch {
-        answer = { problem: "It is damaged, or was cut short." };
-      }
-      if (board !== this) return;
-      if (!answer.problem) return this.change(answer.board);
-      this.become({ state: this.state });
-      // The address stays, so that a reload can try it again.
-      clearTimeout(this.linkTimer);
-      this.notice = `The link's board could not be opened. ${answer.problem}`;
-      this.draw();
-    }
   }
 
   let board = null;
@@ -272,12 +247,29 @@
     document.getElementById("board").scrollIntoView({ block: "nearest" });
   });
 
-  window.addEventListener("hashchange", () => board?.followLink());
+  snl.onClick("done", (number) => board.goTo(Number(number) + 1));
+
+  snl.onClick("skip", (part) => {
+    const stops = document.querySelectorAll(`#board ${part} :is(button:enabled, input, [tabindex]):not([hidden])`);
+    ([...stops].find((stop) => stop.matches(".play")) ?? stops[0])?.focus();
+  });
+
+  window.addEventListener("hashchange", () => board?.link.follow());
+  // Dash's links to the lesson that is open drop the board from the address, and tell nobody.
+  document.addEventListener("click", (event) => event.target.closest?.("a") && board?.link.write());
 
   document.addEventListener("keydown", (event) => {
     if (!board || document.getElementById("page-learn").hidden) return;
     const key = event.key.toLowerCase();
     if (key === "escape") return board.panel.project(false);
+    const way = { arrowleft: -1, arrowup: -1, arrowright: 1, arrowdown: 1 }[key];
+    const row = way && !event.altKey && !event.metaKey && event.target.closest("#contents, .layouts");
+    if (row) {
+      // Tab stops only once in such a row, so the arrows must reach the rest.
+      const items = [...row.querySelectorAll("a, button")];
+      items[items.indexOf(event.target) + way]?.focus();
+      return event.preventDefault();
+    }
     if (!(event.ctrlKey || event.metaKey) || !["z", "y"].includes(key)) return;
     event.preventDefault();
     if (key === "y" || event.shiftKey) board.redo();
@@ -286,13 +278,18 @@
 
   window.dash_clientside.board = {
     open(lesson) {
-      if (board && equal(lesson, board.lesson)) return board.writeLink();
+      requestAnimationFrame(() => {
+        const links = [...document.querySelectorAll("#contents a")];
+        const current = links.find((link) => link.matches(".current")) ?? links[0];
+        for (const link of links) link.tabIndex = link === current ? 0 : -1;
+        current?.scrollIntoView({ block: "nearest", inline: "center" });
+      });
+      if (board && equal(lesson, board.lesson)) return board.link.write();
       board?.close();
-      board = null;
       document.body.classList.toggle("projector", Boolean(lesson) && document.body.classList.contains("projector"));
-      if (lesson) board = new Board(document.getElementById("board"), lesson);
+      board = lesson && new Board(document.getElementById("board"), lesson);
+      board?.link.follow();
       document.getElementById("lesson-text").scrollTo(0, 0);
-      requestAnimationFrame(() => document.querySelector("#contents .current")?.scrollIntoView({ block: "nearest", inline: "center" }));
     },
   };
 })();

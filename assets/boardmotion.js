@@ -39,7 +39,11 @@ snl.BoardMotion = class {
 
   async play(kind) {
     const { board } = this;
-    if (kind === "fold") return board.answer?.layouts.length && this.fold(1);
+    if (kind === "fold") {
+      if (board.answer?.layouts.length) return this.fold(1);
+      board.notice = "No other layout was found.";
+      return board.draw();
+    }
     this.stop();
     const { turn } = this;
     const { names, frames, problem } = await board.post({ change: { ...board.state, move: board.places }, play: kind });

@@ -14,7 +14,7 @@ snl.BoardPanel = class {
     this.remarks = element("p", { class: "remarks", role: "status" });
     this.readout = element("div", { class: "readout", "aria-live": "polite" });
     this.meanings = element("div");
-    this.address = element("input", { readonly: "", hidden: "", class: "address", "aria-label": "The link to this board" });
+    this.circles = element("span");
     const retry = this.button("Try again", () => board.become(board.moment), () => ({ hidden: !board.problem }));
     this.trouble = element("p", { class: "problem" }, this.message, retry);
     const head = element("div", { class: "tools" }, ...this.headTools());
@@ -22,8 +22,10 @@ snl.BoardPanel = class {
     this.pane = element("div", { class: "pane" }, tools, this.verdict, this.remarks, this.readout, this.key());
     root.replaceChildren(
       element("div", { class: "toolbar" }, element("h2", {}, board.lesson.title), head),
-      this.address,
+      board.link.row,
       this.trouble,
+      board.lesson.flaw ? element("p", { class: "problem flaw" }, board.lesson.flaw) : "",
+      board.lesson.challenge ? element("p", { class: "goal" }, board.lesson.challenge.text) : "",
       this.instruction(),
       element("div", { class: "panes" }, element("div", { class: "canvas" }, this.layouts, board.view.svg), this.pane),
     );
@@ -49,18 +51,11 @@ snl.BoardPanel = class {
   headTools() {
     const { board } = this;
     const projecting = () => document.body.classList.contains("projector");
-    const share = async () => {
-      Object.assign(this.address, { hidden: !this.address.hidden, value: this.board.link });
-      if (this.address.hidden) return;
-      this.address.select();
-      // A page that is served to a class over plain HTTP has no clipboard; the link is then there to copy.
-      await navigator.clipboard?.writeText(this.address.value).catch(() => {});
-    };
     return [
       this.button("Undo", () => board.undo(), () => ({ disabled: !board.past.length })),
       this.button("Redo", () => board.redo(), () => ({ disabled: !board.future.length })),
       this.button("Reset", () => board.reset()),
-      this.button("Link", share, undefined, { title: "Copy a link to the board as it stands" }),
+      this.button("Link", () => board.link.copy(), undefined, { title: "Copy a link to the board as it stands" }),
       this.button("Projector", () => this.project(!projecting()), () => ({ ariaPressed: projecting() }), { class: "project" }),
     ];
   }
@@ -69,7 +64,7 @@ snl.BoardPanel = class {
     const { board } = this;
     const { lesson, motion, view } = board;
     const building = () => ({ hidden: Boolean(lesson.challenge), disabled: board.state.new.length >= lesson.room });
-    const measuring = () => ({ hidden: Boolean(lesson.challenge) || !board.state.error });
+    const measuring = () => ({ hidden: Boolean(lesson.challenge) || !board.state.error || board.nextDraw === board.state.draw });
     const { SERIES } = snl.BoardPanel;
     const lengths = () => {
       view.lengths = !view.showsLengths;
@@ -108,12 +103,11 @@ snl.BoardPanel = class {
     return element("div", { class: "slider" }, label, this.slider, this.value);
   }
 
-  // A challenge's goal; or one step at a time, for a screen that has no room for the list beside the board.
+  // One step or hint at a time, for a screen that has no room for the list beside the board.
   instruction() {
     const { element } = snl;
     const { board } = this;
-    const { steps, challenge } = board.lesson;
-    if (challenge) return element("p", { class: "goal" }, challenge.text);
+    const { steps } = board.lesson;
     if (!steps.length) return "";
     const turn = (label, by, name) => {
       const state = () => ({ disabled: !steps[this.shown + by], className: by > 0 && this.done && steps[this.shown + by] ? "due" : "" });
@@ -123,7 +117,7 @@ snl.BoardPanel = class {
       };
       return this.button(label, click, state, { "aria-label": name });
     };
-    const idle = () => ({ hidden: !steps[this.shown].play && !Object.keys(steps[this.shown].change).length });
+    const idle = () => ({ hidden: !steps[this.shown].acts });
     this.words = element("p", { "aria-live": "polite" });
     this.strip = element(
       "div",
@@ -141,8 +135,6 @@ snl.BoardPanel = class {
     const { board } = this;
     const { show } = board.lesson;
     const entries = [
-      ["anchors", "anchor"],
-      ["circles", "proven circle"],
       ["alternatives", "another position that fits"],
       show.includes("rings") && ["rings", "ring of a range"],
       show.includes("paper") && ["paper", "the paper's circle"],
@@ -150,13 +142,14 @@ snl.BoardPanel = class {
       show.includes("likely") && ["likely", "likely circle (statistical)"],
     ];
     const items = entries.filter(Boolean).map(([kind, label]) => element("span", {}, snl.glyph(kind), label));
+    const anchor = element("span", {}, snl.glyph("anchors"), "anchor");
     const help = [
       (board.allows("anchors") || board.allows("sensors")) && "Drag a node.",
       board.allows("ranges") && "Click two nodes to add a range. Click it, or its two nodes, to remove it.",
       "Keys: Tab, arrows, Enter.",
     ];
     const hint = element("p", { class: "hint" }, help.filter(Boolean).join(" "));
-    return element("div", { class: "key" }, this.meanings, element("div", {}, ...items), hint);
+    return element("div", { class: "key" }, this.meanings, element("div", {}, anchor, this.circles, ...items), hint);
   }
 
   draw() {
@@ -167,7 +160,7 @@ snl.BoardPanel = class {
     for (const [button, properties] of this.buttons) Object.assign(button, properties());
     this.say(this.message, board.problem || board.notice);
     this.trouble.hidden = !this.message.textContent;
-    if (!this.address.hidden && this.address.value !== board.link) this.address.value = board.link;
+    board.link.draw();
     if (this.slider) this.value.textContent = this.slider.value = state[lesson.slider.key] ?? state.error;
     if (!answer) return;
     snl.keepingFocus(this.layouts, () => this.layouts.replaceChildren(...this.layoutButtons()));
@@ -175,11 +168,14 @@ snl.BoardPanel = class {
     this.described = answer;
     this.say(this.verdict, answer.verdict?.text ?? "");
     this.verdict.classList.toggle("met", Boolean(answer.verdict?.met));
-    this.say(this.remarks, [this.caution(), this.score()].filter(Boolean).join(" "));
+    this.say(this.remarks, [this.caution(), ...this.asides(), this.score()].filter(Boolean).join(" "));
     this.readout.replaceChildren(...Object.entries(answer.sensors).map(([name, found]) => this.facts(name, found)));
     const statuses = new Set(Object.values(answer.sensors).map(({ status }) => status));
     const meaning = ([status, text]) => snl.element("span", {}, snl.glyph(status), snl.element("b", {}, `${status}: `), text);
     this.meanings.replaceChildren(...Object.entries(lesson.meanings).filter(([status]) => statuses.has(status)).map(meaning));
+    const circled = ["pinned", "bounded", "ambiguous"].filter((status) => statuses.has(status));
+    this.circles.replaceChildren(...circled.map((status) => snl.glyph(`circles ${status}`)), "proven circle");
+    this.circles.hidden = !circled.length;
     // The pane grows as its words need, and then keeps that height, so that the board above it stays still.
     if (this.pane.offsetWidth !== this.width) this.pane.style.minHeight = "";
     this.width = this.pane.offsetWidth;
@@ -199,9 +195,11 @@ snl.BoardPanel = class {
     if (board.stepDone && !this.strip.offsetParent) return board.goTo(board.step + 1);
     this.shown = Math.min(board.step, steps.length - 1);
     this.done = board.stepDone || board.step >= steps.length;
-    this.say(this.words, `${this.done ? "✓ " : ""}${this.shown + 1} of ${steps.length}. ${steps[this.shown].text}`);
+    const lead = board.lesson.challenge ? "Hint " : this.done ? "✓ " : "";
+    this.say(this.words, `${lead}${this.shown + 1} of ${steps.length}. ${steps[this.shown].text}`);
     document.querySelectorAll("#lesson-text .steps li").forEach((item, number) => {
-      item.ariaCurrent = number === board.step ? "step" : null;
+      item.ariaCurrent = !board.lesson.challenge && number === board.step ? "step" : null;
+      item.classList.toggle("done", !board.lesson.challenge && number < board.step);
     });
   }
 
@@ -214,6 +212,7 @@ snl.BoardPanel = class {
           click: () => board.motion.fold(number),
           "aria-pressed": String(number === board.layout),
           "data-key": number,
+          tabindex: number === board.layout ? 0 : -1,
           disabled: board.outdated && "",
         },
         number ? String(number + 1) : "Yours",
@@ -253,6 +252,15 @@ snl.BoardPanel = class {
     ]
       .filter(Boolean)
       .join(" ");
+  }
+
+  asides() {
+    const { lesson, answer } = this.board;
+    const unlisted = lesson.draws.length > 0 && !lesson.draws.includes(answer.board.draw) && answer.board.error > 0;
+    return [
+      answer.mirrored.length > 0 && "A mirror image fits too, though the solver does not count it as clearly different.",
+      unlisted && "The steps were written for other errors than this link's: press Measure again.",
+    ];
   }
 
   score() {

@@ -41,6 +41,9 @@ snl.BoardView = class {
       if (still) board.toggle(press.pair);
       press = null;
     });
+    // A finger drags a node, and anywhere else scrolls the page. Safari ignores touch-action inside an SVG.
+    const hold = (event) => event.target.closest(".node.free") && event.preventDefault();
+    this.svg.addEventListener("touchstart", hold, { passive: false });
   }
 
   close() {
@@ -74,7 +77,7 @@ snl.BoardView = class {
     const pointercancel = () => {
       grip = null;
       this.held.delete(name);
-      this.draw();
+      board.draw();
     };
     const pointerup = () => {
       if (grip && !grip.dragged) board.choose(name);
@@ -123,6 +126,7 @@ snl.BoardView = class {
   frame() {
     if (this.held.size) return;
     this.size = [this.svg.clientWidth, this.svg.clientHeight];
+    this.zoom = Number(getComputedStyle(this.svg).getPropertyValue("--zoom")) || 1;
     const { lesson, places } = this.board;
     const halves = [0, 2].map((end) => (lesson.view[end + 1] - lesson.view[end]) / 2);
     this.middle = halves.map((half, axis) => lesson.view[2 * axis] + half);
@@ -187,7 +191,7 @@ snl.BoardView = class {
     if (!answer) return [];
     const shapes = [...this.rings(), this.path("ellipse", answer.ellipses)];
     for (const { status, circle, paper, likely, estimate } of Object.values(answer.sensors)) {
-      if (estimate) shapes.push(this.circle("estimate", estimate, 3 / this.scale));
+      if (estimate) shapes.push(this.circle("estimate", estimate, (3 * this.zoom) / this.scale));
       if (paper) shapes.push(this.circle("paper", paper.center, paper.radius));
       if (likely) shapes.push(this.circle("likely", likely.center, likely.radius));
       if (circle) shapes.push(this.circle(`proven ${status}`, circle.center, circle.radius));
@@ -195,8 +199,10 @@ snl.BoardView = class {
     if (motion.trails.length) return shapes;
     [state.move, ...answer.layouts].forEach((places, number) => {
       for (const [name, { status }] of Object.entries(answer.sensors)) {
-        if ((number === layout && !motion.kind) || status !== "ambiguous" || !places[name]) continue;
-        const transform = `translate(${this.pixel(places[name])}) scale(0.7)`;
+        if ((number === layout && !motion.kind) || !places[name]) continue;
+        const mirrored = answer.mirrored.includes(name) && [0, answer.layouts.length].includes(number);
+        if (status !== "ambiguous" && !mirrored) continue;
+        const transform = `translate(${this.pixel(places[name])}) scale(${0.7 * this.zoom})`;
         shapes.push(snl.element("svg:path", { class: "ghost", d: snl.BoardView.SHAPES.ambiguous, transform }));
       }
     });
@@ -220,7 +226,7 @@ snl.BoardView = class {
 
   marks() {
     return Object.entries(this.board.marks).flatMap(([name, place]) => [
-      this.circle("mark", place, 11 / this.scale, { "data-mark": name }),
+      this.circle("mark", place, (11 * this.zoom) / this.scale, { "data-mark": name }),
       this.label("mark-name", place, name),
     ]);
   }

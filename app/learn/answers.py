@@ -20,7 +20,7 @@ class Answers:
         self._queue, self._lock = queue, threading.Lock()
         self._kept: OrderedDict[str, Any] = OrderedDict()
 
-    def get(self, lesson: Lesson, board: Board, play: str | None) -> Any:
+    def get(self, lesson: Lesson, board: Board, play: str | None = None) -> Any:
         if play:
             return self._solve(lesson, board, play)  # A motion is too large to keep.
         key = repr((lesson, board.since(lesson.board)))

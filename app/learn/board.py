@@ -20,7 +20,7 @@ from ..jobs import Report
 from .challenges import verdict
 from .edits import Board
 from .lessons import Lesson, find_lessons
-from .swings import can_swing, motion
+from .swings import can_swing, mirror_image, motion
 
 # The board's error, in standard deviations of a reading. The bell is cut off there, which narrows it by 1%.
 DEVIATIONS = {"uniform": math.sqrt(3), "bell": 3.0}
@@ -69,6 +69,7 @@ def answer(lesson: Lesson, board: Board) -> dict[str, Any]:
         ],
         "sensors": {name: {"status": "unbounded", "circle": None} for name in board.sensors},
         "layouts": [],
+        "mirrored": [],
         "ellipses": [],
         "conflict": None,
         "caution": False,
@@ -98,6 +99,7 @@ def _findings(lesson: Lesson, board: Board, network: snl.Network) -> dict[str, A
     if "likely" in lesson.show and board.error:
         circles["likely"] = result.estimates, result.likely_radii
     statistical = {"ellipses", "likely"} & set(lesson.show)
+    mirrored = _unreported_mirror(board, result)
     return {
         "sensors": {
             name: {
@@ -110,7 +112,8 @@ def _findings(lesson: Lesson, board: Board, network: snl.Network) -> dict[str, A
             }
             for row, name in enumerate(board.sensors)
         },
-        "layouts": _other_layouts(result),
+        "layouts": _other_layouts(result) + ([mirrored] if mirrored else []),
+        "mirrored": list(mirrored),
         "ellipses": _ellipses(result) if "ellipses" in lesson.show and board.error else [],
         "conflict": result.conflict and [[each.a, each.b] for each in result.conflict.ranges],
         "caution": board.limit is not None and any(CAUTION in warning for warning in result.warnings),
@@ -122,13 +125,9 @@ def _method(lesson: Lesson, by_paper: Callable[[], tuple[str, ...]]) -> str:
     """The lesson's own method, unless the paper's statuses show that the other is the one to take."""
     if "paper" in lesson.show and set(by_paper()) <= {"pinned", "unbounded"}:
         return "paper"  # Nothing is left to tighten.
-    if lesson.challenge and lesson.method == "paper" and _undecided(by_paper()):
+    if lesson.challenge and lesson.method == "paper" and "bounded" in by_paper():
         return "tight"  # No right answer should fail for want of the better proof.
     return lesson.method
-
-
-def _undecided(statuses: tuple[str, ...]) -> bool:
-    return "bounded" in statuses and not {"ambiguous", "unbounded"} & set(statuses)
 
 
 def solve_board(report: Report, lesson: Lesson, board: Board, play: str | None) -> None:
@@ -151,6 +150,14 @@ def _other_layouts(result: snl.Result) -> list[dict[str, Any]]:
         for layout, move in zip(result.layouts, moves, strict=True)
         if move > min(moves) or move > same
     ]
+
+
+def _unreported_mirror(board: Board, result: snl.Result) -> dict[str, list[float]]:
+    """A mirror image that is plain to see, though with errors it is too near to make a sensor ambiguous."""
+    if "bounded" not in result.statuses or (board.limit is not None and board.limit < board.error):
+        return {}  # Under too small a limit the board itself need not fit, nor then its image.
+    others = [name for name, status in zip(result.ids, result.statuses, strict=True) if status != "bounded"]
+    return mirror_image(board, others)
 
 
 def _ellipses(result: snl.Result) -> list[list[float] | None]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -15,6 +15,14 @@ from .entries import Pair, Point
 
 # What a step of a lesson may change.
 CHANGES = ("move", "add", "remove", "error", "limit", "radio_range")
+
+
+def joined(nodes: Iterable[str], ranges: list[Pair]) -> set[str]:
+    """These nodes, and all that a chain of these ranges joins to one of them."""
+    found = set(nodes)
+    while new := {end for pair in ranges if not found.isdisjoint(pair) for end in pair} - found:
+        found |= new
+    return found
 
 
 @dataclass(frozen=True)
@@ -38,14 +46,18 @@ class Board:
         return tuple(name for name in self.positions if name not in self.anchors)
 
     @property
+    def possible_ranges(self) -> list[Pair]:
+        """Every pair of nodes but those of two anchors."""
+        pairs = combinations(sorted(self.positions), 2)
+        return [(a, b) for a, b in pairs if not (a in self.anchors and b in self.anchors)]
+
+    @property
     def in_reach(self) -> set[Pair]:
         """The pairs that the radios range by themselves."""
         return {
             (a, b)
-            for a, b in combinations(sorted(self.positions), 2)
-            if self.radio_range
-            and math.dist(self.positions[a], self.positions[b]) <= self.radio_range
-            and not (a in self.anchors and b in self.anchors)
+            for a, b in self.possible_ranges
+            if self.radio_range and math.dist(self.positions[a], self.positions[b]) <= self.radio_range
         }
 
     @property
@@ -55,10 +67,7 @@ class Board:
     @property
     def held(self) -> set[str]:
         """The anchors, and the sensors that a chain of ranges joins to one."""
-        held, ranges = set(self.anchors), self.ranges
-        while new := {end for pair in ranges if not held.isdisjoint(pair) for end in pair} - held:
-            held |= new
-        return held
+        return joined(self.anchors, self.ranges)
 
     def changed(self, change: Any) -> "Board":
         """The board after a step of a lesson, or after what a page says that the student did."""

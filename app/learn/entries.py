@@ -1,6 +1,7 @@
 """Checks of what a lesson file, a page or a link says. None of them is trusted."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from snl import InputError
@@ -9,6 +10,15 @@ LARGEST = 1e9
 
 Point = tuple[float, float]
 Pair = tuple[str, str]
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Begin the message of any mistake with where it is."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def pairs(name: str, value: Any, nodes: Collection[str]) -> frozenset[Pair]:
@@ -61,3 +71,9 @@ def number(name: str, value: Any, low: float = -LARGEST) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= LARGEST:
         raise InputError(f"{name} must be a number from {low:g} to {LARGEST:g}, not {value!r:.60}")
     return float(value)
+
+
+def whole(name: str, value: Any, low: int = 0) -> int:
+    if number(name, value, low) % 1:
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    return int(value)

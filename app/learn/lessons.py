@@ -20,30 +20,42 @@ FORMATS = (1, 2)
 EXTRAS = ("rings", "ellipses", "paper", "likely")
 MOTIONS = ("fold", "swing", "lift")
 SLIDERS = ("error", "limit", "radio_range")
+MOST_MEASUREMENTS = 200
 _ENTRIES = (
     *("format", "title", "text", "anchors", "sensors", "ranges", "error", "limit", "noise", "radio_range"),
-    *("method", "show", "view", "slider", "steps", "challenge"),
+    *("method", "show", "view", "slider", "steps", "challenge", "draws"),
 )
 
 
 @dataclass(frozen=True)
 class Step:
-    """Something to try: a change, the board that it leads to, and a motion to play there."""
+    """Something to try: a change, the board that it leads to, and a motion to play there.
+
+    `measurements` is how many times the board must have been measured by the end of the step.
+    """
 
     text: str
     change: dict[str, Any]
     board: Board
     play: str | None
+    measurements: int
+
+    @property
+    def has_action(self) -> bool:
+        return bool(self.change or self.play or self.measurements)
 
 
 @dataclass(frozen=True)
 class Lesson:
+    """`draws` are the only seeds of errors that Measure again takes; if there are none, it takes any."""
+
     title: str
     text: str
     board: Board
     steps: tuple[Step, ...]
     steps_follow_on: bool
     noise: str
+    draws: tuple[int, ...]
     method: str
     show: tuple[str, ...]
     view: tuple[float, ...]
@@ -85,10 +97,15 @@ def _lesson(document: dict[str, Any]) -> Lesson:
         raise InputError(f"a lesson has at most {limits.LESSON_NODES} nodes")
     board = Board(anchors | sensors, tuple(anchors))
     board = board.changed({key: document[key] for key in CHANGES if key in document})
-    board = replace(board, add=entries.pairs("ranges", document.get("ranges", []), board.positions))
+    draws = tuple(entries.whole("a draw", each) for each in entries.items("draws", document.get("draws", [])))
+    draws = tuple(dict.fromkeys(draws))
+    ranges = entries.pairs("ranges", document.get("ranges", []), board.positions)
+    board = replace(board, add=ranges, draw=draws[0] if draws else 0)
+    view = _view(document.get("view"), board)
     steps: list[Step] = []
-    for entry in entries.items("steps", document.get("steps", [])):
-        steps.append(_step(entry, steps[-1].board if steps and version > 1 else board))
+    for count, entry in enumerate(entries.items("steps", document.get("steps", [])), 1):
+        with entries.within(f"step {count}"):
+            steps.append(_step(entry, steps[-1].board if steps and version > 1 else board, draws))
     return Lesson(
         title=entries.text("title", document.get("title")),
         text=entries.text("text", document.get("text")),
@@ -96,19 +113,26 @@ def _lesson(document: dict[str, Any]) -> Lesson:
         steps=tuple(steps),
         steps_follow_on=version > 1,
         noise=entries.choice("noise", document.get("noise", "uniform"), ("uniform", "bell")),
+        draws=draws,
         method=entries.choice("method", document.get("method", "tight"), ("tight", "paper")),
         show=entries.choices("show", document.get("show", []), EXTRAS),
-        view=_view(document.get("view"), board),
+        view=view,
         slider=_slider(document["slider"]) if "slider" in document else None,
-        challenge=read_challenge(document["challenge"]) if "challenge" in document else None,
+        challenge=read_challenge(document["challenge"], board, view) if "challenge" in document else None,
     )
 
 
-def _step(entry: Any, before: Board) -> Step:
-    change = dict(entries.table("a step", entry, ("text", "play", *CHANGES)))
-    text = entries.text("a step's text", change.pop("text", None))
+def _step(entry: Any, before: Board, draws: tuple[int, ...]) -> Step:
+    change = dict(entries.table("a step", entry, ("text", "play", "measurements", *CHANGES)))
+    text = entries.text("text", change.pop("text", None))
     play = entries.choice("play", change.pop("play"), MOTIONS) if "play" in change else None
-    return Step(text, change, before.changed(change), play)
+    measurements = entries.whole("measurements", change.pop("measurements", 0))
+    board = before.changed(change)
+    if measurements and not board.error:
+        raise InputError("measurements need an error above 0")
+    if measurements > (most := len(draws) or MOST_MEASUREMENTS):
+        raise InputError(f"measurements must be at most {most}" + ", the number of draws" * bool(draws))
+    return Step(text, change, board, play, measurements)
 
 
 def _view(view: Any, board: Board) -> tuple[float, ...]:

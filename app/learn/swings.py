@@ -1,17 +1,17 @@
-"""Motions of a board that keep every range's length: in the page, or lifted out of it.
+"""Motions of a board that keep every range's length: in the page, or lifted out of it; and flips.
 
-They are found by continuation: step along the last direction, and return to the lengths by Gauss-Newton.
+Motions are found by continuation: step along the last direction, and return to the lengths by Gauss-Newton.
 """
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
 
 from snl.numerics.arrays import Floats, lengths
 
-from .edits import Board
+from .edits import Board, joined
 
 # A step is this share of the median range, so that a full turn takes about a hundred frames.
 STEP = 0.06
@@ -87,6 +87,31 @@ class Linkage:
 
 def can_swing(board: Board) -> bool:
     return next(Linkage(board, lifted=False).path(), None) is not None
+
+
+def mirror_image(board: Board, still: list[str]) -> dict[str, list[float]]:
+    """Sensors that hang only on a line through two anchors, mirrored in it, while those in `still` stay.
+
+    It is empty unless some sensor moves by more than the width of a range's band.
+    """
+    at, ranges, held = (
+        {name: np.array(place) for name, place in board.positions.items()},
+        board.ranges,
+        board.held,
+    )
+    for a, b in combinations(board.anchors, 2):
+        x, y = at[b] - at[a]
+        if not (length := np.hypot(x, y)):
+            continue
+        normal = np.array([-y, x]) / length
+        heights = {name: (at[name] - at[a]) @ normal for name in held}
+        off_line = {name for name in held if abs(heights[name]) > CLOSE_ENOUGH * length}
+        staying = joined([*board.anchors, *still], [pair for pair in ranges if off_line.issuperset(pair)])
+        if any(abs(heights[name]) > board.error for name in off_line - staying):
+            return {
+                name: (at[name] - 2 * heights[name] * normal).tolist() for name in sorted(off_line - staying)
+            }
+    return {}
 
 
 def motion(board: Board, lifted: bool) -> dict[str, Any]:

@@ -1,13 +1,17 @@
 """Boards as pages and links send them, and what may not change an answer."""
 
 import itertools
+import math
+import socket
 import time
 from dataclasses import replace
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 import snl
+from snl.app.learn.addresses import addresses_for_class
 from snl.app.learn.answers import Answers
 from snl.app.learn.board import answer
 from snl.app.learn.lessons import find_lessons
@@ -98,6 +102,56 @@ def test_a_board_that_breaks_a_challenge_s_rules_does_not_count(name, change):
     lesson = LESSONS[name]
     verdict = answer(lesson, lesson.steps[-1].board.changed(change))["verdict"]
     assert not verdict["met"] and "does not count" in verdict["text"]
+
+
+@pytest.mark.parametrize(
+    ("name", "move"),
+    [
+        ("13-anchors", {"A": [4.4, 2.6]}),
+        ("14-circles", {"A": [5.5, 5], "B": [7.5, 4.4]}),
+        ("14-circles", {"A": [5.4, 5], "B": [7.5, 4.3]}),
+    ],
+)
+def test_an_anchor_that_stands_on_a_sensor_does_not_count(name, move):
+    lesson = LESSONS[name]
+    verdict = answer(lesson, lesson.steps[-1].board.changed({"move": move}))["verdict"]
+    assert not verdict["met"] and "A stands on" in verdict["text"]
+
+
+def test_two_anchors_show_a_mirror_image_in_every_draw_though_errors_make_it_near():
+    statuses = set()
+    for draw in range(12):
+        board = OWN.board.changed({"error": 0.5, "draw": draw, "move": {"p": [5.5, 4.2]}})
+        drawn = answer(OWN, board)
+        statuses.add(drawn["sensors"]["p"]["status"])
+        places, circle = [layout["p"] for layout in drawn["layouts"]], drawn["sensors"]["p"]["circle"]
+        assert any(y < 3 for _, y in places)
+        for place, (anchor, _, reading) in itertools.product(places, drawn["readings"]):
+            assert abs(math.dist(place, board.positions[anchor]) - reading) <= 0.5
+            assert math.dist(place, circle["center"]) <= circle["radius"]
+    assert "bounded" in statuses
+
+
+def test_a_class_is_given_the_addresses_that_other_machines_can_reach(monkeypatch):
+    def card(*addresses, ptp=None):
+        families = [socket.AF_INET6 if ":" in each else socket.AF_INET for each in addresses]
+        return [
+            SimpleNamespace(family=f, address=a, ptp=ptp) for f, a in zip(families, addresses, strict=True)
+        ]
+
+    cards = {
+        "lo": card("127.0.0.1", "::1"),
+        "vpn": card("198.51.100.2", ptp="198.51.100.1"),
+        "unplugged": card("203.0.113.9"),
+        "wifi": card("192.0.2.7", "fe80::1%wifi", "2001:db8::7"),
+    }
+    monkeypatch.setattr(psutil, "net_if_addrs", lambda: cards)
+    monkeypatch.setattr(
+        psutil, "net_if_stats", lambda: {n: SimpleNamespace(isup=n != "unplugged") for n in cards}
+    )
+    assert addresses_for_class("127.0.0.1") == ["192.0.2.7", "198.51.100.2"]
+    assert addresses_for_class("::1") == ["[2001:db8::7]"]
+    assert addresses_for_class("192.0.2.8") == []
 
 
 @pytest.mark.parametrize(

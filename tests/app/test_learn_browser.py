@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from urllib.parse import quote
 
 import pytest
@@ -24,6 +25,16 @@ BOX = """async (selector) => {
     for (const frame of [1, 2]) await new Promise(requestAnimationFrame);
     return document.querySelector(selector).getBoundingClientRect().toJSON();
 }"""
+TYPE_SIZE = "node => parseFloat(getComputedStyle(node).fontSize)"
+HALL = """
+title = "Hall"
+text = "Two anchors."
+ranges = [["A", "p"], ["B", "p"]]
+anchors = { A = [0, 0], B = [10, 0] }
+sensors = { p = [5, 2] }
+[challenge]
+text = "Pin p."
+"""
 
 
 class Student:
@@ -58,7 +69,9 @@ class Student:
 
     def drag(self, name, to=None):
         """By default to the node's mark, and a few pixels off, as a hand would."""
-        start, end = self.node(name), to or [value + 3 for value in self.at(f"[data-mark={name}]")]
+        self.sweep(self.node(name), to or [value + 3 for value in self.at(f"[data-mark={name}]")])
+
+    def sweep(self, start, end):
         if not self.fingers:
             self.page.mouse.move(*start)
             self.page.mouse.down()
@@ -191,3 +204,109 @@ def test_a_lesson_by_finger_and_a_board_handed_on_by_its_link(visit):
     student.cut("C p")
     student.sees(p="paper's 1.")
     assert page.locator("[data-range]").count() == 5
+
+    # Held sideways, the whole board is in sight, and a finger beside the nodes scrolls the page.
+    page.set_viewport_size({"width": 667, "height": 375})
+    _, y = student.at(".canvas svg")
+    expect(page.locator(".canvas")).to_be_in_viewport(ratio=0.99)
+    before = page.evaluate("scrollY")
+    student.sweep((60, y), (60, y - 100))
+    page.wait_for_function("before => scrollY > before", arg=before)
+
+
+def test_a_student_s_challenges_steps_and_keys(visit):
+    page = visit("learn/01-ring")
+    student = Student(page)
+    for _ in range(18):
+        page.keyboard.press("Tab")
+        if page.evaluate("document.activeElement.textContent") == "Swing":
+            break
+    else:
+        pytest.fail("Swing is more than 18 Tabs away")
+    page.get_by_role("button", name="Skip to the board's buttons").press("Enter")
+    expect(page.get_by_role("button", name="Swing")).to_be_focused()
+    page.locator("#contents .current").press("ArrowDown")
+    page.keyboard.press("Enter")
+    expect(page.locator("#board h2")).to_have_text("Two give a mirror")
+
+    # Looking at another layout moves no sensor.
+    student.opens("Challenge: small circles")
+    student.press("2")
+    page.locator("[data-node=A]").press("ArrowUp")
+    student.settle()
+    expect(page.locator(".verdict")).to_contain_text("0 of 2")
+    student.drag("A", student.node("p"))
+    expect(page.locator(".verdict")).to_contain_text("A stands on p")
+
+    small = page.locator("#board .goal").evaluate(TYPE_SIZE)
+    page.set_viewport_size({"width": 1920, "height": 1080})
+    student.press("Projector")
+    assert page.locator("#board .goal").evaluate(TYPE_SIZE) > 2 * small
+    for hint in (".strip", ".key .hint"):
+        expect(page.locator(hint)).to_be_in_viewport(ratio=1)
+    student.press("Show me")
+    expect(page.locator(".verdict")).to_contain_text("Solved!")
+    page.keyboard.press("Escape")
+
+    student.opens("Proven against likely")
+    for done in (0, 0, 1):
+        student.press("Measure again")
+        student.settle()
+        expect(page.locator(".steps .done")).to_have_count(done)
+    page.get_by_label("Show me step 2").click()
+    expect(page.locator(".steps .done")).to_have_count(2)
+    expect(page.locator(".remarks")).to_contain_text("In 41 measurements, a proven circle missed in 0")
+
+    student.opens("A limit that is too small")
+    student.press("Measure again")
+    page.get_by_role("slider", name="Limit").fill("0.2")
+    student.sees(p="(misses)")
+    expect(page).to_have_url(re.compile("draw%22%3A13"))
+
+
+def test_a_teacher_s_links_and_edits(visit, server):
+    lesson = server.folder / "hall.toml"
+    lesson.write_text(HALL)
+    # A link as the second release wrote it, cut short.
+    released = "#board=" + quote('{"move":{"p":[5,3]}}')
+    page = visit("learn/hall" + released[:-3], permissions=["clipboard-read", "clipboard-write"])
+    student = Student(page)
+    expect(page.locator("#board")).to_contain_text("cut short")
+    expect(page.locator(".flaw")).to_contain_text("cannot be solved")
+    page.evaluate("hash => location.hash = hash", released + ".")
+    student.sees(p="radius 3.0")
+    expect(page).to_have_url(re.compile("%7D$"))
+    link = page.url
+    for _ in range(2):
+        page.evaluate("navigator.clipboard.writeText('')")
+        student.press("Link")
+        expect(page.locator(".sharing")).to_contain_text("Copied. It opens only on this computer")
+        assert page.evaluate("navigator.clipboard.readText()") == link
+    for place in ("#contents .current", "#to-learn"):
+        page.locator(place).click()
+        expect(page).to_have_url(link)
+
+    # As a server that is open to a class would answer, to a page that has only the older clipboard.
+    def share(route):
+        if "lesson-text" not in route.request.post_data:
+            return route.fallback()
+        body = route.fetch().json()
+        body["response"]["lesson"]["data"]["hosts"] = ["192.0.2.7"]
+        route.fulfill(json=body)
+
+    page.route(re.compile("_dash-update-component"), share)
+    lesson.write_text(HALL.replace("[5, 2]", "[5, 1]").replace("[challenge]", "[[steps]]"))
+    page.reload()
+    student.sees(p="radius 1.0")
+    expect(page.locator("#board")).to_contain_text("file has changed")
+    student.press("Undo")
+    student.sees(p="radius 3.0")
+    page.evaluate("() => { navigator.clipboard.writeText = () => Promise.reject(); }")
+    student.press("Link")
+    expect(page.locator(".sharing [role=status]")).to_have_text("Copied.")
+    assert page.evaluate("navigator.clipboard.readText()").startswith(
+        server.url.replace("127.0.0.1", "192.0.2.7")
+    )
+    page.get_by_label("Done with step 1").click()
+    expect(page.locator(".steps .done")).to_have_count(1)
+    lesson.unlink()

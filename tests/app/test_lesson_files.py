@@ -5,6 +5,7 @@ import pytest
 
 import snl
 from snl.app.learn.board import answer
+from snl.app.learn.flaws import flaw
 from snl.app.learn.lessons import find_lessons, read_lesson
 
 GOOD = """
@@ -66,8 +67,13 @@ def test_a_bad_file_spoils_only_itself(tmp_path):
         (GOOD.replace("A = [0, 0]", ""), r"\[anchors\]"),
         (GOOD + "A = [1, 1]", "both an anchor and a sensor"),
         (GOOD + "".join(f"s{n} = [0, {n}]\n" for n in range(60)), "at most 60 nodes"),
-        (GOOD + "[[steps]]\ntext = 'Go.'\nmove = { z = [0, 0] }", "'z'"),
-        (GOOD + "[[steps]]\ntext = 'Go.'\nplay = 'dance'", "'dance'"),
+        (GOOD + "[[steps]]\ntext = 'Go.'\nmove = { z = [0, 0] }", "step 1: .*'z'"),
+        (GOOD + "[[steps]]\ntext = 'Go.'\n[[steps]]\nerror = 1", "step 2: text"),
+        (GOOD + "[[steps]]\ntext = 'Go.'\nmeasurements = 3", "step 1: measurements need an error"),
+        ("draws = [4, 5]" + GOOD + "[[steps]]\ntext = 'Go.'\nerror = 1\nmeasurements = 3", "at most 2"),
+        ("draws = [0.5]" + GOOD, "whole number"),
+        (GOOD + "[challenge]\ntext = 'Go.'\nanswer = { add = [['A', 'z']] }", "answer: .*'z'"),
+        (GOOD + "[[steps]]\ntext = 'Go.'\nplay = 'dance'", "step 1: .*'dance'"),
         (GOOD + "[challenge]\ntext = 'Go.'\nfree = ['all']", "'all'"),
         (GOOD + "[challenge]\nradius = 1", "challenge's text"),
     ],
@@ -76,3 +82,31 @@ def test_a_mistake_is_named_with_its_file(tmp_path, text, cause):
     (tmp_path / "mine.toml").write_text(text)
     with pytest.raises(snl.InputError, match=f"^mine.toml: .*{cause}"):
         read_lesson(tmp_path / "mine.toml")
+
+
+THREE = GOOD.replace("A = [0, 0]", "A = [0, 0]\nB = [60, 0]\nC = [30, 70]")
+CHALLENGE = "[challenge]\ntext = 'Go.'\n"
+BOTH = "add = [['B', 'p'], ['C', 'p']]"
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (THREE + CHALLENGE, None),
+        (THREE + CHALLENGE + f"most_ranges = 3\nanswer = {{ {BOTH} }}", None),
+        (GOOD + CHALLENGE, "cannot be solved, even with every range.* 0 of 1"),
+        ("error = 1" + THREE + CHALLENGE, "errors pin nothing"),
+        ("error = 1" + THREE + CHALLENGE + "radius = 0.01", "cannot be solved"),
+        (THREE + CHALLENGE + "radius = 60", "solved before"),
+        (THREE + CHALLENGE + "most_ranges = 2", "gives no answer"),
+        (THREE + CHALLENGE + "answer = { add = [['B', 'p']] }", "its answer fails"),
+        (
+            THREE + CHALLENGE + f"free = ['anchors']\n[[steps]]\ntext = 'So.'\n{BOTH}",
+            "last hint fails.*ranges were added",
+        ),
+    ],
+)
+def test_a_challenge_with_no_known_solution_opens_and_says_so(tmp_path, text, said):
+    (tmp_path / "mine.toml").write_text(text)
+    found = flaw(read_lesson(tmp_path / "mine.toml"), answer)
+    assert re.search(said, found) if said else found is None

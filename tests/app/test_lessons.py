@@ -11,6 +11,7 @@ import pytest
 from pyrigi import Framework, Graph
 
 from snl.app.learn.board import answer, measure
+from snl.app.learn.flaws import flaw
 from snl.app.learn.lessons import Lesson, find_lessons
 from snl.app.learn.swings import motion
 from snl.app.learn.vocabulary import TERMS
@@ -178,6 +179,14 @@ def test_anchors_in_a_line_leave_the_mirror():
         ]
 
 
+@pytest.mark.parametrize("draw", LESSONS["04-line"].draws)
+def test_errors_bring_the_mirror_back_in_every_draw(draw):
+    noisy, spread = (Scene("04-line", step, draw=draw) for step in (2, 3))
+    assert (noisy.statuses["p"], spread.statuses["p"]) == ("ambiguous", "bounded")
+    assert any(layout["p"][1] < 3 for layout in noisy.answer["layouts"])
+    assert spread.answer["layouts"] == [] and spread.radius("p") < 2 * spread.board.error
+
+
 def test_rigid_is_not_unique():
     hinge, rigid, unique = scenes = [Scene("05-hinge", step) for step in (1, 3, 4)]
     assert [scene.answer["swings"] for scene in scenes] == [True, False, False]
@@ -205,12 +214,24 @@ def test_unique_although_nothing_can_be_trilaterated():
     strut, free, inside, cable = (Scene("06-no-trilateration", step) for step in range(4))
     assert strut.graph.is_globally_rigid(2)
     assert strut.trilaterated() == set()
-    assert strut.lesson.method == "paper", "the text says that the relaxation proves it"
+    for scene in (strut, cable):  # The text says that the relaxation proves it.
+        by_relaxation = answer(replace(scene.lesson, method="paper"), scene.board)["sensors"]
+        assert [each["status"] for each in by_relaxation.values()] == ["pinned", "pinned"]
     assert np.diff(sorted(strut.flips())).min() > 0.1
     assert strut.flips()[0] == max(strut.flips())
     assert cable.flips()[0] == min(cable.flips())
     assert strut.named("pinned") == cable.named("pinned") == {"p", "q"}
     assert len(free.answer["layouts"]) == len(inside.answer["layouts"]) == 3
+
+
+@pytest.mark.parametrize("name", [name for name in LESSONS if name[:2] in ("06", "09", "13")])
+def test_a_sensor_with_one_position_is_pinned_where_the_relaxation_cannot_show_it(name):
+    unique = Scene("07-relaxation")
+    lesson = replace(LESSONS[name], board=unique.board)
+    assert [each["status"] for each in answer(lesson, unique.board)["sensors"].values()] == [
+        "pinned",
+        "pinned",
+    ]
 
 
 def test_unique_in_the_plane_but_not_for_the_relaxation():
@@ -253,6 +274,15 @@ def test_circle_against_ellipse():
     assert math.dist(mirror(at["p"], at["A"], at["B"]), mirrored.center("p")) <= mirrored.radius("p")
 
 
+def test_circle_against_ellipse_in_any_draw():
+    for draw in range(1, 21):
+        opening, finer, lopsided, mirrored = (Scene("08-noise", step, draw=draw) for step in range(4))
+        assert 2.5 < opening.radius("p") / finer.radius("p") < 6
+        assert 2.5 < opening.ellipse_axes()[1] / finer.ellipse_axes()[1] < 6
+        assert np.divide(*lopsided.ellipse_axes()) < 0.45 < np.divide(*finer.ellipse_axes())
+        assert mirrored.statuses == {"p": "ambiguous"}
+
+
 def test_the_proven_circle_holds_on_every_new_measurement_and_the_smaller_likely_one_on_most():
     scenes = [Scene("10-likely", draw=draw) for draw in range(21)]
     assert len({scene.radius("p") for scene in scenes}) == 21
@@ -266,8 +296,9 @@ def test_the_proven_circle_holds_on_every_new_measurement_and_the_smaller_likely
     )
 
 
-def test_too_small_a_limit_gives_a_circle_that_misses_and_then_a_conflict():
-    true, large, small, tight, tiny = (Scene("11-limit", step) for step in range(5))
+@pytest.mark.parametrize("draw", LESSONS["11-limit"].draws)
+def test_too_small_a_limit_gives_a_circle_that_misses_and_then_a_conflict(draw):
+    true, large, small, tight, tiny = (Scene("11-limit", step, draw=draw) for step in range(5))
     assert [scene.answer["caution"] for scene in (true, large, small, tight)] == [False, False, False, True]
     worst = max(abs(math.dist(true.places[a], true.places[b]) - m) for a, b, m in true.answer["readings"])
     assert small.board.limit < worst <= true.board.limit
@@ -289,6 +320,12 @@ def test_too_small_a_limit_gives_a_circle_that_misses_and_then_a_conflict():
 def test_a_challenge_is_met_by_its_last_hint_and_not_before(name):
     opening, solved = Scene(name, 0), Scene(name, len(LESSONS[name].steps))
     assert [scene.answer["verdict"]["met"] for scene in (opening, solved)] == [False, True]
+
+
+def test_every_built_in_step_can_be_ticked_and_every_challenge_solved():
+    for lesson in LESSONS.values():
+        assert lesson.challenge or all(step.has_action for step in lesson.steps)
+        assert flaw(lesson, answer) is None
 
 
 def test_seven_ranges_are_the_fewest():
