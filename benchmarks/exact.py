@@ -150,10 +150,10 @@ def largest_floating_body(network: snl.Network) -> int:
     from snl.proof.preparation import prepare
     from snl.tighten.rigid.bodies import Bodies
     from snl.tighten.rigid.contraction import contract
-    from snl.tighten.rigid.trilateration import Limits
+    from snl.tighten.rigid.trilateration import RadiusLimits
 
     instance, _ = prepare(network, Options())
-    bodies = Bodies(instance, Limits(5e-8, 1e-6, contract))
+    bodies = Bodies(instance, RadiusLimits(5e-8, 1e-6, contract))
     bodies.find(instance.reachable)
     return max((len(body.nodes) for body in bodies.floating.values()), default=0)
 
@@ -164,12 +164,12 @@ def unreduced_solve(network: snl.Network) -> float:
     from snl.model.options import Options
     from snl.proof.circles import anchor_circles, path_circles
     from snl.proof.preparation import prepare
-    from snl.tighten.sdp.problems import circle_of, pose
+    from snl.tighten.sdp.problems import circle_of, relax_part
     from snl.tighten.sdp.reduction import part_of
 
     instance, _ = prepare(network, Options())
     sensors, circles = instance.reachable, path_circles(instance, anchor_circles(instance))
-    problem = pose(instance, part_of(instance, circles, sensors), True)
+    problem = relax_part(instance, part_of(instance, circles, sensors), True)
     start = time.perf_counter()
     with threadpool_limits(1):
         circle_of(problem, int(sensors[0]), Solver())

@@ -28,7 +28,7 @@ from threadpoolctl import threadpool_limits
 import snl
 from snl.numerics.arrays import Floats, lengths, norms
 
-Inequalities = Iterable[list[Any]]
+Rows = Iterable[list[Any]]
 # Anchors must span this share of the site's area.
 SPAN = 0.3
 SHAPES: dict[str, dict[str, Any]] = {
@@ -79,7 +79,7 @@ def score(runs: list[tuple[Floats, Floats]]) -> list[Any]:
     return [f"{np.mean(held):.1%}", f"{min(held):.0%}", float(ratio)]
 
 
-def likely(count: int) -> Inequalities:
+def likely(count: int) -> Rows:
     ratios = []
     for name in UWB:
         ours, theirs = [], []
@@ -96,7 +96,7 @@ def likely(count: int) -> Inequalities:
     yield ["geometric mean", "", "", means[0], "", "", means[1]]
 
 
-def auto(count: int) -> Inequalities:
+def auto(count: int) -> Rows:
     for name in UWB:
         results = [snl.locate(network, error="auto", workers=1) for network in choices(name, count)]
         held = np.concatenate([norms(each.centers - each.network.truth) <= each.radii for each in results])
@@ -104,7 +104,7 @@ def auto(count: int) -> Inequalities:
         yield [name, f"{held.sum()} of {len(held)}", float(np.median(medians)), max(medians)]
 
 
-def sigma(seeds: int) -> Inequalities:
+def sigma(seeds: int) -> Rows:
     for shape in list(SHAPES)[:2]:
         networks = (generated(shape, "gaussian", seed) for seed in range(seeds))
         results = [snl.locate(network, error="sigma", workers=1) for network in networks]
@@ -121,7 +121,7 @@ def cautioned(result: snl.Result) -> bool:
     return any("circles may miss" in warning for warning in result.warnings[:1])
 
 
-def cautions(seeds: int) -> Inequalities:
+def cautions(seeds: int) -> Rows:
     """An error that is too small is the smallest that fits, 5% more, or 0.6 or 0.8 of the largest made."""
     for shape in SHAPES:
         alarms: dict[str, list[bool]] = {"bounded": [], "limits": [], "blocked": []}
@@ -164,7 +164,7 @@ def earlier(commit: str, name: str, count: int) -> Floats:
         return np.array(json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": folder})))
 
 
-def gaussian(commit: str, seeds: int) -> Inequalities:
+def gaussian(commit: str, seeds: int) -> Rows:
     for shape in SHAPES:
         results = [snl.locate(network, workers=1) for network in gaussians(shape, seeds)]
         growth = (
@@ -174,7 +174,7 @@ def gaussian(commit: str, seeds: int) -> Inequalities:
         yield [shape, seeds, f"{held:.1%}", float(stats.gmean(growth))]
 
 
-def cost(commit: str, count: int) -> Inequalities:
+def cost(commit: str, count: int) -> Rows:
     for name in (*(UWB if DATA.is_dir() else ()), *SHAPES):
         now, then = np.array(plainly(name, count)), earlier(commit, name, count)
         yield [name, float(stats.gmean(now[:, 0] / then[:, 0])), float(now[:, 1].sum() / then[:, 1].sum())]

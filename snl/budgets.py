@@ -188,8 +188,6 @@ SCATTERS, SCATTERED_ROWS, SCATTER_ROUNDS = 800, 50_000, 6
 PRIED, PRIED_PATCH = 7, 120
 # Whether the limits only just fit is asked of this many sensors, those with the smallest circles.
 TIGHTEST = 150
-# Past the time limit, a fit of up to this many sensors is still finished, in a blink.
-LATE_FACTOR = 2000
 # With outliers, a range is tested on this many common neighbours, and four more for each outlier; and only up
 # to this many ranges times the root of the largest degree.
 CORNERS, QUADRANGLE_WORK = 8, 60_000

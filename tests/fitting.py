@@ -7,7 +7,8 @@ from scipy import sparse
 
 from snl.estimate.least_squares import descend
 from snl.numerics.arrays import EPS, Bools, Floats, Ints
-from snl.numerics.normal import Normal, directions
+from snl.numerics.normal import Normal
+from snl.readings import RANGE, Readings
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Excess:
 def rigidity_matrix(positions: Floats, pairs: Ints, free: Bools | None = None) -> sparse.csr_array:
     """The derivative of each pair's distance by the coordinates of the free nodes, node by node."""
     free = np.ones(len(positions), dtype=bool) if free is None else free
-    return Normal(positions, pairs, free).jacobian(directions(positions, pairs)[1])
+    return Normal(positions, pairs, free).jacobian(RANGE.linearize(np.subtract(*positions[pairs.T]))[1])
 
 
 def fit_ranges(
@@ -39,4 +40,11 @@ def fit_ranges(
 
     It finds the nearest local minimum, to rounding level where the limits can be met.
     """
-    return descend(positions, pairs, Excess(lower, upper), free, iterations=iterations, tolerance=0)
+    return descend(
+        positions,
+        Readings(pairs, lower, lower, upper),
+        Excess(lower, upper),
+        free,
+        iterations=iterations,
+        tolerance=0,
+    )

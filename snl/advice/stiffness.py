@@ -4,7 +4,8 @@ import numpy as np
 
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
-from snl.numerics.normal import Normal, directions
+from snl.numerics.normal import Normal
+from snl.readings import RANGE
 from snl.witness.check import has_place
 
 # A weak spring holds every sensor, so that a mechanism amplifies errors this much and no more.
@@ -21,13 +22,14 @@ class Stiffness:
         self.layout = layout
         self.free: Bools = has_place(layout) & (np.arange(instance.nodes) < instance.sensors)
         used = self.free[instance.pairs].any(axis=1)
-        pairs = instance.pairs[used]
+        readings = instance.readings.take(np.flatnonzero(used))
+        pairs = readings.pairs
         self.unit = float(np.median(errors[used])) if used.any() else 1.0
         self.shakes: Floats = np.zeros((*layout.shape, 1))
         if not used.any():
             return
         weights = np.clip(self.unit / errors[used], 1e-2, 1e1) ** 2
-        normal, units = Normal(layout, pairs, self.free), directions(layout, pairs)[1]
+        normal, units = Normal(layout, pairs, self.free), readings.linearize(layout)[1]
         fixed = (instance.box_upper - instance.box_lower)[self.free] < 1e-12
         springs = np.where(fixed, SLACK, SLACK**-2)
         self.factor = normal.factor(units, weights, springs)
@@ -57,7 +59,7 @@ class Stiffness:
 
         `doubts` is how far each partner may be off for reasons that are not of first order.
         """
-        units = directions(self.layout, np.column_stack([np.full(len(partners), sensor), partners]))[1]
+        units = RANGE.linearize(self.layout[sensor] - self.layout[partners])[1]
         own = self.shakes[sensor]
         stretches = units @ own - np.einsum("qk,qks->qs", units, self.shakes[partners])
         removed = norms(stretches @ own.T) ** 2 / (1 + (doubts / self.unit) ** 2 + norms(stretches) ** 2)
@@ -68,7 +70,7 @@ class Stiffness:
         (count, dimension), columns = self.layout.shape, np.arange(len(ends))
         loads = np.zeros((count, dimension, len(ends), dimension))
         ranges = ends[:, 1] >= 0
-        units = directions(self.layout, ends[ranges])[1]
+        units = RANGE.linearize(np.subtract(*self.layout[ends[ranges].T]))[1]
         loads[ends[ranges, 0], :, columns[ranges], 0] = units
         loads[ends[ranges, 1], :, columns[ranges], 0] = -units
         loads[ends[~ranges, 0], :, columns[~ranges]] = np.eye(dimension)

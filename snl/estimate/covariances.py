@@ -25,7 +25,10 @@ def covariances(optimum: Optimum, least_shift: float = 0.0) -> tuple[Floats, flo
     instance, count = problem.instance, posterior.normal.count
     result, shift = _linearised(optimum, least_shift)
     degrees = np.diff(instance.incidence[0])[problem.free]
-    squares = posterior.normal.totals(posterior.distances * optimum.loss.deviations) / degrees
+    squares = (
+        posterior.normal.totals(lengths(optimum.positions, instance.pairs) * optimum.loss.deviations)
+        / degrees
+    )
     squares *= np.sqrt(widening(optimum.spare))
     traces = np.nan_to_num(np.einsum("ijj->i", result[problem.free]), nan=np.inf)
     flat = (traces > squares) & (degrees + posterior.held.sum(axis=1) >= instance.dimension)
@@ -36,9 +39,11 @@ def covariances(optimum: Optimum, least_shift: float = 0.0) -> tuple[Floats, flo
     steps = np.sqrt(squares[flat, None]) * ways * rng.choice([-1, 1], (len(nodes), 1))
     positions = optimum.positions.copy()
     positions[nodes] += steps * rng.uniform(0.8, 1.2, steps.shape)
-    readings = instance.measured + lengths(positions, instance.pairs) - posterior.distances
-    aside = Optimum(
-        replace(problem, instance=replace(instance, measured=readings)), positions, noise=optimum.noise
+    measured = (
+        instance.measured + lengths(positions, instance.pairs) - lengths(optimum.positions, instance.pairs)
+    )
+    aside = replace(
+        optimum, problem=replace(problem, instance=replace(instance, measured=measured)), positions=positions
     )
     bent = _linearised(aside, least_shift)[0][nodes] + steps[:, :, None] * steps[:, None]
     better = np.einsum("ijj->i", bent) < traces[flat] / 2
@@ -61,18 +66,18 @@ def _linearised(optimum: Optimum, least_shift: float) -> tuple[Floats, float]:
     softest = instance.anchor_errors[problem.free[instance.sensors :]].max(initial=0)
     factors = (fitted / np.maximum(widened, 1e-3 * softest)) ** 2
     # A height between two limits is never further from its estimate than two of these σ.
-    springs = np.zeros_like(optimum.posterior.drift)
+    springs = np.zeros(optimum.posterior.held.shape)
     if instance.dimension == 3:
         springs[:, 2] = 4 / np.maximum((instance.box_upper - instance.box_lower)[problem.free, 2], 1e-12) ** 2
     springs[optimum.posterior.held] = 0
     if softest or springs.any() or optimum.posterior.pressed.any() or np.ptp(factors) > 1e-9:
         posterior = Posterior(
             problem, optimum.positions, optimum.loss, exact=True, factors=factors, springs=springs
-        )
-        result[problem.free] = posterior.covariances(noise.bias != 0)
+        ).with_biases(optimum.biases)
+        result[problem.free] = posterior.covariances()
     else:
         posterior = optimum.posterior
-        result[problem.free] = posterior.covariances(noise.bias != 0) / factors[0]
+        result[problem.free] = posterior.covariances() / factors[0]
     added, shift = shared_covariances(optimum, posterior, least_shift)
     result[problem.free] += added * ~posterior.held[:, :, None] * ~posterior.held[:, None]
     return result, shift

@@ -14,11 +14,13 @@ from snl.estimate.modes import Modes, modes
 from snl.estimate.noise import Noise
 from snl.estimate.offsets import Offsets, learn_offsets, surprise
 from snl.estimate.optimum import THOROUGH, Optimum, search
-from snl.estimate.posterior import Predictions, too_late
+from snl.estimate.posterior import Predictions
 from snl.estimate.problem import FitProblem, fit_problem
 from snl.estimate.sdp_start import relaxed_point
 from snl.model.instance import Instance
-from snl.numerics.arrays import Floats, Ints, lengths, norms
+from snl.numerics.arrays import Floats, Ints, norms
+from snl.parallel.deadline import too_late
+from snl.readings import Readings
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,15 @@ class Errors:
     shift: float
     spare: float
 
-    def range_offsets(self, pairs: Ints) -> Floats:
-        return self.noise.bias + self.offsets[pairs].sum(axis=1)
+    def range_offsets(self, readings: Readings) -> Floats:
+        return (self.noise.bias + self.offsets[readings.pairs].sum(axis=1)) * readings.ranged
 
 
 @dataclass(frozen=True)
 class Fit:
     """The statistical answer, in the instance's numbering and unit. NaN stands for unknown.
 
-    `residuals` are reading − distance. `suspects` indexes ranges, the worst first. `misplaced` holds,
+    `residuals` are measured − predicted. `suspects` indexes ranges, the worst first. `misplaced` holds,
     for each anchor that its ranges disown, where they put it. Such an anchor did not hold the sensors; in
     `positions` and `residuals` it stands where it was said to be.
     """
@@ -81,7 +83,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
     optimum, released = release_misplaced(instance, found)
     # A device's offset can make an anchor look misplaced, and is the lesser charge.
     offsets = learn_offsets(found if len(released) else optimum)
-    if offsets and offsets.surprise > surprise(optimum, optimum.predictions) + EVIDENCE:
+    if offsets and surprise(offsets.optimum) > surprise(optimum) + EVIDENCE:
         offsets = None
     if offsets:
         optimum, released = offsets.optimum, released[:0]
@@ -96,7 +98,7 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
     positions[instance.sensors :] -= (
         shifts * np.maximum(1 - instance.anchor_errors / (norms(shifts) + 1e-100), 0)[:, None]
     )
-    residuals = instance.measured - lengths(positions, instance.pairs)
+    residuals = instance.readings.residuals(positions)
     blocks, shift, others = _doubts(instance, optimum, misplaced)
     blocks[optimum.problem.free] += offsets.covariances if offsets else 0
     return Fit(
@@ -115,14 +117,14 @@ def estimate(instance: Instance, solver: Solver, start: Floats | None = None) ->
 def _bare(instance: Instance, positions: Floats) -> Fit:
     """Positions with no statistics."""
     unknown = np.full((*positions.shape, instance.dimension), np.nan)
-    residuals = instance.measured - lengths(positions, instance.pairs)
+    residuals = instance.readings.residuals(positions)
     return Fit(positions, unknown[:, 0], residuals, unknown, np.empty(0, dtype=np.intp))
 
 
 def _searched(problem: FitProblem, given: list[Floats], relaxed: Floats | None) -> Optimum:
     """Tags that range only to anchors need no further start, unless they are few and a range looks off."""
     instance, given = problem.instance, given if relaxed is None else [*given, relaxed]
-    if not instance.frame and (instance.pairs[:, 1] >= instance.sensors).all():
+    if not (instance.frame or instance.mixed) and (instance.pairs[:, 1] >= instance.sensors).all():
         found = search(problem, [*given, grow(problem, problem.homes, ~problem.sensors)], others=False)
         if instance.sensors > THOROUGH or not (found.noise.heavy_tailed or np.abs(found.scores).max() > 3):
             return found
@@ -151,11 +153,12 @@ def _doubts(
 
 
 def _errors(whole: Instance, optimum: Optimum, offsets: Offsets | None, shift: float) -> Errors:
-    problem, predictions = optimum.problem, offsets.predictions if offsets else optimum.predictions
+    problem, predictions = optimum.problem, optimum.predictions
     columns = np.full((4, len(whole.pairs)), np.nan)
     columns[:, problem.ranges] = optimum.loss.deviations, *vars(predictions).values()
     values = np.zeros(whole.nodes)
-    values[problem.nodes] = offsets.values if offsets else 0
+    if offsets and optimum.offsets:
+        values[problem.nodes[offsets.devices]] = optimum.offsets.values
     return Errors(optimum.noise, values, columns[0], Predictions(*columns[1:]), shift, optimum.spare)
 
 

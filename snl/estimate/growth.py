@@ -6,9 +6,9 @@ from scipy.sparse import csgraph
 from snl.estimate.lateration import laterate
 from snl.estimate.least_squares import descend
 from snl.estimate.noise import Huber
-from snl.estimate.posterior import too_late
 from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Bools, Floats, Ints, distinct, norms
+from snl.parallel.deadline import too_late
 
 # A node waits unless its best place beats its second by this log-likelihood.
 SURE = 3.0
@@ -65,9 +65,12 @@ def grow(problem: FitProblem, positions: Floats, placed: Bools, *, anchored: boo
                 grown[np.concatenate(waves[-5:])] = True
             _, far, ranges = instance.around(np.flatnonzero(grown))
             ranges = ranges[placed[far] & (~grown[far] | (far == instance.pairs[ranges, 0]))]
-            loss = Huber(instance.measured[ranges], tolerances[ranges])
+            # Other kinds, such as bearings, do not hold in a frame of the layout's own.
+            ranges = ranges[anchored | instance.readings.ranged[ranges]]
+            readings = instance.readings.take(ranges)
+            loss = Huber(readings.values, tolerances[ranges])
             priors = problem.priors if anchored else None
-            positions = descend(positions, instance.pairs[ranges], loss, grown, priors, iterations=2)
+            positions = descend(positions, readings, loss, grown, priors, iterations=2)
             fresh[far] = True
     positions[~placed] = np.nan
     return positions

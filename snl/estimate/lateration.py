@@ -8,6 +8,7 @@ import numpy as np
 
 from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.readings import RANGE
 
 NEIGHBOURS = 14
 SUBSETS = 10
@@ -34,9 +35,8 @@ class Spheres:
 
     def polish(self, places: Floats) -> Floats:
         """One reweighted Gauss-Newton step."""
-        gaps = places[:, :, None] - self.centers[:, None]
-        distances = norms(gaps)
-        units, misses = gaps / (distances[..., None] + 1e-100), self.radii[:, None] - distances
+        distances, units = RANGE.linearize(places[:, :, None] - self.centers[:, None])
+        misses = self.radii[:, None] - distances
         weights = self.weights[:, None] / (1 + (misses / self.tolerances[:, None]) ** 2)
         pulls = (units * weights[..., None]).swapaxes(2, 3)
         damping = (0.02 * weights.max(axis=2) + 1e-100)[..., None, None] * np.eye(places.shape[2])
@@ -97,8 +97,11 @@ def _spheres(
     counts = np.bincount(near[known], minlength=len(nodes))[:, None]
     columns = np.arange(min(counts.max(), NEIGHBOURS))
     slots = known[np.cumsum(counts)[:, None] - counts + columns % counts]
-    radii = np.maximum(targets[ranges[slots]], 0)
-    return Spheres(positions[far[slots]], radii, 1.0 * (columns < counts), tolerances[ranges[slots]])
+    # A reading of another kind only says that its nodes are about a range apart.
+    ranged, rows = problem.instance.readings.ranged[ranges[slots]], ranges[slots]
+    radii = np.where(ranged, np.maximum(targets[rows], 0), problem.instance.measured[rows])
+    slack = np.where(ranged, tolerances[rows], problem.unit)
+    return Spheres(positions[far[slots]], radii, 1.0 * (columns < counts), slack)
 
 
 @cache

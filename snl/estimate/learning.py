@@ -36,7 +36,7 @@ def learn(problem: FitProblem, noise: Noise, distances: Floats, predictions: Pre
     instance = problem.instance
     stated = ~np.isnan(instance.sigmas)
     redundancy = float(predictions.freedom[~stated].sum())
-    errors = (instance.upper - instance.measured)[~stated]
+    errors = (instance.readings.upper - instance.readings.values)[~stated]
     bounded = len(errors) > 0 and 100 * problem.least_noise < np.median(errors) < np.inf
     learned = Noise(noise.unit, noise.scale, bias=noise.bias)
 

@@ -11,7 +11,7 @@ from snl.estimate.problem import FitProblem, fit_problem
 from snl.estimate.starts import aligned, is_sparse, unanchored
 from snl.estimate.unfolding import unfolded
 from snl.model.instance import Instance
-from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.normal import Normal
 from snl.parallel.deadline import in_time
 from snl.proof.circles import anchor_circles
@@ -144,13 +144,13 @@ def _shares(instance: Instance, flags: Bools) -> Floats:
 def _pulled(optimum: Optimum, anchors: Ints) -> Ints:
     """The anchor that the layout has bent to meet, if any, by Rao's score test."""
     problem, posterior = optimum.problem, optimum.posterior
-    pairs, units, weights = problem.instance.pairs, posterior.units, posterior.weights
+    pairs, gradients, weights = posterior.readings.pairs, posterior.gradients, posterior.weights
     chosen = np.zeros(len(problem.free), dtype=bool)
     chosen[anchors] = True
     own = Normal(optimum.positions, pairs, chosen)
-    pulls = own.forces(units, posterior.slopes)
-    ridge = 1e-6 * own.totals(weights)[:, None].repeat(units.shape[1], axis=1)
-    stiffness = own.node_blocks(units, weights, ridge)
+    pulls = own.forces(gradients, posterior.slopes)
+    ridge = 1e-6 * own.totals(weights)[:, None].repeat(gradients.shape[1], axis=1)
+    stiffness = own.node_blocks(gradients, weights, ridge)
     alone = np.einsum("ij,ij->i", pulls, np.linalg.solve(stiffness, pulls[..., None])[..., 0])
     spare = optimum.predictions.freedom.sum()
     scatter = max(np.sum(posterior.slopes**2 / weights), spare)
@@ -161,7 +161,9 @@ def _pulled(optimum: Optimum, anchors: Ints) -> Ints:
             continue
         # The anchor's stiffness once the sensors follow it: a Schur complement.
         signs = weights * ((pairs[:, 0] == anchor) - 1.0 * (pairs[:, 1] == anchor))
-        coupling = np.stack([posterior.normal.forces(units, signs * column) for column in units.T], axis=2)
+        coupling = np.stack(
+            [posterior.normal.forces(gradients, signs * column) for column in gradients.T], axis=2
+        )
         eased = stiffness[index] - np.einsum("ijk,ijl->kl", coupling, posterior.solve(coupling))
         explained = pulls[index] @ np.linalg.solve(eased, pulls[index]) / scatter
         gain = -(spare - len(eased)) / 2 * np.log(max(1 - explained, 1e-12))
@@ -174,11 +176,11 @@ def _mismatched(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:
     """The one anchor, or the swapped two, that keep a layout made without anchors from meeting them."""
     problem = optimum.problem
     instance = problem.instance
-    now = np.abs(instance.measured - lengths(optimum.positions, instance.pairs))
+    now = np.abs(instance.readings.residuals(optimum.positions))
     if now.max() < 0.05 * problem.unit:
         return
     layout = unanchored(problem)
-    if not now.sum() > 1.5 * np.abs(instance.measured - lengths(layout, instance.pairs)).sum():
+    if not now.sum() > 1.5 * np.abs(instance.readings.residuals(layout)).sum():
         return
     count = len(instance.anchors)
     sets = [[anchor] for anchor in range(count)] + [list(pair) for pair in combinations(range(count), 2)]
@@ -204,9 +206,12 @@ def _disowned(whole: Instance, optimum: Optimum, nodes: Ints) -> Ints:
     homes = anchor_circles(whole)
     guilty = []
     for node in np.flatnonzero(np.isin(problem.nodes, nodes)):
-        _, far, ranges = instance.around(np.array([node]))
+        ranges = instance.around(np.array([node]))[2]
         home, error = homes.centers[problem.nodes[node]], homes.radii[problem.nodes[node]]
-        misses = np.abs(optimum.loss.targets[ranges] - norms(optimum.positions[far] - home)) - error
+        restored = np.where(np.arange(instance.nodes)[:, None] == node, home, optimum.positions)
+        misses = (
+            np.abs(optimum.loss.targets[ranges] - instance.readings.take(ranges).predict(restored)) - error
+        )
         if np.mean(misses > OFF * optimum.loss.deviations[ranges]) >= MOST:
             guilty.append(problem.nodes[node])
     return np.sort(np.array(guilty, dtype=np.intp))

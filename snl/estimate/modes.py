@@ -12,7 +12,7 @@ from snl.estimate.likely import widening
 from snl.estimate.noise import Likelihood
 from snl.estimate.optimum import Optimum
 from snl.estimate.posterior import along
-from snl.numerics.arrays import Floats, Ints, lengths, norms
+from snl.numerics.arrays import Floats, Ints, norms
 
 # A mirror image is not refitted if its ranges miss by more than this many σ, in root mean square.
 HOPELESS = 12.0
@@ -86,24 +86,28 @@ def _alone(optimum: Optimum, variances: Floats, nodes: Ints, places: Floats) -> 
     near, far, ranges = instance.around(nodes)
     blocks = np.zeros((instance.nodes, *posterior.blocks.shape[1:]))
     blocks[problem.free] = np.linalg.inv(
-        posterior.normal.node_blocks(posterior.units, posterior.weights, posterior.diagonal)
+        posterior.normal.node_blocks(posterior.gradients, posterior.weights, posterior.diagonal)
     )
-    give = along(posterior.units[ranges], blocks[far])
+    give = along(posterior.gradients[ranges], blocks[far])
     give /= np.maximum(1 - posterior.weights[ranges] * give, 1e-9)
     deviations = np.sqrt(variances[ranges] + np.minimum(2 * give, problem.unit**2))
     loss = Likelihood(optimum.loss.targets[ranges], deviations, optimum.noise)
-    pairs = np.column_stack([near, far + len(nodes)])
-    before = np.bincount(near, loss(posterior.distances[ranges])[0])
+    ends, flipped = (
+        np.column_stack([near, far + len(nodes)]),
+        instance.readings.pairs[ranges, :1] != nodes[near, None],
+    )
+    readings = instance.readings.take(ranges, np.where(flipped, ends[:, ::-1], ends))
+    before = np.bincount(near, loss(posterior.predicted[ranges])[0])
     layout = np.vstack([priors.confine(places) if priors else places, positions])
-    costs = loss(distances := lengths(layout, pairs))[0]
+    costs = loss(distances := readings.predict(layout))[0]
     squares = np.bincount(near, ((loss.targets - distances) / deviations) ** 2) / np.bincount(near)
     hopeful = (squares < HOPELESS**2) | (np.bincount(near, costs) < before + NEGLIGIBLE)
     hopeful &= norms(layout[: len(nodes)] - positions[nodes]) > 3 * optimum.typical
     if hopeful.any():
         free = np.append(hopeful, np.zeros(instance.nodes, dtype=bool))
         boxes = problem.priors.of(np.append(nodes, np.arange(instance.nodes))) if problem.priors else None
-        layout = descend(layout, pairs, loss, free, boxes, iterations=4)
-        costs = loss(lengths(layout, pairs))[0]
+        layout = descend(layout, readings, loss, free, boxes, iterations=4)
+        costs = loss(readings.predict(layout))[0]
     moves, handicaps = layout[: len(nodes)] - positions[nodes], np.bincount(near, costs) - before
     return nodes[hopeful], moves[hopeful], handicaps[hopeful].astype(float)
 
@@ -118,11 +122,11 @@ def _mirrored(optimum: Optimum, variances: Floats) -> list[tuple[Ints, Floats, F
     image: Floats = positions - 2 * (problem.sensors * ((positions - center) @ normal))[:, None] * normal
     image = problem.priors.confine(image) if problem.priors else image
     loss = Likelihood(optimum.loss.targets, np.sqrt(variances), optimum.noise)
-    changes = (lengths(image, instance.pairs) - optimum.posterior.distances) / loss.deviations
+    changes = (instance.readings.predict(image) - optimum.posterior.predicted) / loss.deviations
     if np.mean(changes[~problem.sensors[instance.pairs].all(axis=1)] ** 2) > HOPELESS**2:
         return []
-    image = descend(image, instance.pairs, loss, problem.free, problem.priors, iterations=10)
+    image = descend(image, instance.readings, loss, problem.free, problem.priors, iterations=10)
     parts = csgraph.connected_components(instance.graph[sensors][:, sensors], directed=False)[1]
-    extra = loss(lengths(image, instance.pairs))[0] - loss(optimum.posterior.distances)[0]
+    extra = loss(instance.readings.predict(image))[0] - loss(optimum.posterior.predicted)[0]
     handicaps = np.bincount(parts, np.bincount(instance.pairs[:, 0], extra, instance.nodes)[sensors])
     return [(sensors, (image - positions)[sensors], handicaps[parts])]

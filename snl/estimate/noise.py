@@ -50,7 +50,7 @@ class Noise:
 
     def shapes(self, instance: Instance, distances: Floats) -> Floats:
         if self.by_error:
-            errors = instance.upper - instance.measured
+            errors = instance.readings.upper - instance.readings.values
             errors = np.minimum(errors, 1e3 * np.median(errors))
             return np.maximum(errors / np.median(errors), 1e-2)
         # A misplaced node must not make its ranges look far more precise than they are.
@@ -62,9 +62,13 @@ class Noise:
         learned = self.scale * self.shapes(instance, distances)
         return np.where(np.isnan(instance.sigmas), learned, self.excess * instance.sigmas)
 
-    def loss(self, instance: Instance, distances: Floats) -> "Likelihood":
-        """The loss, with each σ fixed at these distances: a σ that moved with the fit would bias it."""
-        return Likelihood(instance.measured - self.bias, self.deviations(instance, distances), self)
+    def loss(self, instance: Instance, distances: Floats, offsets: Floats | float = 0.0) -> "Likelihood":
+        """The loss, with each σ fixed at these distances: a σ that moved with the fit would bias it.
+
+        The readings are taken less the common bias, and less any `offsets` of their own.
+        """
+        targets = instance.readings.values - self.bias * instance.readings.ranged - offsets
+        return Likelihood(targets, self.deviations(instance, distances), self)
 
 
 @dataclass(frozen=True)
@@ -75,10 +79,10 @@ class Likelihood:
     deviations: Floats
     noise: Noise
 
-    def __call__(self, distances: Floats) -> tuple[Floats, Floats, Floats]:
+    def __call__(self, predicted: Floats) -> tuple[Floats, Floats, Floats]:
         shares = np.array(self.noise.shares)
         used = np.flatnonzero(shares[:-1])
-        z = (self.targets - distances) / self.deviations
+        z = (self.targets - predicted) / self.deviations
         inverse = 1 / SPREADS[used]
         scores = (z - MEANS[used, None]) * inverse[:, None]
         parts = gaussian(scores)
@@ -95,8 +99,8 @@ class Likelihood:
         weights = np.minimum(np.maximum(weights - doubt, 0.3 * weights), weights)
         return -np.log(density), -slopes / self.deviations, weights / self.deviations**2
 
-    def of(self, ranges: Ints) -> "Likelihood":
-        return Likelihood(self.targets[ranges], self.deviations[ranges], self.noise)
+    def of(self, rows: Ints) -> "Likelihood":
+        return Likelihood(self.targets[rows], self.deviations[rows], self.noise)
 
 
 @dataclass(frozen=True)
@@ -106,14 +110,14 @@ class Huber:
     targets: Floats
     deviations: Floats
 
-    def __call__(self, distances: Floats) -> tuple[Floats, Floats, Floats]:
-        z = (self.targets - distances) / self.deviations
+    def __call__(self, predicted: Floats) -> tuple[Floats, Floats, Floats]:
+        z = (self.targets - predicted) / self.deviations
         held = np.minimum(np.maximum(z, -2.5), 1)
         weights = 1 / np.maximum(np.maximum(z, -z / 2.5), 1)
         return held * (z - held / 2), -held / self.deviations, weights / self.deviations**2
 
-    def of(self, ranges: Ints) -> "Huber":
-        return Huber(self.targets[ranges], self.deviations[ranges])
+    def of(self, rows: Ints) -> "Huber":
+        return Huber(self.targets[rows], self.deviations[rows])
 
 
 def gaussian(scores: Floats) -> Floats:

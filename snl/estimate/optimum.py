@@ -4,23 +4,25 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, product
+from typing import Any
 
 import numpy as np
 
 from snl.estimate.alignment import best_plane, in_frame
+from snl.estimate.biases import Biases
 from snl.estimate.learning import EVIDENCE, learn
-from snl.estimate.least_squares import descend
+from snl.estimate.least_squares import descend_jointly
 from snl.estimate.noise import Huber, Likelihood, Noise
-from snl.estimate.posterior import Posterior, Predictions, too_late
+from snl.estimate.posterior import Posterior, Predictions
 from snl.estimate.problem import FitProblem
 from snl.estimate.repair import LayoutCost, regrow, repair
 from snl.estimate.starts import aligned, is_sparse, roughly_fit, starts, unanchored
 from snl.estimate.twists import untwist
 from snl.estimate.unfolding import unfolded
 from snl.model.instance import Instance
-from snl.numerics.arrays import Floats, lengths, norms
+from snl.numerics.arrays import Floats, norms
 from snl.numerics.graphs import widen
-from snl.parallel.deadline import in_time
+from snl.parallel.deadline import in_time, too_late
 
 # Up to this many sensors every start is tried; beyond it, only while part of the layout is strained.
 THOROUGH = 300
@@ -35,15 +37,23 @@ BROKEN, SEAM = 4.5, 0.01
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best layout found for a problem, and the noise model that goes with it."""
+    """The best layout found for a problem, and the noise model and devices' `offsets` that go with it."""
 
     problem: FitProblem
     positions: Floats
     noise: Noise
+    offsets: Biases | None = None
+
+    @cached_property
+    def biases(self) -> Biases | None:
+        """The common bias, unless it is 0, and then the offsets."""
+        common = Biases.common(self.problem.instance.readings, self.noise.bias)
+        return common.joined(self.offsets) if self.noise.bias else self.offsets
 
     @cached_property
     def loss(self) -> Likelihood:
-        return _loss(self.problem, self.positions, self.noise)
+        instance, offsets = self.problem.instance, self.offsets.totals if self.offsets else 0
+        return self.noise.loss(instance, instance.readings.predict(self.positions), offsets)
 
     @cached_property
     def judge(self) -> LayoutCost:
@@ -51,11 +61,11 @@ class Optimum:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.problem, self.positions, self.loss, exact=True)
+        return Posterior(self.problem, self.positions, self.loss, exact=True).with_biases(self.biases)
 
     @cached_property
     def predictions(self) -> Predictions:
-        return self.posterior.predictions(self.loss.targets, 0, self.noise.bias != 0)
+        return self.posterior.predictions(self.loss.targets)
 
     @cached_property
     def scores(self) -> Floats:
@@ -78,6 +88,23 @@ class Optimum:
         ignored = np.sum(self.posterior.weights * self.loss.deviations**2 < 0.05)
         return float(max(spare - ignored, min(spare, 1)))
 
+    def refitted(self, loss: Huber | Likelihood | None = None, **stops: Any) -> "Optimum":
+        """After a descent on positions and biases together, under its own loss unless one is given."""
+        problem, noise, offsets = self.problem, self.noise, self.offsets
+        positions, values = descend_jointly(
+            self.positions,
+            self.biases,
+            problem.instance.readings,
+            loss or self.loss,
+            problem.free,
+            problem.priors,
+            **stops,
+        )
+        noise = replace(noise, bias=float(values[0])) if noise.bias else noise
+        return Optimum(
+            problem, positions, noise, offsets and replace(offsets, values=values[-len(offsets.values) :])
+        )
+
     def mirrored(self) -> "Optimum | None":
         """The image in the anchors' line or plane, if they have one and the boxes allow it."""
         problem, instance = self.problem, self.problem.instance
@@ -87,7 +114,7 @@ class Optimum:
         outside = (image < instance.box_lower) | (image > instance.box_upper)
         return (
             None
-            if spreads[-1] > problem.least_noise or outside.any()
+            if spreads[-1] > problem.least_noise or outside.any() or instance.mixed
             else Optimum(problem, image, self.noise)
         )
 
@@ -102,9 +129,7 @@ def search(
     best: Optimum | None = None
     seen: list[Floats] = []
     for start in chain(given, starts(loose) if others else ()):
-        rough, scale = roughly_fit(
-            start, instance.pairs, instance.measured, loose.free, loose.priors, loose.least_noise
-        )
+        rough, scale = roughly_fit(start, instance.readings, loose.free, loose.priors, loose.least_noise)
         rough = in_frame(instance, rough)
         if too_late(instance.sensors):
             best = best or Optimum(problem, rough, Noise(problem.unit, scale))
@@ -141,10 +166,7 @@ def search(
         astray = norms(problem.priors.confine(positions) - positions) > best.judge.resolution
         if astray.any():
             positions = regrow(LayoutCost(problem, best.loss), problem.priors.confine(positions), astray)[0]
-    positions = descend(
-        positions, instance.pairs, best.loss, problem.free, problem.priors, tolerance=tolerance
-    )
-    return Optimum(problem, positions, best.noise)
+    return Optimum(problem, positions, best.noise).refitted(best.loss, tolerance=tolerance)
 
 
 def _retried(best: Optimum) -> Optimum:
@@ -163,7 +185,7 @@ def _retried(best: Optimum) -> Optimum:
 
 def _torn(optimum: Optimum) -> bool:
     """A fold breaks a few ranges along its seam. Blocked paths break more, or only by being long."""
-    distances = lengths(optimum.positions, optimum.problem.instance.pairs)
+    distances = optimum.problem.instance.readings.predict(optimum.positions)
     misses = (optimum.loss.targets - distances) / optimum.loss.deviations
     return bool(misses.min() < -BROKEN or 0 < np.mean(misses > BROKEN) <= SEAM)
 
@@ -174,7 +196,7 @@ def _challenge(problem: FitProblem, best: Optimum | None, rough: Floats, scale: 
     changed = problem.sensors
     if best is None or _misfit(instance, rough) < 0.2 * _misfit(instance, best.positions):
         # Noise learned from a far worse layout would be too coarse to judge this one.
-        huber = Huber(instance.measured, np.full(len(instance.pairs), scale))
+        huber = Huber(instance.readings.values, np.full(len(instance.pairs), scale))
         best = calibrate(problem, rough, Noise(problem.unit, scale), huber)
     else:
         settled = best.judge.settle(rough, problem.sensors)
@@ -189,52 +211,49 @@ def _challenge(problem: FitProblem, best: Optimum | None, rough: Floats, scale: 
 
 
 def _misfit(instance: Instance, positions: Floats) -> float:
-    return float(np.abs(instance.measured - lengths(positions, instance.pairs)).sum())
-
-
-def _loss(problem: FitProblem, positions: Floats, noise: Noise) -> Likelihood:
-    return noise.loss(problem.instance, lengths(positions, problem.instance.pairs))
+    return float(np.abs(instance.readings.residuals(positions)).sum())
 
 
 def calibrate(
     problem: FitProblem, positions: Floats, noise: Noise, loss: Huber | Likelihood | None = None
 ) -> Optimum:
     """Learn the noise and refit the layout in turn, until they agree. `loss` is what the layout fits now."""
-    instance = problem.instance
-    loss = loss or _loss(problem, positions, noise)
+    readings, found = problem.instance.readings, Optimum(problem, positions, noise)
+    loss, tolerance = loss or found.loss, 1e-3 + 2e-5 * len(readings.pairs)
     for _ in range(ROUNDS):
-        posterior = Posterior(problem, positions, loss)
-        bias = _bias(problem, posterior, loss, noise.bias)
-        predictions = posterior.predictions(loss.targets, bias - noise.bias, bias != 0)
-        positions = positions.copy()
-        positions[problem.free] -= (bias - noise.bias) * posterior.drift
-        old, noise = loss, learn(problem, replace(noise, bias=bias), posterior.distances, predictions)
-        loss = noise.loss(instance, posterior.distances)
-        tolerance = 1e-3 + 2e-5 * len(instance.pairs)
-        positions = descend(
-            positions, instance.pairs, loss, problem.free, problem.priors, iterations=10, tolerance=tolerance
+        posterior, positions = Posterior(problem, found.positions, loss), found.positions.copy()
+        bias = _bias(problem, posterior, loss, found.noise.bias)
+        if posterior.common:
+            positions[problem.free] -= (bias - found.noise.bias) * posterior.common.moves[:, :, 0]
+        joint = posterior.with_biases(Biases.common(readings, found.noise.bias) if bias else None)
+        noise = learn(
+            problem, replace(found.noise, bias=bias), posterior.predicted, joint.predictions(loss.targets)
         )
+        old, loss = loss, noise.loss(problem.instance, posterior.predicted)
+        found = Optimum(problem, positions, noise).refitted(loss, iterations=10, tolerance=tolerance)
+        loss = replace(loss, targets=found.loss.targets)
         moves = np.abs(loss.targets - old.targets) + np.abs(
-            lengths(positions, instance.pairs) - posterior.distances
+            readings.predict(found.positions) - posterior.predicted
         )
         change = np.abs(np.log(loss.deviations / old.deviations)) + moves / loss.deviations
         if (change.mean() < 0.08 and isinstance(old, Likelihood)) or not in_time():
             break
-    return Optimum(problem, positions, noise)
+    return found
 
 
 def _bias(problem: FitProblem, posterior: Posterior, loss: Huber | Likelihood, old: float) -> float:
     """The common bias if its likelihood ratio is convincing, and otherwise 0."""
-    spare = posterior.predictions(loss.targets, 0, False).freedom.sum()
-    if spare < SPARE_FOR_BIAS or not posterior.shows_bias:
+    spare = posterior.predictions(loss.targets).freedom.sum()
+    if spare < SPARE_FOR_BIAS or not (common := posterior.common):
         return 0.0
-    step = posterior.bias_step()
-    bias = old + step
-    slopes = posterior.slopes + posterior.weights * posterior.leftover * step
+    precision = float(common.stiffness[0, 0])
+    step = float(common.pulls[0]) / precision
+    unexplained = posterior.readings.ranged - posterior.jacobian @ common.moves.ravel()
+    bias, slopes = old + step, posterior.slopes + posterior.weights * unexplained * step
     # The scatter that is left, in units of the present σ. A range that the fit ignores adds little.
     scatter = np.sum(np.minimum(slopes**2 / posterior.weights, (slopes * loss.deviations) ** 2 * 4))
     scatter = max(scatter, spare * np.mean((problem.least_noise / loss.deviations) ** 2))
-    evidence = spare / 2 * np.log1p(bias**2 * posterior.bias_precision / scatter)
+    evidence = spare / 2 * np.log1p(bias**2 * precision / scatter)
     # The linearisation is itself biased by a few hundredths of σ, which a large network would detect.
     plausible = 0.1 * np.sqrt(scatter / spare) * np.median(loss.deviations) < abs(bias) < problem.unit / 2
     return bias if plausible and evidence > max(EVIDENCE, np.log(spare) / 2) else 0.0

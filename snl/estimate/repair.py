@@ -12,7 +12,7 @@ from snl.estimate.lateration import laterate
 from snl.estimate.least_squares import descend
 from snl.estimate.noise import Huber, Likelihood
 from snl.estimate.problem import FitProblem
-from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.graphs import widen
 from snl.parallel.deadline import in_time
 
@@ -39,7 +39,7 @@ class LayoutCost:
         return float(np.clip(self.loss.deviations.mean(), 1e-3 * unit, 0.15 * unit))
 
     def range_costs(self, positions: Floats) -> Floats:
-        return self.loss(lengths(positions, self.problem.instance.pairs))[0]
+        return self.loss(self.problem.instance.readings.predict(positions))[0]
 
     def place_costs(self, nodes: Ints, places: Floats, positions: Floats) -> Floats:
         """What speaks against these places, ranges apart: crowding, and lying alone beyond flat anchors."""
@@ -54,12 +54,14 @@ class LayoutCost:
 
     def settle(self, positions: Floats, nodes: Bools, *, rough: bool = False) -> Floats:
         """Refit these nodes and their neighbours; under Huber's loss first, if `rough`."""
-        problem, pairs = self.problem, self.problem.instance.pairs
-        free = widen(nodes, pairs) & problem.free
+        problem, readings = self.problem, self.problem.instance.readings
+        free = widen(nodes, readings.pairs) & problem.free
         if rough:
             huber = Huber(self.loss.targets, self.loss.deviations)
-            positions = descend(positions, pairs, huber, free, problem.priors, iterations=10, tolerance=0.3)
-        return descend(positions, pairs, self.loss, free, problem.priors, iterations=15, tolerance=0.03)
+            positions = descend(
+                positions, readings, huber, free, problem.priors, iterations=10, tolerance=0.3
+            )
+        return descend(positions, readings, self.loss, free, problem.priors, iterations=15, tolerance=0.03)
 
     def fuse(self, current: Floats, proposal: Floats, margin: float = 0.1) -> tuple[Floats, Bools]:
         """Take each connected piece of the difference that is better (a fusion move); and the nodes moved."""

@@ -7,11 +7,11 @@ delay lengthens them all. The fit follows both, so its residuals show little of 
 import numpy as np
 from scipy import sparse
 
+from snl.estimate.biases import offset_columns
 from snl.estimate.effects import (
     SIZES,
-    RandomEffects,
     affordable,
-    offset_columns,
+    evidence,
     sample,
     shift_columns,
     spread,
@@ -30,15 +30,15 @@ CAUTION = 0.7
 
 def shared_covariances(optimum: Optimum, posterior: Posterior, least_shift: float) -> tuple[Floats, float]:
     """The addition for each free node, and the standard deviation of a node's shift along one axis."""
-    instance, noise, biased = optimum.problem.instance, optimum.noise, optimum.noise.bias != 0
+    instance, noise = optimum.problem.instance, optimum.noise
     everyone, most = np.arange(instance.nodes), affordable(posterior)
     anchors = everyone[instance.sensors :]
 
     def offsets(nodes: Ints) -> sparse.csr_array:
-        return offset_columns(instance.pairs, instance.nodes, nodes)
+        return offset_columns(instance.readings, instance.nodes, nodes)
 
     def shifts(nodes: Ints) -> sparse.csr_array:
-        return shift_columns(optimum.positions, instance.pairs, posterior.units, nodes)
+        return shift_columns(posterior, optimum.positions, nodes)
 
     shift, offset = max(noise.hidden * optimum.typical, least_shift), 0.0
     if posterior.factor:
@@ -48,20 +48,18 @@ def shared_covariances(optimum: Optimum, posterior: Posterior, least_shift: floa
     sensors = optimum.problem.sensors[optimum.problem.free]
     added = shift**2 * np.eye(instance.dimension) * sensors[:, None, None]
     if shift and posterior.factor:
-        added += shift**2 * spread(posterior, shifts(anchors), biased)
+        added += shift**2 * spread(posterior, shifts(anchors))
     if offset:
-        added += offset**2 * spread(posterior, offsets(everyone), biased)
+        added += offset**2 * spread(posterior, offsets(everyone))
     return added, shift
 
 
 def _size(optimum: Optimum, columns: sparse.csr_array, usual: float) -> float:
     """A cautious standard deviation of these effects; 0 unless the site or the residuals suggest any."""
     noise, sizes = optimum.noise, SIZES * optimum.typical
-    evidence = np.append(
-        0, RandomEffects.of(optimum.posterior, columns, noise.bias != 0).evidence(sizes, optimum.spare)
-    )
+    gains = np.append(0, evidence(optimum.posterior.effects(columns), sizes, optimum.spare))
     chance = ROUGH_SITE if noise.heavy_tailed or noise.bias else PLAIN_SITE
     # Student's law for the logarithm: about a factor of two either way, but open to far more.
     prior = (1 + np.log(SIZES / usual) ** 2 / 2) ** -2.5
-    odds = np.append(1 - chance, chance * prior / prior.sum()) * np.exp(evidence - evidence.max())
+    odds = np.append(1 - chance, chance * prior / prior.sum()) * np.exp(gains - gains.max())
     return float(np.append(0, sizes)[np.searchsorted(np.cumsum(odds), CAUTION * odds.sum())])

@@ -11,10 +11,11 @@ from snl.estimate.alignment import alignments
 from snl.estimate.growth import grow
 from snl.estimate.least_squares import Priors, descend
 from snl.estimate.noise import Huber
-from snl.estimate.posterior import too_late
 from snl.estimate.problem import FitProblem
 from snl.estimate.unfolding import unfolded
 from snl.numerics.arrays import Bools, Floats, Ints, lengths
+from snl.parallel.deadline import too_late
+from snl.readings import Readings
 
 LANDMARKS = 30
 
@@ -37,21 +38,21 @@ def starts(problem: FitProblem) -> Iterator[Floats]:
 
 
 def roughly_fit(
-    positions: Floats, pairs: Ints, readings: Floats, free: Bools, priors: Priors | None, least: float
+    positions: Floats, readings: Readings, free: Bools, priors: Priors | None, least: float
 ) -> tuple[Floats, float]:
     """A fit under Huber's loss, whose scale follows the residuals down; and that scale."""
     # So many residuals can be made zero, whatever the noise.
-    spent = min(free.sum() * positions.shape[1] / len(pairs), 0.8)
-    scale = np.inf
+    count, scale = len(readings.pairs), np.inf
+    spent = min(free.sum() * positions.shape[1] / count, 0.8)
     for _ in range(12):
-        misses = np.abs(readings - lengths(positions, pairs))
+        misses = np.abs(readings.residuals(positions))
         rank = int(len(misses) * (0.5 + 0.4 * spent))
         previous, scale = scale, max(float(np.partition(misses, rank)[rank]), least)
         if scale > 0.8 * previous or too_late(len(positions)):
             break
-        loss = Huber(readings, np.full(len(pairs), scale))
+        loss = Huber(readings.values, np.full(count, scale))
         positions = descend(
-            positions, pairs, loss, free, priors, iterations=8, tolerance=0.01 + 1e-3 * len(pairs)
+            positions, readings, loss, free, priors, iterations=8, tolerance=0.01 + 1e-3 * count
         )
     return positions, scale
 
@@ -104,7 +105,9 @@ def _scaled(problem: FitProblem) -> Floats:
     layout[:, : len(values)] -= (
         squares.T @ vectors / (2 * np.sqrt(np.maximum(values, 1e-6 * values[0] + 1e-100)))
     )
-    return roughly_fit(layout, pairs, readings, np.ones(count, dtype=bool), None, 1e-2 * problem.unit)[0]
+    return roughly_fit(
+        layout, Readings.of_ranges(pairs, readings), np.ones(count, dtype=bool), None, 1e-2 * problem.unit
+    )[0]
 
 
 def _anchor_pairs(problem: FitProblem) -> Ints:
@@ -128,6 +131,5 @@ def unanchored(problem: FitProblem, attempt: int = 0) -> Floats:
     seed = np.arange(problem.instance.nodes) == merits.argmax()
     layout = grow(problem, np.zeros_like(problem.homes), seed, anchored=False)
     placed = ~np.isnan(layout[:, 0])
-    inside = placed[problem.instance.pairs[:, 0]]
-    pairs, readings = problem.instance.pairs[inside], problem.instance.measured[inside]
-    return roughly_fit(layout, pairs, readings, placed, None, 1e-2 * problem.unit)[0]
+    rows = np.flatnonzero(placed[problem.instance.pairs[:, 0]] & problem.instance.readings.ranged)
+    return roughly_fit(layout, problem.instance.readings.take(rows), placed, None, 1e-2 * problem.unit)[0]

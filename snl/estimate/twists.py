@@ -53,7 +53,7 @@ def untwist(judge: LayoutCost, positions: Floats) -> Floats:
 
 def _mirrored(judge: LayoutCost, positions: Floats, stretch: Ints, joints: Ints | None) -> Iterator[Floats]:
     """The stretch mirrored in its long axis and in its joints', and refitted, where that looks hopeful."""
-    problem, pairs = judge.problem, judge.problem.instance.pairs
+    problem, readings = judge.problem, judge.problem.instance.readings
     huber, last = Huber(judge.loss.targets, 2 * judge.loss.deviations), None
     for nodes in [stretch] if joints is None else [stretch, joints]:
         center, normal, _ = best_plane(positions[nodes])
@@ -62,9 +62,9 @@ def _mirrored(judge: LayoutCost, positions: Floats, stretch: Ints, joints: Ints 
         if last is not None and norms(trial - last).max() < problem.unit / 2:
             return
         last = trial
-        trial = descend(trial, pairs, huber, problem.free, problem.priors, iterations=10, tolerance=0.3)
+        trial = descend(trial, readings, huber, problem.free, problem.priors, iterations=10, tolerance=0.3)
         # Most trials tear something, and are not worth finishing.
-        costs = [huber(lengths(each, pairs))[0].sum() for each in (positions, trial)]
+        costs = [huber(readings.predict(each))[0].sum() for each in (positions, trial)]
         if costs[1] < costs[0] + HOPE * (1 if joints is None else 2):
             yield judge.settle(trial, problem.sensors)
 

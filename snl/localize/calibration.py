@@ -10,13 +10,14 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from snl.errors import InputError, listed, plural
-from snl.estimate.effects import offset_columns
+from snl.estimate.biases import offset_columns
 from snl.estimate.limits import common_limits, learned_limits, resolution
 from snl.estimate.noise import Huber, Noise
 from snl.estimate.posterior import Predictions
 from snl.io import save_nodes
 from snl.model.network import Network
 from snl.numerics.arrays import Bools, Floats, Ints, lengths
+from snl.readings import Readings
 from snl.witness.smallest_error import round_up
 
 # A range that misses by more than this many σ is left out of the offsets, but not of the limits.
@@ -108,7 +109,10 @@ def calibrate(network: Network) -> Calibration:
 def _offsets(pairs: Ints, errors: Floats, shapes: Floats, least: float) -> tuple[Floats, Bools]:
     """Least squares on the ranges that a fit under Huber's loss finds ordinary; and which those are."""
     count = int(pairs.max()) + 1
-    columns, spare = offset_columns(pairs, count, np.arange(count)), len(pairs) - count
+    columns, spare = (
+        offset_columns(Readings.of_ranges(pairs, errors), count, np.arange(count)),
+        len(pairs) - count,
+    )
 
     def solved(weights: Floats) -> Floats:
         # A slight pull towards their mean settles what the ranges leave open.

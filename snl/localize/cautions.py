@@ -1,6 +1,7 @@
 """What speaks against the stated limits. Tiny circles from limits that are too small look like good news."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from snl.estimate.starts import roughly_fit
 from snl.localize.batches import Batch, Run
 from snl.model.instance import Instance
 from snl.model.network import Network
-from snl.numerics.arrays import Floats, Ints, lengths, norms
+from snl.numerics.arrays import Floats, Ints, norms
 from snl.parallel.deadline import in_time
 from snl.proof.preparation import Scaling
 from snl.witness.check import has_place
@@ -42,8 +43,8 @@ def cautions_of(network: Network, scaling: Scaling, run: Run, found: Batch) -> l
     def named(ranges: Ints) -> str:
         return listed([f"{ids[a]}–{ids[b]}" for a, b in network.pairs[ranges].tolist()], NAMED)
 
-    fitted = instance.measured - fit.residuals
-    outside = np.nan_to_num(np.maximum(instance.lower - fitted, fitted - instance.upper))
+    fitted = instance.readings.values - fit.residuals
+    outside = np.nan_to_num(np.maximum(instance.readings.lower - fitted, fitted - instance.readings.upper))
     doubts = np.sqrt(errors.predictions.variances * errors.predictions.freedom + errors.shift**2)
     doubts += np.append(np.zeros(instance.sensors), instance.anchor_errors)[instance.pairs].sum(axis=1)
     clearly = np.sqrt(2 * np.log(len(fitted) / FALSE_ALARM) - 4)
@@ -72,7 +73,7 @@ def cautions_of(network: Network, scaling: Scaling, run: Run, found: Batch) -> l
 
 def safe_limits(instance: Instance, fit: Fit, errors: Errors) -> tuple[float, float]:
     """An error, and more for blocked paths, that hold the learned limits of every range."""
-    offsets = errors.range_offsets(instance.pairs)
+    offsets = errors.range_offsets(instance.readings)
     # With fewer spare ranges the limits would be safe, but of no use.
     spare = max(errors.spare, 4)
     low, high = learned_limits(
@@ -85,7 +86,7 @@ def _remedy(instance: Instance, fit: Fit, errors: Errors, scale: float) -> str:
     if fit.misplaced or not errors.spare:
         return "Use --error auto, which learns limits"
     error, nlos = (round_up(scale * each, 2) for each in safe_limits(instance, fit, errors))
-    offsets = scale * errors.range_offsets(instance.pairs)
+    offsets = scale * errors.range_offsets(instance.readings)
     largest = offsets[np.abs(offsets).argmax()]
     cause = ""
     if abs(largest) > 2 * scale * np.nanmedian(errors.deviations):
@@ -145,17 +146,13 @@ def _at_limits(instance: Instance, layout: Floats) -> bool:
     """Whether a layout nearby has far more ranges at a limit than it has unknowns: that is no accident."""
     widths, free = limit_widths(instance), has_place(layout) & (np.arange(instance.nodes) < instance.sensors)
     used = free[instance.pairs].any(axis=1) & (widths > 0)
-    pairs, lower, upper, widths = (
-        instance.pairs[used],
-        instance.lower[used],
-        instance.upper[used],
-        widths[used],
-    )
-    unknowns = instance.dimension * free.sum()
+    readings, widths = instance.readings.take(np.flatnonzero(used)), widths[used]
+    unknowns, lower, upper = instance.dimension * free.sum(), readings.lower, readings.upper
     for _ in range(3):
-        distances = lengths(layout, pairs)
-        nearer = np.where(distances - lower < upper - distances, lower, upper)
-        if np.sum(np.abs(distances - nearer) < 0.01 * widths) > max(unknowns, (len(pairs) + unknowns) / 2):
+        predicted = readings.predict(layout)
+        nearer = np.where(predicted - lower < upper - predicted, lower, upper)
+        if np.sum(np.abs(predicted - nearer) < 0.01 * widths) > max(unknowns, (len(widths) + unknowns) / 2):
             return True
-        layout = roughly_fit(np.nan_to_num(layout), pairs, nearer, free, None, 1e-3 * widths.min())[0]
+        readings = replace(readings, values=nearer)
+        layout = roughly_fit(np.nan_to_num(layout), readings, free, None, 1e-3 * widths.min())[0]
     return False

@@ -79,7 +79,7 @@ def _learned(network: Network, options: Options, solver: Solver) -> DerivedLimit
         return DerivedLimits("learned", nothing, replace(options, estimate_only=True), fit, (reason,))
     if not step and _exact(instance, fit):
         return DerivedLimits("learned", np.zeros_like(nothing), options, fit)
-    errors, offsets = fit.errors, fit.errors.range_offsets(instance.pairs)
+    errors, offsets = fit.errors, fit.errors.range_offsets(instance.readings)
     low, high = learned_limits(
         errors.noise, fit.residuals - offsets, errors.deviations, errors.predictions, errors.spare
     )

@@ -8,14 +8,13 @@ import numpy as np
 
 from snl.errors import listed
 from snl.estimate import anchor_warnings
-from snl.estimate.posterior import too_late
 from snl.localize.batches import Batch, Run
 from snl.localize.statistical import statistics_of
 from snl.model.network import Network
 from snl.model.result import Conflict, Joint, RangeResidual, Result
-from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.geometry import axes_through
-from snl.parallel.deadline import in_time
+from snl.parallel.deadline import in_time, too_late
 from snl.proof.ellipsoids import rmsd_bound
 from snl.proof.preparation import Scaling, prepare
 from snl.witness import smallest_error
@@ -57,7 +56,7 @@ def report(network: Network, scaling: Scaling, run: Run, found: Batch) -> Result
 
     # Where a layout fits and nothing is suspect, nobody asks for the residuals of what may be millions.
     wanted = slice(0 if found.fits and run.fit is None and found.conflict is None else None)
-    residuals = scale * (instance.measured[wanted] - lengths(found.estimates, instance.pairs[wanted]))
+    residuals = scale * instance.readings.take(wanted).residuals(found.estimates)
     ids = network.ids
 
     def named(ranges: Sequence[int]) -> tuple[RangeResidual, ...]:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from snl.estimate.least_squares import restraints
-from snl.estimate.posterior import RIDGE, flexible, too_late
+from snl.estimate.posterior import RIDGE, flexible
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
 from snl.numerics.geometry import flat_through
 from snl.numerics.graphs import nearest_sources
-from snl.numerics.normal import Normal, directions
+from snl.numerics.normal import Normal
+from snl.parallel.deadline import too_late
 from snl.witness.separators import hanging_groups
 
 
@@ -51,7 +52,8 @@ def _flip(instance: Instance, positions: Floats, members: Ints, joints: Ints, to
 
 def movable(instance: Instance, positions: Floats, asked: Bools) -> Bools:
     """Those of these sensors that can move without changing a range, while all other nodes stay."""
-    found, pairs = np.zeros_like(asked), instance.pairs[asked[instance.pairs].any(axis=1)]
+    readings = instance.readings.take(np.flatnonzero(asked[instance.pairs].any(axis=1)))
+    found, pairs = np.zeros_like(asked), readings.pairs
     if not len(pairs) or too_late(int(asked.sum())):
         return found
     # Nodes that are in line only seem to move. A little off their places they are in general position.
@@ -61,7 +63,7 @@ def movable(instance: Instance, positions: Floats, asked: Bools) -> Bools:
     if normal.affordable:
         held = instance.box_lower[asked] >= instance.box_upper[asked] - 1e-12
         factor = normal.factor(
-            directions(positions, pairs)[1], weights, restraints(normal, weights, RIDGE, None, held)
+            readings.linearize(positions)[1], weights, restraints(normal, weights, RIDGE, None, held)
         )
         found[asked] = flexible(factor, restraints(normal, weights, RIDGE, None, None))
     return found

@@ -23,10 +23,12 @@ from snl.witness.tags import TagLimits, moved_inside, nearest_places, other_plac
 
 
 def tags_of(instance: Instance) -> Ints:
-    (starts, far, _), count = instance.incidence, instance.sensors
+    """The sensors whose readings are all ranges to anchors."""
+    (starts, far, rows), count = instance.incidence, instance.sensors
     starts = starts[: count + 1]
-    counts, to_sensors = np.diff(starts), np.diff(np.append(0, np.cumsum(far[: starts[-1]] < count))[starts])
-    return np.flatnonzero((counts > 0) & (counts <= budgets.MOST_RANGES_OF_TAG) & (to_sensors == 0))
+    unfit = (far[: starts[-1]] < count) | ~instance.readings.ranged[rows[: starts[-1]]]
+    counts, others = np.diff(starts), np.diff(np.append(0, np.cumsum(unfit))[starts])
+    return np.flatnonzero((counts > 0) & (counts <= budgets.MOST_RANGES_OF_TAG) & (others == 0))
 
 
 def tag_batches(run: Run) -> list[Batch]:

@@ -9,6 +9,7 @@ from scipy import sparse
 from snl.model.earth import Earth
 from snl.numerics.arrays import Bools, Floats, Ints
 from snl.numerics.graphs import component_labels
+from snl.readings import RANGE, Kind, Readings
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,9 @@ class Instance:
     `frame` lists the nodes of `--frame`; the first is the only anchor.
     The ranges are `exact` if their stated errors are no more than rounding. On a map of the `earth`, the
     limits also allow for its distortion, so a layout is a real one only if its geodesics fit too.
+
+    A row may stand for a reading of another kind. Its `lower` and `upper` are then only the range that it
+    implies, which is all that the provers see. A real layout meets the `readings` themselves.
     """
 
     sensors: int
@@ -44,6 +48,36 @@ class Instance:
     earth: Earth | None = None
     # The user's guess at each node's place, or NaN. Only the estimates start from it.
     starts: Floats | None = None
+    # All rows, if any is no range. The entries of those that are ranges are not used.
+    mixed: Readings | None = None
+
+    @cached_property
+    def readings(self) -> Readings:
+        """The rows as fits, searches and the strict check see them."""
+        own = self.measured, self.lower, self.upper
+        if (mixed := self.mixed) is None:
+            return Readings(self.pairs, *own)
+        values, lower, upper = np.where(mixed.ranged, own, (mixed.values, mixed.lower, mixed.upper))
+        return Readings(mixed.pairs, values, lower, upper, mixed.kinds)
+
+    def with_readings(self, kind: Kind, more: Readings, sigmas: Floats) -> "Instance":
+        """The instance and, after its own rows, readings of another kind."""
+        old, (lower, upper) = self.readings, kind.implied_ranges(more.lower, more.upper)
+        kinds = np.append(
+            np.full(len(old.pairs), RANGE) if old.kinds is None else old.kinds, [kind] * len(lower)
+        )
+        pairs, guesses = np.vstack([old.pairs, more.pairs]), np.clip(np.median(self.measured), lower, upper)
+        rows = np.hstack([(each.values, each.lower, each.upper) for each in (old, more)])
+        return replace(
+            self,
+            pairs=pairs,
+            measured=np.append(self.measured, guesses),
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            sigmas=np.append(self.sigmas, sigmas),
+            exact=False,
+            mixed=Readings(pairs, rows[0], rows[1], rows[2], kinds),
+        )
 
     @property
     def dimension(self) -> int:
@@ -157,6 +191,7 @@ class Instance:
             box_lower=self.box_lower[nodes],
             box_upper=self.box_upper[nodes],
             starts=None if self.starts is None else self.starts[nodes],
+            mixed=self.mixed and self.mixed.take(ranges).renumbered(number),
             frame=tuple(number[list(self.frame)].tolist()),
             **columns,
         )

@@ -1,4 +1,4 @@
-"""The normal equations of a weighted fit to ranges: (Jᵀ W J + D) x = b, with J the rigidity matrix."""
+"""The normal equations of a weighted fit, (Jᵀ W J + D) x = b, where each row of J joins two nodes."""
 
 from functools import cached_property
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.numerics.arrays import Bools, Floats, Ints
 from snl.numerics.cholesky import Cholesky, Pattern
 
 # Up to this many free nodes a factorisation is always the quicker way.
@@ -17,20 +17,11 @@ GRADIENT_STEPS = 200
 MEMORY_LIMIT = 1.5e9
 
 
-def directions(positions: Floats, pairs: Ints) -> tuple[Floats, Floats]:
-    """Each pair's distance, and the unit vector from its second node to its first."""
-    gaps = positions.take(pairs[:, 0], axis=0) - positions.take(pairs[:, 1], axis=0)
-    distances = norms(gaps)
-    if distances.all():
-        return distances, gaps / distances[:, None]
-    gaps[distances == 0, 0] = 1  # Any direction parts two nodes that coincide.
-    return distances, gaps / norms(gaps)[:, None]
-
-
 class Normal:
     """What stays the same from step to step. Vectors have one row for each free node.
 
-    `units` holds the pairs' directions, `weights` is W, and `diagonal` is D with the shape of a vector.
+    A row of J is its row of `gradients` at the first node, and minus that at the second.
+    `weights` is W, and `diagonal` is D with the shape of a vector.
     """
 
     def __init__(self, positions: Floats, pairs: Ints, free: Bools) -> None:
@@ -50,47 +41,47 @@ class Normal:
         return self.pattern.memory <= MEMORY_LIMIT
 
     def totals(self, values: Floats, sign: int = 1) -> Floats:
-        """Each node's sum of its ranges' values, which count `sign` times at their second end."""
+        """Each node's sum of its rows' values, which count `sign` times at their second end."""
         size = self.count + 1
         sums = np.bincount(self.first, values, size) + sign * np.bincount(self.second, values, size)
         return sums[:-1].astype(float, copy=False)
 
-    def forces(self, units: Floats, tensions: Floats) -> Floats:
+    def forces(self, gradients: Floats, tensions: Floats) -> Floats:
         """Jᵀ tensions."""
-        return np.array([self.totals(column * tensions, -1) for column in units.T]).T
+        return np.array([self.totals(column * tensions, -1) for column in gradients.T]).T
 
-    def stretches(self, units: Floats, moves: Floats) -> Floats:
+    def stretches(self, gradients: Floats, moves: Floats) -> Floats:
         """J moves."""
         padded = np.concatenate([moves, np.zeros((1, self.dimension))])
         return np.einsum(
-            "ij,ij->i", units, padded.take(self.first, axis=0) - padded.take(self.second, axis=0)
+            "ij,ij->i", gradients, padded.take(self.first, axis=0) - padded.take(self.second, axis=0)
         )
 
-    def jacobian(self, units: Floats) -> sparse.csr_array:
+    def jacobian(self, gradients: Floats) -> sparse.csr_array:
         """J, with the coordinates of one node side by side."""
         ends = np.column_stack([self.first, self.second])
         used = ends < self.count
         columns = (ends[used] * self.dimension)[:, None] + np.arange(self.dimension)
         starts = np.concatenate([[0], np.cumsum(used[:, 0] + used[:, 1].astype(int))]) * self.dimension
-        values = np.hstack([units, -units]).reshape(-1, self.dimension).compress(used.ravel(), axis=0)
+        values = np.hstack([gradients, -gradients]).reshape(-1, self.dimension).compress(used.ravel(), axis=0)
         return sparse.csr_array(
-            (values.ravel(), columns.ravel(), starts), shape=(len(units), self.points.size)
+            (values.ravel(), columns.ravel(), starts), shape=(len(gradients), self.points.size)
         )
 
-    def node_blocks(self, units: Floats, weights: Floats, diagonal: Floats) -> Floats:
+    def node_blocks(self, gradients: Floats, weights: Floats, diagonal: Floats) -> Floats:
         """The matrix's diagonal blocks."""
         blocks = np.empty((self.count, self.dimension, self.dimension))
         for row in range(self.dimension):
-            weighted = weights * units[:, row]
+            weighted = weights * gradients[:, row]
             for column in range(row + 1):
-                blocks[:, row, column] = blocks[:, column, row] = self.totals(weighted * units[:, column])
+                blocks[:, row, column] = blocks[:, column, row] = self.totals(weighted * gradients[:, column])
             blocks[:, row, row] += diagonal[:, row]
         return blocks
 
-    def factor(self, units: Floats, weights: Floats, diagonal: Floats) -> Cholesky:
-        inner = units[self.inner]
+    def factor(self, gradients: Floats, weights: Floats, diagonal: Floats) -> Cholesky:
+        inner = gradients[self.inner]
         pairs = np.einsum("ij,ik->ijk", -weights[self.inner, None] * inner, inner)
-        blocks = np.concatenate([self.node_blocks(units, weights, diagonal), pairs])
+        blocks = np.concatenate([self.node_blocks(gradients, weights, diagonal), pairs])
         growth = 1e-13
         while True:
             try:
@@ -103,16 +94,22 @@ class Normal:
                 growth *= 100
 
     def solve(
-        self, units: Floats, weights: Floats, diagonal: Floats, right: Floats, accuracy: float
+        self, gradients: Floats, weights: Floats, diagonal: Floats, right: Floats, accuracy: float
     ) -> Floats:
-        """By conjugate gradients to this relative accuracy; by a factor once those have proved slow."""
+        """By conjugate gradients to this relative accuracy; by a factor once those have proved slow.
+
+        Several right-hand sides stand along a third axis.
+        """
         if not len(self.inner):
-            return np.linalg.solve(self.node_blocks(units, weights, diagonal), right[:, :, None])[:, :, 0]
-        if self.iterative:
-            jacobian, size = self.jacobian(units), self.points.size
+            blocks = self.node_blocks(gradients, weights, diagonal)
+            return np.linalg.solve(blocks, right.reshape(*right.shape[:2], -1)).reshape(right.shape)
+        if self.iterative and right.ndim == 3 and (right.shape[2] <= 2 or not self.affordable):
+            return np.dstack([self.solve(gradients, weights, diagonal, one.T, accuracy) for one in right.T])
+        if self.iterative and right.ndim == 2:
+            jacobian, size = self.jacobian(gradients), self.points.size
             transposed, extra = jacobian.T, diagonal.ravel()
             # Scale by the diagonal blocks on both sides, so that the residual is measured fairly.
-            roots = np.linalg.inv(np.linalg.cholesky(self.node_blocks(units, weights, diagonal)))
+            roots = np.linalg.inv(np.linalg.cholesky(self.node_blocks(gradients, weights, diagonal)))
             steps = np.arange(self.count + 1)
             down = sparse.bsr_array((roots, steps[:-1], steps), shape=(size, size)).tocsr()
             up = down.T
@@ -126,4 +123,4 @@ class Normal:
             if not unfinished or not self.affordable:
                 return (up @ solution).reshape(right.shape)
             self.iterative = False
-        return self.factor(units, weights, diagonal).solve(right)
+        return self.factor(gradients, weights, diagonal).solve(right)

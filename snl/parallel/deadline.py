@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _DEADLINE = ContextVar("deadline", default=math.inf)
+# Past the deadline, a fit of up to this many sensors is still finished: it takes a blink.
+SMALL_FIT = 2000
 
 
 @contextmanager
@@ -21,3 +23,8 @@ def until(deadline: float) -> Iterator[None]:
 
 def in_time() -> bool:
     return time.monotonic() < _DEADLINE.get()
+
+
+def too_late(sensors: int) -> bool:
+    """Whether the time limit forbids a fit of so many sensors."""
+    return sensors > SMALL_FIT and not in_time()

@@ -57,5 +57,11 @@ def with_ranges(instance: Instance, pairs: Ints, lower: Floats, upper: Floats) -
     """For rules alone: the same nodes with other limits, which the rule has proven."""
     readings = np.where(np.isfinite(upper), (lower + upper) / 2, lower)
     return replace(
-        instance, pairs=pairs, measured=readings, lower=lower, upper=upper, sigmas=readings * np.nan
+        instance,
+        pairs=pairs,
+        measured=readings,
+        lower=lower,
+        upper=upper,
+        sigmas=readings * np.nan,
+        mixed=None,
     )

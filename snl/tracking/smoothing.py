@@ -13,7 +13,6 @@ from snl.estimate.noise import Huber, Noise
 from snl.estimate.posterior import Predictions
 from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Bools, Floats, Ints, norms
-from snl.numerics.normal import directions
 from snl.proof.circles import PartialCircles
 from snl.proof.speed import TrackInstance
 from snl.tracking.motion import Chain, MotionPrior, steps_of
@@ -75,7 +74,7 @@ class _Linearised:
         instance, count = problem.instance, len(states)
         self.fixes, places = instance.pairs[:, 0], states[:, 0]
         self.firsts = np.searchsorted(self.fixes, np.arange(count))
-        self.distances, self.units = directions(np.vstack([places, instance.anchors]), instance.pairs)
+        self.distances, self.units = instance.readings.linearize(np.vstack([places, instance.anchors]))
         self.loss = noise.loss(instance, self.distances)
         convex = Huber(self.loss.targets, self.loss.deviations)
         _, self.slopes, self.weights = (convex if manner == "rough" else self.loss)(self.distances)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from snl.model.instance import Instance
-from snl.numerics.arrays import Bools, Floats, Ints, lengths, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 
 
 def fits(instance: Instance, layout: Floats) -> bool:
@@ -45,9 +45,8 @@ def confined(instance: Instance, start: Floats) -> Floats:
 
 
 def excess(instance: Instance, layout: Floats) -> Floats:
-    """How far each range lies outside its limits; 0 where it holds, or its ends have no place."""
-    distances = lengths(layout, instance.pairs)
-    return np.fmax(np.fmax(instance.lower - distances, distances - instance.upper), 0)
+    """How far each reading lies outside its limits; 0 where it holds, or its ends have no place."""
+    return instance.readings.excess(layout)
 
 
 def excuse(pairs: Ints, claims: Floats, allowances: Ints) -> Bools:
@@ -70,7 +69,8 @@ def outliers_of(instance: Instance, layout: Floats) -> Bools:
 
 def range_errors(instance: Instance) -> Floats:
     """Half the width of each range's limits, or its reading where there is no upper limit."""
-    return np.where(np.isfinite(instance.upper), (instance.upper - instance.lower) / 2, instance.measured)
+    widths = instance.readings.upper - instance.readings.lower
+    return np.where(np.isfinite(widths), widths / 2, instance.measured)
 
 
 def node_errors(instance: Instance) -> Floats:

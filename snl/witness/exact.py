@@ -9,6 +9,7 @@ from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, norms
 from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles
+from snl.readings import RANGE
 from snl.tighten.sdp.problems import SdpProblem
 
 SPARE_DIMENSIONS = 2
@@ -177,11 +178,10 @@ def _descend(
         load = (pull.moves.T @ np.pad(pull.gaps, ((0, 0), (0, width - dimension)))).ravel() / 4
 
     def evaluate(point: Floats) -> tuple[float, Floats, Floats]:
-        arms = gaps + bars.moves @ point
-        lengths = norms(arms)
+        lengths, gradients = RANGE.linearize(gaps + bars.moves @ point)
         misfit, flat = lengths - bars.lengths, point.ravel()
         cost = misfit @ misfit + flat @ (stiffness @ flat + 2 * load)
-        return float(cost), misfit, arms / np.maximum(lengths, 1e-300)[:, None]
+        return float(cost), misfit, gradients
 
     cost, misfit, directions = evaluate(y)
     damping = 1e-2 if cost > 1e-12 or squeeze else 1e-9

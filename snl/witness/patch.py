@@ -9,6 +9,7 @@ from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.banded import BandedNormal
 from snl.numerics.graphs import neighbourhood
+from snl.readings import Readings
 from snl.witness.check import excuse, has_place
 
 # Limits closer together than this are an equality, and an anchor known this well does not move.
@@ -21,7 +22,8 @@ FAR = 1e3
 class Patch:
     """Local nodes are the `nodes`, of which the first are `free`, then fixed marks; `home` places them all.
 
-    Each row limits a pair of them: first come `ranges`, then each free anchor's distance from its mark,
+    Each row limits a pair of them: first come the `readings`, which are these `ranges` of the instance,
+    then each free anchor's distance from its mark,
     then coordinates, along `axes`. `limits` is the lower and the upper one of each row, and `errors` half
     their gap. Coordinates that are not `movable` stay as at home. A row bends no more than a circle of
     radius `bends`. `allowances` counts the outliers that each node may have among these rows.
@@ -32,6 +34,7 @@ class Patch:
     home: Floats
     pairs: Ints
     ranges: Ints
+    readings: Readings
     axes: Ints
     limits: Floats
     errors: Floats
@@ -50,9 +53,7 @@ class Patch:
     def measure(self, points: Floats) -> tuple[Floats, Floats]:
         """Each row's value and gradient. Points are axis × node × batch."""
         gaps = points.take(self.pairs[:, 0], axis=1) - points.take(self.pairs[:, 1], axis=1)
-        gaps[0] += 1e-140  # Coincident nodes need some direction to part in.
-        values = np.sqrt(np.einsum("kmb,kmb->mb", gaps, gaps))
-        units = gaps / values
+        values, units = (each.T for each in self.readings.linearize_vectors(gaps.T))
         if len(self.axes):
             rows = np.arange(len(self.pairs) - len(self.axes), len(self.pairs))
             values[rows] = gaps[self.axes, rows]
@@ -100,8 +101,9 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
     ranges = np.unique(ranges)
     members = np.concatenate([free, np.setdiff1d(neighbours, free)])
     order = np.argsort(members)
-    pairs = order[np.searchsorted(members[order], instance.pairs[ranges])]
-    lower, upper = instance.lower[ranges], instance.upper[ranges]
+    pairs = order[np.searchsorted(members[order], instance.readings.pairs[ranges])]
+    readings = instance.readings.take(ranges, pairs)
+    lower, upper = readings.lower, readings.upper
 
     low, high = instance.box_lower[free], instance.box_upper[free]
     movable = high - low > THIN
@@ -112,14 +114,20 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
     marks = np.concatenate([len(members) + np.arange(len(anchors)), np.full(len(boxed), len(home) - 1)])
     pairs = np.vstack([pairs, np.column_stack([np.concatenate([anchors, boxed]), marks])])
 
-    readings = instance.measured[ranges]
-    length = float(np.median(readings[readings > 0])) if readings.any() else 1.0
-    errors = np.where(np.isfinite(upper), np.minimum(upper - readings, (upper - lower) / 2), length)
+    measured = instance.measured[ranges]
+    length = float(np.median(measured[measured > 0])) if measured.any() else 1.0
+    errors = np.where(np.isfinite(upper), np.minimum(upper - readings.values, (upper - lower) / 2), length)
     error = float(np.clip(np.median(errors), 1e-16, length)) if len(errors) else length
-    far = FAR * max(length, float(np.abs(home).max()), float(readings.max(initial=0)))
+    far = FAR * max(length, float(np.abs(home).max()), float(measured.max(initial=0)))
     limits = np.array(
         [
-            np.concatenate([np.where(lower > 0, lower, -far), np.full(len(anchors), -far), low[boxed, axes]]),
+            np.concatenate(
+                [
+                    np.where((lower > 0) | ~readings.ranged, lower, -far),
+                    np.full(len(anchors), -far),
+                    low[boxed, axes],
+                ]
+            ),
             np.concatenate([upper, radii, high[boxed, axes]]),
         ]
     ).clip(-far, far)
@@ -133,10 +141,13 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
         home=home,
         pairs=pairs,
         ranges=ranges,
+        readings=readings,
         axes=axes,
         limits=limits,
         errors=np.concatenate([errors, radii / 2, np.minimum((high - low)[boxed, axes] / 2, error)]),
-        bends=np.concatenate([np.minimum(upper, far) / 2, radii / 2, np.full(len(axes), np.inf)]),
+        bends=np.concatenate(
+            [readings.curvature_radii(np.minimum(upper, far)) / 2, radii / 2, np.full(len(axes), np.inf)]
+        ),
         movable=movable,
         allowances=allowances,
         error=error,
@@ -147,7 +158,7 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
 
 def mobile_nodes(instance: Instance, layout: Floats, misfit: float = 1.0) -> Bools:
     """Placed sensors, and the anchors whose error counts beside a range's, or beside the `misfit`."""
-    least = max(THIN, 1e-4 * float(np.min(instance.upper - instance.lower, initial=misfit)))
+    least = max(THIN, 1e-4 * float(np.min(instance.readings.upper - instance.readings.lower, initial=misfit)))
     mobile = np.concatenate([np.ones(instance.sensors, dtype=bool), instance.anchor_errors > least])
     return mobile & has_place(layout) & (np.diff(instance.incidence[0]) > 0)
 

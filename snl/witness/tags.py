@@ -7,6 +7,7 @@ import numpy as np
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.tags import Shells
+from snl.readings import RANGE
 from snl.witness.floors import MOST_ALTERNATIVES
 
 STEPS = 6
@@ -75,15 +76,15 @@ def moved_inside(rooms: TagLimits, points: Floats) -> tuple[Floats, Bools]:
 
 
 def _step(rooms: TagLimits, points: Floats) -> Floats:
-    arms = points[:, None] - rooms.centers
-    distances, widths = norms(arms), np.minimum(rooms.upper - rooms.lower, 1)
+    distances, gradients = RANGE.linearize(points[:, None] - rooms.centers)
+    widths = np.minimum(rooms.upper - rooms.lower, 1)
     inset = np.minimum(widths / 2, 1e-5 * widths + 1e-12)
     errors = np.clip(distances, rooms.lower + inset, rooms.upper - inset) - distances
     near = (distances < rooms.lower + 2 * inset) | (distances > rooms.upper - 2 * inset)
     if rooms.spare.any():
         claims = np.where(rooms.sure | (np.abs(errors) < 4 * inset), 0, np.abs(errors))
         near &= (claims == 0) | (np.argsort(np.argsort(-claims, axis=1), axis=1) >= rooms.spare[:, None])
-    units = arms * (near / (distances + 1e-100))[:, :, None]
+    units = gradients * near[:, :, None]
     free = (points > rooms.box_lower + 1e-12) & (points < rooms.box_upper - 1e-12)
     # A wall holds a point that touches it, unless nothing else is left to move.
     normal = units.swapaxes(1, 2) @ units + np.where(free, 1e-13, 1e6)[:, None] * np.eye(points.shape[1])

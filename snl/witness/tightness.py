@@ -31,6 +31,7 @@ def tight_ranges(instance: Instance, layout: Floats, radii: Floats) -> tuple[Int
     parts = csgraph.connected_components(instance.graph[sensors][:, sensors], directed=False)[0]
     trials = max(parts, len(sensors) / CHANCE)
     cuts = ROOM / np.cbrt(trials) * np.minimum(shares[instance.pairs].sum(axis=1), 1) * errors
+    cuts *= instance.readings.ranged
     lower = np.where(instance.lower > 0, instance.lower + cuts, 0)
     narrower = replace(instance, lower=lower, upper=instance.upper - cuts)
     usual = np.bincount(instance.pairs.ravel(), errors.repeat(2), instance.nodes) / degrees
@@ -53,6 +54,7 @@ def tight_ranges(instance: Instance, layout: Floats, radii: Floats) -> tuple[Int
 
 def limit_widths(instance: Instance) -> Floats:
     """Each range's error, without the room for a blocked path; 0 if it has no upper limit."""
-    above, half = instance.upper - instance.measured, (instance.upper - instance.lower) / 2
+    readings = instance.readings
+    above, half = readings.upper - readings.values, (readings.upper - readings.lower) / 2
     lopsided = (above > 0) & ((above < half) | (instance.lower == 0))
     return np.where(np.isfinite(half), np.where(lopsided, above, half), 0)

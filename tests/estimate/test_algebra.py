@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from fitting import fit_ranges, rigidity_matrix
 from networks import instance_of, scattered
+from scipy.optimize import least_squares
 
+from snl.estimate.biases import Biases, offset_columns
+from snl.estimate.least_squares import descend_jointly
 from snl.estimate.noise import Huber, Likelihood, Noise
 from snl.numerics import normal as normal_module
 from snl.numerics.arrays import lengths
-from snl.numerics.normal import Normal, directions
+from snl.numerics.normal import Normal
+from snl.readings import RANGE
 
 
 def system(dimension, radio_range):
@@ -19,7 +23,11 @@ def system(dimension, radio_range):
     weights, diagonal = rng.uniform(0.5, 2, len(pairs)), rng.uniform(0.01, 0.1, (350, dimension))
     jacobian = rigidity_matrix(truth, pairs, free).toarray()
     dense = jacobian.T @ (weights[:, None] * jacobian) + np.diag(diagonal.ravel())
-    return Normal(truth, pairs, free), (directions(truth, pairs)[1], weights, diagonal), dense
+    return (
+        Normal(truth, pairs, free),
+        (RANGE.linearize(np.subtract(*truth[pairs.T]))[1], weights, diagonal),
+        dense,
+    )
 
 
 @pytest.mark.parametrize(("dimension", "radio_range"), [(2, 0.1), (2, 0.04), (3, 0.2)])
@@ -83,3 +91,24 @@ def test_slopes_are_the_derivatives_of_the_costs():
         differences = (loss(distances + 1e-6)[0] - loss(distances - 1e-6)[0]) / 2e-6
         np.testing.assert_allclose(slopes, differences, atol=1e-5)
         assert (weights > 0).all()
+
+
+@pytest.mark.parametrize("sensors", [20, 310])
+def test_positions_and_offsets_are_fitted_together_as_scipy_fits_them(sensors):
+    instance, truth = instance_of(scattered(2, sensors, 8, 2.5 / sensors**0.5, 2, 1e-3), error=1e-3)
+    readings, free = instance.readings, np.arange(instance.nodes) < sensors
+    columns = offset_columns(readings, instance.nodes, np.arange(sensors, instance.nodes))
+    biases = Biases.common(readings, 0).joined(Biases(columns, np.zeros(8), np.full(8, 0.01)))
+    targets = readings.values + biases.columns @ np.linspace(0.01, -0.005, 9)
+
+    def misses(x):
+        layout = np.vstack([x[9:].reshape(-1, 2), instance.anchors])
+        return np.append(lengths(layout, instance.pairs) + biases.columns @ x[:9] - targets, 0.1 * x[1:9])
+
+    loss = Huber(targets, np.full(len(targets), 1.0))
+    positions, values = descend_jointly(truth, biases, readings, loss, free, tolerance=1e-16)
+    found = np.append(values, positions[free])
+    # No step of SciPy's own Levenberg-Marquardt can improve on it.
+    expected = least_squares(misses, found, method="lm", max_nfev=2 * len(found) + 9).x
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+    assert abs(values[0] - 0.01) < 0.003

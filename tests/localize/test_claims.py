@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 
 import snl
 from snl import budgets
+from snl.parallel import deadline
 
 GEOD = Geod(ellps="WGS84")
 
@@ -166,7 +167,7 @@ def test_nothing_is_sought_after_the_time_limit(monkeypatch):
 def test_a_large_fit_may_be_cut_short_anywhere(monkeypatch, anchors, options):
     """The clock ticks whenever it is read, and every network counts as large."""
     network = scattered(0, 80, anchors, 0.3, error=0.002)
-    monkeypatch.setattr(budgets, "LATE_FACTOR", 5)
+    monkeypatch.setattr(deadline, "SMALL_FIT", 5)
     monkeypatch.setattr(time, "monotonic", count(0.0, 1.0).__next__)
     for ticks in (0, 2, 5, 12, 30):
         result = snl.locate(network, time_limit=ticks, workers=1, **options)

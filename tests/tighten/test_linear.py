@@ -7,7 +7,7 @@ from scipy import optimize
 
 import snl
 from snl.conic.sets import Solver
-from snl.numerics.normal import Normal, directions
+from snl.numerics.normal import Normal
 from snl.parallel import Pool
 from snl.proof.circles import Circles
 from snl.tighten.linear.programs import LinearStep
@@ -38,7 +38,7 @@ def test_radii_come_close_to_the_widths_of_the_network_linearised_at_the_truth()
     context, truth = roughly_placed(scattered(0, 50, "corners", 0.35, error=ERROR))
     regions, instance = context.regions, context.regions.instance
     LinearStep(50, 50, 20)(context, np.arange(50), 9)
-    lengths, units = directions(truth, instance.pairs)
+    lengths, units = instance.readings.linearize(truth)
     rows = Normal(truth, instance.pairs, context.movable).jacobian(units).toarray()
     rows, room = (
         np.vstack([rows, -rows]),
