@@ -24,7 +24,8 @@ def publisher(
             return
         found = gathered(run.instance, run.batches)
         if found.circles or run.fit:
-            interim(finish(replace(found, fits=found.fits or None)))
+            # That no layout fits stated limits is a warning at once, since a caller may stop here.
+            interim(finish(found if run.stated else replace(found, fits=found.fits or None)))
             # The first circles are news, however soon they follow the estimates.
             due = time.monotonic() + max(PAUSE, (time.monotonic() - began) / SHARE) if found.circles else 0.0
 

@@ -64,7 +64,7 @@ def report(network: Network, scaling: Scaling, run: Run, found: Batch) -> Result
         return tuple(RangeResidual(ids[ends[i, 0]], ids[ends[i, 1]], float(residuals[i])) for i in ranges)
 
     smallest = None
-    if found.fits is False and run.stated and not run.options.estimate_only and not too_late(count):
+    if found.conflict is not None and not too_late(count):
         smallest = smallest_error(
             lambda e: prepare(network, replace(run.options, error=e))[0], found.estimates
         )
