@@ -3,43 +3,60 @@
 import math
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from snl.errors import InputError, did_you_mean, plural
-from snl.model.network import Network
+from snl.model.network import LARGEST, Network
 from snl.model.result import Result
+from snl.model.units import UNITS
 from snl.numerics.arrays import Floats, lengths, norms, pair_keys
 
 KINDS = ("place", "remove", "survey", "measure", "omit")
+# A place in degrees that is more metres than this from every anchor is taken for a slip.
+FARTHEST = 100_000
 
 
 @dataclass(frozen=True)
 class Change:
     """One of `KINDS`: "place" the anchor `a`, old or new, `at` a point; "remove" it; "survey" the sensor `a`,
     which makes it an anchor; "measure" the range from `a` to `b`; or "omit" it.
+
+    `at` may be in `degrees` of latitude and longitude. Otherwise it is in the unit that the site had when its
+    `ruler_of` was `ruler`, so the point keeps its place if the site is read again in another unit.
     """
 
     kind: str
     a: str
     b: str = ""
     at: tuple[float, ...] = ()
+    degrees: bool = False
+    ruler: float = 0.0
 
 
 @dataclass(frozen=True)
 class Supposed:
-    """A changed network, of whose ranges and anchors `simulated` were not measured."""
+    """A changed network, of whose ranges and anchors `simulated` were not measured.
+
+    `refused` says, by their numbers, why some changes were left out.
+    """
 
     network: Network
     simulated: int
+    refused: dict[int, str] = field(default_factory=dict)
 
     def labelled(self, result: Result) -> Result:
         """A result of this network, which says what it rests on wherever it is saved or drawn."""
         label = {"simulated": self.simulated} if self.simulated else {}
         return replace(result, assumptions=result.assumptions | label)
+
+
+def ruler_of(network: Network) -> float:
+    """A length that changes with the unit of the anchors' coordinates."""
+    return float(np.abs(network.anchors).sum())
 
 
 def radio_range_of(network: Network, layout: Floats) -> float:
@@ -62,17 +79,23 @@ def supposed(result: Result, layout: Floats, changes: Sequence[Change], radio_ra
     A simulated reading is the distance there, plus the error of some measured range, kept within the stated
     limits. A moved anchor's ranges keep their own errors, so a small move makes a small difference.
     """
-    site = _Site(result, layout, radio_range)
+    site, refused = _Site(result, layout, radio_range), {}
     framed = result.network.frame or result.assumptions.get("frame")
-    for change in changes:
-        if framed and change.kind in ("place", "survey"):
-            raise InputError("this network's axes are set by its own nodes, so it can take no anchor")
-        getattr(site, change.kind)(change)
-    return site.finished()
+    for number, change in enumerate(changes):
+        try:
+            if framed and change.kind in ("place", "survey"):
+                raise InputError("this network's axes are set by its own nodes, so it can take no anchor")
+            getattr(site, change.kind)(change)
+        except InputError as error:
+            refused[number] = str(error)
+    return replace(site.finished(), refused=refused)
 
 
 class _Site:
-    """Nodes keep their numbers, and new ones follow. A row of `ranges` has the columns below."""
+    """Nodes keep their numbers, and new ones follow. A row of `ranges` has the columns below.
+
+    A change is checked before it alters anything.
+    """
 
     A, B, READING, ERROR, SIGMA, LOWER, UPPER, SIMULATED = range(8)
 
@@ -92,7 +115,7 @@ class _Site:
             self.errors = middle + (self.errors - middle) / math.sqrt(spare)
 
     def place(self, change: Change) -> None:
-        dimension = self.places.shape[1]
+        dimension, at = self.places.shape[1], self._point(change)
         if change.a in self.ids:
             node = self._node(change.a, "anchor")
         else:
@@ -102,14 +125,12 @@ class _Site:
             self.places = np.vstack([self.places, usual])
             self.doubts = np.append(self.doubts, np.median(self.doubts[anchors]) if anchors.any() else 0)
             self.roles, self.offsets = np.append(self.roles, "new"), np.append(self.offsets, 0)
-        if len(change.at) not in (2, dimension):
-            raise InputError(f"the place of {change.a!r} needs {dimension} coordinates")
         own = (self.ranges[:, :2] == node).any(axis=1)
         rows, self.ranges = self.ranges[own], self.ranges[~own]
         errors, before = self._errors(rows), norms(self.places - self.places[node])
         if self.roles[node] == "new":
             before[:], self.roles[node] = np.inf, "anchor"
-        self.places[node, : len(change.at)] = change.at
+        self.places[node, : len(at)] = at
         after, others = norms(self.places - self.places[node]), rows[:, :2].sum(axis=1).astype(int) - node
         kept = after[others] <= np.maximum(before[others], self.radio_range)
         self._simulate(rows[kept], errors[kept])
@@ -125,6 +146,7 @@ class _Site:
     def remove(self, change: Change) -> None:
         node = self._node(change.a, "anchor")
         self.roles[node], self.ranges = "gone", self.ranges[(self.ranges[:, :2] != node).all(axis=1)]
+        self.ids[node] = ""  # The name is free for a new anchor.
 
     def survey(self, change: Change) -> None:
         self.roles[self._placed(self._node(change.a, "sensor"))] = "anchor"
@@ -166,6 +188,24 @@ class _Site:
             notices=(*network.notices, *[notice] * bool(made)),
         )
         return Supposed(changed, simulated + self.surveyed)
+
+    def _point(self, change: Change) -> Floats:
+        """Where the change puts its anchor, in the site's own coordinates."""
+        network, at = self.result.network, np.array(change.at)
+        if len(at) not in (2, network.dimension) or not (np.abs(at) < LARGEST).all():
+            raise InputError(f"the place of {change.a!r} needs {network.dimension} coordinates")
+        if not change.degrees:
+            ratio = ruler_of(network) / change.ruler if change.ruler else 1.0
+            metres = [unit.to_metres(1.0) for unit in UNITS.values()]
+            return at * (ratio if np.isclose(np.divide.outer(metres, metres), ratio, 1e-9, 0).any() else 1)
+        if network.geo is None:
+            raise InputError(f"{change.a!r} was placed in degrees, which this site is not in")
+        usual = np.median(network.geo.to_degrees(network.anchors), axis=0)
+        point = network.geo.to_metres(np.append(at, usual[len(at) :]))
+        if not norms(network.anchors - point).min() < FARTHEST:
+            near = f"{usual[0]:.5f}, {usual[1]:.5f}"
+            raise InputError(f"that place is far from the site: give latitude and longitude, near {near}")
+        return point[: len(at)]
 
     def _node(self, name: str, role: str | None = None) -> int:
         names = [

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import snl
-from snl.planning.what_if import Change, radio_range_of, supposed
+from snl.planning.what_if import Change, radio_range_of, ruler_of, supposed
 
 CHANGES = [
     Change("place", "a1", at=(0.3, 0.2)),
@@ -85,8 +85,10 @@ def test_new_ranges_have_limits_and_offsets_as_the_measured_ones_do():
 
 def test_a_network_in_its_own_frame_takes_no_anchor():
     network = snl.generate(sensors=3, anchors=0, radio_range=2)
-    with pytest.raises(snl.InputError, match="no anchor"):
-        supposed(unsolved(network, frame=network.ids), network.truth, CHANGES[1:2], 2)
+    assert (
+        "no anchor"
+        in supposed(unsolved(network, frame=network.ids), network.truth, CHANGES[1:2], 2).refused[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -94,12 +96,25 @@ def test_a_network_in_its_own_frame_takes_no_anchor():
     [
         (Change("place", "s1", at=(0, 0)), "no anchor 's1'"),
         (Change("place", "a1", at=(0, 0, 0)), "2 coordinates"),
-        (Change("place", "a1", at=(math.nan, 0)), "must be numbers"),
+        (Change("place", "a1", at=(math.nan, 0)), "2 coordinates"),
+        (Change("place", "new", at=(0, 0, 0)), "2 coordinates"),
+        (Change("place", "new", at=(0, 0), degrees=True), "degrees"),
         (Change("omit", "s1", "s9"), "no node 's9'"),
         (Change("survey", "s3"), "nothing says where"),
     ],
 )
-def test_mistakes_are_named(change, cause):
+def test_a_mistake_is_named_and_costs_no_other_change(change, cause):
     network = snl.generate(sensors=3, anchors="corners", radio_range=2)
-    with pytest.raises(snl.InputError, match=cause):
-        supposed(unsolved(network), network.truth * [[1], [1], [np.nan]], [change], 2)
+    case = supposed(unsolved(network), network.truth * [[1], [1], [np.nan]], [change, CHANGES[2]], 2)
+    assert list(case.refused) == [0] and cause in case.refused[0]
+    assert (case.network.anchor_ids, case.simulated) == (("a1", "a3", "a4"), 0)
+
+
+@pytest.mark.parametrize(("factor", "wanted"), [(0.01, 0.005), (0.3048, 0.1524), (1.1, 0.5)])
+def test_a_place_follows_a_change_of_unit_and_no_other_change(factor, wanted):
+    network = snl.generate(sensors=3, anchors="corners", radio_range=2)
+    change = Change("place", "new", at=(0.5, 0.5), ruler=ruler_of(network))
+    network = replace(network, anchors=factor * network.anchors)
+    assert supposed(unsolved(network), network.truth, [change], 2).network.anchors[-1] == pytest.approx(
+        wanted
+    )
