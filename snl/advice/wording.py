@@ -8,6 +8,7 @@ from snl.advice.remedies import SURVEY, Remedy
 from snl.advice.situation import Situation
 from snl.errors import listed, plural
 from snl.numerics.arrays import norms
+from snl.plot.captions import ceiling
 
 # A suggestion names this many of the sensors that it helps, and a sentence this many nodes.
 MOST_HELPED = 20
@@ -24,7 +25,8 @@ def suggestion(situation: Situation, diagnosis: Diagnosis, remedy: Remedy) -> Su
     after = 0 if remedy.partner == SURVEY and helped[0] == remedy.sensor else after
     what = "radius" if np.isfinite(situation.radii[helped[0]]) else "uncertainty"
     goal = f"about {_length(situation, after)}" if after > 0.02 * before else "next to nothing"
-    effect = f"should bring the {what} of {helps[0]} from {_length(situation, before)} to {goal}"
+    now = _length(situation, ceiling(before), 9) if what == "radius" else _length(situation, before)
+    effect = f"should bring the {what} of {helps[0]} from {now} to {goal}"
     effect += f", and help {plural(count - 1, 'other sensor')}" * (count > 1)
     if np.isnan(situation.layout[remedy.sensor]).any():
         effect = f"would bound {plural(count, 'sensor')}, as would a range from it to any located node"

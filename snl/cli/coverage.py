@@ -113,15 +113,15 @@ def _site(source: str, reading: dict[str, Any]) -> tuple["snl.Network", dict[str
 
 def _print_forecast(found: "Coverage", written: list[Path]) -> None:
     from snl.planning.shading import conditions
-    from snl.plot.captions import with_unit
+    from snl.plot.captions import ceiling, with_unit
 
     print(f"{len(found.network.anchors):,} anchors, {len(found.x):,} by {len(found.y):,} spots.")
     print(printable(f"A forecast from simulated ranges, for {conditions(found)}:"))
     rows = [("share of the spots", "radius at most")]
     for share in (0.5, 0.75, 0.9, 1):
         radius = found.within(share)
-        text = with_unit(number(radius), found.network.unit) if radius < float("inf") else "no circle"
-        rows.append((f"{share:.0%}", text))
+        text = with_unit(number(ceiling(radius)), found.network.unit)
+        rows.append((f"{share:.0%}", text if radius < float("inf") else "no circle"))
     print_table(rows)
     row, column = divmod(int(found.radii.argmax()), len(found.x))
     heard = plural(int(found.heard[row, column]), "anchor")

@@ -11,6 +11,7 @@ from snl.errors import listed, plural
 from snl.model.network import Network
 from snl.model.result import RangeResidual, Result
 from snl.numerics.arrays import Floats, Ints, norms
+from snl.plot.captions import ceiling, center_decimals, rounded_down
 
 # Up to FEW sensors or ranges are all listed, and of more only the first.
 FEW, LISTED = 20, 5
@@ -57,25 +58,20 @@ def print_summary(result: Result, written: Sequence[Path] = ()) -> None:
 
 def rounded_up(radius: float) -> str:
     """A bound in three digits, rounded up so that it still holds."""
-    text = number(radius)
-    if np.isfinite(radius) and float(text) < radius:
-        step = 1.0 if 999 <= radius < 1e9 else 10.0 ** (np.floor(np.log10(radius)) - 2)
-        return number(float(text) + step)
-    return text
+    return number(ceiling(radius))
 
 
 def _statuses(result: Result) -> None:
     statuses = np.array(result.statuses)
     rows = [["status", "", "sensors", "median proven radius", "largest"]]
-    for status, count in result.counts.items():
-        if count:
-            radii = result.radii[(statuses == status) & np.isfinite(result.radii)]
-            sizes = (
-                [rounded_up(float(np.median(radii))), rounded_up(float(radii.max()))]
-                if len(radii)
-                else ["-", "-"]
-            )
-            rows.append([status, MEANINGS[status], f"{count:,}", *sizes])
+    groups = {status: statuses == status for status, count in result.counts.items() if count}
+    proven = np.isfinite(result.radii)
+    if len(set(statuses[proven])) > 1:
+        groups["all"] = proven
+    for name, members in groups.items():
+        radii = result.radii[members & proven]
+        sizes = [rounded_up(float(size(radii))) if len(radii) else "-" for size in (np.median, np.max)]
+        rows.append([name, MEANINGS.get(name, "with a circle"), f"{members.sum():,}", *sizes])
     print_table(rows, words=2)
 
 
@@ -124,17 +120,12 @@ def _circles(result: Result) -> None:
     print(f"\nCircles proven from {source}{which} (no valid radius is below the floor):")
     rows = [["sensor", "status", "centre", "radius", "floor"]]
     for i in shown.tolist():
-        center, moved = _point(result.centers[i], result.radii[i])
+        center, moved = _point(result.centers[i], result.radii[i], is_center=True)
         radius = rounded_up(result.radii[i] + moved) + unit
-        rows.append([result.ids[i], result.statuses[i], center, radius, _rounded_down(result.floors[i])])
+        rows.append(
+            [result.ids[i], result.statuses[i], center, radius, number(rounded_down(result.floors[i]))]
+        )
     print_table(rows, words=3)
-
-
-def _rounded_down(floor: float) -> str:
-    text = number(floor)
-    if floor > 0 and float(text) > floor * (1 + 1e-9):
-        return number(float(text) - (1.0 if 999 <= floor < 1e9 else 10.0 ** (np.floor(np.log10(floor)) - 2)))
-    return text
 
 
 def _decimals(doubt: float, place: Floats) -> int:
@@ -153,13 +144,14 @@ def _degrees(place: Floats, metres: float) -> str:
     )
 
 
-def _point(place: Floats, doubt: float) -> tuple[str, float]:
+def _point(place: Floats, doubt: float, is_center: bool = False) -> tuple[str, float]:
     """A place as text, and how far rounding it has moved it."""
     decimals = _decimals(doubt, place)
     if decimals > 8:
         # Rounding noise would fill most of these digits.
         texts = [f"{round(float(value), decimals - 4):z.10g}" for value in place]
     else:
+        decimals = center_decimals(place, doubt, decimals) if is_center else decimals
         texts = [f"{value:z.{decimals}f}" for value in place]
     return f"({', '.join(texts)})", float(norms(np.array(texts, dtype=float) - place))
 

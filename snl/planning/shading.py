@@ -9,7 +9,7 @@ import numpy as np
 from snl.numerics.arrays import Floats
 from snl.planning.coverage import Coverage, box_round
 from snl.plot import is_page, style, written
-from snl.plot.captions import plain_text, with_unit
+from snl.plot.captions import ceiling, plain_text, with_unit
 from snl.plot.floor import FloorPlan, checked_plan
 
 # Brewer's yellow-orange-red: pale where a tag does well, and in order for the colour-blind too.
@@ -17,6 +17,8 @@ SHADES = ("#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
 UNCOVERED = "#9aa3ae"
 # The shades make a floor plan pale, so under them it has its full strength.
 OPACITY = 0.65
+# The darkest shade stands for a radius this many times that of the palest, or more.
+SPAN = 20
 
 
 def plot_coverage(found: Coverage, path: str | os.PathLike[str] | None, plan: FloorPlan | None) -> Any:
@@ -50,7 +52,7 @@ def shaded(figure: dict[str, Any], found: Coverage) -> dict[str, Any]:
     unit, covered = plain_text(found.network.unit), np.isfinite(found.radii)
     texts = [
         [
-            (with_unit(f"radius {radius:.3g}", unit) if radius < math.inf else "no circle")
+            (with_unit(f"radius {ceiling(radius):g}", unit) if radius < math.inf else "no circle")
             + f", hears {count}"
             for radius, count in zip(*row, strict=True)
         ]
@@ -58,7 +60,7 @@ def shaded(figure: dict[str, Any], found: Coverage) -> dict[str, Any]:
     ]
     shared = {"type": "heatmap", "meta": "coverage", "x": found.x, "y": found.y, "opacity": OPACITY}
     shared |= {"hovertext": texts, "hoverinfo": "text", "hoverongaps": False}
-    bar = {"tickvals": np.log10(ticks), "ticktext": [with_unit(f"{tick:g}", unit) for tick in ticks]}
+    bar = {"tickvals": np.log10([*ticks]), "ticktext": [with_unit(text, unit) for text in ticks.values()]}
     shades = {
         "z": np.where(covered, np.log10(found.radii.clip(low, high)), np.nan),
         "zmin": math.log10(low),
@@ -77,12 +79,17 @@ def shaded(figure: dict[str, Any], found: Coverage) -> dict[str, Any]:
     return figure
 
 
-def _scale(found: Coverage) -> tuple[float, float, list[float]]:
-    """The ends of a logarithmic scale that spans at most a thousandfold, and round numbers along it."""
-    radii = found.radii[np.isfinite(found.radii)]
-    high = float(radii.max(initial=0)) or 1.0
-    low = float(np.clip(radii.min(initial=high), high / 1000, high / 1.5))
-    return low, high, sorted({float(f"{tick:.2g}") for tick in np.geomspace(1.04 * low, high / 1.04, 6)})
+def _scale(found: Coverage) -> tuple[float, float, dict[float, str]]:
+    """The ends of a logarithmic scale, and the labels of round numbers along it.
+
+    It starts at the limit on a typical range, whatever the anchors, so that two plans can be compared.
+    """
+    given, width = found.assumptions, float(np.ptp(found.area, axis=1).max())
+    typical = min(given["radio_range"] or width, width) / 2
+    low = given["error"] + given["rel_error"] * typical + given["nlos"] / 2 or width / SPAN**2
+    low = float(f"{low:.1g}")
+    ticks = {low * step: f"{low * step:g}" for step in (1, 2, 5, 10)}
+    return low, low * SPAN, ticks | {low * SPAN: f"≥ {low * SPAN:g}"}
 
 
 def _home(found: Coverage) -> Floats:
@@ -126,8 +133,8 @@ def _picture(found: Coverage, plan: FloorPlan | None) -> Any:
         alpha=OPACITY,
         interpolation="nearest",
     )
-    bar = figure.colorbar(image, label=f"proven radius{unit}; grey is no circle")
-    bar.set_ticks(ticks, labels=[f"{tick:g}" for tick in ticks])
+    bar = figure.colorbar(image, label=f"radius{unit}; grey is no circle")
+    bar.set_ticks([*ticks], labels=[*ticks.values()])
     bar.minorticks_off()
     canvas.dots(network.anchors[:, :2], "anchor", style.ANCHOR.marker, style.ANCHOR.color, 9)
     if len(network.anchors) <= 40:

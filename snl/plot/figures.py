@@ -8,11 +8,16 @@ from pathlib import Path
 from matplotlib import figure
 
 from snl.files import replacing
+from snl.plot import style
 
 DPI = 130
 
 
 class Figure(figure.Figure):
+    def caution(self, lines: list[str]) -> None:
+        if lines:
+            self.suptitle("\n".join(lines), color=style.SUSPECT)
+
     def _repr_png_(self) -> bytes:
         """Lets a notebook show the figure."""
         return render(self, "png")

@@ -66,10 +66,15 @@ def map_figure(
     _list_once(data, _off_at_first(result, panels) if layers is None else ())
     layout = map_layout(view.home, list(PANELS) if panels else [""], result.network.unit, plan)
     layout["meta"] |= {"omitted": sorted(view.omitted), "thinned": view.thinned}
-    if caution := captions.simulation(result):
-        layout["title"] = {"text": caution, "font": {"size": 13, "color": style.SUSPECT}, "y": 0.99}
-        layout["margin"]["t"] += 22
-    return go.Figure({"data": data, "layout": layout})
+    return go.Figure({"data": data, "layout": with_cautions(layout, captions.cautions(result))})
+
+
+def with_cautions(layout: dict[str, Any], lines: list[str]) -> dict[str, Any]:
+    if lines:
+        font = {"size": 13, "color": style.SUSPECT}
+        layout["title"] = {"text": "<br>".join(lines), "font": font, "y": 0.98, "yanchor": "top"}
+        layout["margin"]["t"] += 8 + 18 * len(lines)
+    return layout
 
 
 def save_page(figure: go.Figure, path: str | os.PathLike[str]) -> None:

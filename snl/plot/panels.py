@@ -30,8 +30,7 @@ def three_panels(result: Result, plan: FloorPlan | None = None) -> Figure:
     _estimates(result, panels[1], limits, unit, size)
     _circles(result, panels[2], limits, unit, positions, size).floor(plan)
     _legend(figure)
-    if caution := captions.simulation(result):
-        figure.suptitle(caution, color=style.SUSPECT)
+    figure.caution(captions.cautions(result))
     if network.dimension == 2:
         _fix_layout(figure)
     return figure
@@ -119,9 +118,11 @@ def _circles(result: Result, axes: Any, limits: Floats, unit: str, positions: Fl
     title = f"Estimates{' and likely radii' * bool(np.isfinite(likely).any())}, with no proven {shape}"
     if proven.any():
         title = f"Proven error {shape}{basis.words.removeprefix('proven')}, to scale"
+        if not basis.words.startswith("proven"):
+            title = f"Error {shape}, to scale: each {basis.words}"
     canvas = Canvas(axes, title, limits, unit)
-    statuses, places = np.array(result.statuses), positions[: len(radii)]
-    for status, look in style.STATUS.items():
+    statuses, places = captions.states(result), positions[: len(radii)]
+    for status, look in style.STATES.items():
         members = statuses == status
         if not members.any():
             continue

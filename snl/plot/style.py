@@ -20,6 +20,8 @@ STATUS = {
     "unbounded": Style("#CC79A7", "X", "x", "x"),
     "estimated": Style("#E69F00", "P", "cross", "cross"),
 }
+# What a picture shows: a status, or that a sensor's ranges are in conflict.
+STATES = STATUS | {"conflict": Style("#B2182B", "X", "x", "x")}
 ANCHOR = Style("#000000", "^", "triangle-up", "square-open")
 TRUTH = Style("#555555", "+", "cross-thin", "circle-open")
 UNFIXED = Style("#6B7684", "$?$", "circle-open", "circle-open")

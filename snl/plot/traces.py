@@ -53,7 +53,7 @@ def _with_hover(trace: Trace, view: View, sensors: Ints) -> Trace:
         (result.radii, captions.proven_basis(result).words),
         (captions.statistical_radii(result), captions.likely_basis(result).words),
     )
-    states = np.where(captions.unfixed(result), captions.UNFIXED, np.array(result.statuses, str))
+    states = np.where(captions.unfixed(result), captions.UNFIXED, captions.states(result))
     texts = [
         f"<b>{plain_text(result.ids[index])}</b><br>{states[index]}"
         + "".join(
@@ -189,7 +189,7 @@ def _hollow(view: View, scale: float = 1.0) -> dict[str, Any]:
 
 def sensors(view: View) -> list[Trace]:
     """A marker keeps its size on the screen, so it shows where a tiny circle is."""
-    statuses = np.array(view.result.statuses, str)
+    statuses = captions.states(view.result)
     placed = np.isfinite(view.positions[: len(statuses)]).all(axis=1)
     loose = captions.unfixed(view.result)
     members = np.flatnonzero(placed & loose)
@@ -197,7 +197,7 @@ def sensors(view: View) -> list[Trace]:
     marks["marker"] |= {"symbol": "circle-open", "line": {"width": 1}}
     marks |= {"mode": "markers+text", "text": "?", "textposition": "middle center"}
     traces = [_with_hover(marks, view, members)]
-    for status, look in style.STATUS.items():
+    for status, look in style.STATES.items():
         members = np.flatnonzero(placed & ~loose & (statuses == status))
         dots = _dots(
             "sensors", status, view.positions[members], view.marker(look, 1 if status == "pinned" else 1.15)

@@ -8,7 +8,7 @@ import numpy as np
 from snl.model.track import Track
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.plot import is_page, style, written
-from snl.plot.captions import ceiling
+from snl.plot.captions import cautions, ceiling
 from snl.plot.floor import FloorPlan, checked_plan
 
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5D3A9B", "#7F7F00")
@@ -58,6 +58,7 @@ def _picture(track: Track, plan: FloorPlan | None) -> Any:
     some = "" if len(shown) == np.isfinite(track.radii).sum() else f", with {len(shown)} of their circles"
     canvas = Canvas(above, f"{len(track.times):,} fixes{some}", limits, unit)
     canvas.floor(plan)
+    figure.caution(cautions(track))
     for tag, name in enumerate(track.log.tag_ids):
         rows, color, circled = track.tags == tag, COLORS[tag % len(COLORS)], shown[track.tags[shown] == tag]
         look: dict[str, Any] = {"color": color, "linewidth": 1.1, "rasterized": rows.sum() > MOST_POINTS}
@@ -106,7 +107,7 @@ def track_figure(track: Track, plan: FloorPlan | None = None) -> Any:
     import plotly.graph_objects as go
 
     from snl.plot.captions import plain_text
-    from snl.plot.interactive import map_layout
+    from snl.plot.interactive import map_layout, with_cautions
 
     network, shown, statuses = track.network, _circled(track), np.array(track.statuses)
     angles = np.append(np.linspace(0, 2 * np.pi, 49), np.nan)
@@ -152,4 +153,5 @@ def track_figure(track: Track, plan: FloorPlan | None = None) -> Any:
     anchor = {"symbol": style.ANCHOR.symbol, "color": style.ANCHOR.color, "size": 11}
     names = list(map(plain_text, network.anchor_ids))
     add(network.anchors, "anchor", "markers+text", marker=anchor, text=names, textposition="top center")
-    return go.Figure(data, map_layout(track_limits(track), [""], network.unit, plan))
+    layout = map_layout(track_limits(track), [""], network.unit, plan)
+    return go.Figure(data, with_cautions(layout, cautions(track)))

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from snl.plot import style
 from snl.plot.figures import Figure
-from snl.sweeps.run import COUNTS, SCORES
+from snl.sweeps.run import COUNTS, title_of
 from snl.sweeps.specification import Specification
 from snl.sweeps.store import Row
 
@@ -72,6 +72,7 @@ def band_figure(specification: Specification, rows: Sequence[Row]) -> Figure:
     for number, score in enumerate(scores, 1):
         axes = figure.add_subplot(down, across, number)
         drawn = [_draw(axes, lines[label], score, look) for label, look in zip(labels, looks, strict=True)]
+        axes.set_title(title_of(score, rows), loc="left", fontsize=10)
         _label_x(axes, x, specification.sweep[x])
         _label_y(axes, score, np.concatenate([[], *drawn]))
     title = textwrap.wrap(specification.description, int(11 * width), max_lines=3)
@@ -125,7 +126,6 @@ def _label_x(axes: Any, name: str, values: Sequence[Any]) -> None:
 
 
 def _label_y(axes: Any, score: str, heights: Any) -> None:
-    axes.set_title(SCORES[score], loc="left", fontsize=10)
     axes.grid(color="#E6E6E6", linewidth=0.6)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)

@@ -47,7 +47,7 @@ class Sweep:
         if missed := sum(1 for row in self.rows if row["outside"]):
             warnings.append(f"{missed:,} runs have a true position outside its circle: check the errors")
         if learned := sum(1 for row in self.rows if row["limits"] == "learned"):
-            warnings.append(f"the proven radii of {learned:,} runs rest on learned limits")
+            warnings.append(f"the circles of {learned:,} runs rest on learned limits, and hold if those do")
         if len(self.versions) > 1:
             warnings.append("the rows come from different versions of the packages, listed in sweep.json")
         return warnings

@@ -1,6 +1,7 @@
 """One run of a sweep, and the numbers that score it."""
 
 import time
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from snl.generators import generate
 from snl.localize import locate
 from snl.model.result import STATUSES, Result
 from snl.numerics.arrays import EPS, Floats, norms
+from snl.plot.captions import ceiling, rounded_down
 from snl.scenario import Scenario
 
 QUANTILES = {"radius_min": 0.0, "radius_q10": 0.1, "radius_median": 0.5, "radius_q90": 0.9, "radius_max": 1.0}
@@ -69,16 +71,40 @@ def scores(result: Result) -> dict[str, Any]:
     row |= zip(QUANTILES, np.quantile(result.radii[proven], [*QUANTILES.values()]).tolist(), strict=True)
     floors = result.floors[np.isfinite(result.floors)]
     row["floor_median"] = float(np.median(floors)) if len(floors) else None
-    # Circles are not centred on the estimates, so the triangle inequality carries their bounds over.
-    bounds = [_rms(norms(result.estimates - result.centers) + result.radii)]
     if result.joint is not None:
         row["joint_rmsd"] = _rms(norms(result.joint.centers - truth))
         row["joint_bound"] = result.joint.rmsd_bound
-        if (apart := _rms(norms(result.estimates - result.joint.centers))) is not None:
-            bounds.append(apart + result.joint.rmsd_bound)
-    if np.array_equal(proven, np.isfinite(result.errors)):
-        row["rmsd_bound"] = min(bound for bound in bounds if bound is not None) * (1 + 64 * EPS)
-    return row
+    return row | {"rmsd_bound": rmsd_bound(result)}
+
+
+def rmsd_bound(result: Result) -> float | None:
+    """A bound on the rmsd of the estimates; None unless each has a circle.
+
+    Circles are not centred on the estimates, so the triangle inequality carries their bounds over.
+    """
+    proven = np.isfinite(result.radii)
+    if not proven.any() or not np.array_equal(proven, np.isfinite(norms(result.estimates))):
+        return None
+    bounds = [_rms(norms(result.estimates - result.centers) + result.radii)]
+    if result.joint and (apart := _rms(norms(result.estimates - result.joint.centers))) is not None:
+        bounds.append(apart + result.joint.rmsd_bound)
+    return min(bound for bound in bounds if bound is not None) * (1 + 64 * EPS)
+
+
+def rounded(score: str, value: float) -> float:
+    """A score in three digits. Radii and bounds go up, and floors down, so that they still hold."""
+    if score.startswith("radius") or score.endswith("bound"):
+        return ceiling(value)
+    if score.startswith("floor"):
+        return rounded_down(value)
+    return value if score in COUNTS else float(f"{value:.3g}")
+
+
+def title_of(score: str, rows: Sequence[Mapping[str, Any]]) -> str:
+    """Circles from learned limits are not proven: they hold if those limits do."""
+    if "proven" in SCORES[score] and any(row["limits"] == "learned" for row in rows):
+        return SCORES[score].replace("proven ", "") + ", if learned limits hold"
+    return SCORES[score]
 
 
 def _rms(values: Floats) -> float | None:

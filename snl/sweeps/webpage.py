@@ -11,7 +11,7 @@ from snl.files import replacing
 from snl.plot.figures import render
 from snl.sweeps.bands import over_seeds, scores_shown, spoken
 from snl.sweeps.results import Sweep
-from snl.sweeps.run import SCORES
+from snl.sweeps.run import rounded, title_of
 from snl.sweeps.specification import Specification
 from snl.sweeps.store import Row
 
@@ -42,6 +42,7 @@ def write_report(folder: Path, specification: Specification, sweep: Sweep) -> No
 def _page(specification: Specification, sweep: Sweep, picture: bytes) -> str:
     title = escape(sweep.description or "Sweep over " + ", ".join(sweep.swept))
     scores = scores_shown(specification, sweep.rows)
+    titles = [title_of(score, sweep.rows) for score in scores]
     keys = [name for name in sweep.swept if name != "seed"]
     medians = [
         [*values, str(len(rows)), *(_median(rows, score) for score in scores)]
@@ -65,7 +66,7 @@ def _page(specification: Specification, sweep: Sweep, picture: bytes) -> str:
         f"<p>{len(sweep.rows):,} runs. True positions outside their circles: {outside:,}.</p>",
         *(f'<p class="warning">{escape(warning)}</p>' for warning in sweep.warnings),
         f'<img alt="The medians below, with bands" src="data:image/png;base64,{encoded}">',
-        _table("Medians over the seeds", [*keys, "runs", *(SCORES[score] for score in scores)], medians),
+        _table("Medians over the seeds", [*keys, "runs", *titles], medians),
         _table("Runs that did not end normally", ["run", *sweep.swept, "failure"], failures),
         _table("Specification", ["table", "key", "value"], settings),
         "<h2>Versions</h2>",
@@ -76,7 +77,7 @@ def _page(specification: Specification, sweep: Sweep, picture: bytes) -> str:
 
 def _median(rows: Iterable[Row], score: str) -> str:
     values = [row[score] for row in rows if row[score] is not None]
-    return f"{median(values):.4g}" if values else "–"
+    return f"{rounded(score, median(values)):.9g}" if values else "–"
 
 
 def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -5,6 +5,7 @@ import pytest
 from networks import measured, scattered, star
 
 import snl
+from snl.plot.captions import ceiling
 
 TRIANGLE = [(0, 0), (4, 0), (0, 3)]
 
@@ -168,4 +169,4 @@ def test_advice_names_an_offset_and_says_from_what_to_what():
     assert {sensor.kind for sensor in advice.loose} == {"offset"}
     assert any("+0.5 on every reading" in text for text in advice.warnings)
     best = advice.suggestions[0]
-    assert f"from {result.radii[result.ids.index(best.helps[0])]:.2g} m to" in best.text
+    assert f"from {ceiling(result.radii[result.ids.index(best.helps[0])])} m to" in best.text

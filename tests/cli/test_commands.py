@@ -46,7 +46,7 @@ def test_the_summary_gives_counts_the_loosest_and_the_assumptions(run):
     assert done.status == 0
     assert "1 sensor, 2 anchors, 2 ranges, 2-D" in done.out
     loosest = next(line.split() for line in done.out.splitlines() if line.startswith("  S "))
-    assert (loosest[1], loosest[-2], loosest[-1]) == ("ambiguous", "2.01", "2")
+    assert (loosest[1], loosest[-2], loosest[-1]) == ("ambiguous", "2.01", "1.99")
     assert "Assumed: the ranges are exact" in done.out
     assert "warning" not in done.out
 
@@ -193,6 +193,14 @@ def test_ids_reach_an_ascii_console_as_text(run, monkeypatch):
 @pytest.mark.parametrize(("radius", "text"), [(2, "2"), (2.0001, "2.01"), (0.9991, "1"), (1234.2, "1235")])
 def test_a_printed_radius_is_rounded_up(radius, text):
     assert summary.rounded_up(radius) == text
+
+
+def test_a_printed_circle_holds_the_true_one_and_has_the_radius_that_is_printed_elsewhere():
+    rng = np.random.default_rng(0)
+    for center, radius in zip(rng.normal(0, 50, (200, 2)), 10 ** rng.uniform(-3, 4, 200), strict=True):
+        text, _ = summary._point(center, radius, is_center=True)
+        moved = np.linalg.norm(np.array(text.strip("()").split(","), float) - center)
+        assert radius + moved <= float(summary.rounded_up(radius)) < 1.01 * radius
 
 
 def test_progress_gives_the_time_left_of_a_resumed_stage(monkeypatch, capsys):

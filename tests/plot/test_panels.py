@@ -1,6 +1,7 @@
 import re
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,6 +94,16 @@ def test_a_tiny_circle_has_a_marker_and_statuses_differ_in_shape_and_colour():
     assert np.array_equal([marked[status][0] for status in result.statuses], result.estimates)
     looks = [style.STATUS[status] for status in STATUSES]
     assert len({look.marker for look in looks}) == len({look.color for look in looks}) == len(STATUSES)
+
+
+@pytest.mark.parametrize(("error", "words"), [(0.06, "may miss"), (0.01, "contradict"), (0.15, None)])
+def test_pictures_carry_what_speaks_against_the_circles(error, words):
+    examples = Path(__file__).parents[2] / "examples"
+    result = snl.locate(snl.load(examples / "anchors.csv", examples / "standing.log"), error=error, workers=1)
+    figure = result.plot()
+    for title in (figure.get_suptitle(), snl.map_figure(result).layout.title.text):
+        assert words in title if words else not title
+    assert ("conflict: 4" in legend(figure)) == (error == 0.01)
 
 
 def test_a_picture_of_nothing_has_limits():
