@@ -19,6 +19,7 @@ from snl.witness.exact import Search
 from snl.witness.floors import MOST_ALTERNATIVES, enclosing_radii
 from snl.witness.layout import find_layout
 from snl.witness.search import MOST_LAYOUTS
+from snl.witness.separators import mirror_images
 from snl.witness.windows import snapped, window_on
 
 # On exact ranges, a second place counts as clearly different at this many times the tolerance of "pinned".
@@ -114,7 +115,16 @@ def _layouts(shared: tuple[Instance, Circles, Floats, Floats], problem: SdpProbl
         found = snapped(window.instance, np.vstack([places, layout[window.nodes[len(sensors) :]]]))
         return None if found is None else found[: len(sensors)]
 
-    return Search(instance, problem, circles).others(layout[sensors], aparts[sensors].max(), checked)
+    home, apart = layout[sensors], aparts[sensors].max()
+    layouts = Search(instance, problem, circles).others(home, apart, checked)
+    # That search misses flips of many unknowns at once, so whole groups are mirrored for the sensors left.
+    left = (circles.radii[sensors] > apart) & (norms(np.array(layouts) - home).max(axis=0) <= apart)
+    for image in mirror_images(window.instance, layout[window.nodes]) if left.any() and in_time() else ():
+        useful = np.any(left & (norms(image[: len(sensors)] - home) > apart))
+        if useful and in_time() and (found := snapped(window.instance, image)) is not None:
+            layouts.append(found[: len(sensors)])
+            left &= norms(layouts[-1] - home) <= apart
+    return layouts
 
 
 def rigid_regions(run: Run, batch: Batch) -> None:

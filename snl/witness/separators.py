@@ -1,16 +1,20 @@
 """Groups of sensors that hang on so few nodes that they can turn or flip over them."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from snl.model.instance import Instance
-from snl.numerics.arrays import Ints
+from snl.numerics.arrays import Floats, Ints, norms
+from snl.numerics.geometry import flat_through
 
 # The searches for paths may visit each node about this many times in all.
 VISITS = 300
+# Joints count as flat within this share of their group's height over them: rounding lets a taut one sag.
+FLAT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -113,6 +117,21 @@ def _reach(neighbours: list[list[int]], source: int, joints: set[int]) -> set[in
                 seen.add(other)
                 stack.append(other)
     return seen - joints
+
+
+def mirror_images(instance: Instance, layout: Floats) -> Iterator[Floats]:
+    """The layout with one group or connected part reflected in the flat nearest to its joints.
+
+    Only groups whose joints all but lie in that flat are taken, as their images keep every range's length.
+    """
+    for group in parts_of(instance, np.arange(instance.sensors)) + hanging_groups(instance):
+        center, normals = flat_through(layout[group.joints], 0.0)
+        heights = norms((layout - center) @ normals.T)
+        if heights[group.joints].max() > FLAT * heights[group.members].max():
+            continue
+        image = layout.copy()
+        image[group.members] -= 2 * (image[group.members] - center) @ normals.T @ normals
+        yield image
 
 
 def parts_of(instance: Instance, nodes: Ints) -> list[Group]:

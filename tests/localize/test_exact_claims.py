@@ -36,6 +36,32 @@ def test_a_mirror_image_that_nearly_fits_is_no_alternative(seed):
     assert all(misfit(network, layout) < 100 for layout in result.layouts)
 
 
+@pytest.mark.parametrize(
+    ("anchors", "sensors", "ranges"),
+    [
+        ([(5, 6), (8, 1)], [(5, 1), (5, 5), (7, 1), (10, 7)], "Ap Aq Ar Bq Bs pq pr qs rs"),
+        (
+            [(9.1, 6.7), (4.1, 5.4)],
+            [(7, 5.9), (5.2, 1.5), (7.8, 3), (3.8, 5.3)],
+            "Aq Ar As Bp Bq pr ps qs rs",
+        ),
+        # Sensor r is on the anchors' line, so that the others hang on three nodes.
+        (
+            [(4.5, 6), (8.3, 6)],
+            [(6, 4), (5, 2.1), (4.9, 6), (9.5, 3.8)],
+            "Ap Aq Ar Bp Bq Br pq pr ps qr qs rs",
+        ),
+    ],
+)
+def test_with_two_anchors_every_sensor_off_their_line_is_ambiguous(anchors, sensors, ranges):
+    pairs = [sorted(map("pqrsAB".index, pair)) for pair in ranges.split()]
+    network = measured(np.array(sensors, dtype=float), np.array(anchors, dtype=float), pairs)
+    result = snl.locate(network, workers=1)
+    (x, y), (across, up) = np.subtract(sensors, anchors[0]).T, np.subtract(*anchors)
+    assert list(result.statuses) == np.where(x * up == y * across, "pinned", "ambiguous").tolist()
+    assert not result.outside and all(misfit(network, layout) < 100 for layout in result.layouts)
+
+
 @pytest.mark.parametrize(("seed", "shift"), [(0, 0), (1, 0), (2, 0), (3, 5e4)])
 def test_layouts_fit_and_floors_rest_on_real_places(seed, shift):
     sparse = scattered(seed, 14, 6, 0.38)
