@@ -13,13 +13,17 @@ from snl.witness.conflict import plain_conflict
 from snl.witness.descent import descend, settle
 from snl.witness.earth import flattened
 from snl.witness.moves import kick_targets, kicks, reflections, reframed
+from snl.witness.newton import newton_layout
 from snl.witness.patch import Patch, cut_patch, mobile_nodes, nodes_near
 from snl.witness.separators import Group, hanging_groups, parts_of
+from snl.witness.windows import snapped
 
 # A repair frees so many nodes round a broken range, by turns; it kicks this many, and shakes them this often.
 REPAIR_PATCHES = (48, 16, 96)
 KICKED = 6
 SHAKES = 12
+# Exact ranges that miss by less than this share of the network's size may only want more digits.
+NEARLY = 1e-2
 
 
 def find_layout(instance: Instance, start: Floats) -> Floats | None:
@@ -27,6 +31,8 @@ def find_layout(instance: Instance, start: Floats) -> Floats | None:
     layout = closest_fit(instance, start, 0)
     if not fits(instance, layout) and not plain_conflict(instance, layout):
         layout = closest_fit(instance, layout, budgets.REPAIRS, settled=True)
+    if instance.exact and not fits(instance, layout) and misfits(instance, layout).max() < NEARLY:
+        return snapped(instance, newton_layout(instance, layout))
     return layout if fits(instance, layout) else None
 
 

@@ -9,6 +9,7 @@ from snl.numerics.arrays import Floats, Ints
 from snl.parallel.deadline import in_time
 from snl.witness.check import confined, excess, fits
 from snl.witness.descent import descend
+from snl.witness.newton import newton_layout
 from snl.witness.patch import cut_patch
 
 # A misfit is spread over the sensors within so many hops of it, by turns.
@@ -76,6 +77,8 @@ def snapped(instance: Instance, start: Floats) -> Floats | None:
         ):
             if not fits(window.instance, local):
                 local = _descended(window.instance, local, nodes)
+        if instance.exact and not fits(window.instance, local):
+            local = newton_layout(window.instance, local)
         layout[window.nodes] = local
     return layout if fits(instance, layout) else None
 
