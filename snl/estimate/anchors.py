@@ -7,7 +7,7 @@ import numpy as np
 from snl.errors import listed
 from snl.estimate.alignment import best_plane
 from snl.estimate.fit import Fit
-from snl.estimate.misplaced import swapped
+from snl.estimate.misplaced import swapped, twin_swaps
 from snl.model.instance import Instance
 
 # Anchors thinner than this share of their width are nearly flat, whatever the noise.
@@ -69,9 +69,12 @@ def _flat(instance: Instance, fit: Fit | None, ids: Sequence[str], pinned: bool)
 
 def _off(instance: Instance, fit: Fit, ids: Sequence[str]) -> list[str]:
     pairs = swapped(instance, fit.misplaced)
+    twins = twin_swaps(instance, fit.misplaced, fit.noise.scale if fit.noise else 0)
+    others = "".join(f", or just as well those of {ids[a]} and {ids[b]}" for a, b, *_ in twins)
+    others += ": the ranges cannot tell which, so check on site" * bool(twins)
     warnings = [
         f"the ranges of anchors {ids[a]} and {ids[b]} put each at the other's place: their ids may be "
-        "swapped. The robust fit does not use their stated positions"
+        f"swapped{others}. The robust fit does not use the stated positions of {ids[a]} and {ids[b]}"
         for a, b in pairs
     ]
     few = len(instance.anchors) - len(fit.misplaced) <= instance.dimension

@@ -9,7 +9,7 @@ from snl.estimate.alignment import best_plane
 from snl.estimate.covariances import covariances, suspects
 from snl.estimate.growth import grow
 from snl.estimate.learning import EVIDENCE
-from snl.estimate.misplaced import SLIGHT, release_misplaced
+from snl.estimate.misplaced import SLIGHT, release_misplaced, twin_swaps
 from snl.estimate.modes import Modes, modes
 from snl.estimate.noise import Noise
 from snl.estimate.offsets import Offsets, learn_offsets, surprise
@@ -149,6 +149,11 @@ def _doubts(
     blocks, shift = covariances(optimum, float(least))
     # An anchor that is only a little off still tells the layout from its mirror image.
     others = modes(optimum, shift, sided=len(slips) > 0)
+    sensors = np.flatnonzero(problem.nodes < whole.sensors)
+    for *_, turn, step in twin_swaps(whole, misplaced, optimum.noise.scale):
+        moves = optimum.positions[sensors] @ turn + step - optimum.positions[sensors]
+        handicaps = np.append(others.handicaps, np.zeros(len(sensors)))
+        others = Modes(np.append(others.nodes, sensors), np.vstack([others.moves, moves]), handicaps)
     return blocks, shift, replace(others, nodes=problem.nodes[others.nodes])
 
 

@@ -86,6 +86,26 @@ def swapped(whole: Instance, places: dict[int, Floats]) -> list[tuple[int, int]]
     ]
 
 
+def twin_swaps(
+    whole: Instance, places: dict[int, Floats], noise: float
+) -> list[tuple[int, int, Floats, Floats]]:
+    """Other pairs whose swap explains the ranges as well as the one that was found, as in a rectangle.
+
+    Each comes with the turn and the shift that take the layout to the one that this swap would give.
+    """
+    heard = np.flatnonzero(np.diff(whole.incidence[0])[whole.sensors :]) + whole.sensors
+    if len(found := swapped(whole, places)) != 1 or len(heard) > MANY:
+        return []
+    pairs = [found[0], *(pair for pair in combinations(heard.tolist(), 2) if pair != found[0])]
+    shapes = whole.homes[[[{a: b, b: a}.get(node, node) for node in heard.tolist()] for a, b in pairs]]
+    room, twins = OFF * noise + 2 * whole.anchor_errors[heard - whole.sensors] + 1e-9, {}
+    for hand in (1, -1):
+        turns, shifts = procrustes(shapes[0], shapes[1:], np.ones(shapes[1:].shape[:2]), hand)
+        for row in np.flatnonzero((norms(shapes[0] @ turns + shifts - shapes[1:]) <= room).all(axis=1)):
+            twins[row] = (*pairs[row + 1], turns[row], shifts[row])
+    return list(twins.values())
+
+
 def _resume(whole: Instance, old: Optimum, released: Ints, *, others: bool = False) -> Optimum:
     """Search on from an optimum, with these anchors released. It stays if that would cut nodes adrift."""
     problem = fit_problem(whole, released)

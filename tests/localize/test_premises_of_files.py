@@ -1,6 +1,7 @@
 """Small inputs whose rows must become the right limits, with answers worked out by hand."""
 
 import io
+import re
 from decimal import Decimal
 from pathlib import Path
 
@@ -147,3 +148,44 @@ def test_anchors_at_one_place_do_not_break_the_search_for_offsets():
         network, error=1e-4, outliers=1, outliers_at="sensors", region=region, estimate_only=True
     )
     assert np.isfinite(result.estimates).all()
+
+
+def exact(sensors, anchors, pairs, **more):
+    points = np.array([*sensors, *anchors], dtype=float)
+    return snl.Network(anchors, pairs, [np.linalg.norm(points[a] - points[b]) for a, b in pairs], **more)
+
+
+def test_a_sensor_in_line_with_its_anchors_keeps_its_circle():
+    network = exact([(9, 3), (6, 6.8)], [(4, 3), (8, 3)], [(0, 2), (0, 3), (0, 1), (1, 3)])
+    result = snl.locate(network, workers=1)
+    assert result.statuses == ("pinned", "ambiguous")
+    assert holds(result, (9, 3), (6, 6.8)) and holds(result, (9, 3), (6, -0.8))
+
+
+def test_sensors_at_one_place_on_a_line_keep_their_circles():
+    sensors, pairs = [(0.7, 0), (0.3, 0.1), (0.7, 0)], [(0, 1), (0, 2), (0, 3), (0, 4), (1, 4), (2, 5)]
+    assert holds(snl.locate(exact(sensors, [(0.3, 0), (0.3, 0), (0.1, 0)], pairs), workers=1), *sensors)
+
+
+@pytest.mark.parametrize(
+    ("fifth", "order", "blamed"),
+    [
+        ([], [0, 1, 3, 2], ["a1 and a2", "a3 and a4"]),
+        ([], [2, 1, 0, 3], ["a1 and a3", "a2 and a4"]),
+        ([(10, 15)], [0, 1, 3, 2, 4], ["a1 and a2", "a3 and a4"]),
+        ([(10, 15)], [1, 0, 2, 3, 4], ["a1 and a2", "a3 and a4"]),
+        ([(4, 15)], [0, 1, 3, 2, 4], ["a3 and a4"]),
+    ],
+)
+def test_every_swap_that_explains_the_ranges_is_named(fifth, order, blamed):
+    sensors, anchors = (
+        [(3.4, 3.9), (14.8, 6.6), (3.5, 5.5), (9.7, 3.3)],
+        [(0, 0), (20, 0), (0, 12), (20, 12), *fifth],
+    )
+    true = exact(sensors, anchors, [(a, b) for a in range(4) for b in range(a + 1, 4 + len(anchors))])
+    readings = true.distances + np.random.default_rng(0).normal(0, 0.02, len(true.pairs))
+    result = snl.locate(snl.Network(true.anchors[order], true.pairs, readings), error=0.1, workers=1)
+    (warning,) = (each for each in result.warnings if "swapped" in each)
+    assert sorted(set(re.findall(r"a\d and a\d", warning))) == blamed
+    # Likely radii may miss by the noise, but not by the metres to the mirror image.
+    assert (np.linalg.norm(result.estimates - sensors, axis=1) - result.likely_radii < 0.1).all()

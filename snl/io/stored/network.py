@@ -31,12 +31,12 @@ def network_document(network: Network) -> dict[str, Any]:
     optional |= zip(("lower", "upper"), network.range_limits.T, strict=True)
     ranges |= {key: values for key, values in optional.items() if not np.isnan(values).all()}
     more = {"unit": network.unit, "frame": network.frame, "limits": "lower" in ranges and network.limits_kind}
-    more["outliers_by_pair"] = network.outliers_by_pair
     return {
         "format": RICHER_FORMAT if "lower" in ranges or nodes.keys() & {"offset", "known_z"} else FORMAT,
         "dimension": network.dimension,
         "geo": asdict(network.geo) if network.geo else None,
         **{key: value for key, value in more.items() if value},
+        **({"outliers_by_pair": True} if network.outliers_by_pair else {}),
         "notices": network.notices,
         "nodes": nodes,
         "ranges": ranges,
