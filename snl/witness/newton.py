@@ -6,7 +6,7 @@ from snl.model.instance import Instance
 from snl.numerics.arrays import EPS, Floats, norms
 from snl.parallel.deadline import in_time
 from snl.witness.check import confined, fits, has_place, outliers_of
-from snl.witness.mapping import flattened
+from snl.witness.earth import flattened
 from snl.witness.patch import THIN
 
 STEPS = 60
