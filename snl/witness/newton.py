@@ -39,7 +39,7 @@ def newton_layout(instance: Instance, start: Floats) -> Floats:
         jacobian = np.vstack(
             [jacobian.reshape(-1, start.size), np.eye(start.size)[flat.sensors * flat.dimension :]]
         )
-        misfits = np.append(flat.readings[ranges, None] * units - gaps, flat.anchors - layout[flat.sensors :])
+        misfits = np.append(flat.measured[ranges, None] * units - gaps, flat.anchors - layout[flat.sensors :])
         idle, best = (0, cost) if (cost := float(norms(weights * misfits))) < 0.9 * best else (idle + 1, best)
         if idle > 8 or not in_time():
             break
