@@ -97,10 +97,12 @@ def _spheres(
     counts = np.bincount(near[known], minlength=len(nodes))[:, None]
     columns = np.arange(min(counts.max(), NEIGHBOURS))
     slots = known[np.cumsum(counts)[:, None] - counts + columns % counts]
-    # A reading of another kind only says that its nodes are about a range apart.
-    ranged, rows = problem.instance.readings.ranged[ranges[slots]], ranges[slots]
-    radii = np.where(ranged, np.maximum(targets[rows], 0), problem.instance.measured[rows])
-    slack = np.where(ranged, tolerances[rows], problem.unit)
+    rows = ranges[slots]
+    radii, slack = np.maximum(targets[rows], 0), tolerances[rows]
+    if mixed := problem.instance.mixed:
+        # A reading of another kind only says that its nodes are about a range apart.
+        radii = np.where(mixed.ranged[rows], radii, problem.instance.measured[rows])
+        slack = np.where(mixed.ranged[rows], slack, problem.unit)
     return Spheres(positions[far[slots]], radii, 1.0 * (columns < counts), slack)
 
 

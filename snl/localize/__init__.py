@@ -9,22 +9,20 @@ import numpy as np
 from snl.conic.sets import Solver
 from snl.conic.solvers import choose_solver
 from snl.errors import InputError
-from snl.estimate.limits import rounded
-from snl.localize.batches import Batch, Run
-from snl.localize.interim import publisher
+from snl.localize.findings import Findings
+from snl.localize.interim import now_and_then
+from snl.localize.job import job_of
 from snl.localize.limits import derive_limits
-from snl.localize.pipeline import run_stages
 from snl.localize.report import report
-from snl.localize.tolerance import tolerances
+from snl.localize.routes import solve
 from snl.model.declaration import declared
-from snl.model.instance import Instance
 from snl.model.network import Network
 from snl.model.options import Options
 from snl.model.result import Conflict, Result
-from snl.model.suitability import states_errors, suited
+from snl.model.suitability import suited
 from snl.parallel import Pool, Progress
 from snl.parallel.deadline import until
-from snl.proof.preparation import Scaling, prepare
+from snl.proof.preparation import prepare
 
 # Estimates, and the search for a layout, may go on for this many seconds after the time limit.
 GRACE = 0.4
@@ -97,45 +95,13 @@ def _located(
             conflict=Conflict((), None),
             warnings=(NO_ROOM, *result.warnings),
         )
-    run = _run(limited, scaling, instance, options, pool, solver)
-    if derived is not None:
-        run.fit, run.limits_kind, run.warnings = derived.fit, derived.kind, list(derived.warnings)
+    job = job_of(limited, scaling, instance, options, pool, solver)
 
-    def finish(found: Batch) -> Result:
-        result = report(limited, scaling, run, found)
-        if derived is None:
-            return result
-        return replace(
-            result,
-            network=replace(result.network, range_limits=network.range_limits),
-            assumptions=result.assumptions | {"error": None, "limits": derived.kind},
-            limits=None if options.estimate_only and derived.warnings else derived.limits,
-        )
+    def result_of(found: Findings) -> Result:
+        return report(network, scaling, job, found, derived)
 
-    if interim is not None:
-        run.publish = publisher(run, finish, interim)
-    return finish(run_stages(run))
-
-
-def _run(
-    network: Network, scaling: Scaling, instance: Instance, options: Options, pool: Pool, solver: Solver
-) -> Run:
-    used = np.diff(instance.incidence[0])[instance.sensors :] > 0
-    certain = not (instance.outliers or (len(network.anchors) and network.anchor_errors[used].any()))
-    return Run(
-        instance,
-        options,
-        stated=states_errors(options, network),
-        firm=certain and not instance.frame,
-        rigid=certain
-        and instance.exact
-        and scaling.distortion < 1e-12
-        and instance.anchor_errors[used].max(initial=0) <= 1e-5,
-        tolerances=tolerances(instance, scaling),
-        pool=pool,
-        solver=solver,
-        rounded=not states_errors(options, network) and rounded(network.distances),
-    )
+    show = now_and_then(lambda found: interim(result_of(found))) if interim else lambda _: None
+    return result_of(solve(job, derived.fit if derived else None, show))
 
 
 def _has_room(options: Options) -> bool:

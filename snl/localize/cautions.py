@@ -9,7 +9,8 @@ from snl.errors import listed, plural
 from snl.estimate.fit import Errors, Fit
 from snl.estimate.limits import common_limits, learned_limits
 from snl.estimate.starts import roughly_fit
-from snl.localize.batches import Batch, Run
+from snl.localize.findings import Findings
+from snl.localize.job import Job
 from snl.model.instance import Instance
 from snl.model.network import Network
 from snl.numerics.arrays import Floats, Ints, norms
@@ -26,15 +27,10 @@ EXCESS = 1.15
 NAMED = 4
 
 
-def cautions_of(network: Network, scaling: Scaling, run: Run, found: Batch) -> list[str]:
+def cautions_of(network: Network, scaling: Scaling, job: Job, found: Findings, limits_kind: str) -> list[str]:
     """At most one, with what to state instead."""
-    instance, fit = run.instance, run.fit
-    if (
-        not run.stated
-        or run.options.estimate_only
-        or run.limits_kind == "learned"
-        or not (fit and fit.errors)
-    ):
+    instance, fit = job.instance, found.fit
+    if not job.stated or job.options.estimate_only or limits_kind == "learned" or not (fit and fit.errors):
         return []
     if fit.modes is None and found.conflict is None:
         return []  # The time limit cut the fit short.
@@ -55,7 +51,7 @@ def cautions_of(network: Network, scaling: Scaling, run: Run, found: Batch) -> l
     miss = "" if found.circles is None else ", so the circles may miss"
     if against and instance.outliers and len(broken) < len(fitted) / 4:
         return [_too_few(instance, counts, broken, lambda node: ids[scaling.nodes[node]], named, miss)]
-    if run.limits_kind == "sigma" and errors.noise.excess > EXCESS:
+    if limits_kind == "sigma" and errors.noise.excess > EXCESS:
         problem = f"the ranges scatter {errors.noise.excess:.2g} times as much as their sigmas say{miss}"
         problem += f": a typical sigma is {scale * np.nanmedian(errors.deviations):.2g}"
     elif against or (found.fits is False and outside.max() > 0):
@@ -115,7 +111,7 @@ def _too_few(
     )
 
 
-def _at_stake(fit: Fit, found: Batch) -> bool:
+def _at_stake(fit: Fit, found: Findings) -> bool:
     """Whether any circle cuts into the places that the fit finds likeliest."""
     if found.circles is None:
         return False
@@ -127,7 +123,7 @@ def _at_stake(fit: Fit, found: Batch) -> bool:
     )
 
 
-def _tight(instance: Instance, found: Batch) -> Ints:
+def _tight(instance: Instance, found: Findings) -> Ints:
     """The ranges that leave no room, unless that is because errors do lie at their very limits."""
     none: Ints = np.empty(0, dtype=np.intp)
     if not found.fits or found.circles is None or instance.exact or not in_time():

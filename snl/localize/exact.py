@@ -1,12 +1,20 @@
-"""The stages that only exact ranges have: rigid bodies, and their few layouts."""
+"""The route for exact ranges: rigid bodies leave a few unknown points, and those have few layouts."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import islice, product
 
 import numpy as np
 
 from snl import budgets
-from snl.localize.batches import Batch, Run
-from snl.model.instance import Instance
+from snl.estimate.fit import Fit
+from snl.localize.findings import Findings, Show
+from snl.localize.job import Job
+from snl.localize.layouts import contradicted, fitting_layout, promising
+from snl.localize.relaxations import last_solves, solve_each
+from snl.localize.tags import with_tag_circles
+from snl.localize.tolerance import clear_distances
+from snl.model.instance import Instance, Subset
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Contradiction
@@ -15,6 +23,7 @@ from snl.tighten.rigid.pinning import pool_for, reduce_exact
 from snl.tighten.sdp.problems import SdpProblem
 from snl.tighten.sdp.successive import LARGE_BODY, worth_enclosing
 from snl.tighten.shrink import tighten
+from snl.witness import Witnesses
 from snl.witness.exact import Search
 from snl.witness.floors import MOST_ALTERNATIVES, enclosing_radii
 from snl.witness.layout import find_layout
@@ -22,86 +31,112 @@ from snl.witness.search import MOST_LAYOUTS
 from snl.witness.separators import mirror_images
 from snl.witness.windows import snapped, window_on
 
-# On exact ranges, a second place counts as clearly different at this many times the tolerance of "pinned".
-CLEARLY = 100
 # Pinned sensors this many hops round a part may give way by their rounding, as a fold about them may need.
 GIVE = 2
+HURRIED = "a step would have outlasted the time limit: the circles are valid but may be wider"
 
 
-def rigid_bodies(run: Run, batch: Batch) -> None:
-    if run.rigid and batch.conflict is None:
-        batch.reduced = reduce_exact(batch.instance, run.options.method == "tight", run.pool, run.solver)
-        batch.problems = batch.reduced.problems
-        if batch.reduced.hurried and run.pool.remaining:
-            run.warnings.append(
-                "a step would have outlasted the time limit: the circles are valid but may be wider"
-            )
+@dataclass(frozen=True)
+class RigidPart:
+    """The `problems` that rigid bodies leave of a part, and the sensors that no search could place."""
+
+    start: Findings
+    problems: tuple[SdpProblem, ...]
+    unplaced: Ints
 
 
-def rigid_layouts(run: Run, batch: Batch) -> None:
-    """The pinned sensors at their centres, and a search in each part. Only the strict check says "fits"."""
-    if batch.reduced is None:
-        return
-    instance, circles, points = batch.instance, batch.reduced.circles, batch.reduced.points
-    batch.estimates, batch.sdp_estimates = points.copy(), points
-    for problem in batch.problems:
+def rigid_part(job: Job, subset: Subset) -> RigidPart | Findings:
+    """Pin what can be pinned, and search each problem for a layout. A contradiction ends in findings."""
+    instance = subset.instance
+    try:
+        reduced = reduce_exact(instance, job.options.method == "tight", job.pool, job.solver)
+    except Contradiction as proof:
+        return contradicted(Findings.from_fit(subset, None), proof.ranges)
+    circles, estimates, failed = reduced.circles, reduced.points.copy(), list[SdpProblem]()
+    for problem in reduced.problems:
         sensors = problem.part.sensors
-        guess = np.where(np.isnan(points[sensors]), circles.centers[sensors], points[sensors])
+        guess = np.where(np.isnan(estimates[sensors]), circles.centers[sensors], estimates[sensors])
         # Rounded readings with ranges to spare are hardly ever exact, and the search is slow to give up.
         spare = len(problem.part.ranges) > instance.dimension * len(sensors)
-        hopeful = _searchable(problem) and not (run.rounded and spare)
+        hopeful = _searchable(problem) and not (job.rounded and spare)
         first = Search(instance, problem, circles).first(guess) if hopeful else None
-        batch.estimates[sensors] = guess if first is None else first
+        estimates[sensors] = guess if first is None else first
         # The robust fit gives a better start, but it takes the whole network: too dear for one small part.
-        small = 10 * len(sensors) < instance.sensors and not run.options.estimate_only
-        if first is None and small and all(other is not None for other in batch.firsts):
-            window = window_on(instance, batch.estimates, sensors)
-            if (found := find_layout(window.instance, batch.estimates[window.nodes])) is not None:
-                batch.estimates[sensors] = first = found[: len(sensors)]
-        batch.firsts.append(first)
-    if all(first is not None for first in batch.firsts):
-        if (layout := snapped(instance, batch.estimates)) is not None:
-            batch.estimates, batch.fits = layout, True
-        else:
-            batch.firsts = [None] * len(batch.firsts)
+        if (
+            first is None
+            and not failed
+            and 10 * len(sensors) < instance.sensors
+            and not job.options.estimate_only
+        ):
+            window = window_on(instance, estimates, sensors)
+            if (found := find_layout(window.instance, estimates[window.nodes])) is not None:
+                estimates[sensors] = first = found[: len(sensors)]
+        failed += [problem] if first is None else []
+    # Only the strict check says that a layout fits.
+    layout = None if failed else snapped(instance, estimates)
+    start = Findings(
+        subset,
+        estimates if layout is None else layout,
+        reduced.points,
+        fits=None if layout is None else True,
+        bodies=circles,
+        redundant=reduced.redundant,
+        warnings=(HURRIED,) if reduced.hurried and job.pool.remaining else (),
+    )
+    unplaced = [each.part.sensors for each in failed or reduced.problems if layout is None]
+    return RigidPart(start, reduced.problems, np.concatenate([instance.reachable[:0], *unplaced]))
+
+
+def exact_route(job: Job, part: RigidPart, fit: Fit | None, show: Show) -> Findings:
+    found, tight, estimates = part.start, job.options.method == "tight", part.start.estimates.copy()
+    if fit:
+        estimates[part.unplaced] = fit.positions[found.subset.nodes[part.unplaced]]
+    found = fitting_layout(job, replace(found, estimates=estimates, fit=fit))
+    if found.bodies is None or not promising(job, found):
+        return found
+    try:
+        show(found := replace(found, circles=with_tag_circles(job, found.instance, found.bodies)))
+        # The paper's method. It is also the tight method's best start.
+        found = solve_each(job, found, [each for each in part.problems if each.affordable or not tight])
+        if found.fits:
+            show(found := replace(found, witnesses=_witnesses(job, found, part.problems)))
+        if tight:
+            found = replace(found, circles=_tightened(job, found, part.problems, show))
+        return last_solves(job, found, part.problems, solved=True)
+    except Contradiction as proof:
+        return contradicted(found, proof.ranges)
 
 
 def _searchable(problem: SdpProblem) -> bool:
     return 0 < len(problem.part.owners) <= budgets.MOST_UNKNOWNS and in_time()
 
 
-def clear_distances(run: Run, batch: Batch) -> Floats:
-    """How far each sensor must move to be elsewhere. Rounding lets a long range sag more than a short one."""
-    return CLEARLY * np.maximum(run.tolerances[batch.subset.nodes[: batch.instance.sensors]], run.tolerance)
-
-
-def rigid_witnesses(run: Run, batch: Batch) -> None:
-    """Other layouts, each of which differs from the estimates, which fit, in and around one part."""
-    assert batch.circles
-    instance, aparts = batch.instance, clear_distances(run, batch)
-    shared = instance, batch.circles, batch.estimates, aparts
-    others = pool_for(instance, run.pool).map(_layouts, shared, batch.problems, "layouts")
-    batch.floors = np.where(np.isfinite(batch.circles.radii), 0.0, np.nan)
+def _witnesses(job: Job, found: Findings, problems: Sequence[SdpProblem]) -> Witnesses:
+    """Other layouts, each of which differs from the estimates, which fit, in and around one problem."""
+    assert found.circles
+    instance, aparts = found.instance, clear_distances(job.tolerances, found.subset)
+    shared = instance, found.circles, found.estimates, aparts
+    others = pool_for(instance, job.pool).map(_layouts, shared, problems, "layouts")
+    floors, alternatives = np.where(np.isfinite(found.circles.radii), 0.0, np.nan), {}
     choices: list[tuple[Ints, list[Floats]]] = []
-    for problem, layouts in zip(batch.problems, others, strict=True):
-        sensors = problem.part.sensors
+    for sensors, layouts in zip((problem.part.sensors for problem in problems), others, strict=True):
         if layouts is None:
-            batch.floors[sensors] = np.nan
+            floors[sensors] = np.nan
             continue
         choices.append((sensors, layouts))
         places, apart = np.stack(layouts, axis=1), aparts[sensors].max()
-        batch.floors[sensors] = enclosing_radii(places - places[:, :1])
+        floors[sensors] = enclosing_radii(places - places[:, :1])
         for row in np.flatnonzero(norms(places - places[:, :1]).max(axis=1) > apart):
             spreads = norms(places[row, :, None] - places[row])
-            batch.alternatives[int(sensors[row])] = places[row, _distinct(spreads, apart)]
-    if instance.sensors <= budgets.SMALL_NETWORK:
-        # Parts are independent, so their layouts combine freely, but for rounding.
-        for choice in islice(product(*(layouts for _, layouts in choices)), MOST_LAYOUTS):
-            combined = batch.estimates.copy()
-            for (sensors, _), places in zip(choices, choice, strict=True):
-                combined[sensors] = places
-            if (layout := snapped(instance, combined)) is not None:
-                batch.layouts.append(layout)
+            alternatives[int(sensors[row])] = places[row, _distinct(spreads, apart)]
+    wholes, most = [], MOST_LAYOUTS * (instance.sensors <= budgets.SMALL_NETWORK)
+    # The problems are independent, so their layouts combine freely, but for rounding.
+    for choice in islice(product(*(layouts for _, layouts in choices)), most):
+        combined = found.estimates.copy()
+        for (sensors, _), places in zip(choices, choice, strict=True):
+            combined[sensors] = places
+        wholes.append(snapped(instance, combined))
+    return Witnesses(floors, alternatives, tuple(layout for layout in wholes if layout is not None))
 
 
 def _layouts(shared: tuple[Instance, Circles, Floats, Floats], problem: SdpProblem) -> list[Floats] | None:
@@ -127,45 +162,36 @@ def _layouts(shared: tuple[Instance, Circles, Floats, Floats], problem: SdpProbl
     return layouts
 
 
-def rigid_regions(run: Run, batch: Batch) -> None:
-    """The tight method, on the sensors of those parts alone that are not yet near their floors."""
-    if batch.reduced is None or run.options.method != "tight":
-        return
-    assert batch.circles
-    start = batch.circles
-    goals = np.full(len(start.radii), np.nan) if batch.floors is None else batch.floors.copy()
+def _tightened(job: Job, found: Findings, problems: Sequence[SdpProblem], show: Show) -> Circles:
+    """The tight method, on the sensors of those problems alone that are not yet near their floors."""
+    assert found.circles
+    start, goals = found.circles, found.floors.copy()
     # Successive enclosure has done more for large bodies than work on single sensors could.
-    for body in (
-        body for problem in batch.problems if worth_enclosing(problem) for body in problem.part.bodies
-    ):
+    for body in (body for problem in problems if worth_enclosing(problem) for body in problem.part.bodies):
         if len(body.nodes) >= LARGE_BODY:
             goals[body.nodes] = start.radii[body.nodes]
-    loose = start.radii - budgets.NEAR_FLOOR * np.nan_to_num(goals) > run.tolerance
-    parts = [problem.part.sensors for problem in batch.problems if loose[problem.part.sensors].any()]
-    if not (parts and run.pool.remaining):
-        return
-    subset = held(batch.instance, start, np.sort(np.concatenate(parts)))
+    loose = start.radii - budgets.NEAR_FLOOR * np.nan_to_num(goals) > job.tolerance
+    parts = [problem.part.sensors for problem in problems if loose[problem.part.sensors].any()]
+    if not (parts and job.pool.remaining):
+        return start
+    subset = held(found.instance, start, np.sort(np.concatenate(parts)))
     # On exact ranges the last few percent may pin a sensor, and on few sensors they are cheap.
     nodes, few = subset.nodes, subset.instance.sensors <= budgets.SMALL_NETWORK
 
-    def show(circles: Circles) -> None:
-        batch.circles = start.best(circles.within(subset))
-        run.publish(batch)
-
     try:
-        found = tighten(
+        circles = tighten(
             subset.instance,
             start.inside(subset),
-            run.pool,
-            run.solver,
-            layout=batch.estimates[nodes],
+            job.pool,
+            job.solver,
+            layout=found.estimates[nodes],
             floors=goals[nodes],
-            effort="full" if few else run.options.effort,
-            callback=show,
+            effort="full" if few else job.options.effort,
+            callback=lambda circles: show(replace(found, circles=start.best(circles.within(subset)))),
         )
     except Contradiction as proof:
         raise proof.among(subset.ranges) from None
-    batch.circles = start.best(found.within(subset))
+    return start.best(circles.within(subset))
 
 
 def _distinct(spreads: Floats, apart: float) -> list[int]:

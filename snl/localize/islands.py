@@ -5,33 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from snl.estimate.fit import estimate
-from snl.localize.batches import Batch, Run
 from snl.localize.conflicts import refuted
+from snl.localize.findings import Findings
+from snl.localize.job import Job
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints
 from snl.witness.layout import find_layout
 
 
-def misfit_islands(run: Run) -> list[Batch]:
-    """A batch of the islands, unless a layout of theirs is found."""
-    whole, ranges = run.instance, np.flatnonzero(run.instance.adrift)
-    if not len(ranges) or run.options.estimate_only:
+def misfit_islands(job: Job) -> list[Findings]:
+    """Findings for the islands, unless a layout of theirs is found."""
+    whole, ranges = job.instance, np.flatnonzero(job.instance.adrift)
+    if not len(ranges) or job.options.estimate_only:
         return []
     islands = whole.components(np.unique(whole.pairs[ranges]))
     nodes = np.concatenate([*(island[1:] for island in islands), [island[0] for island in islands]])
     subset = whole.take(ranges, nodes)
-    batch = Batch.fresh(replace(subset, instance=replace(subset.instance, frame=())))
-    instance = batch.instance
-    batch.estimates = _shapes(run, instance, instance.components(np.arange(instance.nodes)))
-    if find_layout(instance, batch.estimates) is not None:
+    instance = replace(subset.instance, frame=())
+    shapes = _shapes(job, instance, instance.components(np.arange(instance.nodes)))
+    if find_layout(instance, shapes) is not None:
         return []
-    batch.fits = False
-    if run.stated and refuted(run, instance, batch.estimates):
-        batch.conflict = ()
-    return [batch]
+    conflict = () if job.stated and refuted(job, instance, shapes) else None
+    return [
+        Findings(replace(subset, instance=instance), shapes, np.nan * shapes, fits=False, conflict=conflict)
+    ]
 
 
-def _shapes(run: Run, instance: Instance, islands: list[Ints]) -> Floats:
+def _shapes(job: Job, instance: Instance, islands: list[Ints]) -> Floats:
     """Each island fitted about its last node, and moved to the middle of its boxes."""
     count, everywhere = len(islands), np.full_like(instance.box_lower, np.inf)
     moorings = np.outer(np.arange(count), np.ones(instance.dimension)) * instance.measured.sum()
@@ -43,7 +43,7 @@ def _shapes(run: Run, instance: Instance, islands: list[Ints]) -> Floats:
         box_lower=-everywhere,
         box_upper=everywhere,
     )
-    layout = estimate(moored, run.solver).positions
+    layout = estimate(moored, job.solver).positions
     for island in islands:
         shape = layout[island] - layout[island].mean(axis=0)
         least, most = (

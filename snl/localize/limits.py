@@ -38,25 +38,37 @@ class DerivedLimits:
 
 
 def derive_limits(network: Network, options: Options, solver: Solver) -> DerivedLimits | None:
-    """Under --error sigma or auto. Ranges keep limits of their own, unless all have them."""
+    """Under --error sigma or auto; otherwise None."""
     if not isinstance(options.error, str):
         return None
-    readings = network.distances - network.offsets[network.pairs].sum(axis=1)
-    own = np.where(
-        np.isnan(network.range_limits),
-        readings[:, None] + network.range_errors[:, None] * [-1, 1] - [options.nlos or 0, 0],
-        network.range_limits,
-    )
-    open_ = np.isnan(own[:, 0]) | ~np.isnan(own[:, 0]).any()
     if options.error == "sigma":
-        derived = DerivedLimits("sigma", _from_sigmas(network, options, open_), replace(options, error=None))
+        errors = _from_sigmas(network, options, _open(network))
+        derived = DerivedLimits("sigma", errors, replace(options, error=None))
     else:
         derived = _learned(network, options, solver)
-    more = (options.rel_error or 0) * np.abs(readings)[:, None] * [-1, 1] - [options.nlos or 0, 0]
-    limits = np.where(open_[:, None], readings[:, None] + derived.limits + more, own)
+    return replace(derived, limits=limits_about(network, options, derived.limits))
+
+
+def limits_about(network: Network, options: Options, errors: Floats) -> Floats:
+    """Each range's limits, from the least and the most that its distance exceeds its reading by.
+
+    --rel-error and --nlos widen them. Ranges keep limits of their own, unless all have them.
+    """
+    readings = (network.distances - network.offsets[network.pairs].sum(axis=1))[:, None]
+    blocked, open_ = np.array([options.nlos or 0, 0]), _open(network)[:, None]
+    own = readings + network.range_errors[:, None] * [-1, 1] - blocked
+    more = (options.rel_error or 0) * np.abs(readings) * [-1, 1] - blocked
+    limits = np.where(
+        open_, readings + errors + more, np.where(np.isnan(network.range_limits), own, network.range_limits)
+    )
     # An upper limit below 0 is a contradiction, which only limits that were learned may give way to.
-    impossible = (limits[:, 1:] < 0) & ~(open_[:, None] & (derived.kind == "learned"))
-    return replace(derived, limits=np.where(impossible, limits, np.maximum(limits, 0)))
+    impossible = (limits[:, 1:] < 0) & ~(open_ & (options.error == "auto"))
+    return np.where(impossible, limits, np.maximum(limits, 0))
+
+
+def _open(network: Network) -> Bools:
+    unlimited = np.isnan(network.range_limits[:, 0]) & np.isnan(network.range_errors)
+    return unlimited | ~unlimited.any()
 
 
 def _from_sigmas(network: Network, options: Options, wanted: Bools) -> Floats:

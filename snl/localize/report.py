@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from snl.errors import listed
 from snl.estimate import anchor_warnings
-from snl.localize.batches import Batch, Run
+from snl.localize.findings import Findings
+from snl.localize.job import Job
+from snl.localize.limits import DerivedLimits
 from snl.localize.statistical import statistics_of
+from snl.localize.statuses import TIMED_OUT, assumptions_of, statuses_of
 from snl.model.network import Network
 from snl.model.result import Conflict, Joint, RangeResidual, Result
 from snl.numerics.arrays import Bools, Floats, Ints, norms
@@ -20,8 +22,12 @@ from snl.proof.preparation import Scaling, prepare
 from snl.witness import smallest_error
 
 
-def report(network: Network, scaling: Scaling, run: Run, found: Batch) -> Result:
-    instance, scale = run.instance, scaling.scale
+def report(
+    network: Network, scaling: Scaling, job: Job, found: Findings, derived: DerivedLimits | None
+) -> Result:
+    """`derived` holds the limits that stood in for the network's own, if any did."""
+    limited = replace(network, range_limits=derived.limits) if derived else network
+    instance, scale = job.instance, scaling.scale
     count, dimension = len(network.sensor_ids), network.dimension
     rows = scaling.nodes[:count]
     cut_off = (rows < instance.sensors) & ~np.isin(rows, instance.reachable)
@@ -35,27 +41,20 @@ def report(network: Network, scaling: Scaling, run: Run, found: Batch) -> Result
         centers[proven] = points(found.circles.centers)[proven]
         radii[proven] = scaling.radii(found.circles.centers, found.circles.radii)[rows][proven]
     radii[cut_off] = np.inf
-    floors = np.full(count, np.nan) if found.floors is None else scale * found.floors[rows]
+    floors, others = scale * found.floors[rows], found.witnesses.alternatives if found.witnesses else {}
     floors[cut_off | (found.circles is None)] = np.nan
 
     alternatives = [np.empty((0, dimension))] * count
-    for node, places in found.alternatives.items():
+    for node, places in others.items():
         # A frame swaps two nodes, so the numbering is its own inverse.
         alternatives[scaling.nodes[node]] = scaling.points(places)
-    limits = np.append(run.tolerances, np.full(len(instance.anchors), run.tolerance))
-    statuses = np.select(
-        [
-            cut_off,
-            np.isnan(radii),
-            np.isin(rows, list(found.alternatives)),
-            instance.exact & (radii <= scale * limits[rows]),
-        ],
-        ["unbounded", "estimated", "ambiguous", "pinned"],
-        "bounded",
+    limits = np.append(job.tolerances, np.full(len(instance.anchors), job.tolerance))
+    statuses = statuses_of(
+        radii, np.isin(rows, list(others)), instance.exact & (radii <= scale * limits[rows])
     )
 
     # Where a layout fits and nothing is suspect, nobody asks for the residuals of what may be millions.
-    wanted = slice(0 if found.fits and run.fit is None and found.conflict is None else None)
+    wanted = slice(0 if found.fits and found.fit is None and found.conflict is None else None)
     residuals = scale * instance.readings.take(wanted).residuals(found.estimates)
     ids = network.ids
 
@@ -66,34 +65,33 @@ def report(network: Network, scaling: Scaling, run: Run, found: Batch) -> Result
     smallest = None
     if found.conflict is not None and not too_late(count):
         smallest = smallest_error(
-            lambda e: prepare(network, replace(run.options, error=e))[0], found.estimates
+            lambda e: prepare(limited, replace(job.options, error=e))[0], found.estimates
         )
-    fit = run.fit
+    fit = found.fit
     suspects = [] if fit is None else fit.suspects.tolist()
     if found.conflict is not None:
         suspects = sorted(dict.fromkeys([*suspects, *found.conflict]), key=lambda i: -abs(residuals[i]))
-    refuted = np.zeros(instance.nodes, dtype=bool)
-    for batch in run.batches:
-        refuted[batch.subset.nodes[np.unique(batch.instance.pairs)] if batch.conflict is not None else []] = (
-            True
-        )
-    refuted = refuted[rows]
-    statistics = statistics_of(network, scaling, run, found)
+    refuted = np.isin(rows, found.refuted)
+    statistics = statistics_of(network, scaling, job, found, derived.kind if derived else "stated")
     settled = bool(np.all(statuses[~cut_off] == "pinned"))
     warnings = [
         *statistics.cautions,
         *network.notices,
         *anchor_warnings(instance, fit, [ids[node] for node in scaling.nodes.tolist()], settled),
-        *_verdicts(run, found, residuals, [ids[i] for i in np.flatnonzero(refuted)]),
+        *_verdicts(job, found, residuals, [ids[i] for i in np.flatnonzero(refuted)]),
         *_gaps(
-            run, found, [ids[i] for i in np.flatnonzero(cut_off)], int((np.isnan(radii) & ~refuted).sum())
+            job, found, [ids[i] for i in np.flatnonzero(cut_off)], int((np.isnan(radii) & ~refuted).sum())
         ),
         *statistics.warnings,
-        *dict.fromkeys(run.warnings),
+        *(derived.warnings if derived else ()),
+        *found.warnings,
     ]
+    assumptions = assumptions_of(network, job.options, not derived and (job.stated or bool(found.circles)))
+    assumptions["limits"] = derived.kind if derived else network.limits_kind
     return Result(
-        network=_in_frame(network, run.options.frame) if run.options.frame else network,
-        assumptions=_described(network, run, found),
+        network=_in_frame(network, job.options.frame) if job.options.frame else network,
+        assumptions=assumptions | {"method": None if job.options.estimate_only else job.options.method},
+        limits=derived.limits if derived and not derived.warnings else None,
         statuses=tuple(statuses.tolist()),
         estimates=points(found.estimates),
         sdp_estimates=points(found.sdp_estimates),
@@ -105,11 +103,11 @@ def report(network: Network, scaling: Scaling, run: Run, found: Batch) -> Result
         noise=statistics.noise,
         robust_estimates=points(found.estimates if fit is None else fit.positions),
         alternatives=tuple(alternatives),
-        warnings=tuple(warnings),
+        warnings=tuple(dict.fromkeys(warnings)),
         suspect_ranges=named(suspects),
         conflict=None if found.conflict is None else Conflict(named(found.conflict), smallest),
-        joint=_joint(run, found, scaling, rows, np.isfinite(radii)),
-        layouts=tuple(points(layout) for layout in found.layouts),
+        joint=_joint(job, found, scaling, rows, np.isfinite(radii)),
+        layouts=tuple(points(layout) for layout in (found.witnesses.layouts if found.witnesses else ())),
     )
 
 
@@ -122,35 +120,22 @@ def _in_frame(network: Network, frame: Sequence[str]) -> Network:
     return Network(**{**vars(network), "truth": truth})
 
 
-def _joint(run: Run, found: Batch, scaling: Scaling, rows: Ints, proven: Bools) -> Joint | None:
-    circles, sensors = found.circles, run.instance.reachable
-    if not run.options.joint or circles is None or np.isinf(circles.radii[sensors]).all():
+def _joint(job: Job, found: Findings, scaling: Scaling, rows: Ints, proven: Bools) -> Joint | None:
+    circles, sensors = found.circles, job.instance.reachable
+    if not job.options.joint or circles is None or np.isinf(circles.radii[sensors]).all():
         return None
     # A poor solve can lose to the sum over single circles, which the paper's bound never exceeds.
     bounds = [
-        b for b in found.joint if run.options.method != "paper" or b.root <= norms(circles.radii[b.nodes])
+        b for b in found.joint if job.options.method != "paper" or b.root <= norms(circles.radii[b.nodes])
     ]
     centers, bound = rmsd_bound(circles, sensors[np.isfinite(circles.radii[sensors])], bounds)
     bound = float(scaling.radii(centers[norms(centers).argmax()], np.array(bound)))
     return Joint(bound, np.where(proven[:, None], scaling.points(centers[rows]), np.nan))
 
 
-def _described(network: Network, run: Run, found: Batch) -> dict[str, Any]:
-    """The assumptions as stored. `error` is None if none was stated and the ranges are not exact."""
-    described = run.options.assumptions()
-    if not run.stated and found.circles is None:
-        described["error"] = None
-    return described | {
-        "limits": network.limits_kind,
-        "range_errors": int(np.isfinite(network.range_errors).sum()),
-        "uncertain_anchors": int((network.anchor_errors > 0).sum()),
-        "method": None if run.options.estimate_only else run.options.method,
-    }
-
-
-def _verdicts(run: Run, found: Batch, residuals: Floats, refuted: list[str]) -> list[str]:
+def _verdicts(job: Job, found: Findings, residuals: Floats, refuted: list[str]) -> list[str]:
     """What to say when no layout fits."""
-    if found.fits is not False or run.options.estimate_only:
+    if found.fits is not False or job.options.estimate_only:
         return []
     misses = np.abs(residuals[np.isfinite(residuals)])
     sizes = (
@@ -163,7 +148,7 @@ def _verdicts(run: Run, found: Batch, residuals: Floats, refuted: list[str]) -> 
         ]
     if found.conflict is not None:
         return ["the ranges contradict the stated errors, so no circle can be promised"]
-    if found.circles is None and not run.pool.remaining:
+    if found.circles is None and not job.pool.remaining:
         return [f"no layout that fits was found in time ({sizes}), so there are no circles"]
     if found.circles is None:
         return [
@@ -171,12 +156,12 @@ def _verdicts(run: Run, found: Batch, residuals: Floats, refuted: list[str]) -> 
             "state a limit with --error, or learn limits with --error auto"
         ]
     taken = (
-        "the stated errors do" if run.stated else "the ranges are exact, as all that could be checked were"
+        "the stated errors do" if job.stated else "the ranges are exact, as all that could be checked were"
     )
     return [f"no layout was found that fits every range ({sizes}): the circles hold only if {taken}"]
 
 
-def _gaps(run: Run, found: Batch, cut_off: list[str], unproven: int) -> list[str]:
+def _gaps(job: Job, found: Findings, cut_off: list[str], unproven: int) -> list[str]:
     """What to say about sensors without circles, and about work that was not done."""
     warnings = []
     if cut_off:
@@ -184,17 +169,15 @@ def _gaps(run: Run, found: Batch, cut_off: list[str], unproven: int) -> list[str
     if found.circles is not None and unproven:
         warnings.append(
             f"{unproven} sensors have too few sure ranges for any circle: --region would bound them"
-            if run.pool.remaining
+            if job.pool.remaining
             else f"{unproven} sensors got no circle in time"
         )
-    if found.circles is not None and not run.pool.remaining:
-        warnings.append(
-            "the time limit was reached: the circles are valid but may be wider than they could be"
-        )
+    if found.circles is not None and not job.pool.remaining:
+        warnings.append(TIMED_OUT)
     if not (found.fits or in_time()):
         warnings.append("the time limit may have cut the fit short: estimates and likely radii may be poor")
-    if run.pool.lost:
+    if job.pool.lost:
         warnings.append(
-            f"{run.pool.lost} tasks were lost when workers died: their circles are valid but may be wider"
+            f"{job.pool.lost} tasks were lost when workers died: their circles are valid but may be wider"
         )
     return warnings

@@ -9,8 +9,9 @@ from scipy.special import chdtri
 from snl.errors import listed
 from snl.estimate.fit import Errors, Fit
 from snl.estimate.likely import ELLIPSE_LEVEL, likely_radii, reserve
-from snl.localize.batches import Batch, Run
 from snl.localize.cautions import cautions_of
+from snl.localize.findings import Findings
+from snl.localize.job import Job
 from snl.localize.rigidity import hinge_reach, movable
 from snl.model.network import Network
 from snl.numerics.arrays import Bools, Floats, Ints, norms
@@ -37,34 +38,36 @@ class Statistics:
     warnings: list[str]
 
 
-def statistics_of(network: Network, scaling: Scaling, run: Run, found: Batch) -> Statistics:
-    instance, fit, scale = run.instance, run.fit, scaling.scale
+def statistics_of(
+    network: Network, scaling: Scaling, job: Job, found: Findings, limits_kind: str
+) -> Statistics:
+    instance, fit, scale = job.instance, found.fit, scaling.scale
     rows = scaling.nodes[: len(network.sensor_ids)]
     placed = np.isin(rows, instance.reachable)
-    proven, errors = _proven(scaling, run, found), fit.errors if fit else None
+    proven, errors = _proven(scaling, job, found), fit.errors if fit else None
     covariances = np.full((len(rows), instance.dimension, instance.dimension), np.nan)
 
     def named(chosen: Bools) -> str:
         return listed([network.sensor_ids[row] for row in np.flatnonzero(chosen)])
 
     if fit and fit.hurried:
-        return Statistics(covariances, np.where(run.stated, proven[rows], np.inf), None, [], [LATE])
+        return Statistics(covariances, np.where(job.stated, proven[rows], np.inf), None, [], [LATE])
     if fit is None or errors is None:
         loose = np.zeros(instance.nodes, dtype=bool)
-        loose[rows] = placed & ~(proven[rows] <= 4 * scale * run.tolerance)
+        loose[rows] = placed & ~(proven[rows] <= 4 * scale * job.tolerance)
         free = movable(instance, found.estimates, loose & has_place(found.estimates))[rows]
         radii = np.where(free, np.inf, proven[rows])
         return Statistics(covariances, radii, None, [], [UNFIXED.format(named(free))] if free.any() else [])
 
-    cautions = cautions_of(network, scaling, run, found)
+    cautions = cautions_of(network, scaling, job, found, limits_kind)
     if not errors.spare:
         return Statistics(covariances, np.full(len(rows), np.inf), None, cautions, [UNKNOWN_NOISE])
     # Limits that the fit does not speak against are knowledge too.
-    trusted = run.stated and not cautions and not instance.exact
+    trusted = job.stated and not cautions and not instance.exact
     bounds, noise = np.where(trusted, proven[rows], np.inf), _noise(network, scaling, errors)
     if fit.modes is None:
         return Statistics(covariances, bounds, noise, cautions, [LATE])
-    covariances, radii, rivalled = _likely(run, fit, errors, found.estimates, rows)
+    covariances, radii, rivalled = _likely(job, fit, errors, found.estimates, rows)
     free = np.isnan(radii)
     rivalled &= ~free & (bounds > scale * radii / 2)
     warnings = [UNFIXED.format(named(free & placed))] if (free & placed).any() else []
@@ -83,24 +86,21 @@ def _noise(network: Network, scaling: Scaling, errors: Errors) -> dict[str, Any]
     }
 
 
-def _proven(scaling: Scaling, run: Run, found: Batch) -> Floats:
+def _proven(scaling: Scaling, job: Job, found: Findings) -> Floats:
     """The radius about each estimate that holds its circle, or that of its rigid body; in the user's unit."""
-    circles = found.circles
-    if circles is None and run.fit is None:
-        bodies = (batch.reduced.circles.within(batch.subset) for batch in run.batches if batch.reduced)
-        circles = anchor_circles(run.instance).best(*bodies)
+    circles = found.circles or (None if found.fit else found.bodies or anchor_circles(job.instance))
     if circles is None:
-        return np.full(run.instance.nodes, np.inf)
+        return np.full(job.instance.nodes, np.inf)
     radii = scaling.radii(found.estimates, norms(found.estimates - circles.centers) + circles.radii)
     return np.where(np.isnan(radii), np.inf, radii)
 
 
 def _likely(
-    run: Run, fit: Fit, errors: Errors, estimates: Floats, rows: Ints
+    job: Job, fit: Fit, errors: Errors, estimates: Floats, rows: Ints
 ) -> tuple[Floats, Floats, Bools]:
     """Covariances and likely radii about the estimates, and the nodes whose radii other layouts set."""
     assert fit.modes
-    instance, confidence = run.instance, run.options.confidence
+    instance, confidence = job.instance, job.options.confidence
     radii = likely_radii(fit.covariances, confidence + reserve(confidence), errors.spare)
     tolerance = 3 * float(np.nanmedian(errors.deviations))
     hinged = hinge_reach(instance, fit.positions, errors.predictions.freedom > UNCHECKED, tolerance)

@@ -1,25 +1,34 @@
-"""The stages for tags, which range only to anchors. Their circles have a closed form, and are the smallest.
+"""The route for tags, which range only to anchors. Their circles have a closed form, and are the smallest.
 
-A few tags go through the general stages with everything else. Many get a batch that skips those.
+A few tags go with the rest of the network, whose route uses the closed form too. Many are set apart.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from snl import budgets
-from snl.localize.batches import Batch, Run
-from snl.localize.exact import clear_distances
-from snl.localize.layouts import fitting_layout, pull_in
+from snl.estimate.fit import Fit
+from snl.localize.findings import Findings
+from snl.localize.job import Job
+from snl.localize.layouts import fitting_layout
+from snl.localize.tolerance import clear_distances
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
-from snl.proof.circles import anchor_circles
+from snl.proof.circles import Circles, anchor_circles
 from snl.proof.tags import Shells, anchor_shells, renumbered
 from snl.tighten.tags import TagCircles, enclose_tags
+from snl.witness import Witnesses
 from snl.witness.check import failed, fits, node_errors
 from snl.witness.floors import APART, LEAST_APART, enclosing_radii
 from snl.witness.search import MOST_LAYOUTS
 from snl.witness.tags import TagLimits, moved_inside, nearest_places, other_places
+
+
+@dataclass(frozen=True)
+class TagPart:
+    start: Findings
+    enclosed: TagCircles
 
 
 def tags_of(instance: Instance) -> Ints:
@@ -31,9 +40,9 @@ def tags_of(instance: Instance) -> Ints:
     return np.flatnonzero((counts > 0) & (counts <= budgets.MOST_RANGES_OF_TAG) & (others == 0))
 
 
-def tag_batches(run: Run) -> list[Batch]:
-    """A surveyed batch of tags, if there are many, and another of those whose ranges contradict."""
-    whole, options = run.instance, run.options
+def tag_parts(job: Job) -> list[TagPart | Findings]:
+    """A part for the tags, if there are many, and findings for those whose ranges contradict."""
+    whole, options = job.instance, job.options
     if options.method != "tight" or options.joint or options.estimate_only or whole.frame:
         return []
     if whole.earth and whole.exact:
@@ -42,37 +51,58 @@ def tag_batches(run: Run) -> list[Batch]:
         return []
     among_anchors = np.flatnonzero(np.minimum(*whole.pairs.T) >= whole.sensors)
     alone = len(tags) == len(whole.reachable)
-    if run.firm and alone and len(among_anchors):
-        tags = tags[1:]  # The general stages check those ranges, and need a sensor.
-    if not (run.firm or (alone and len(tags) >= budgets.MANY_COUPLED_TAGS)):
+    if job.independent and alone and len(among_anchors):
+        tags = tags[1:]  # The other routes check those ranges, and need a sensor.
+    if not (job.independent or (alone and len(tags) >= budgets.MANY_COUPLED_TAGS)):
         return []
     shells = anchor_shells(whole, tags)
     found = enclose_tags(shells)
     empty = found.circles.radii < 0
     places, held = moved_inside(TagLimits.of(shells, whole), _candidates(found))
-    # A tag whose place is hard to find is left to the general stages, if it can be.
-    kept = ~empty & ((held.any(axis=1) & np.isfinite(found.circles.radii)) | (not run.firm))
-    batches = []
+    # A tag whose place is hard to find is left to the other routes, if it can be.
+    kept = ~empty & ((held.any(axis=1) & np.isfinite(found.circles.radii)) | (not job.independent))
+    parts: list[TagPart | Findings] = []
     if kept.any():
-        batches.append(batch := _batch(whole, tags[kept], among_anchors[: 0 if run.firm else None]))
-        batch.enclose_tags = found.take(kept)
-        if whole.exact and run.firm:
-            best = np.where(held, places[:, :, -1], -np.inf).argmax(axis=1)
-            batch.estimates, batch.fits = batch.instance.homes, True
-            batch.estimates[: kept.sum()] = places[np.arange(len(tags)), best][kept]
-            pinned = np.append(found.circles.radii[kept], batch.instance.anchor_errors) <= run.tolerance
-            batch.sdp_estimates[pinned] = batch.estimates[pinned]
+        start = _part(whole, tags[kept], among_anchors[: 0 if job.independent else None])
+        if whole.exact and job.independent:
+            layout, best = start.instance.homes, np.where(held, places[:, :, -1], -np.inf).argmax(axis=1)
+            layout[: kept.sum()] = places[np.arange(len(tags)), best][kept]
+            pinned = np.append(found.circles.radii[kept], start.instance.anchor_errors) <= job.tolerance
+            start = Findings(start.subset, layout, np.where(pinned[:, None], layout, np.nan), fits=True)
+        parts.append(TagPart(start, found.take(kept)))
     if empty.any():
-        batches.append(batch := _batch(whole, tags[empty], among_anchors[:0]))
-        shells = anchor_shells(batch.instance, np.arange(empty.sum()))
-        ranges = shells.ranges[_clashing(shells) if run.stated else shells.ranges >= 0]
-        batch.conflict, batch.named, batch.fits = tuple(ranges.tolist()), True, False
-    return batches
+        start = _part(whole, tags[empty], among_anchors[:0])
+        shells = anchor_shells(start.instance, np.arange(empty.sum()))
+        ranges = shells.ranges[_clashing(shells) if job.stated else shells.ranges >= 0]
+        parts.append(replace(start, fits=False, conflict=tuple(ranges.tolist()), minimal=True))
+    return parts
 
 
-def _batch(whole: Instance, tags: Ints, more: Ints) -> Batch:
+def tag_route(job: Job, part: TagPart, fit: Fit | None) -> Findings:
+    instance, found = part.start.instance, replace(part.start, fit=fit)
+    if not found.fits:
+        found = _with_layout(job, Findings.from_fit(found.subset, fit), part.enclosed)
+    if found.conflict is not None:
+        return found
+    circles = anchor_circles(instance).best(renumbered(part.enclosed.circles, np.arange(instance.sensors)))
+    witnesses = _witnesses(job, found, part.enclosed) if found.fits else None
+    return replace(found, circles=circles, witnesses=witnesses)
+
+
+def with_tag_circles(job: Job, instance: Instance, circles: Circles) -> Circles:
+    """The closed form, for the tags on another route."""
+    loose = circles.radii[: instance.sensors] > job.tolerance
+    if job.options.method != "tight" or not loose.any() or not len(tags := tags_of(instance)):
+        return circles
+    tags = tags[loose[tags]]
+    placed = renumbered(enclose_tags(anchor_shells(instance, tags)).circles, tags) if len(tags) else None
+    # An empty region is for that route to name.
+    return circles.best(placed.take(placed.radii >= 0)) if placed else circles
+
+
+def _part(whole: Instance, tags: Ints, more: Ints) -> Findings:
     ranges = np.union1d(whole.around(tags)[2], more)
-    return Batch.fresh(whole.take(ranges, np.unique(whole.pairs[ranges])))
+    return Findings.from_fit(whole.take(ranges, np.unique(whole.pairs[ranges])), None)
 
 
 def _candidates(found: TagCircles) -> Floats:
@@ -89,65 +119,39 @@ def _clashing(shells: Shells) -> Bools:
     return needed
 
 
-def few_circles(run: Run, batch: Batch) -> None:
-    """The closed form for the tags of a general batch."""
-    assert batch.circles
-    loose = batch.circles.radii[: batch.instance.sensors] > run.tolerance
-    if run.options.method != "tight" or not loose.any():
-        return
-    tags = tags_of(batch.instance)
-    if len(tags := tags[loose[tags]]):
-        placed = renumbered(enclose_tags(anchor_shells(batch.instance, tags)).circles, tags)
-        # An empty region is for the general stages to name.
-        batch.circles = batch.circles.best(placed.take(placed.radii >= 0))
-
-
-def tag_layout(run: Run, batch: Batch) -> None:
+def _with_layout(job: Job, found: Findings, enclosed: TagCircles) -> Findings:
     """Move each estimate into its region. If outliers count at anchors, spend none that need not be spent."""
-    assert batch.enclose_tags
-    if batch.fits:
-        return
-    instance, tags = batch.instance, np.arange(batch.instance.sensors)
+    instance, tags = found.instance, np.arange(found.instance.sensors)
     shells, layout, needy = anchor_shells(instance, tags), instance.homes, tags[:0]
-    trials = [(shells, batch.enclose_tags)]
+    trials = [(shells, enclosed)]
     if instance.outliers and instance.at_anchors:
         strict = shells.assuming(shells.ranges >= 0)
         trials.append((strict, enclose_tags(strict)))
         needy = np.flatnonzero(trials[1][1].circles.radii < 0)
-    layout[tags] = goals = batch.estimates[tags]
-    for each, found in trials:
+    layout[tags] = goals = found.estimates[tags]
+    for each, circles in trials:
         rooms = TagLimits.of(each, instance)
         rows = np.flatnonzero(~rooms.hold(goals[:, None])[:, 0])
         rooms = rooms.take(rows)
-        places, held = nearest_places(rooms, goals[rows], *moved_inside(rooms, _candidates(found)[rows]))
+        places, held = nearest_places(rooms, goals[rows], *moved_inside(rooms, _candidates(circles)[rows]))
         layout[rows[held]] = places[held]
     if fits(instance, layout):
-        batch.estimates, batch.fits = layout, True
-    elif len(needy) > (allowed := instance.allowances[instance.sensors :].sum()):
-        batch.fits = False
-        run.warnings.append(
-            f"{len(needy)} sensors each need an outlier, but their anchors allow {allowed} in all: "
-            "the circles count outliers at sensors alone, as --outliers-at sensors does"
-        )
-    else:
-        fitting_layout(run, batch)
+        return replace(found, estimates=layout, fits=True)
+    if len(needy) <= (allowed := instance.allowances[instance.sensors :].sum()):
+        return fitting_layout(job, found)
+    warning = (
+        f"{len(needy)} sensors each need an outlier, but their anchors allow {allowed} in all: "
+        "the circles count outliers at sensors alone, as --outliers-at sensors does"
+    )
+    return replace(found, fits=False, warnings=(warning,))
 
 
-def tag_circles(run: Run, batch: Batch) -> None:
-    assert batch.enclose_tags
-    tags = np.arange(batch.instance.sensors)
-    batch.circles = anchor_circles(batch.instance).best(renumbered(batch.enclose_tags.circles, tags))
-    if batch.fits:
-        _witnesses(run, batch, batch.enclose_tags)
-    pull_in(run, batch)
-
-
-def _witnesses(run: Run, batch: Batch, found: TagCircles) -> None:
+def _witnesses(job: Job, placed: Findings, found: TagCircles) -> Witnesses:
     """Floors and alternatives, from layouts in which one tag moves and all else stays."""
-    instance, layout = batch.instance, batch.estimates
+    instance, layout = placed.instance, placed.estimates
     tags, anchors = np.arange(instance.sensors), layout[instance.sensors :]
     shells = anchor_shells(replace(instance, anchors=anchors, anchor_errors=np.zeros(len(anchors))), tags)
-    if not run.firm:
+    if not job.independent:
         shells = shells.assuming(_unspared(instance, layout, shells))
         if shells.sure.any() or instance.anchor_errors.max() > 1e-9:
             found = enclose_tags(shells)
@@ -157,18 +161,19 @@ def _witnesses(run: Run, batch: Batch, found: TagCircles) -> None:
     floors, lost = enclosing_radii(moves, found.weights), ~held.all(axis=1)
     floors[lost] = np.maximum(floors[lost], enclosing_radii(moves[lost]))
     floors *= 1 - instance.earth.frame.distortion if instance.earth else 1
-    batch.floors = np.append(floors, np.zeros(len(anchors)))
     apart = np.maximum(
-        APART * node_errors(instance)[tags], clear_distances(run, batch) if instance.exact else LEAST_APART
+        APART * node_errors(instance)[tags],
+        clear_distances(job.tolerances, placed.subset) if instance.exact else LEAST_APART,
     )
     others = other_places(rooms, layout[tags], places, held, apart)
     movers = np.flatnonzero(others.any(axis=1))
-    batch.alternatives = {tag: places[tag, others[tag]] for tag in movers.tolist()}
+    alternatives, layouts = {tag: places[tag, others[tag]] for tag in movers.tolist()}, []
     if instance.sensors <= budgets.SMALL_NETWORK:
-        batch.layouts = [layout]
+        layouts.append(layout)
         for tag in movers[np.argsort(-norms(moves[movers]).max(axis=1))][: MOST_LAYOUTS - 1]:
-            batch.layouts.append(layout.copy())
-            batch.layouts[-1][tag] = batch.alternatives[tag][0]
+            layouts.append(layout.copy())
+            layouts[-1][tag] = alternatives[tag][0]
+    return Witnesses(np.append(floors, np.zeros(len(anchors))), alternatives, tuple(layouts))
 
 
 def _unspared(instance: Instance, layout: Floats, shells: Shells) -> Bools:

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from snl.model.instance import Instance
+from snl.model.instance import Instance, Subset
 from snl.numerics.arrays import EPS, Floats, norms
 from snl.proof.preparation import Scaling
 
 PINNED = 1e-6
 # A network seldom spans more than this many ranges for each sensor along its side.
 SPAN = 10
+# On exact ranges, a second place counts as clearly different at this many times the tolerance.
+CLEARLY = 100
 
 
 def tolerances(instance: Instance, scaling: Scaling) -> Floats:
@@ -32,3 +34,9 @@ def tolerances(instance: Instance, scaling: Scaling) -> Floats:
     heard = norms(scaling.points(instance.anchors[joined[count:]]))
     rounding = 4e3 * EPS * (1 + (heard.min() if len(heard) else 0) / scaling.scale)
     return PINNED * np.minimum(sizes[:count], 1) + rounding
+
+
+def clear_distances(tolerances: Floats, subset: Subset) -> Floats:
+    """How far each sensor must move to be elsewhere. Rounding lets a long range sag more than a short one."""
+    own = tolerances[subset.nodes[: subset.instance.sensors]]
+    return CLEARLY * np.maximum(own, np.median(tolerances) if len(own) else 0)

@@ -53,10 +53,11 @@ class Scaling:
         return self.scale * radii * (1 + self.distortion) + 4 * EPS * reach + self.conversion
 
 
-def prepare(network: Network, options: Options) -> tuple[Instance, Scaling]:
+def prepare(network: Network, options: Options, *, moving: bool = False) -> tuple[Instance, Scaling]:
     """Turn readings into limits, and shift and scale the network to unit size.
 
     The error must be a number by now: "auto" and "sigma" become the network's `range_limits` first.
+    Sensors that are `moving` may be as far away as their longest range, and not just their shortest.
     """
     options, dimension, count = suited(options, network), network.dimension, len(network.ids)
     anchors, anchor_errors, readings = network.anchors, network.anchor_errors, network.distances
@@ -84,7 +85,7 @@ def prepare(network: Network, options: Options) -> tuple[Instance, Scaling]:
         slack[rows] = 32 * EPS * np.maximum(size, lower[rows])
     scaling, earth = Scaling(origin, scale, nodes), None
     if network.geo:
-        geo = with_distortion(network.geo, network, upper, options.outliers)
+        geo = with_distortion(network.geo, network, upper, moving or options.outliers > 0)
         scaling = Scaling(origin, scale, nodes, geo.distortion, CONVERSION_ROUNDING)
         anchor_errors = anchor_errors + CONVERSION_ROUNDING
         earth = Earth(geo, origin, scale, CONVERSION_ROUNDING / scale) if dimension == 2 else None
@@ -183,7 +184,9 @@ def _stated_limits(network: Network, options: Options, scale: float, rows: slice
     return readings, lower, upper, size
 
 
-def with_distortion(frame: LocalFrame, network: Network, longest: Floats, outliers: int = 0) -> LocalFrame:
+def with_distortion(
+    frame: LocalFrame, network: Network, longest: Floats, any_chain: bool = False
+) -> LocalFrame:
     """The frame, with a distortion that holds wherever a sensor can be if no range exceeds `longest`.
 
     Within D of the origin, Rauch's comparison theorem puts the projection's scale between 1 and θ / sin θ,
@@ -195,7 +198,7 @@ def with_distortion(frame: LocalFrame, network: Network, longest: Floats, outlie
     least, most = (1 + frame.height / radius for radius in CURVATURE)
     lift = max(least / most, most / least)
     anchors = norms(network.anchors) + network.anchor_errors
-    reach = _reach(network, anchors, longest, outliers) / min(least, most)
+    reach = _reach(network, anchors, longest, any_chain) / min(least, most)
     if not reach <= FARTHEST:
         raise InputError(
             f"the network may reach {reach / 1000:.3g} km from its middle, too far for a flat map: "
@@ -206,11 +209,11 @@ def with_distortion(frame: LocalFrame, network: Network, longest: Floats, outlie
     return replace(frame, distortion=stretch * lift - 1 + 4.5 * EPS)
 
 
-def _reach(network: Network, anchors: Floats, longest: Floats, outliers: int) -> float:
+def _reach(network: Network, anchors: Floats, longest: Floats, any_chain: bool) -> float:
     """How far from the origin a chain of ranges can lead, given how far the anchors are."""
     sensors, finite = len(network.sensor_ids), np.isfinite(longest)
     pairs, longest = network.pairs[finite], longest[finite]
-    if outliers:
+    if any_chain:
         # Any chain may be the one that holds, but it enters no sensor twice.
         steps = np.zeros(len(network.ids))
         np.maximum.at(steps, pairs.ravel(), np.repeat(longest, 2))

@@ -55,7 +55,7 @@ def track_instance(
 ) -> tuple[TrackInstance, Ints]:
     """From an instance whose sensors are tags, and whose ranges have these times. Also the ranges' new order.
 
-    A map in degrees must have been prepared with outliers, as a tag may go as far as its longest range.
+    A map in degrees must have been prepared for sensors that are `moving`.
     """
     order = np.lexsort((times, instance.pairs[:, 0]))
     tags, times = instance.pairs[order, 0], times[order]

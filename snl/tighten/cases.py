@@ -60,9 +60,8 @@ def _suppose(
 ) -> float:
     """Shrink a case to match what it supposes, or close it if no layout is left. Returns the work done."""
     case, tactics = context.regions, cheap_tactics(scales, 0, "normal", min(allowance / 40, 0.08))
-    schedule = Schedule(
-        context, goals, [replace(s, threshold=2.5 * s.threshold) for s in tactics], shrinkage=0.0
-    )
+    tactics = {name: replace(each, threshold=2.5 * each.threshold) for name, each in tactics.items()}
+    schedule = Schedule(context, goals, tactics, shrinkage=0.0)
     before = case.sizes.copy()
     before[side.nodes] *= 2
     try:

@@ -21,7 +21,7 @@ from snl.tighten.linear.programs import LinearStep
 from snl.tighten.linear.tangents import linearise
 from snl.tighten.polytopes import regions_within
 from snl.tighten.schedule import Schedule, Tactic
-from snl.tighten.steps import Context, ring_step, sweep_step
+from snl.tighten.steps import Context, Step, ring_step, sweep_step
 from snl.tighten.tactics import NodeScales
 
 # A node is placed once its radius is this share of its ranges' length.
@@ -136,11 +136,11 @@ def _grow(
         return np.asarray(instance.graph @ nodes.astype(float) > 0)
 
     joint = LinearStep(budgets.BODY, budgets.BODY, 4, budgets.WORTH["normal"] / 4)
-    tactics = [
-        Tactic(sweep_step, lambda _: beside(placed(1)), 0.15, 1.5),
-        Tactic(ring_step, lambda _: beside(placed(PLACED)) & ~placed(PLACED), 0.4, 1.5),
-        Tactic(joint, lambda _: placed(1), 0.6, 1.5),
-    ]
+    tactics = {
+        "sweeps": Tactic(sweep_step, lambda _: beside(placed(1)), 0.15, 1.5),
+        "rings": Tactic(ring_step, lambda _: beside(placed(PLACED)) & ~placed(PLACED), 0.4, 1.5),
+        "programs": Tactic(joint, lambda _: placed(1), 0.6, 1.5),
+    }
     schedule = Schedule(replace(context, regions=body, movable=movable), np.zeros(instance.nodes), tactics)
     schedule.run()
     return body, schedule.work + 0.1 + 5e-6 * len(instance.pairs)
@@ -149,6 +149,7 @@ def _grow(
 def _place_anchors(context: Context, whole: Regions, anchors: Bools) -> None:
     """Only the anchors need be sharp in the bodies' frame, so only they are asked about."""
     joint = LinearStep(len(anchors), len(anchors), 30)
-    tactics = [Tactic(step, lambda _: anchors, 0.1, 2) for step in (sweep_step, ring_step, joint)]
+    steps: dict[str, Step] = {"sweeps": sweep_step, "rings": ring_step, "programs": joint}
+    tactics = {name: Tactic(step, lambda _: anchors, 0.1, 2) for name, step in steps.items()}
     movable = np.isfinite(whole.radii) & (whole.radii > 1e-20)
     Schedule(replace(context, regions=whole, movable=movable), np.zeros(len(anchors)), tactics).run()

@@ -1,6 +1,6 @@
 """Which step runs next, and on which nodes: always the cheapest one around which regions have shrunk."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,7 +28,7 @@ class Tactic:
 
 
 class Schedule:
-    """Runs tactics until none is due. A node whose radius is down to its `goal` needs no more work.
+    """Runs the first tactic that is due, until none is. A node that is down to its `goal` needs no more.
 
     After the work that is `free`, a step that gains too little for its work waits for more shrinkage, until
     it pays again.
@@ -38,28 +38,30 @@ class Schedule:
         self,
         context: Context,
         goals: Floats,
-        tactics: Sequence[Tactic],
+        tactics: Mapping[str, Tactic],
         shrinkage: float = 1.0,
         effort: str = "full",
         shrunk: Callable[[], None] = lambda: None,
     ) -> None:
         self.context, self.goals, self.tactics = context, goals, tactics
         self.free, self.worth, self.shrunk = budgets.FREE[effort], budgets.WORTH[effort], shrunk
-        self.shrinkage = np.full((len(tactics), len(goals)), shrinkage)
-        self.work, self.thresholds = 0.0, [tactic.threshold for tactic in tactics]
+        self.shrinkage = {name: np.full(len(goals), shrinkage) for name in tactics}
+        self.work, self.thresholds = 0.0, {name: tactic.threshold for name, tactic in tactics.items()}
 
     def wanted(self) -> Bools:
         return self.context.movable & (self.context.regions.radii > self.goals)
 
-    def run(self, first: int | None = None, least: float = 0.0) -> None:
-        """Run all the tactics, or only the first few. Each waits for at `least` so much shrinkage."""
+    def run(self, names: Collection[str] | None = None, least: float = 0.0) -> None:
+        """Run all the tactics, or only those named. Each waits for at `least` so much shrinkage."""
         regions = self.context.regions
-        while self.context.pool.remaining and (due := self._next(first, least)):
-            index, nodes = due
-            tactic, sizes = self.tactics[index], regions.sizes.copy()
+        while self.context.pool.remaining and (
+            due := self._next(self.tactics if names is None else names, least)
+        ):
+            name, nodes = due
+            tactic, sizes = self.tactics[name], regions.sizes.copy()
             holds, covered = regions.holds.copy(), set(regions.covers)
             tried = nodes if tactic.portion >= len(nodes) else loosest(regions, nodes, tactic.portion)
-            self.shrinkage[index, tried] = 0
+            self.shrinkage[name][tried] = 0
             # More than this could not pay, even if it shrank each region sevenfold.
             most = max(self.free - self.work, 2 * self.worth * len(tried))
             work = tactic.step(self.context, tried, min(tactic.allowance, most)) + 5e-8 * len(holds)
@@ -71,13 +73,13 @@ class Schedule:
             sizes[marked] = np.maximum(sizes[marked], 1.2 * regions.sizes[marked])
             if self.pays(sizes, work):
                 tactic.portion *= 4
-                self.thresholds[index] = tactic.threshold
+                self.thresholds[name] = tactic.threshold
             elif self.work >= self.free:
-                self.shrinkage[index, nodes] = 0
-                self.thresholds[index] *= budgets.DISCOURAGED
+                self.shrinkage[name][nodes] = 0
+                self.thresholds[name] *= budgets.DISCOURAGED
             self.spread(sizes)
             if tactic.joint:
-                self.shrinkage[index, tried] = 0
+                self.shrinkage[name][tried] = 0
 
     def pays(self, before: Floats, work: float) -> bool:
         """Whether the regions have shrunk from these sizes by enough for this work."""
@@ -99,22 +101,28 @@ class Schedule:
             np.minimum(2 * before[near] / after[far], 1) * np.minimum(2 * after[far] / after[near], 1) ** 2
         )
         np.maximum.at(gains, far, gains[near] * weights)
-        self.shrinkage += gains
+        self.notify(gains)
         if len(changed):
             self.shrunk()
 
-    def _next(self, first: int | None, least: float) -> tuple[int, Ints] | None:
+    def notify(self, shrinkage: Floats | float = 1.0) -> None:
+        """Count this much shrinkage at each node. By default every tactic is then due everywhere."""
+        for counted in self.shrinkage.values():
+            counted += shrinkage
+
+    def _next(self, names: Collection[str], least: float) -> tuple[str, Ints] | None:
         context = self.context
         # A circle at its goal may still hide a shape that helps the nodes around it.
         active = self.wanted()
         for _ in range(2):
             active |= (context.regions.instance.graph @ active > 0) & context.movable
-        for index, tactic in enumerate(self.tactics[:first]):
-            due = active & (self.shrinkage[index] > max(self.thresholds[index], least))
+        for name, tactic in self.tactics.items():
+            due = active & (self.shrinkage[name] > max(self.thresholds[name], least))
             if (
-                tactic.allowance > 0
+                name in names
+                and tactic.allowance > 0
                 and due.any()
                 and len(nodes := np.flatnonzero(due & tactic.suits(context)))
             ):
-                return index, nodes
+                return name, nodes
         return None

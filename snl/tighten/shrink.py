@@ -9,7 +9,7 @@ from snl.conic.sets import Solver
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, pair_keys
 from snl.parallel import Pool
-from snl.proof.circles import Circles, Contradiction
+from snl.proof.circles import Circles, Contradiction, path_circles
 from snl.proof.regions import Regions
 from snl.tighten.blame import blame
 from snl.tighten.cases import split_cases
@@ -17,10 +17,14 @@ from snl.tighten.local_frames import grow_bodies
 from snl.tighten.marching import confine
 from snl.tighten.outliers.counting import bound_by_counting
 from snl.tighten.outliers.programs import tighten_with_failures
+from snl.tighten.outliers.quadrangles import without_outliers
 from snl.tighten.polytopes import regions_within
 from snl.tighten.schedule import Schedule
 from snl.tighten.steps import Context
 from snl.tighten.tactics import NodeScales, all_tactics
+
+# The tactics that cost little for each node.
+PROPAGATION = ("sweeps", "wide programs", "rings")
 
 
 def tighten(
@@ -31,7 +35,6 @@ def tighten(
     *,
     layout: Floats | None = None,
     floors: Floats | None = None,
-    sure: Regions | None = None,
     effort: str = "normal",
     callback: Callable[[Circles], None] = lambda _: None,
 ) -> Circles:
@@ -39,29 +42,37 @@ def tighten(
 
     Raises `Contradiction` on proof that there is no layout. Nothing proven rests on the hints: `floors` say
     where work is of use, and `layout` which ranges to name first. The `callback` gets the circles so far,
-    whenever they have shrunk. `sure` are regions for wider limits, which even failing ranges obey.
+    whenever they have shrunk.
     """
     if not pool.remaining:
         return circles
-    subset = instance.take(_binding_ranges(instance))
-    if not pool.remaining:
-        return circles
-    regions = regions_within(subset.instance, circles)
+    subset, sensors = instance.take(_binding_ranges(instance)), np.arange(instance.sensors)
     floors = np.full(instance.nodes, np.nan) if floors is None else floors
 
-    def best() -> Circles:
-        return circles.best(regions.circles.only(np.arange(instance.sensors)))
+    def shrunk(limits: Instance, start: Circles, sure: Regions | None) -> Regions:
+        regions = regions_within(limits, start)
 
-    try:
-        bound_by_counting(regions, pool)
-        shrink_regions(regions, floors, pool, solver, effort, lambda: callback(best()), sure, layout)
-    except Contradiction as proof:
-        raise (
-            proof.among(subset.ranges)
-            if proof.node is None
-            else proof.naming(subset.ranges[blame(regions, proof.node, layout)])
-        ) from None
-    return best()
+        def show() -> None:
+            callback(start.best(regions.circles.only(sensors)))
+
+        try:
+            bound_by_counting(regions, pool)
+            _shrink(regions, floors, pool, solver, effort, show, sure, layout)
+        except Contradiction as proof:
+            if proof.node is None:
+                raise proof.among(subset.ranges) from None
+            raise proof.naming(subset.ranges[blame(regions, proof.node, layout)]) from None
+        return regions
+
+    sure = None
+    # Limits that are widened until all hold let the steps that take many ranges at once run.
+    if layout is not None and (widened := without_outliers(subset.instance, np.nan_to_num(layout))):
+        with pool.within(0.5):
+            sure = shrunk(widened, path_circles(widened, circles), None)
+        circles = circles.best(sure.circles.only(sensors))
+    if not pool.remaining:
+        return circles
+    return circles.best(shrunk(subset.instance, circles, sure).circles.only(sensors))
 
 
 def _binding_ranges(instance: Instance) -> Ints:
@@ -77,27 +88,26 @@ def _binding_ranges(instance: Instance) -> Ints:
 
 def _with_failures(
     schedule: Schedule,
-    first: int,
     scales: NodeScales,
     sure: Regions | None,
     layout: Floats | None,
     effort: str,
 ) -> None:
-    """Programs in which ranges may fail, once the first tactics slow down; and again if those pick up."""
+    """Programs in which ranges may fail, once propagation slows down; and again if that picks up."""
     context, radii = schedule.context, schedule.context.regions.radii
     pressed = np.full(len(radii), np.inf)
     if sure is None:
-        schedule.run(first, budgets.LENIENT_PATIENCE)
+        schedule.run(PROPAGATION, budgets.LENIENT_PATIENCE)
     for share in (0, 0.25):
         wanted = schedule.wanted() & ~scales.loose(context)
         if np.count_nonzero(wanted & (radii < 0.7 * pressed)) > share * wanted.sum():
             tighten_with_failures(context, wanted, sure, layout, effort)
             pressed = radii.copy()
-            schedule.shrinkage += 1
-        schedule.run(first)
+            schedule.notify()
+        schedule.run(PROPAGATION)
 
 
-def shrink_regions(
+def _shrink(
     regions: Regions,
     floors: Floats,
     pool: Pool,
@@ -107,7 +117,10 @@ def shrink_regions(
     sure: Regions | None = None,
     layout: Floats | None = None,
 ) -> None:
-    """Shrink the regions in place, until the steps stop paying or have used their allowances."""
+    """Shrink the regions in place, until the steps stop paying or have used their allowances.
+
+    `sure` are regions for wider limits, which even failing ranges obey.
+    """
     if not pool.remaining:
         return
     instance, scales = regions.instance, NodeScales.of(regions.instance)
@@ -131,12 +144,11 @@ def shrink_regions(
         marched = confine(regions, np.flatnonzero(movable), pool)
         if marched and count > budgets.NEAR_PATCH:
             # The wide programs will overtake whatever the last sweeps would gain.
-            schedule.run(2, budgets.PATIENCE)
-    # Sweeps and rings, and the wide programs between them if there are any.
-    first = 2 + (count > budgets.NEAR_PATCH)
+            schedule.run(("sweeps", "wide programs"), budgets.PATIENCE)
     if instance.outliers:
-        _with_failures(schedule, first, scales, sure, layout, effort)
-    schedule.run(first)
+        _with_failures(schedule, scales, sure, layout, effort)
+    else:
+        schedule.run(PROPAGATION)
 
     stalled = doubtful() & scales.stalled(context)
     if effort == "normal":
@@ -145,7 +157,7 @@ def shrink_regions(
     fitting = tied and not (exact or instance.outliers) and instance.nodes <= budgets.MOST_IN_BODIES
     if fitting and stalled.sum() > max(count / 4, 10) and pool.remaining:
         grow_bodies(context, stalled)
-        schedule.shrinkage += 1
+        schedule.notify()
     schedule.run()
 
     allowance = budgets.allowances(count)["exact cases" if exact else "cases"]

@@ -70,7 +70,7 @@ class NodeScales:
 
 def cheap_tactics(
     scales: NodeScales, count: int, effort: str, share: float = 1.0, outliers: int = 0
-) -> list[Tactic]:
+) -> dict[str, Tactic]:
     """Propagation and splitting for `count` loose nodes, with this share of the usual allowances.
 
     The dearer a step, the more shrinkage it waits for.
@@ -90,21 +90,21 @@ def cheap_tactics(
     hasty = not few and effort == "normal"
     rough = hasty and not outliers
     rings = partial(ring_step, rough=rough)
-    tactics = [
-        Tactic(sweep_step, scales.sure, 0.006, work["sweep"]),
-        Tactic(rings, scales.curved, 0.06 if few or rough else 0.15, work["rings"], 64),
-        Tactic(near, scales.adrift if hasty else scales.sure, 0.02, work["near"], np.inf if few else 8),
-    ]
+    tactics = {"sweeps": Tactic(sweep_step, scales.sure, 0.006, work["sweep"])}
+    joint = hasty and count <= budgets.BENT_PATCH
     if not few:
         wide = LinearStep(budgets.WIDE_PATCH, budgets.WIDE_PATCH * 2 // 5, steps, worth, rounded=True)
-        allowance, joint = budgets.WIDE_SHARE[effort] * work["wide"], hasty and count <= budgets.BENT_PATCH
-        tactics.insert(1, Tactic(wide, scales.adrift, 0.2 if joint else 0.1, allowance, joint=joint))
-        if joint:
-            tactics.pop()  # Small patches add nothing to one of the whole.
+        allowance = budgets.WIDE_SHARE[effort] * work["wide"]
+        tactics["wide programs"] = Tactic(wide, scales.adrift, 0.2 if joint else 0.1, allowance, joint=joint)
+    tactics["rings"] = Tactic(rings, scales.curved, 0.06 if few or rough else 0.15, work["rings"], 64)
+    # Small patches add nothing to one of the whole.
+    if not joint:
+        suits = scales.adrift if hasty else scales.sure
+        tactics["near programs"] = Tactic(near, suits, 0.02, work["near"], np.inf if few else 8)
     return tactics
 
 
-def all_tactics(scales: NodeScales, count: int, instance: Instance, effort: str) -> list[Tactic]:
+def all_tactics(scales: NodeScales, count: int, instance: Instance, effort: str) -> dict[str, Tactic]:
     share, work, size = (
         budgets.EXACT_SHARE if instance.exact else 1.0,
         budgets.allowances(count),
@@ -115,8 +115,8 @@ def all_tactics(scales: NodeScales, count: int, instance: Instance, effort: str)
     if count * instance.dimension**3 <= 8 * size:
         simplex = JointStep("simplex", size, core=size, share=8)
         allowance = work["simplex"] * (0.4 * share if instance.exact else 1)
-        tactics.append(Tactic(simplex, scales.linear, 0.05, allowance, 1))
+        tactics["simplex"] = Tactic(simplex, scales.linear, 0.05, allowance, 1)
     if not instance.exact and (count <= budgets.NEAR_PATCH or effort == "full"):
         cuts = JointStep("relaxation", 28, core=8, share=1, stride=4)
-        tactics.append(Tactic(cuts, scales.stalled, 0.2, work["cuts"], 1))
+        tactics["support cuts"] = Tactic(cuts, scales.stalled, 0.2, work["cuts"], 1)
     return tactics

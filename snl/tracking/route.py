@@ -9,7 +9,8 @@ from snl import budgets
 from snl.conic.solvers import choose_solver
 from snl.errors import InputError, plural
 from snl.estimate.limits import resolution
-from snl.localize.limits import derive_limits
+from snl.localize.limits import derive_limits, limits_about
+from snl.localize.statuses import assumptions_of, pulled_in, statuses_of
 from snl.localize.tolerance import tolerances
 from snl.model.log import Log
 from snl.model.network import Network
@@ -71,11 +72,10 @@ def solved(
     count, scale, fitting = len(journey.tags), scaling.scale, errors.scaled(1 / scaling.scale)
     fit = _smoothed(journey, fitting, options, None, pool)
     if options.error == "auto" and not options.estimate_only:
-        limits = np.empty(fit.limits.shape)
+        limits: Floats = np.empty(fit.limits.shape)
         limits[order] = scale * fit.limits
         readings = network.distances - network.offsets[network.pairs].sum(axis=1)
-        more = (options.rel_error or 0) * np.abs(readings)[:, None]
-        limits = np.maximum(limits + more * np.array([-1, 1]) - [options.nlos or 0, 0], 0)
+        limits = limits_about(network, options, limits - readings[:, None])
         journey, scaling, _ = _prepared(log, replace(network, range_limits=limits), options)
 
     places, likely, muted = fit.places, scale * fit.likely_radii, np.zeros(count, dtype=bool)
@@ -99,20 +99,20 @@ def solved(
             fit = _smoothed(journey, fitting, options, found.circles, pool)
         astray = proven & (norms(fit.places - circles.centers) - circles.radii > fit.likely_radii)
         cautions = [ASTRAY] if astray.sum() > max(0.1 * count, 2) else []
-        places, likely = _pulled_in(fit, circles, proven)
+        places = pulled_in(fit.places, circles.centers, circles.radii)
+        likely = np.minimum(
+            fit.likely_radii, np.where(proven, norms(places - circles.centers) + circles.radii, np.inf)
+        )
         likely = np.where(np.isfinite(likely), scaling.radii(places, np.nan_to_num(likely, posinf=0)), np.inf)
         centers[proven] = scaling.points(circles.centers[proven])
         radii = np.where(circles.radii < 0, np.nan, scaling.radii(circles.centers, np.abs(circles.radii)))
-        pinned = journey.instance.exact and circles.radii <= tolerances(journey.instance, scaling)
-        statuses = np.select(
-            [circles.radii < 0, ~proven, found.split, np.broadcast_to(pinned, count)],
-            ["conflict", "unbounded", "ambiguous", "pinned"],
-            "bounded",
-        )
+        pinned = journey.instance.exact & (circles.radii <= tolerances(journey.instance, scaling))
+        statuses = statuses_of(circles.radii, found.split, pinned)
     rows = np.lexsort((journey.tags, journey.times))
+    assumptions = assumptions_of(log.network, options, states_errors(options, log.network))
     track = Track(
         log=log,
-        assumptions=_described(log.network, options),
+        assumptions={name: value for name, value in assumptions.items() if name not in NOT_FOR_TRACKS},
         tags=journey.tags[rows],
         times=journey.times[rows],
         statuses=tuple(statuses[rows].tolist()),
@@ -127,15 +127,11 @@ def solved(
 
 
 def _prepared(log: Log, network: Network, options: TrackOptions) -> tuple[TrackInstance, Scaling, Ints]:
-    # With outliers, a map in degrees allows for every range, and not just a tag's shortest.
-    error = None if isinstance(options.error, str) else options.error
-    general = replace(options, error=error, outliers=max(options.outliers, 1))
+    general = replace(options, error=None if isinstance(options.error, str) else options.error)
     if not states_errors(general, network):
         general = replace(general, error=0)
-    instance, scaling = prepare(network, general)
-    journey, order = track_instance(
-        replace(instance, outliers=options.outliers), scaling, log.times, options.speed
-    )
+    instance, scaling = prepare(network, general, moving=True)
+    journey, order = track_instance(instance, scaling, log.times, options.speed)
     return journey, scaling, order
 
 
@@ -160,25 +156,6 @@ def _core(
     fit, rows = smooth(journey, *shared, circles), slice(start, stop)
     ranges = slice(*np.searchsorted(journey.instance.pairs[:, 0], [start, stop]))
     return Smoothed(fit.places[rows], fit.likely_radii[rows], fit.torn[rows], fit.limits[ranges])
-
-
-def _pulled_in(fit: Smoothed, circles: PartialCircles, proven: Bools) -> tuple[Floats, Floats]:
-    """Estimates inside their circles, which is nearer to every point there; and likely radii within reach."""
-    away, radii = fit.places - circles.centers, np.where(proven, circles.radii, np.inf)
-    kept = np.minimum(0.999 * radii / np.maximum(norms(away), 1e-100), 1)
-    places = np.where(kept[:, None] < 1, circles.centers + kept[:, None] * away, fit.places)
-    return places, np.minimum(fit.likely_radii, kept * norms(away) + radii)
-
-
-def _described(network: Network, options: TrackOptions) -> dict[str, Any]:
-    described = {name: value for name, value in options.assumptions().items() if name not in NOT_FOR_TRACKS}
-    if isinstance(options.error, str) or not states_errors(options, network):
-        described["error"] = None
-    return described | {
-        "limits": {"auto": "learned", "sigma": "sigma"}.get(str(options.error), network.limits_kind),
-        "range_errors": int(np.isfinite(network.range_errors).sum()),
-        "uncertain_anchors": int((network.anchor_errors > 0).sum()),
-    }
 
 
 def _noise(network: Network, errors: TrackNoise) -> dict[str, Any]:

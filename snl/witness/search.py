@@ -40,11 +40,11 @@ Plan = tuple[Group | int, bool]
 @dataclass(frozen=True)
 class Witnesses:
     """`floors` has an entry for each node, NaN where none was sought, and `alternatives` a k × ℓ array
-    for each sensor. `layouts` starts with the given one; the others are clearly different.
+    for each ambiguous sensor. `layouts` starts with the given one; the others are clearly different.
     """
 
     floors: Floats
-    alternatives: tuple[Floats, ...]
+    alternatives: dict[int, Floats]
     layouts: tuple[Floats, ...]
 
 
@@ -65,10 +65,9 @@ def find_witnesses(
             kept.append(finds)
     sought[list(places.alternatives)] = True
     sought[instance.sensors :] = True
-    alternatives = tuple(
-        np.reshape(places.alternatives.get(sensor, []), (-1, instance.dimension))
-        for sensor in range(instance.sensors)
-    )
+    alternatives = {
+        node: np.array(kept) for node, kept in places.alternatives.items() if kept and node < instance.sensors
+    }
     floors = places.floors() * (1 - instance.earth.frame.distortion if instance.earth else 1)
     return Witnesses(np.where(sought, floors, np.nan), alternatives, _whole_layouts(layout, kept))
 

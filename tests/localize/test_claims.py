@@ -134,15 +134,16 @@ def test_a_sparse_fit_neither_collapses_nor_accuses(keys):
 
 
 def test_a_fit_outside_its_circles_starts_again(monkeypatch):
-    from snl.localize import layouts
+    from snl.localize import noisy, routes
 
-    network, real, calls = scattered(1, 25, 6, 0.45, error=0.002), layouts.estimate, []
+    network, real, calls = scattered(1, 25, 6, 0.45, error=0.002), routes.estimate, []
 
     def collapsed(instance, solver, start=None):
         calls.append(fit := real(instance, solver, start))
         return fit if len(calls) > 1 else replace(fit, positions=instance.homes)
 
-    monkeypatch.setattr(layouts, "estimate", collapsed)
+    for module in (routes, noisy):
+        monkeypatch.setattr(module, "estimate", collapsed)
     result = snl.locate(network, error=0.002, workers=1)
     assert len(calls) > 1
     assert np.linalg.norm(result.robust_estimates - network.truth, axis=1).max() < 0.05

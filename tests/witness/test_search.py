@@ -24,7 +24,10 @@ def witnesses(network, pool=None, **options):
     circles = path_circles(instance, anchor_circles(instance))
     found = find_witnesses(instance, find_layout(instance, truth), circles, pool or Pool(1))
     assert all(fits(instance, layout) for layout in found.layouts)
-    alternatives = [scaling.points(places) for places in found.alternatives]
+    alternatives = [
+        scaling.points(found.alternatives.get(sensor, np.empty((0, instance.dimension))))
+        for sensor in range(instance.sensors)
+    ]
     return scaling.scale * found.floors[: instance.sensors], alternatives, found.layouts
 
 

@@ -13,10 +13,19 @@ CHUNK = 150
 
 
 def without_outliers(instance: Instance, layout: Floats) -> Instance | None:
-    """An instance with wider limits that all hold; None unless most of them are narrow enough to help."""
+    """An instance with wider limits that all hold; None unless most of them are narrow enough to help.
+
+    It is only sought where most sensors hear too few anchors to outvote the failures.
+    """
+    if not (instance.outliers and len(instance.reachable)):
+        return None
+    heard = np.bincount(
+        instance.around(np.arange(instance.sensors, instance.nodes))[1], minlength=instance.nodes
+    )
     count, starts = len(instance.pairs), instance.incidence[0]
     if (
         instance.dimension != 2
+        or np.median(heard[instance.reachable]) > instance.outliers
         or not in_time()
         or count * np.diff(starts).max() ** 0.5 > budgets.QUADRANGLE_WORK
     ):

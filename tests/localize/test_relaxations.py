@@ -10,7 +10,9 @@ from networks import instance_of, scattered, star
 import snl
 from snl import budgets
 from snl.conic.sets import Solver
-from snl.localize import proving
+from snl.localize.findings import Findings
+from snl.localize.relaxations import solve_each
+from snl.model.instance import Subset
 from snl.parallel import Pool
 from snl.proof.circles import anchor_circles, path_circles
 from snl.tighten.sdp.problems import SdpProblem
@@ -22,10 +24,9 @@ def test_only_a_part_with_unknowns_can_be_too_large(unknowns):
     instance, _ = instance_of(star([1, 2], [[0, 0], [4, 0], [0, 3]]))
     circles = path_circles(instance, anchor_circles(instance))
     part = replace(part_of(instance, circles, np.array([0])), owners=np.arange(unknowns))
-    run = SimpleNamespace(pool=Pool(1), solver=Solver(), warnings=[])
-    batch = SimpleNamespace(instance=instance, circles=circles)
-    proving._solve_each(run, batch, [SdpProblem(part, ())], np.ones(4, dtype=bool))
-    assert sum("too large for memory" in warning for warning in run.warnings) == unknowns
+    start = replace(Findings.from_fit(Subset.of(instance), None), circles=circles)
+    found = solve_each(SimpleNamespace(pool=Pool(1), solver=Solver()), start, [SdpProblem(part, ())])
+    assert sum("too large for memory" in warning for warning in found.warnings) == unknowns
 
 
 def test_full_effort_goes_on_where_normal_effort_stops(monkeypatch):
