@@ -126,9 +126,11 @@ def combine(readings: RangeRows, reading: LoadOptions) -> RangeRows:
     readings keep. Readings with errors or limits of their own are combined apart from those without.
     """
     ends, errors = np.sort(readings.pairs, axis=1).astype(np.int64), readings.errors
-    keys = (ends[:, 0] * len(readings.ids) + ends[:, 1]) * 6 + np.isfinite(errors) + 2 * np.isinf(errors)
+    keys = (ends[:, 0] * len(readings.ids) + ends[:, 1]) * 4
     if (limits := readings.limits) is not None:
-        keys += 3 * np.isnan(limits[:, 0])
+        errors = np.where(np.isnan(limits[:, 0]), errors, np.nan)  # Limits replace a row's error.
+        keys += 3 * ~np.isnan(limits[:, 0])
+    keys += np.isfinite(errors) + 2 * np.isinf(errors)
     _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
     if len(firsts) == len(keys) or reading.repeats == "keep":
         return readings
@@ -137,9 +139,10 @@ def combine(readings: RangeRows, reading: LoadOptions) -> RangeRows:
     values, errors, members = readings.distances[used], errors[used], groups[used]
     least, medians, most = _ranked(values, members)
     smallest, _, combined = _ranked(errors, members)
-    with np.errstate(invalid="ignore"):
-        lower, upper = _ranked(values - errors, members)[1], _ranked(values + errors, members)[1]
-        widest = np.maximum(medians - lower, upper - medians) + 4 * EPS * upper
+    if (unequal := smallest < combined).any():
+        # The medians of the limits, as their middle and half their gap.
+        lower, upper = (_ranked(values + side * errors, members)[1][unequal] for side in (-1, 1))
+        medians[unequal], combined[unequal] = (lower + upper) / 2, (upper - lower) / 2 + 4 * EPS * upper
     finest, sigmas, roughest = _ranked(readings.sigmas[used], members)
     # Of two readings, a median keeps only the limits that both keep, and so does any mean.
     weighed = (roughest > 2 * finest) & np.isnan(combined) & (readings.weighted | (np.bincount(members) == 2))
@@ -148,7 +151,7 @@ def combine(readings: RangeRows, reading: LoadOptions) -> RangeRows:
     merged = replace(
         readings.take(firsts),
         distances=np.where(weighed, means.clip(least, most), medians),
-        errors=np.where(smallest < combined, widest, combined),
+        errors=combined,
         sigmas=np.where(weighed, deviations, sigmas),
         limits=None if limits is None else np.column_stack([_ranked(x, members)[1] for x in limits[used].T]),
     )
