@@ -255,8 +255,15 @@
   });
 
   window.addEventListener("hashchange", () => board?.link.follow());
-  // Dash's links to the lesson that is open drop the board from the address, and tell nobody.
-  document.addEventListener("click", (event) => event.target.closest?.("a") && board?.link.write());
+  // A link to the lesson that is open has nothing to do, and Dash would drop the board from the address.
+  const stay = (event) => {
+    const link = event.target.closest?.("#contents a, #to-learn");
+    if (!link || event.ctrlKey || event.metaKey || event.shiftKey || !board) return;
+    if (![link, location].every((each) => board.link.isLesson(each))) return;
+    event.preventDefault();
+    event.stopPropagation();
+  };
+  document.addEventListener("click", stay, true);
 
   document.addEventListener("keydown", (event) => {
     if (!board || document.getElementById("page-learn").hidden) return;

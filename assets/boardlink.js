@@ -34,11 +34,15 @@ snl.BoardLink = class {
     return new URL(`/learn/${encodeURIComponent(name)}${hash}`, location.origin);
   }
 
-  write() {
-    const [, section, name] = location.pathname.split("/");
+  // Whether an address, or a link on the page, leads to this board's lesson.
+  isLesson({ pathname }) {
+    const [, section, name] = pathname.split("/");
     const bare = (text) => text.replace(/[.,;:!?)]+$/, "");
-    const here = section === "learn" && (!name || bare(decodeURIComponent(name)) === bare(this.board.lesson.name));
-    if (here && this.url.href !== location.href) history.replaceState(history.state, "", this.url);
+    return section === "learn" && (!name || bare(decodeURIComponent(name)) === bare(this.board.lesson.name));
+  }
+
+  write() {
+    if (this.isLesson(location) && this.url.href !== location.href) history.replaceState(history.state, "", this.url);
   }
 
   // Browsers limit how often a page may change its address, and a drag would pass that.

@@ -284,7 +284,8 @@ def test_a_teacher_s_links_and_edits(visit, server):
         assert page.evaluate("navigator.clipboard.readText()") == link
     for place in ("#contents .current", "#to-learn"):
         page.locator(place).click()
-        expect(page).to_have_url(link)
+        student.node("p")  # Two frames pass, in which Dash would change the address.
+        assert page.evaluate("location.href") == link
 
     # As a server that is open to a class would answer, to a page that has only the older clipboard.
     def share(route):
