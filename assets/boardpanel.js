@@ -224,11 +224,11 @@ snl.BoardPanel = class {
   facts(name, { status, circle, paper, likely }) {
     // Rounding leaves a pinned sensor a radius such as 2e-13, which would only puzzle.
     const least = this.board.view.snap / 100;
-    const fact = (label, { radius, misses }) =>
+    const fact = (label, { radius, printed, misses }) =>
       snl.element(
         "i",
         { class: misses && "misses" },
-        `${label} ${radius < least ? `under ${Number(least.toPrecision(1))}` : snl.number(radius)}${misses ? " (misses)" : ""}`,
+        `${label} ${radius < least ? `under ${Number(least.toPrecision(1))}` : snl.number(printed)}${misses ? " (misses)" : ""}`,
       );
     return snl.element(
       "span",

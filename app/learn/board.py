@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import snl
+from snl.plot.captions import ceiling
 from snl.plot.extent import ellipse_semiaxes
 
 from .. import limits
@@ -179,7 +180,8 @@ def _point(place: Any) -> list[float] | None:
 def _circle(center: Any, radius: float, truth: Any) -> dict[str, Any] | None:
     if not (math.isfinite(radius) and _point(center)):
         return None
-    return {"center": _point(center), "radius": radius, "misses": math.dist(center, truth) > radius}
+    misses = math.dist(center, truth) > radius
+    return {"center": _point(center), "radius": radius, "printed": ceiling(radius), "misses": misses}
 
 
 def warm_up() -> None:
