@@ -44,7 +44,7 @@ def pinched(dimension, radius, count=6, seed=0):
     offsets = above(dots(normals, (exact(points) - exact(regions.centers))[:, None]))
     offsets += radius * np.maximum(normals @ frames[:, :, :1], 0)[:, :, 0]
     polytopes = Polytopes(np.arange(count), regions.centers.copy(), frames, offsets)
-    regions.reshape(polytopes, np.zeros_like(points))
+    regions.adopt(polytopes, np.zeros_like(points))
     return regions, points
 
 

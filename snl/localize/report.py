@@ -117,7 +117,7 @@ def _in_frame(network: Network, frame: Sequence[str]) -> Network:
     if not np.isfinite(corners).all():
         return network
     truth = (network.truth - corners[0]) @ axes_through(corners[1:] - corners[0])
-    return Network(**{**vars(network), "truth": truth})
+    return replace(network, truth=truth)
 
 
 def _joint(job: Job, found: Findings, scaling: Scaling, rows: Ints, proven: Bools) -> Joint | None:

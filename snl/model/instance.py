@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from snl.model.earth import Earth
-from snl.numerics.arrays import Bools, Floats, Ints
+from snl.numerics.arrays import Bools, Floats, Ints, read_only
 from snl.numerics.graphs import component_labels
 from snl.readings import RANGE, Kind, Readings
 
@@ -50,6 +50,9 @@ class Instance:
     starts: Floats | None = None
     # All rows, if any is no range. The entries of those that are ranges are not used.
     mixed: Readings | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update({name: read_only(value) for name, value in vars(self).items()})
 
     @cached_property
     def readings(self) -> Readings:

@@ -14,6 +14,14 @@ EPS = 2.0**-52
 BLOCK = 2**15
 
 
+def read_only(value: Any) -> Any:
+    """A view of an array through which nothing can be written; any other value as it is."""
+    if type(value) is np.ndarray and value.flags.writeable:
+        value = value.view()
+        value.flags.writeable = False
+    return value
+
+
 def norms(vectors: Floats) -> Floats:
     """Euclidean lengths along the last axis."""
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))

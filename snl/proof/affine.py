@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -12,6 +11,7 @@ from scipy import sparse
 
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.proof.circles import PartialCircles
+from snl.proof.facts import Fact
 from snl.proof.rounding import EPS, MARGIN
 from snl.proof.substitution import Substitution
 
@@ -19,8 +19,7 @@ from snl.proof.substitution import Substitution
 NOISE = 1e-11
 
 
-@dataclass(frozen=True)
-class Affine:
+class Affine(Fact):
     """As in a `Substitution`: the `node`, or for None the origin, is within `slack` of offset + Σ w·y."""
 
     node: int | None
@@ -33,8 +32,7 @@ class Affine:
         return math.hypot(*self.offset.tolist()) + sum(map(abs, self.weights.values())) + self.slack
 
 
-@dataclass(frozen=True)
-class Dependency:
+class Dependency(Fact):
     """In every layout, `nodes[i]` is within `slack[i]` + `defects[i]`·|x| of the sum of `weights[i]` times
     the `base` nodes, where x is the first of those.
     """

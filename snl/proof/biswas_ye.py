@@ -10,12 +10,12 @@ from snl.conic.sets import Cones, ConicSet, triangle
 from snl.conic.theorem import Lifting
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms, pair_keys, rows_in
+from snl.proof.facts import Fact
 from snl.proof.rounding import EPS
 from snl.proof.substitution import Substitution
 
 
-@dataclass(frozen=True)
-class Relaxation:
+class Relaxation(Fact):
     """`lifting` holds (Y, Y Yᵀ) for every layout. Its row r comes from the range `sources[r]`, or −1."""
 
     lifting: Lifting

@@ -19,7 +19,7 @@ class Cases:
         for sign in (1, -1):
             self.open.append(parent.copy())
             halves.append(
-                (self.open[-1], parent.spaces(np.array([node]), sign * normal[None, None], np.zeros(1)))
+                (self.open[-1], parent._spaces(np.array([node]), sign * normal[None, None], np.zeros(1)))
             )
         return halves
 
@@ -31,6 +31,6 @@ class Cases:
 
     def hull(self, nodes: Ints, normals: Floats) -> HalfSpaces:
         """Half-spaces that hold these nodes in all cases, along hinted normals (nodes, any, ℓ)."""
-        each = [case.spaces(nodes, normals, case.extents(nodes, normals)[1]) for case in self.open]
+        each = [case._spaces(nodes, normals, case.extents(nodes, normals)[1]) for case in self.open]
         limits = np.max([spaces.about(self.regions.centers).limits for spaces in each], axis=0)
-        return self.regions.spaces(nodes, normals, limits)
+        return self.regions._spaces(nodes, normals, limits)

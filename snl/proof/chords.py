@@ -4,19 +4,18 @@ The upper limit is convex, so every tangent of the outer sphere is valid. The lo
 is known to within a box, it lies beyond a chord of the inner sphere. The remainder is the chord's depth.
 """
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
+from snl.proof.facts import Fact
 from snl.proof.regions import Chords, DirectionCones, HalfSpaces, Regions
 from snl.proof.rounding import ROUNDING, orthonormal
 
 
-@dataclass(frozen=True)
-class RangeBoxes:
+class RangeBoxes(Fact):
     """In every layout each range holds, and `low` ≤ `bases`·δ ≤ `high`. The bases are orthonormal."""
 
     ranges: Ints
@@ -28,8 +27,7 @@ class RangeBoxes:
         return RangeBoxes(*(column.take(rows, axis=0) for column in vars(self).values()))
 
 
-@dataclass(frozen=True)
-class Inequalities:
+class Inequalities(Fact):
     """In every layout, normals[i]·(e_p − e_q) ≤ limits[i] for range `ranges[i]`, with e = x − centre."""
 
     ranges: Ints
@@ -143,4 +141,4 @@ def end_spaces(regions: Regions, rows: Inequalities, nodes: Ints) -> HalfSpaces:
     own = np.flatnonzero(np.isin(ends, nodes))
     normals = (rows.normals.take(own >> 1, axis=0) * (1 - 2 * (own & 1))[:, None])[:, None]
     limits = rows.limits[own >> 1] + regions.extents(ends[own ^ 1], normals)[1][:, 0]
-    return regions.spaces(ends[own], normals, limits)
+    return regions._spaces(ends[own], normals, limits)

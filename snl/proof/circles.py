@@ -1,13 +1,13 @@
 """Circles, contradictions, and the rules that need only the triangle inequality."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from snl.model.instance import Instance, Subset
 from snl.numerics.arrays import Bools, Floats, Ints, norms, rows_in
 from snl.numerics.graphs import nearest_sources
+from snl.proof.facts import Fact, writable
 from snl.proof.rounding import EPS
 
 
@@ -31,8 +31,7 @@ class Contradiction(Exception):
         return Contradiction(node=node)
 
 
-@dataclass(frozen=True)
-class PartialCircles:
+class PartialCircles(Fact):
     """Every layout puts each of the `nodes` within its radius of its centre.
 
     For a *body* that holds only after some isometry, which depends on the layout.
@@ -61,8 +60,7 @@ class PartialCircles:
         return distance_limits(self.only(first), self.only(second))
 
 
-@dataclass(frozen=True)
-class Circles:
+class Circles(Fact):
     """A circle for every node, as in `PartialCircles`. A radius is infinite where nothing is known."""
 
     centers: Floats
@@ -79,9 +77,11 @@ class Circles:
         """The whole's circles, in the numbering of a subset."""
         return Circles(self.centers[subset.nodes], self.radii[subset.nodes])
 
-    def put(self, placed: PartialCircles) -> None:
-        """Adopt these circles, in place. A body's circles after a new isometry must replace all the old."""
-        self.centers[placed.nodes], self.radii[placed.nodes] = placed.centers, placed.radii
+    def adopt(self, placed: PartialCircles) -> None:
+        """In place of the nodes' own circles. After a new isometry, all of a body's must be replaced."""
+        assert isinstance(placed, PartialCircles)
+        writable(self.centers)[placed.nodes] = placed.centers
+        writable(self.radii)[placed.nodes] = placed.radii
 
     def best(self, *others: "Circles | PartialCircles") -> "Circles":
         """The smallest circle of each node."""
@@ -92,7 +92,7 @@ class Circles:
                 if isinstance(other, PartialCircles)
                 else other.only(np.flatnonzero(other.radii < best.radii))
             )
-            best.put(placed.take(placed.radii < best.radii[placed.nodes]))
+            best.adopt(placed.take(placed.radii < best.radii[placed.nodes]))
         return best
 
 
@@ -104,7 +104,7 @@ def anchor_circles(instance: Instance) -> Circles:
 def body_circles(instance: Instance, body: PartialCircles) -> Circles:
     """What is known in a body's own frame, where the anchors are nodes like any other."""
     circles = Circles(np.zeros((instance.nodes, instance.dimension)), np.full(instance.nodes, np.inf))
-    circles.put(body)
+    circles.adopt(body)
     return circles
 
 

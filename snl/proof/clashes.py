@@ -1,7 +1,6 @@
 """Contradictions that a few ranges prove by themselves: with boxes, round a cycle, or in a simplex."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
@@ -9,11 +8,11 @@ import numpy as np
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.proof.circles import Contradiction
+from snl.proof.facts import Fact
 from snl.proof.rounding import EPS, eigenvalue_floors
 
 
-@dataclass(frozen=True)
-class Clash:
+class Clash(Fact):
     """No layout has all of these ranges within their limits."""
 
     ranges: Ints

@@ -1,7 +1,5 @@
 """Shrinking small circles all at once, by linearising the ranges around their centres."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
@@ -9,12 +7,12 @@ from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.numerics.geometry import rigid_motions
 from snl.proof.circles import Circles, PartialCircles
+from snl.proof.facts import Fact
 from snl.proof.rounding import EPS
 from snl.proof.substitution import Substitution
 
 
-@dataclass(frozen=True)
-class Linearisation:
+class Linearisation(Fact):
     """For the errors e of the points of `start` from their centres, and each range's move d = `moves`·e:
     `jacobian`·e + `scales`·|d|²/2 is within `slack` of `residual`. Range k's vector is `arms[k]` + d.
 

@@ -1,19 +1,17 @@
 """Cutting a node's polytope with half-spaces: many linear programs in two or three unknowns at once."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from snl.conic.certificate import weak_duality
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.proof.circles import Contradiction
+from snl.proof.facts import Fact
 from snl.proof.polytopes import fan, normals_of, shapes_along
 from snl.proof.regions import HalfSpaces, Polytopes, Regions
 from snl.proof.rounding import MARGIN
 
 
-@dataclass(frozen=True)
-class Cuts:
+class Cuts(Fact):
     """In every layout, node i is at origins[i] + shapes[i]·w, where rows[i]·w ≤ limits[i] and |w| ≤ box[i].
 
     The first rows are the sides of that box. No w goes further than reach[i] along the fan's directions.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from snl.model.instance import Subset
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.proof.biswas_ye import Relaxation
 from snl.proof.circles import Circles, Contradiction, PartialCircles
+from snl.proof.facts import Fact
 from snl.proof.rounding import EPS
 from snl.proof.substitution import Substitution
 
@@ -33,8 +33,7 @@ def leaned_on(sources: Ints, ray: Floats) -> Ints:
     return ranges[order[weights[order] > 1e-3 * weights.max(initial=0)]]
 
 
-@dataclass(frozen=True)
-class NodeShape:
+class NodeShape(Fact):
     """If the nodes are offsets + T Y, their Σ|x − c|² has the shape TᵀT in Y. `matrix` is that over `scale`².
 
     `weights` holds the `columns` of T that are not zero.
@@ -62,8 +61,7 @@ def shape_of(substitution: Substitution, nodes: Ints) -> NodeShape:
     )
 
 
-@dataclass(frozen=True)
-class JointBound:
+class JointBound(Fact):
     """In every layout, Σ|x − centre|² over these nodes is at most `root`²."""
 
     nodes: Ints

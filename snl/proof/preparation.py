@@ -1,7 +1,7 @@
 """From what the user states to an instance at unit size, and back. See docs/method/guarantee.md."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from snl.model.suitability import suited
 from snl.numerics.arrays import BLOCK, Floats, Ints, norms
 from snl.numerics.graphs import component_labels, nearest_sources
 from snl.proof.derived import frame_boxes
+from snl.proof.facts import Fact
 from snl.proof.rounding import EPS
 
 # Stated errors up to this share of a range, or of the network's size, are no more than rounding.
@@ -31,8 +32,7 @@ CONVERSION_ROUNDING = 5e-8
 FARTHEST = 5e6
 
 
-@dataclass(frozen=True)
-class Scaling:
+class Scaling(Fact):
     """Maps an instance back to its network. Ranges keep their order; `nodes[i]` is the network's node i."""
 
     origin: Floats

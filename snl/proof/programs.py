@@ -5,7 +5,7 @@ count through their regions. A row is scaled to unit size, and then MARGIN cover
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,13 +19,13 @@ from snl.proof.biswas_ye import Relaxation, relax
 from snl.proof.chords import Inequalities, RangeBoxes, chords_along, gaps_of
 from snl.proof.circles import Contradiction
 from snl.proof.ellipsoids import leaned_on, support
+from snl.proof.facts import Fact, ReadOnly, writable
 from snl.proof.regions import HalfSpaces, Regions
 from snl.proof.rounding import EPS, MARGIN, ROUNDING
 from snl.proof.substitution import within_circles
 
 
-@dataclass(frozen=True)
-class Program:
+class Program(Fact):
     """Every layout has `a`·y ≤ `b`. Row r comes from the range `sources[r]`, or −1."""
 
     a: sparse.csr_array
@@ -43,8 +43,7 @@ class Program:
             raise Contradiction(leaned_on(self.sources, ray))
 
 
-@dataclass(frozen=True)
-class Slabs:
+class Slabs(Fact):
     """Every layout has |`rows`·y − `middle`| ≤ 1."""
 
     rows: sparse.csr_array
@@ -65,7 +64,6 @@ class Slabs:
         return np.where(value > -np.inf, value, np.inf)
 
 
-@dataclass(frozen=True)
 class RangeSlabs(Slabs):
     """The first slabs are those of the sorted `ranges`. Should one's δ be known to have `axes`·δ ≥ c, then
     rows·y − middle ≥ lift − 1, where its *lift* is (c − `chords`)/`halves`.
@@ -84,8 +82,7 @@ class RangeSlabs(Slabs):
         return np.fmin(np.fmax(lifts / self.halves, 0), 2)
 
 
-@dataclass(frozen=True)
-class DualCertificate:
+class DualCertificate(Fact):
     """In every layout the `chosen` costs are at most `bounds` − lifts·`weights`, for any lifts of the slabs.
 
     The weights are the multipliers of the chords' sides, in single precision.
@@ -194,7 +191,7 @@ def relaxation_of(regions: Regions, free: Ints, rows: Inequalities, cliques: Seq
     )
 
 
-class Objectives:
+class Objectives(ReadOnly):
     """Costs to maximise: along hinted `normals` of some free nodes, and for the `asked` sides of the boxes of
     ranges at free nodes, by (high or low, range, axis).
     """
@@ -219,7 +216,7 @@ class Objectives:
     def by_slabs(self, slabs: RangeSlabs, chosen: Ints, duals: Floats) -> DualCertificate:
         """Bound some costs, from a column of hinted multipliers for each."""
         found = slabs.bounds(self.costs[chosen].toarray().T, duals)
-        self._bounds[chosen] = np.fmin(self._bounds[chosen], found)
+        writable(self._bounds)[chosen] = np.fmin(self._bounds[chosen], found)
         weights = np.negative(duals[: len(slabs.ranges)], dtype=np.float32)
         return DualCertificate(slabs, chosen, found, np.maximum(weights, 0, out=weights))
 
@@ -232,7 +229,7 @@ class Objectives:
         lifts = {key: slabs.lifts(self.regions.instance, boxes) for key, slabs in each.items()}
         for certificate in certificates:
             found = certificate.lifted(lifts[id(certificate.slabs)])
-            self._bounds[certificate.chosen] = np.fmin(self._bounds[certificate.chosen], found)
+            writable(self._bounds)[certificate.chosen] = np.fmin(self._bounds[certificate.chosen], found)
 
     def by_program(self, program: Program, duals: Floats) -> None:
         self._bounds = np.fmin(self._bounds, program.bounds(self.costs, duals))
@@ -252,6 +249,6 @@ class Objectives:
             self.sides,
             across + self.fixed + np.einsum("ri,ri->r", self.across, gaps) + ROUNDING * norms(gaps),
         )
-        return self.regions.spaces(self.nodes, self.normals, limits), RangeBoxes(
+        return self.regions._spaces(self.nodes, self.normals, limits), RangeBoxes(
             boxes.ranges, boxes.bases, -sides[1], sides[0]
         )

@@ -1,7 +1,6 @@
 """All that is proven so far: a region for each node, and a chord and a verdict for each range."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,12 @@ import numpy as np
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.circles import Circles, Contradiction, PartialCircles, misfits
+from snl.proof.facts import Fact, writable
 from snl.proof.polytopes import corners_of, fan, normals_of, shapes_along
 from snl.proof.rounding import EPS, MARGIN, ROUNDING
 
 
-@dataclass(frozen=True)
-class HalfSpaces:
+class HalfSpaces(Fact):
     """In every layout, normals[i]·(x − origins[i]) ≤ limits[i], for the place x of node `nodes[i]`."""
 
     nodes: Ints
@@ -43,8 +42,7 @@ class HalfSpaces:
         )
 
 
-@dataclass(frozen=True)
-class Polytopes:
+class Polytopes(Fact):
     """In every layout, normals_of(shapes[i])·(x − origins[i]) ≤ offsets[i], for the place x of `nodes[i]`."""
 
     nodes: Ints
@@ -60,8 +58,7 @@ class Polytopes:
         return Polytopes(*columns)
 
 
-@dataclass(frozen=True)
-class Chords:
+class Chords(Fact):
     """In every layout, the vector δ = x_p − x_q of `ranges[i]` has axes[i]·δ ≥ chords[i]."""
 
     ranges: Ints
@@ -69,8 +66,7 @@ class Chords:
     chords: Floats
 
 
-@dataclass(frozen=True)
-class DirectionCones:
+class DirectionCones(Fact):
     """In every layout `ranges[i]` holds, and its direction is within apertures[i] of directions[i]."""
 
     ranges: Ints
@@ -78,8 +74,7 @@ class DirectionCones:
     apertures: Floats
 
 
-@dataclass(frozen=True)
-class Cover:
+class Cover(Fact):
     """In every layout the node lies in one of the `balls`, rows of (centre, radius), and the ranges that
     have `failed` break their limits. None stands for one ball that holds everything.
     """
@@ -89,9 +84,8 @@ class Cover:
     failed: Ints
 
 
-@dataclass(frozen=True)
-class Regions:
-    """The arrays change in place, as facts are adopted. In every layout:
+class Regions(Fact):
+    """The arrays change in place, and only by `adopt`. In every layout:
 
     - A node lies in its circle. Relative to the centre, it obeys normals_of(shape)·x ≤ `offsets`, and lies
       within MARGIN·radius of the hull of its `corners`. If it has a cover, it lies in one of those balls.
@@ -145,11 +139,10 @@ class Regions:
 
     @property
     def circles(self) -> Circles:
-        return Circles(self.centers, self.radii)
+        return Circles(self.centers.copy(), self.radii.copy())
 
     def copy(self) -> "Regions":
-        changing: dict[str, Any] = {f.name: getattr(self, f.name).copy() for f in fields(self)[1:]}
-        return replace(self, **changing)
+        return self._amended(**{name: getattr(self, name).copy() for name in self._fields[1:]})
 
     def sure_ranges(self, nodes: Ints) -> tuple[Ints, Ints, Ints]:
         """As `Instance.around`, for the ranges that hold and whose far end has a region."""
@@ -165,7 +158,7 @@ class Regions:
         low, high = np.maximum(along.min(axis=0), -reach), np.minimum(along.max(axis=0), reach)
         return low - 2 * MARGIN * reach, high + 2 * MARGIN * reach
 
-    def spaces(self, nodes: Ints, normals: Floats, limits: Floats) -> HalfSpaces:
+    def _spaces(self, nodes: Ints, normals: Floats, limits: Floats) -> HalfSpaces:
         """For rules alone: proven half-spaces about the centres, with normals (nodes, any, ℓ)."""
         each = np.repeat(nodes, normals.shape[1])
         return HalfSpaces(
@@ -175,7 +168,7 @@ class Regions:
     def faces(self, nodes: Ints) -> HalfSpaces:
         """The half-spaces of these nodes' polytopes."""
         nodes = nodes[np.isfinite(self.radii[nodes])]
-        return self.spaces(nodes, normals_of(self.shapes[nodes]), self.offsets[nodes])
+        return self._spaces(nodes, normals_of(self.shapes[nodes]), self.offsets[nodes])
 
     def walls(self, nodes: Ints) -> HalfSpaces:
         """The sides of these nodes' boxes that cross their circles."""
@@ -183,9 +176,33 @@ class Regions:
         room = np.hstack([instance.box_upper[nodes] - centers, centers - instance.box_lower[nodes]])
         node, side = np.nonzero(room < self.radii[nodes, None])
         eye, limits = np.eye(instance.dimension), room[node, side]
-        return self.spaces(nodes[node], np.vstack([eye, -eye])[side, None], limits + 2 * EPS * np.abs(limits))
+        return self._spaces(
+            nodes[node], np.vstack([eye, -eye])[side, None], limits + 2 * EPS * np.abs(limits)
+        )
 
-    def encircle(self, placed: PartialCircles) -> None:
+    def adopt(self, fact: "Adoptable", middles: Floats | None = None) -> None:
+        """Keep whatever this fact adds. `middles` hints at centres for polytopes, from their origins."""
+        match fact:
+            case PartialCircles():
+                self._encircle(fact)
+            case Polytopes():
+                self._reshape(fact, 0 * fact.origins if middles is None else middles)
+            case Chords():
+                self._deepen(fact)
+            case DirectionCones():
+                self._orient(fact)
+            case Regions():
+                self._learn(fact)
+            case [Cover(), *_]:
+                self._cover(fact)
+            case _:
+                raise TypeError(f"a {type(fact).__name__} is no fact about regions")
+
+    def _write(self, rows: Ints | Bools, **columns: Any) -> None:
+        for name, values in columns.items():
+            writable(getattr(self, name))[rows] = values
+
+    def _encircle(self, placed: PartialCircles) -> None:
         """Adopt those of these circles that are smaller."""
         placed = placed.take(placed.radii < self.radii[placed.nodes])
         nodes, radii = placed.nodes, np.maximum(placed.radii, 1e-30)
@@ -194,12 +211,11 @@ class Regions:
         # The old radius is infinite where there was no polytope, which then says nothing.
         moved = self.offsets[nodes] - (normals @ shifts[:, :, None])[:, :, 0]
         moved += MARGIN * lengths * (self.radii[nodes] + norms(shifts))[:, None]
-        self.offsets[nodes] = np.minimum(moved, lengths * radii[:, None] * (1 + MARGIN))
-        self.corners[nodes] = corners_of(self.shapes[nodes], self.offsets[nodes])
-        self.centers[nodes], self.radii[nodes] = placed.centers, radii
-        self.sizes[nodes] = np.minimum(self.sizes[nodes], radii)
+        offsets = np.minimum(moved, lengths * radii[:, None] * (1 + MARGIN))
+        corners, sizes = corners_of(self.shapes[nodes], offsets), np.minimum(self.sizes[nodes], radii)
+        self._write(nodes, offsets=offsets, corners=corners, centers=placed.centers, radii=radii, sizes=sizes)
 
-    def reshape(self, polytopes: Polytopes, middles: Floats) -> None:
+    def _reshape(self, polytopes: Polytopes, middles: Floats) -> None:
         """Adopt these polytopes, and the circles around them about hinted offsets from the origins."""
         nodes, shapes, corners = (
             polytopes.nodes,
@@ -208,37 +224,39 @@ class Regions:
         )
         if not np.array_equal(polytopes.origins, self.centers[nodes]):
             raise ValueError("the regions have moved since these polytopes were proven")
-        self.shapes[nodes], self.offsets[nodes], self.corners[nodes] = shapes, polytopes.offsets, corners
+        self._write(nodes, shapes=shapes, offsets=polytopes.offsets, corners=corners)
         centers = self.centers[nodes] + middles
         spokes = corners - (centers - self.centers[nodes])[:, None]
-        self.encircle(
+        self._encircle(
             PartialCircles(nodes, centers, norms(spokes).max(axis=1) + 2 * MARGIN * self.radii[nodes])
         )
         widths = np.ptp(corners @ (shapes / norms(shapes.transpose(0, 2, 1))[:, None]), axis=1)
-        self.sizes[nodes] = np.minimum(self.sizes[nodes], (widths.mean(axis=1) / 2 + self.radii[nodes]) / 2)
+        self._write(
+            nodes, sizes=np.minimum(self.sizes[nodes], widths.mean(axis=1) / 4 + self.radii[nodes] / 2)
+        )
 
-    def deepen(self, new: Chords) -> None:
+    def _deepen(self, new: Chords) -> None:
         """Adopt those of these chords that lie further out."""
         better = (new.chords > self.chords[new.ranges]) & (self.instance.lower[new.ranges] > 0)
-        self.axes[new.ranges[better]], self.chords[new.ranges[better]] = new.axes[better], new.chords[better]
+        self._write(new.ranges[better], axes=new.axes[better], chords=new.chords[better])
 
-    def orient(self, new: DirectionCones) -> None:
+    def _orient(self, new: DirectionCones) -> None:
         """Adopt those of these cones that are sharper, and the chords that they give."""
         better = new.apertures < np.minimum(self.apertures[new.ranges], 1)
         ranges, directions, apertures = new.ranges[better], new.directions[better], new.apertures[better]
-        self.directions[ranges], self.apertures[ranges] = directions, apertures
+        self._write(ranges, directions=directions, apertures=apertures)
         # For a unit vector u, u·b = (1 + |b|² − |u − b|²)/2, in under 10 operations.
         cosines = (1 + norms(directions) ** 2 - apertures**2) / 2 - ROUNDING
-        self.deepen(Chords(ranges, directions, self.instance.lower[ranges] * cosines))
+        self._deepen(Chords(ranges, directions, self.instance.lower[ranges] * cosines))
 
-    def learn(self, other: "Regions") -> None:
+    def _learn(self, other: "Regions") -> None:
         """Adopt the circles and cones of regions in the same frame, whose first ranges are these."""
         count = len(self.apertures)
         if np.array_equal(other.instance.pairs[:count], self.instance.pairs):
-            self.orient(DirectionCones(np.arange(count), other.directions[:count], other.apertures[:count]))
-        self.encircle(other.circles.only(np.arange(len(self.radii))))
+            self._orient(DirectionCones(np.arange(count), other.directions[:count], other.apertures[:count]))
+        self._encircle(other.circles.only(np.arange(len(self.radii))))
 
-    def cover(self, covers: Sequence[Cover]) -> None:
+    def _cover(self, covers: Sequence[Cover]) -> None:
         """Adopt these covers and failures."""
         for each in covers:
             self.covers.pop(each.node, None)
@@ -259,9 +277,12 @@ class Regions:
             raise Contradiction(
                 [index], None if ends.min() >= instance.sensors else int(ends[self.radii[ends].argmax()])
             )
-        self.fails[ranges] = True
-        np.subtract.at(self.spare, instance.pairs[ranges].ravel(), 1)
+        self._write(ranges, fails=True)
+        np.subtract.at(writable(self.spare), instance.pairs[ranges].ravel(), 1)
         if self.spare.min() < 0:
             around = instance.around(np.array([self.spare.argmin()]))[2]
             raise Contradiction(around[self.fails[around]])
-        self.holds[:] |= (self.spare[instance.pairs] == 0).any(axis=1) & ~self.fails
+        self._write((self.spare[instance.pairs] == 0).any(axis=1) & ~self.fails, holds=True)
+
+
+Adoptable = PartialCircles | Polytopes | Chords | DirectionCones | Regions | Sequence[Cover]

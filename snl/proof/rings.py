@@ -6,11 +6,12 @@ import numpy as np
 
 from snl.numerics.arrays import Bools, Floats, norms
 from snl.proof.circles import Contradiction
+from snl.proof.facts import ReadOnly
 from snl.proof.regions import Cover, HalfSpaces, Regions
 from snl.proof.rounding import EPS, MARGIN
 
 
-class Rings:
+class Rings(ReadOnly):
     """The rings around some neighbours' regions, for points up to two radii from one node's centre.
 
     The hint is which of the node's ranges to use, in the order of `Instance.incidence`.
@@ -83,7 +84,7 @@ def grid(dimension: int, side: int) -> Floats:
     return (2 * np.indices((side,) * dimension).reshape(dimension, -1).T + 1) / side - 1
 
 
-class Cubes:
+class Cubes(ReadOnly):
     """Cubes that hold the node's place in every layout. They change only by `split`.
 
     Their centres `points` are dyadic, so children tile their parent exactly. The place is `points @ basis`
@@ -148,7 +149,7 @@ class Cubes:
     def spaces(self, normals: Floats) -> HalfSpaces:
         """The half-spaces that hold the cubes, along hinted normals."""
         limits = self.supports(normals)[0].max(axis=1) + MARGIN * self.unit * norms(normals)
-        return self.regions.spaces(np.array([self.node]), normals[None], limits)
+        return self.regions._spaces(np.array([self.node]), normals[None], limits)
 
     def cover(self, labels: Floats | None) -> Cover:
         """A ball around the cubes of each hinted label, and the ranges that no cube can meet."""

@@ -1,19 +1,19 @@
 """Tags that move no faster than a stated speed. The rules are the triangle inequality, from fix to fix."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.circles import Circles, PartialCircles
+from snl.proof.facts import Fact
 from snl.proof.preparation import Scaling
 from snl.proof.rounding import EPS
 from snl.proof.tags import Shells
 
 
-@dataclass(frozen=True)
-class TrackInstance:
+class TrackInstance(Fact):
     """The sensors of `instance` are fixes: tag `tags[i]` at `times[i]`, in order of tag and then of time.
 
     Its ranges go from a fix to an anchor, in order of their fixes. In every layout, two fixes of one tag
@@ -112,8 +112,7 @@ def carried_shells(
     """The shells of these fixes, and the circles of hinted sources (fix × source), grown by their reach."""
     part, radii = shells.take(fixes), circles.radii[sources]
     upper = (np.where(radii >= 0, radii, np.inf) + journey.reach(fixes[:, None], sources)) * (1 + 2 * EPS)
-    return replace(
-        part,
+    return part._amended(
         centers=np.hstack([part.centers, circles.centers[sources]]),
         lower=np.hstack([part.lower, np.zeros(upper.shape)]),
         upper=np.hstack([part.upper, upper]),

@@ -1,17 +1,15 @@
 """Nodes written as affine functions of a few unknown points."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
 from snl.numerics.arrays import Floats, Ints, norms, rows_in
 from snl.proof.circles import Circles, PartialCircles
+from snl.proof.facts import Fact
 from snl.proof.rounding import EPS
 
 
-@dataclass(frozen=True)
-class Substitution:
+class Substitution(Fact):
     """In every layout there is a matrix Y, its rows in the unit ball, for which node `nodes[i]` lies within
     `slack[i]` of `offsets[i] + weights[i] @ Y`. `nodes` is sorted. *Balls* are circles for all rows of Y.
     """

@@ -8,7 +8,7 @@ ball, drop the balls that too many rings miss, and measure the rest.
 Inside this file the coordinates come first, then the tags, then the surfaces.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from itertools import combinations, product
 
@@ -17,11 +17,11 @@ import numpy as np
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints
 from snl.proof.circles import Circles, PartialCircles
+from snl.proof.facts import Fact, ReadOnly
 from snl.proof.rounding import EPS
 
 
-@dataclass(frozen=True)
-class Shells:
+class Shells(Fact):
     """Every layout puts tag i in its box, and from `lower[i, j]` to `upper[i, j]` away from `centers[i, j]`,
     for all its rings j but at most `spare[i]`, of which none is `sure`.
 
@@ -46,8 +46,7 @@ class Shells:
         rows = np.arange(len(chosen))[:, None]
         order = np.argsort(~chosen, axis=1, kind="stable")[:, : chosen.sum(axis=1).max(initial=1)]
         kept = chosen[rows, order]
-        return replace(
-            self,
+        return self._amended(
             centers=self.centers[rows, order],
             lower=np.where(kept, self.lower[rows, order], 0),
             upper=np.where(kept, self.upper[rows, order], np.inf),
@@ -58,11 +57,11 @@ class Shells:
     def widened(self, amounts: Floats) -> "Shells":
         """Wider rings, by hinted amounts. Rounding is monotone, so it cannot narrow one."""
         amounts = np.fmax(amounts, 0)
-        return replace(self, lower=np.fmax(self.lower - amounts, 0), upper=self.upper + amounts)
+        return self._amended(lower=np.fmax(self.lower - amounts, 0), upper=self.upper + amounts)
 
     def assuming(self, holding: Bools) -> "Shells":
         """What is true of those layouts in which these rings hold too."""
-        return replace(self, sure=self.sure | holding)
+        return self._amended(sure=self.sure | holding)
 
     @property
     def bounded(self) -> Bools:
@@ -153,7 +152,7 @@ class _Meeting:
         return self.towards(origins, arms / np.where(width > 0, width, 1), tilt)
 
 
-class Boundary:
+class Boundary(ReadOnly):
     """Balls that hold every corner of each tag's region: `points` and `slack`, which is −∞ in padding."""
 
     @np.errstate(all="ignore")

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -10,11 +9,11 @@ import numpy as np
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms
 from snl.proof.circles import Circles, PartialCircles
+from snl.proof.facts import Fact
 from snl.proof.rounding import EPS
 
 
-@dataclass(frozen=True)
-class ReferenceRanges:
+class ReferenceRanges(Fact):
     """Entry k: the node `nodes[targets[k]]` is from `lower[k]` to `upper[k]` away from a reference that lies
     within `radii[k]` of `points[k]`. In a *table*, row i has entries for `nodes[i]` alone.
     """
@@ -113,8 +112,7 @@ def _dots(first: Floats, second: Floats) -> Floats:
     return np.einsum("nk,nk->n", first, second)
 
 
-@dataclass(frozen=True)
-class Distances:
+class Distances(Fact):
     """In every layout, `nodes[i]` is from `lower[i, j]` to `upper[i, j]` away from `nodes[j]`."""
 
     nodes: Ints

@@ -45,7 +45,7 @@ def grow_bodies(context: Context, stalled: Bools) -> None:
     except Contradiction as proof:
         raise proof.among(np.arange(count)) from None
     if whole is not None and _carried(whole, ground):
-        regions.learn(ground)
+        regions.adopt(ground)
 
 
 def _carried(source: Regions, target: Regions) -> bool:
@@ -59,8 +59,8 @@ def _carried(source: Regions, target: Regions) -> bool:
         source, target, left @ right, np.argsort(radii, kind="stable")[: min(np.isfinite(radii).sum(), 64)]
     )
     if found:
-        target.orient(found[0])
-        target.encircle(found[1])
+        target.adopt(found[0])
+        target.adopt(found[1])
     return found is not None
 
 

@@ -9,8 +9,9 @@ from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints
 from snl.numerics.geometry import spread_out
 from snl.parallel import Pool
+from snl.proof.circles import anchor_circles
 from snl.proof.regions import Regions
-from snl.proof.stewart import Reaches, Triangles, march, reaches_of, triangles_of, with_reaches
+from snl.proof.stewart import DistanceBounds, Simplices, as_ranges, distance_bounds, triangles_of
 from snl.proof.tags import anchor_shells, renumbered
 from snl.tighten.linear.tangents import sweep
 from snl.tighten.polytopes import cut, regions_within
@@ -32,14 +33,14 @@ def confine(regions: Regions, nodes: Ints, pool: Pool) -> bool:
     chunks = np.split(np.arange(instance.nodes), np.flatnonzero(np.diff(load)) + 1)
     if not (found := in_threads(pool, partial(triangles_of, instance), chunks, "triangles")):
         return False
-    triangles = Triangles.join(found)
+    triangles = Simplices.join(found)
     anchors = np.sort(instance.sensors + spread_out(instance.anchors, budgets.FAR_ANCHORS)).tolist()
     reaches = in_threads(
         pool, lambda anchor: _marched(instance, anchor, triangles, pool), anchors, "marching"
     )
     if not pool.remaining or not reaches:
         return False
-    confined = regions_within(with_reaches(instance, reaches), regions.circles)
+    confined = regions_within(as_ranges(instance, reaches), regions.circles)
     # Each sweep finds better tangents, and a few come close to the balls' intersection.
     for _ in range(3):
         sweep(confined, nodes, pool)
@@ -48,27 +49,28 @@ def confine(regions: Regions, nodes: Ints, pool: Pool) -> bool:
         # A polytope's corners stand out from the balls, whose own smallest circle has a closed form.
         sensors = nodes[nodes < instance.sensors]
         placed = renumbered(enclose_tags(anchor_shells(confined.instance, sensors)).circles, sensors)
-        regions.encircle(placed.take(placed.radii > 0))
+        regions.adopt(placed.take(placed.radii > 0))
     return True
 
 
-def _marched(instance: Instance, anchor: int, triangles: Triangles, pool: Pool) -> Reaches:
-    reaches, (p, q, r) = reaches_of(instance, anchor), (triangles.p, triangles.q, triangles.r)
-    changed = np.isfinite(reaches.upper)
+def _marched(instance: Instance, anchor: int, triangles: Simplices, pool: Pool) -> DistanceBounds:
+    bounds = distance_bounds(instance, anchor_circles(instance), np.array([anchor]))
+    (upper,), p, (q, r) = bounds.upper, triangles.apex, triangles.base
+    changed = np.isfinite(upper)
     for _ in range(budgets.MOST_MARCHES):
-        before = reaches.upper
-        live = triangles.take(
-            np.flatnonzero((changed[q] | changed[r]) & (before[p] > np.minimum(before[q], before[r])))
-        )
-        shares = _crossing([(before[live.q] ** 2, before[live.r] ** 2), (live.pq, live.pr)], live.qr)
-        reaches = march(instance, reaches, live, shares)
-        changed = reaches.upper < before * (1 - 1e-6)
+        before = upper.copy()
+        live = np.flatnonzero((changed[q] | changed[r]) & (before[p] > np.minimum(before[q], before[r])))
+        sides = [before[triangles.base.take(live, axis=1)] ** 2, triangles.spokes.take(live, axis=1)]
+        shares = _crossing(sides, triangles.sides[0, live])
+        bounds.shorten(triangles, 0 * live, live, np.stack([1 - shares, shares]))
+        bounds.extend(instance)
+        changed = upper < before * (1 - 1e-6)
         if not changed.any() or not pool.remaining:
             break
-    return reaches
+    return bounds
 
 
-def _crossing(sides: list[tuple[Floats, Floats]], base: Floats) -> Floats:
+def _crossing(sides: list[Floats], base: Floats) -> Floats:
     """Where the straight line crosses from q to r when the two triangles are unfolded."""
     base = np.maximum(base, 1e-100)
     feet = [(a - b + base) / (2 * base) for a, b in sides]

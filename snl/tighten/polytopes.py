@@ -67,7 +67,7 @@ def cut(regions: Regions, spaces: HalfSpaces) -> None:
                 skewed, _solved(cuts_of(regions, spaces, slots[skewed], (axes[skewed], widths[skewed])))
             )
             corners = corners_of(polytopes.shapes, polytopes.offsets)
-        regions.reshape(polytopes, middles(corners))
+        regions.adopt(polytopes, middles(corners))
 
 
 def cut_round(regions: Regions, spaces: HalfSpaces, axes: Floats) -> None:
@@ -78,7 +78,7 @@ def cut_round(regions: Regions, spaces: HalfSpaces, axes: Floats) -> None:
         polytopes = _solved(
             cuts_of(regions, spaces, slots[chunk], (axes[chunk], np.ones_like(axes[chunk, 0])))
         )
-        regions.reshape(polytopes, middles(corners_of(polytopes.shapes, polytopes.offsets)))
+        regions.adopt(polytopes, middles(corners_of(polytopes.shapes, polytopes.offsets)))
     cut(regions, former)
 
 

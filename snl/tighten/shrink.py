@@ -17,7 +17,7 @@ from snl.tighten.local_frames import grow_bodies
 from snl.tighten.marching import confine
 from snl.tighten.outliers.counting import bound_by_counting
 from snl.tighten.outliers.programs import tighten_with_failures
-from snl.tighten.outliers.quadrangles import without_outliers
+from snl.tighten.outliers.quadrangles import few_anchors_heard, without_outliers
 from snl.tighten.polytopes import regions_within
 from snl.tighten.schedule import Schedule
 from snl.tighten.steps import Context
@@ -66,7 +66,8 @@ def tighten(
 
     sure = None
     # Limits that are widened until all hold let the steps that take many ranges at once run.
-    if layout is not None and (widened := without_outliers(subset.instance, np.nan_to_num(layout))):
+    few = few_anchors_heard(instance)
+    if few and layout is not None and (widened := without_outliers(subset.instance, np.nan_to_num(layout))):
         with pool.within(0.5):
             sure = shrunk(widened, path_circles(widened, circles), None)
         circles = circles.best(sure.circles.only(sensors))

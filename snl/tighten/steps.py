@@ -64,5 +64,5 @@ def ring_step(context: Context, nodes: Ints, allowance: float, rough: bool = Fal
         paved = context.pool.map(partial(pave, rough=rough), regions, sorted(turn.tolist()), "rings")
         if found := answers(paved):
             cut(regions, HalfSpaces.join([spaces for spaces, _ in found]))
-            regions.cover([cover for _, cover in found])
+            regions.adopt([cover for _, cover in found])
     return 3e-3 * turns + each * len(nodes)

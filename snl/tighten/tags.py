@@ -44,7 +44,7 @@ class TagCircles:
     def adopt(self, rows: Ints, other: "TagCircles") -> None:
         """Keep the smaller circles of a survey of these rows."""
         better = other.circles.radii < self.circles.radii[rows]
-        self.circles.put(renumbered(other.circles, rows).take(better))
+        self.circles.adopt(renumbered(other.circles, rows).take(better))
         self.far[rows[better]], self.weights[rows[better]] = other.far[better], other.weights[better]
 
 
@@ -119,7 +119,7 @@ def _centered(outline: Boundary) -> tuple[TagCircles, Bools]:
     # A region without corners starts from its farthest point from anywhere.
     if len(bare := np.flatnonzero(~known.any(axis=1))):
         placed, curves, _ = outline.circles(bare, shells.centers[bare, 0] + ASKEW[:dimension])
-        found.circles.put(placed)
+        found.circles.adopt(placed)
         points[bare] = curves[:, :1]
     for _ in range(budgets.CENTERINGS):
         found.far[rows], found.weights[rows] = far, weights = smallest_balls(points)
@@ -129,7 +129,7 @@ def _centered(outline: Boundary) -> tuple[TagCircles, Bools]:
         placed, curves, slack = outline.circles(
             rows, centers + (1e-6 * least[:, None] + 1e-14) * ASKEW[:dimension]
         )
-        found.circles.put(placed.take(placed.radii < found.circles.radii[rows]))
+        found.circles.adopt(placed.take(placed.radii < found.circles.radii[rows]))
         reach = np.where(slack > -np.inf, norms(curves - centers[:, None]), -np.inf)
         going = (reach.max(axis=1) > budgets.CENTERED * least) & (placed.radii > 0)
         if not going.any():

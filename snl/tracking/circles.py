@@ -49,7 +49,7 @@ def carry(
     found = Carried(anchor_circles(journey.instance), *np.zeros((2, count), dtype=bool))
     fresh = np.ones(count, dtype=bool)
     if known is not None:
-        found.circles.put(known)
+        found.circles.adopt(known)
         fresh[known.nodes] = False
 
     def visit(low: int, high: int, start: int, stop: int, open_: Bools) -> None:
@@ -59,7 +59,7 @@ def carry(
             journey.take(rows), estimates[rows], before, found.muted[rows], budgets.CARRIED[effort]
         )
         kept = np.arange(start, stop)[open_[start:stop]]
-        found.circles.put(renumbered(part.circles.only(kept - low), kept))
+        found.circles.adopt(renumbered(part.circles.only(kept - low), kept))
         found.muted[start:stop], found.split[kept] = part.muted[core], part.split[kept - low]
 
     for low, high, start, stop in windows(count):
@@ -177,7 +177,7 @@ def _spread(
     """Carry circles both ways for as long as one cuts off a far point, by this share of the radius."""
     fixes, travelled = np.arange(len(muted)), _travelled(journey)
     found, fresh = TagCircles.blank(shells).updated(fixes, base), ~np.isin(fixes, known.nodes)
-    found.circles.put(known)
+    found.circles.adopt(known)
     used, tried = np.full((len(fixes), 2), -1), np.full((len(fixes), 2), np.inf)
     while True:
         radii = found.circles.radii

@@ -89,8 +89,8 @@ def test_a_centre_is_charged_for_its_rounding():
     # The unknown is all but fixed, so the circle is smaller than the spacing of doubles at its centre.
     relaxation = mirrored()
     substitution = relaxation.substitution
-    tiny = replace(substitution, offsets=substitution.offsets + 1, weights=substitution.weights * 2.0**-70)
-    relaxation, shape = replace(relaxation, substitution=tiny), shape_of(tiny, np.arange(1))
+    tiny = substitution._amended(offsets=substitution.offsets + 1, weights=substitution.weights * 2.0**-70)
+    relaxation, shape = relaxation._amended(substitution=tiny), shape_of(tiny, np.arange(1))
     solution, _ = maximise_spread(relaxation.lifting, shape.matrix, Solver())
     circles = enclose_nodes(relaxation, shape, solution).circles()
     for point in MIRRORS:

@@ -11,6 +11,7 @@ from snl.conic.sets import Solver
 from snl.numerics.arrays import norms
 from snl.parallel import Pool
 from snl.proof.circles import Circles
+from snl.proof.facts import writable
 from snl.proof.outliers.programs import FailureBoxes, budgeted
 from snl.proof.regions import DirectionCones
 from snl.tighten.outliers.programs import tighten_with_failures
@@ -138,12 +139,12 @@ def test_leeway_holds_limits_as_narrow_as_doubles_allow_in_any_bases(radius):
     rng, ranges = np.random.default_rng(0), np.arange(4)
     regions = regions_around(instance, truth, radius, rng)
     along = np.subtract(*truth[instance.pairs.T]) / lengths[:, None]
-    regions.orient(DirectionCones(ranges, along, np.full(4, 2e-16)))
+    regions.adopt(DirectionCones(ranges, along, np.full(4, 2e-16)))
     straight = np.stack([along, along[:, ::-1] * [-1, 1]], axis=1)
     for bases in (straight, -straight, straight[:, ::-1], straight * 1.01, straight * np.nan):
         failure_boxes = FailureBoxes.along(regions, bases)
         failure_boxes.confine(regions, ranges)
-        failure_boxes.sides[:, :, 0] = failure_boxes.lengthwise(ranges, lengths, lengths)
+        writable(failure_boxes.sides)[:, :, 0] = failure_boxes.lengthwise(ranges, lengths, lengths)
         assert keeps_to(failure_boxes, instance, truth)
 
 
@@ -153,6 +154,6 @@ def test_a_program_refuses_repeated_ranges_and_regions_that_have_moved():
     program = problem(instance, truth, regions, np.arange(12))
     with pytest.raises(ValueError, match="distinct"):
         budgeted(regions, program.failure_boxes, program.free, np.array([0, 0]))
-    regions.encircle(Circles(truth, np.full(16, 1e-3)).only(np.arange(12)))
+    regions.adopt(Circles(truth, np.full(16, 1e-3)).only(np.arange(12)))
     with pytest.raises(ValueError, match="moved"):
         program.narrow_boxes(np.array([[0, 0, 0]]), np.zeros((program.rows.shape[0], 1)), np.zeros((16, 1)))

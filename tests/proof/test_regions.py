@@ -25,7 +25,7 @@ NODES = np.arange(6)
 
 def through(regions, points, normals):
     """Half-spaces whose planes pass through the nodes."""
-    return regions.spaces(
+    return regions._spaces(
         NODES, normals, above(dots(normals, (exact(points) - exact(regions.centers))[:, None]))
     )
 
@@ -71,7 +71,7 @@ def test_half_spaces_keep_their_points_when_the_origin_moves(dimension):
 def test_a_smaller_circle_keeps_the_faces_true(dimension):
     regions, points = pinched(dimension, 0.1)
     centers = points + 1e-3 * np.random.default_rng(1).normal(size=points.shape)
-    regions.encircle(PartialCircles(NODES, centers, reaching(points, centers)))
+    regions.adopt(PartialCircles(NODES, centers, reaching(points, centers)))
     assert in_regions(regions, points) and regions.radii.max() < 0.01
 
 
@@ -80,10 +80,10 @@ def test_a_polytope_shrunk_to_a_point_is_encircled_about_any_middle(dimension):
     offsets = through(start, points, normals_of(start.shapes)).limits.reshape(6, -1)
     for middles in spoilt(rng, points - start.centers):
         regions = start.copy()
-        regions.reshape(Polytopes(NODES, start.centers, start.shapes, offsets), middles)
+        regions.adopt(Polytopes(NODES, start.centers, start.shapes, offsets), middles)
         assert in_regions(regions, points)
     with pytest.raises(ValueError, match="moved"):
-        regions.reshape(Polytopes(NODES, start.centers + 1, start.shapes, offsets), middles)
+        regions.adopt(Polytopes(NODES, start.centers + 1, start.shapes, offsets), middles)
 
 
 def test_walls_hold_a_node_that_leans_on_them(dimension):
@@ -98,7 +98,7 @@ def test_a_bearing_gives_a_true_chord(dimension):
     arms = vectors(regions, points, ranges)
     directions = arms.astype(float) / regions.instance.lower[:, None]
     # The length is known to one rounding, so a direction is within 4 of them.
-    regions.orient(DirectionCones(ranges, directions, np.full(45, 2.0**-50)))
+    regions.adopt(DirectionCones(ranges, directions, np.full(45, 2.0**-50)))
     assert in_regions(regions, points) and np.all(regions.chords > (1 - 1e-13) * regions.instance.lower)
 
 

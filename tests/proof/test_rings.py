@@ -8,11 +8,12 @@ import pytest
 from claims import borne, encircled, in_spaces, pinched, vectors
 from rational import all_inside, between, exact, inside, narrowest, reaching, spoilt
 
-from snl.proof.circles import Circles, Contradiction
+from snl.proof.circles import Circles, Contradiction, anchor_circles
+from snl.proof.facts import writable
 from snl.proof.isometry import carry
 from snl.proof.regions import DirectionCones, Regions
 from snl.proof.rings import Cubes, Rings
-from snl.proof.stewart import march, reaches_of, triangles_of, with_reaches
+from snl.proof.stewart import as_ranges, distance_bounds, triangles_of
 
 pytestmark = [
     pytest.mark.parametrize("dimension", [2, 3]),
@@ -48,7 +49,7 @@ def test_no_ring_about_a_cover_misses_a_place_close_to_it(dimension):
 @pytest.mark.parametrize("seed", range(3))
 def test_cubes_keep_the_node_whichever_rings_and_cubes_are_chosen(dimension, seed):
     (regions, points), rng = encircled(dimension, 1e-3, seed=seed), np.random.default_rng(seed)
-    regions.radii[1:], regions.centers[1:] = 1e-30, points[1:]
+    writable(regions.radii)[1:], writable(regions.centers)[1:] = 1e-30, points[1:]
     cubes = Cubes(regions, 0, np.arange(5) != seed)
     for _ in range(45):
         cubes.split(rng.random(len(cubes.halves)) < 0.9)
@@ -75,7 +76,7 @@ def test_half_spaces_and_balls_hold_every_corner_of_the_cubes(dimension):
 
 def test_rings_that_share_no_point_are_a_contradiction(dimension):
     regions, _ = encircled(dimension, 1e-3)
-    regions.centers[0] += 0.1
+    writable(regions.centers)[0] += 0.1
     with pytest.raises(Contradiction):
         Cubes(regions, 0, np.ones(5, dtype=bool)).split(np.ones(1, dtype=bool), 3)
 
@@ -86,13 +87,18 @@ def test_marching_along_a_strip_never_falls_short(dimension, width):
     points = np.outer(np.arange(count)[::-1] + 0.3 * rng.random(count), rng.normal(size=dimension))
     points += width * rng.normal(size=points.shape)
     instance = narrowest(points, count - 1, [(a, b) for a, b in combinations(range(count), 2) if b - a <= 3])
-    triangles, reaches = triangles_of(instance, np.arange(count)), reaches_of(instance, count - 1)
-    assert len(triangles.p) == 3 * (3 * count - 8)
-    for shares in [*spoilt(rng, rng.random(len(triangles.p))), *rng.random((30, len(triangles.p)))]:
-        reaches = march(instance, reaches, triangles, shares)
-    marched = with_reaches(instance, [reaches])
+    triangles, reaches = (
+        triangles_of(instance, np.arange(count)),
+        distance_bounds(instance, anchor_circles(instance), np.array([count - 1])),
+    )
+    assert len(triangles.apex) == 3 * (3 * count - 8)
+    for shares in [*spoilt(rng, rng.random(len(triangles.apex))), *rng.random((30, len(triangles.apex)))]:
+        every = np.arange(len(shares))
+        reaches.shorten(triangles, 0 * every, every, np.stack([1 - shares, shares]))
+        reaches.extend(instance)
+    marched = as_ranges(instance, [reaches])
     assert all(map(between, marched.lower, *points[marched.pairs.T], marched.upper))
-    assert reaches.upper[0] < (1.02 if width > 0.1 else 1 + 1e-6) * np.linalg.norm(points[0] - points[-1])
+    assert reaches.upper[0, 0] < (1.02 if width > 0.1 else 1 + 1e-6) * np.linalg.norm(points[0] - points[-1])
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
@@ -109,7 +115,7 @@ def test_what_is_carried_to_another_frame_holds_for_any_guess_at_the_rotation(di
         for index, arm in enumerate(vectors(regions, layout, known)):
             while not borne(arm, directions[index], apertures[index]):
                 apertures[index] *= 1.2
-        regions.orient(DirectionCones(known, directions, apertures))
+        regions.adopt(DirectionCones(known, directions, apertures))
     found = [carry(source, target, guess, np.arange(2)) for guess in spoilt(rng, rotation.astype(float))]
     assert found[0][1].radii.max() < 1e-7
     for directions, placed in filter(None, found):

@@ -6,6 +6,7 @@ from snl.conic.sets import Solver
 from snl.numerics.arrays import lengths, norms
 from snl.parallel import Pool
 from snl.proof.circles import Circles, anchor_circles, path_circles
+from snl.proof.facts import writable
 from snl.proof.trilateration import Distances, ReferenceRanges, simplex
 from snl.tighten.rigid.bodies import Bodies
 from snl.tighten.rigid.contraction import contract, contract_worst_case
@@ -55,8 +56,8 @@ def test_contraction_shrinks_circles_and_keeps_the_truth(contraction, error, flo
     instance, truth = instance_of(scattered(0, 60, 5, 0.35, error=error, at_limits=True), error=error)
     free, start = np.arange(instance.nodes if floating else instance.sensors), max(200 * error, 1e-6)
     known = Circles(truth.copy(), anchor_circles(instance).radii)
-    known.centers[free] += 0.999 * start * directions(np.random.default_rng(0), len(free), 2)
-    known.radii[free] = start
+    writable(known.centers)[free] += 0.999 * start * directions(np.random.default_rng(0), len(free), 2)
+    writable(known.radii)[free] = start
     assert contraction(instance, known, free, floating)
     assert known.radii.max() < start / 2
     if floating:

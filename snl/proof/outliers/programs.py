@@ -5,20 +5,18 @@ hold if no range failed, plus multiplier × excess for those that do. They form 
 at most that of any vertex cover (weak duality; Bertsimas and Sim's budgeted uncertainty, a budget a node).
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
 from snl.model.instance import Instance
 from snl.numerics.arrays import Floats, Ints, norms, rows_in
 from snl.proof.chords import gaps_of
+from snl.proof.facts import Fact, writable
 from snl.proof.regions import HalfSpaces, Regions
 from snl.proof.rounding import EPS, ROUNDING, orthonormal
 
 
-@dataclass(frozen=True)
-class FailureBoxes:
+class FailureBoxes(Fact):
     """In every layout each range, failing or not, has bases·δ ≤ sides[0] and −bases·δ ≤ sides[1].
 
     The bases are orthonormal. The `sides` change in place, as facts are adopted. `sure` has the same ranges,
@@ -47,7 +45,7 @@ class FailureBoxes:
         middle, slack = (bases @ gaps[:, :, None])[:, :, 0], ROUNDING * norms(gaps)[:, None]
         (near_low, near_high), (far_low, far_high) = regions.extents(near, bases), regions.extents(far, bases)
         found = np.array([middle + near_high - far_low, far_high - near_low - middle]) + slack
-        self.sides[:, ranges] = np.fmin(self.sides[:, ranges], found)
+        writable(self.sides)[:, ranges] = np.fmin(self.sides[:, ranges], found)
 
     def lengthwise(self, ranges: Ints, lower: Floats, upper: Floats) -> Floats:
         """The two sides along the first axis, for as long as the lengths are within these limits.
@@ -63,8 +61,7 @@ class FailureBoxes:
         return np.minimum(sides[:, :, 0], [upper * (1 + ROUNDING), back])
 
 
-@dataclass(frozen=True)
-class BudgetedProgram:
+class BudgetedProgram(Fact):
     """In every layout the free nodes' offsets e from their centres have |e| ≤ `reach`, and `wide` limits on
     `rows`·e and on its negative. So they have the `narrow` ones, but in rows whose range fails anew.
 
@@ -139,7 +136,7 @@ class BudgetedProgram:
             # A range that is known to fail is not among those that the nodes have to spare.
             held = np.where(regions.fails[ranges], np.inf, held[side, np.arange(len(side))])
             found = np.maximum(found, held)
-        np.fmin.at(self.failure_boxes.sides, (side, ranges, axis), found)
+        np.fmin.at(writable(self.failure_boxes.sides), (side, ranges, axis), found)
 
 
 def _differences(free: Ints, pairs: Ints, normals: Floats) -> sparse.csr_array:

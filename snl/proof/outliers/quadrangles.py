@@ -13,11 +13,11 @@ import numpy as np
 
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, pair_keys
+from snl.proof.facts import Fact
 from snl.proof.rounding import EPS
 
 
-@dataclass(frozen=True)
-class Linearised:
+class Linearised(Fact):
     """Affine arithmetic (Comba and Stolfi): a value is within `slack` of middle + slopes·e, for the same
     five e from −1 to 1 in every form. No operation below rounds more than 32 times.
     """

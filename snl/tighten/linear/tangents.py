@@ -48,9 +48,9 @@ def boxes_along(regions: Regions, ranges: Ints) -> RangeBoxes:
 def draw_chords(regions: Regions, boxes: RangeBoxes) -> None:
     """Keep, for each range, the shallowest of its old chord and those from its box and its ends' circles."""
     chords, directions = box_chords(regions.instance, boxes)
-    regions.deepen(chords)
-    regions.orient(directions)
-    regions.deepen(circle_chords(regions, boxes))
+    regions.adopt(chords)
+    regions.adopt(directions)
+    regions.adopt(circle_chords(regions, boxes))
 
 
 def linearise(regions: Regions, nodes: Ints) -> RangeBoxes:

@@ -21,7 +21,7 @@ def bound_by_counting(regions: Regions, pool: Pool) -> None:
         # A wide circle, as from a region, must not stand in the way of the one that counting gives.
         bare = regions_within(instance, anchor_circles(instance))
         _count_outward(bare, pool)
-        regions.encircle(bare.circles.only(np.arange(instance.nodes)))
+        regions.adopt(bare.circles.only(np.arange(instance.nodes)))
     _count_outward(regions, pool)
 
 
@@ -42,7 +42,7 @@ def _count_outward(regions: Regions, pool: Pool) -> None:
             placed, steps = _by_groups(regions, node, steps)
             found += [placed] if placed else []
         fresh = np.array([placed.nodes[0] for placed in found], dtype=np.intp)
-        regions.encircle(regions.circles.best(*found).only(fresh))
+        regions.adopt(regions.circles.best(*found).only(fresh))
 
 
 def _front(regions: Regions, nodes: Ints) -> Ints:

@@ -207,7 +207,7 @@ class Bodies:
         placed = place(references_among(distances, last, options[last]))[0]
         if max(options[last].radii.max(), placed.radii[0]) <= self._limits.member:
             frame = body_circles(self.instance, options[last])
-            frame.put(placed)
+            frame.adopt(placed)
             self._develop(frame, np.sort(clique), np.sort(clique))
 
     def _develop(self, frame: Circles, nodes: Ints, fresh: Ints) -> None:

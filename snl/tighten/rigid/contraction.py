@@ -65,7 +65,7 @@ def contract(instance: Instance, known: Circles, free: Ints, floating: bool) -> 
         return False
     placed = rule(system, shift, sparse.csc_array(shifted.L)[shifted.perm_r], shifted.U.diagonal())
     if placed.radii.max() < enough:
-        known.put(placed)
+        known.adopt(placed)
     return bool(placed.radii.max() < enough)
 
 
@@ -88,7 +88,7 @@ def contract_worst_case(instance: Instance, known: Circles, free: Ints, floating
     better = placed.radii < known.radii[free]
     if floating:  # It has changed its isometry, so its old circles cannot be mixed with the new ones.
         better[:] = np.sum(placed.radii**2) < np.sum(known.radii[free] ** 2)
-    known.put(placed.take(better))
+    known.adopt(placed.take(better))
     return bool(better.any())
 
 

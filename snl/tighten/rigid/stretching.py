@@ -1,4 +1,4 @@
-"""Sources, fans and shares for the rules on stretched networks: fast marching through simplices."""
+"""Sources, simplices and shares for the rules on stretched networks: fast marching through simplices."""
 
 from itertools import combinations
 
@@ -11,7 +11,8 @@ from snl.numerics.geometry import spread_out
 from snl.parallel.deadline import in_time
 from snl.proof.circles import Circles, Contradiction, PartialCircles, anchor_circles, path_circles
 from snl.proof.derived import held
-from snl.proof.taut import Fans, Tethers, bridges_of, fans_of, least_distances, tethers_of, where_balls_meet
+from snl.proof.stewart import DistanceBounds, Simplices, distance_bounds, least_distances, simplices_of
+from snl.proof.taut import bridges_of, where_balls_meet
 from snl.tighten.rigid.trilateration import place
 
 # A circle of this share of a typical range tells a node from its mirror image.
@@ -25,30 +26,33 @@ def stretched(instance: Instance, known: Circles, sensors: Ints) -> tuple[Partia
     subset = held(instance, known, sensors)
     part, typical = subset.instance, float(np.median(subset.instance.measured))
     fixed = anchor_circles(part)
-    circles, fans = path_circles(part, fixed), None
+    circles, simplices = path_circles(part, fixed), None
 
     def rough() -> Ints:
         return np.flatnonzero(circles.radii < ROUGH * typical)
 
     used, rounds = np.zeros(part.nodes, dtype=bool), []
     try:
-        # Nodes that one round pins are the sources of the next, whose tethers may be straighter.
+        # Nodes that one round pins are the sources of the next, whose bounds may be straighter.
         for _ in range(budgets.TETHER_ROUNDS):
             sharp, before = (circles.radii < SHARP_SOURCE * typical) & ~used, len(rough())
             if sharp.sum() < 2 or not in_time():
                 break
-            tethers = tethers_of(part, circles, _sources(part, circles, np.flatnonzero(sharp)))
-            used[tethers.sources.nodes] = used[part.sensors :] = True
-            circles = _met(circles, tethers, part.sensors)
-            rounds.append(tethers)
+            bounds = distance_bounds(part, circles, _sources(part, circles, np.flatnonzero(sharp)))
+            used[bounds.sources.nodes] = used[part.sensors :] = True
+            circles = _met(circles, bounds, part.sensors)
+            rounds.append(bounds)
             for sweep in range(budgets.TETHER_ROUNDS):
                 if len(rough()) == part.nodes or not in_time():
                     break
-                fans, longer = _fans(part, fixed) if fans is None else fans, tethers.upper.copy()
-                _sweep(tethers, fans, typical, strict=not sweep)
-                if np.all(tethers.upper > longer - 1e-12):
+                simplices, longer = (
+                    _fans(part, fixed) if simplices is None else simplices,
+                    bounds.upper.copy(),
+                )
+                _sweep(bounds, simplices, typical, strict=not sweep)
+                if np.all(bounds.upper > longer - 1e-12):
                     break
-                circles = _met(circles, tethers, part.sensors)
+                circles = _met(circles, bounds, part.sensors)
             if len(rough()) in (before, part.nodes):
                 break
     except Contradiction as proof:
@@ -58,7 +62,9 @@ def stretched(instance: Instance, known: Circles, sensors: Ints) -> tuple[Partia
         subset,
         circles,
         rounds,
-        fans_of(part, fixed, _detours(part) if rounds and in_time() else np.empty((2, 0), dtype=np.intp)),
+        simplices_of(
+            part, fixed, _detours(part) if rounds and in_time() else np.empty((2, 0), dtype=np.intp)
+        ),
     )
     return circles.within(subset).take(rough()[rough() < part.sensors]), bridges
 
@@ -70,15 +76,15 @@ def _sources(instance: Instance, circles: Circles, known: Ints) -> Ints:
     return np.union1d(sources[~few], instance.around(sources[few])[1])
 
 
-def _met(circles: Circles, tethers: Tethers, count: int) -> Circles:
+def _met(circles: Circles, bounds: DistanceBounds, count: int) -> Circles:
     """The circles of the first nodes, improved; and again, if those of the sources have shrunk."""
     for _ in range(2):
-        sources = tethers.sources
-        shares = _meeting_shares(sources.centers, tethers.upper[:, :count] + sources.radii[:, None])
-        placed, references = where_balls_meet(tethers, np.arange(count), shares)
+        sources = bounds.sources
+        shares = _meeting_shares(sources.centers, bounds.upper[:, :count] + sources.radii[:, None])
+        placed, references = where_balls_meet(bounds, np.arange(count), shares)
         circles = circles.best(placed, place(references)[0])
-        tethers = tethers.within(circles)
-        if np.all(tethers.sources.radii > sources.radii / 10 - 1e-15):
+        bounds = bounds.within(circles)
+        if np.all(bounds.sources.radii > sources.radii / 10 - 1e-15):
             break
     return circles
 
@@ -103,7 +109,7 @@ def _meeting_shares(centers: Floats, radii: Floats) -> Floats:
     return total / np.maximum(total.sum(axis=0), 1e-300)
 
 
-def _fans(instance: Instance, known: Circles) -> list[tuple[Fans, Floats, Floats]]:
+def _fans(instance: Instance, known: Circles) -> list[tuple[Simplices, Floats, Floats]]:
     """The tetrahedra at each sensor, or else its triangles; each with its base's inverse Gram matrix, and
     with its apex's foot and height.
     """
@@ -116,12 +122,12 @@ def _fans(instance: Instance, known: Circles) -> list[tuple[Fans, Floats, Floats
         found.append(slots)
     shapes, served = [], np.zeros(instance.nodes, dtype=bool)
     for slots in reversed(found):
-        fans = fans_of(instance, known, slots[:, ~np.repeat(served, np.diff(starts))[slots[0]]])
-        inverses = _inverse_grams(fans.sides)
-        feet = _feet(inverses, fans.sides, fans.spokes)
-        solid = feet[-1] ** 2 > 1e-6 * fans.spokes[0]
-        served[fans.apex[solid]] = True
-        shapes.append((fans.take(np.flatnonzero(solid)), inverses[..., solid], feet[:, solid]))
+        simplices = simplices_of(instance, known, slots[:, ~np.repeat(served, np.diff(starts))[slots[0]]])
+        inverses = _inverse_grams(simplices.sides)
+        feet = _feet(inverses, simplices.sides, simplices.spokes)
+        solid = feet[-1] ** 2 > 1e-6 * simplices.spokes[0]
+        served[simplices.apex[solid]] = True
+        shapes.append((simplices.take(np.flatnonzero(solid)), inverses[..., solid], feet[:, solid]))
     return shapes
 
 
@@ -160,36 +166,41 @@ def _feet(inverses: Floats, sides: Floats, squares: Floats) -> Floats:
     return np.vstack([steps, np.sqrt(np.maximum(squares[0] - (steps * pulls).sum(axis=0), 0))])
 
 
-def _sweep(tethers: Tethers, shapes: list[tuple[Fans, Floats, Floats]], typical: float, strict: bool) -> None:
-    """Shorten the tethers from the sources outwards, across fans whose base is nearer than their apex.
+def _sweep(
+    bounds: DistanceBounds, shapes: list[tuple[Simplices, Floats, Floats]], typical: float, strict: bool
+) -> None:
+    """Shorten the bounds from the sources outwards, across simplices whose base is nearer than their apex.
 
     The shares are where the straight line crosses the base when source and apex lie on its two sides.
     """
     queues = []
-    for fans, _, _ in shapes:
+    for simplices, _, _ in shapes:
         wanted = [
             np.flatnonzero(
-                (upper[fans.base].max(axis=0) if strict else upper[fans.base].mean(axis=0)) < upper[fans.apex]
+                (upper[simplices.base].max(axis=0) if strict else upper[simplices.base].mean(axis=0))
+                < upper[simplices.apex]
             )
-            for upper in tethers.upper
+            for upper in bounds.upper
         ]
         source, fan = np.repeat(np.arange(len(wanted)), list(map(len, wanted))), np.concatenate(wanted)
-        turns = np.minimum(tethers.upper[source, fans.apex[fan]] / typical * 6, 2**15 - 1).astype(np.int16)
+        turns = np.minimum(bounds.upper[source, simplices.apex[fan]] / typical * 6, 2**15 - 1).astype(
+            np.int16
+        )
         order = np.argsort(turns, kind="stable")
         queues.append((source[order], fan[order], turns[order]))
     for turn in np.flatnonzero(np.bincount(np.concatenate([np.empty(0, int), *(q[2] for q in queues)]))):
-        for (fans, inverses, feet), (sources, queue, turns) in zip(shapes, queues, strict=True):
+        for (simplices, inverses, feet), (sources, queue, turns) in zip(shapes, queues, strict=True):
             span = slice(*np.searchsorted(turns, np.array([turn - 1, turn], dtype=np.int16), "right"))
             source, fan = sources[span], queue[span]
             if not (len(fan) and in_time()):
                 continue
-            reaches = tethers.upper.take(source * tethers.upper.shape[1] + fans.base.take(fan, axis=1))
+            reaches = bounds.upper.take(source * bounds.upper.shape[1] + simplices.base.take(fan, axis=1))
             near, far = (
                 feet.take(fan, axis=1),
-                _feet(inverses.take(fan, axis=2), fans.sides.take(fan, axis=1), reaches**2),
+                _feet(inverses.take(fan, axis=2), simplices.sides.take(fan, axis=1), reaches**2),
             )
             steps = (near[:-1] * far[-1] + far[:-1] * near[-1]) / (near[-1] + far[-1])
             shares = np.vstack([1 - steps.sum(axis=0), steps])
             # A line that passes far outside this base crosses another.
             crossed = np.flatnonzero(shares.min(axis=0) > -0.3)
-            tethers.shorten(fans, source[crossed], fan[crossed], shares[:, crossed])
+            bounds.shorten(simplices, source[crossed], fan[crossed], shares[:, crossed])

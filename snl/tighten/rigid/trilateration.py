@@ -145,7 +145,7 @@ def _outside(instance: Instance, body: Circles, members: Ints) -> Ints:
 
 
 def admit(instance: Instance, body: Circles, placed: PartialCircles) -> None:
-    body.put(placed)
+    body.adopt(placed)
     for nodes in blocks(placed.nodes, budgets.PLACED_AT_ONCE):
         refute_misfits(instance, body, nodes)
 
