@@ -145,7 +145,8 @@ def _smoothed(
     shared = errors, options.confidence
     answers = pool.map(_core, shared, items, "estimates")
     parts = [answer or _core(shared, item) for answer, item in zip(answers, items, strict=True)]
-    return Smoothed(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+    *columns, warnings = zip(*(vars(part).values() for part in parts), strict=True)
+    return replace(Smoothed(*map(np.concatenate, columns)), warnings=tuple(dict.fromkeys(sum(warnings, ()))))
 
 
 def _core(
@@ -155,7 +156,8 @@ def _core(
     journey, circles, start, stop = item
     fit, rows = smooth(journey, *shared, circles), slice(start, stop)
     ranges = slice(*np.searchsorted(journey.instance.pairs[:, 0], [start, stop]))
-    return Smoothed(fit.places[rows], fit.likely_radii[rows], fit.torn[rows], fit.limits[ranges])
+    names = "places", "likely_radii", "torn", "velocities", "covariances"
+    return replace(fit, limits=fit.limits[ranges], **{name: getattr(fit, name)[rows] for name in names})
 
 
 def _noise(network: Network, errors: TrackNoise) -> dict[str, Any]:

@@ -56,13 +56,17 @@ class TrackNoise:
 class Smoothed:
     """For each fix its place and likely radius, which is wide if it is `torn` between two branches.
 
-    For each range, learned `limits` on the true distance.
+    Its velocity is per second, and its covariance is the place's. For each range, learned `limits` on the
+    true distance. `warnings` say where the data cannot support the model.
     """
 
     places: Floats
     likely_radii: Floats
     torn: Bools
     limits: Floats
+    velocities: Floats
+    covariances: Floats
+    warnings: tuple[str, ...] = ()
 
 
 class _Linearised:
@@ -224,7 +228,11 @@ def smooth(
         if freedom
         else np.tile([0, np.inf], (len(low), 1))
     )
-    return Smoothed(states[:, 0], radii, branch.rivals > radii / 2, limits)
+    joined = motion.steps > 0
+    second = np.median(np.diff(journey.times)[joined] / motion.steps[joined]) if joined.any() else 1
+    return Smoothed(
+        states[:, 0], radii, branch.rivals > radii / 2, limits, states[:, 1] / second, covariances
+    )
 
 
 def _started(
