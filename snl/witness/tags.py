@@ -28,7 +28,8 @@ class TagLimits:
     @staticmethod
     def of(shells: Shells, instance: Instance | None = None) -> "TagLimits":
         """With an instance, the rings are its ranges, and the anchors stand at their centres."""
-        lower, upper = shells.lower, shells.upper
+        # Steps cannot aim at a limit of −∞, so a ring that no point is in becomes one just below 0.
+        lower, upper = shells.lower, np.maximum(shells.upper, -1e-100)
         if instance is not None:
             lower = np.where(shells.ranges < 0, lower, instance.lower[shells.ranges])
             upper = np.where(shells.ranges < 0, upper, instance.upper[shells.ranges])
