@@ -4,16 +4,20 @@ python benchmarks/containment.py [--full] [--size SHARE] [--only WORD] [--worker
 
 Each network is seeded and goes through `snl.locate`, and each log through `snl.track`. The default is a tenth
 of them, and `--full` all: over 100,000 sensors. `--size 0.1` makes the large ones a tenth as large, and just
-as dense. Interim results are checked too. The exit status is 1 if anything is outside, or called a conflict.
+as dense. Interim results are checked too. Then small sites go from text to the saved JSON, where the oracle
+of tests/end_to_end judges every promise; `--only text` runs those alone, from the seed `--first`. The exit
+status is 1 if anything is outside or called a conflict, or if a promise is broken.
 """
 
 import argparse
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -104,7 +108,7 @@ class Kind:
     origin: float = 0.0
 
 
-SPEED = 0.004
+SPEED, SITES = 0.004, 5000
 DENSE = partial(scattered, sensors=2500, anchors=375, radio_range=0.063)
 MIDDLING = partial(scattered, sensors=200, anchors=30, radio_range=0.2)
 CORNERS = partial(scattered, sensors=25, anchors="corners", radio_range=0.45)
@@ -220,12 +224,24 @@ def check(name: str, size: float, seed: int) -> list[float]:
     return [*counts, time.process_time() - began]
 
 
+def from_text(seed: int) -> Counter[str]:
+    """What was judged of one site, and whether it was `broken`."""
+    from end_to_end.trial import trial
+
+    case, faults, seen = trial(seed)
+    if faults:
+        print(f"seed {seed}: {case}", *faults, sep="\n", flush=True)
+    return Counter(seen, sites=1, broken=int(bool(faults)))
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true")
     parser.add_argument("--size", type=float, default=1.0)
     parser.add_argument("--only", default="", help="the kinds whose names hold this")
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--first", type=int, default=0, help="the first seed of the sites from text")
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
     arguments = parser.parse_args()
     print("| kind | networks | circles | outside | witnesses' places | outside | conflicts | CPU seconds |")
     print("| --- " * 8 + "|")
@@ -239,8 +255,11 @@ def main() -> int:
             ]
             total += counts
             print(f"| {name} |", " | ".join(f"{value:,.0f}" for value in counts), "|", flush=True)
-    print("| all |", " | ".join(f"{value:,.0f}" for value in total), "|")
-    return int(total[[2, 4, 5]].any())
+        print("| all |", " | ".join(f"{value:,.0f}" for value in total), "|")
+        sites = (SITES if arguments.full else SITES // 10) * (arguments.only in "from text")
+        seen = sum(pool.map(from_text, range(arguments.first, arguments.first + sites)), Counter[str]())
+    print("\nFrom text:", ", ".join(f"{seen[name]:,} {name}" for name in sorted({*seen, "broken"})))
+    return int(total[[2, 4, 5]].any() or seen["broken"] > 0)
 
 
 if __name__ == "__main__":
