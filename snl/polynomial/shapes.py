@@ -152,7 +152,7 @@ def read_shape(given: Any, names: tuple[str, ...], columns: int) -> Shape:
         try:
             items = np.atleast_1d(np.array(given, dtype=object))
             if any(isinstance(item, str | Polynomial) for item in items.flat):
-                items = _indicator([str(item) for item in items.flat], names)
+                items = _indicator([str(item) for item in items.flat], names, columns)
             given = items.astype(float)
         except (TypeError, ValueError) as error:
             raise InputError(f"cannot read the shape: {error}") from None
@@ -169,8 +169,13 @@ def read_shape(given: Any, names: tuple[str, ...], columns: int) -> Shape:
     return Shape(matrix.tocoo(), columns)
 
 
-def _indicator(chosen: list[str], names: tuple[str, ...]) -> Floats:
-    for name in set(chosen) - set(names):
+def _indicator(chosen: list[str], names: tuple[str, ...], columns: int) -> Floats:
+    for name in sorted(set(chosen) - set(names)):
+        if columns > 1 and (row := name.rpartition("_")[0]) in names:
+            raise InputError(
+                f"{name} is one entry of a matrix, and a QuadraticProblem's shape takes whole rows: "
+                f"give {row!r}, or state it with snl.Problem"
+            )
         raise InputError(f"{name} is not a variable: {did_you_mean(name, names)}")
     return np.isin(names, chosen).astype(float)
 

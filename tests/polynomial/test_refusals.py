@@ -73,3 +73,20 @@ def test_refused(words, attempt):
     with pytest.raises(snl.InputError, match=words) as caught:
         attempt()
     assert "\n" not in str(caught.value)
+
+
+def test_a_shape_on_one_entry_of_a_matrix_is_told_to_take_the_row():
+    matrix = snl.variables("x", (2, 2))
+    problem = snl.QuadraticProblem(matrix, subject_to=[row @ row <= 1 for row in matrix])
+    with pytest.raises(snl.InputError, match=r"x2_1 is one entry of a matrix.*whole rows: give 'x2'"):
+        snl.enclose(problem, shape=[matrix[1, 0]])
+
+
+@pytest.mark.parametrize("members", ["cost, slack.x", "cost, slack"])
+def test_complementarity_is_refused_by_name(tmp_path, members):
+    (tmp_path / "model.gms").write_text(
+        "Variables x, z; Equations cost, slack; cost.. z =e= x*x; slack.. x - 1 =n= 0;\n"
+        f"Model m / {members} /; Solve m using mpec minimizing z;"
+    )
+    with pytest.raises(snl.InputError, match="MPEC"):
+        snl.read_gams(tmp_path / "model.gms")

@@ -219,6 +219,8 @@ class Compilation:
                 named = self.models.get(name, {name})
             else:
                 raise InputError(f"the equation {name} is not declared")
+            if cursor.next.word in (".", ":"):
+                raise InputError(f"{name} is paired with a variable: MPEC and MCP models are not read")
             if removed:
                 members -= named
             else:
