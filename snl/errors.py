@@ -11,10 +11,11 @@ class InputError(ValueError):
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """The end of a message about a mistyped name: the nearest right one, or all of them."""
     names = list(choices)
-    nearest = get_close_matches(word, names, n=1)
+    # The comparison takes quadratic time, and nobody mistypes a name this long.
+    nearest = get_close_matches(word, names, n=1) if len(word) <= 200 else []
     if nearest:
-        return f"did you mean {nearest[0]!r}?"
-    return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+        return f"did you mean {quote(nearest[0])}?"
+    return "choose from " + ", ".join(map(cut, names[:30])) + (", ..." if len(names) > 30 else "")
 
 
 def some(names: Sequence[str], most: int = 5) -> str:
@@ -23,9 +24,13 @@ def some(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(map(quote, names[:most])) + more
 
 
+def cut(text: str, most: int = 40) -> str:
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
 def quote(text: str) -> str:
     """A cell as it stands in a message: on one line, and short."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    return repr(cut(text))
 
 
 def plural(number: int, noun: str) -> str:
@@ -34,6 +39,7 @@ def plural(number: int, noun: str) -> str:
 
 def listed(names: Sequence[str], most: int = 8) -> str:
     """Names for a message: "A, B and C", or the first few and a count of the rest."""
+    shown = [cut(name, 100) for name in names[:most]]
     if len(names) > most:
-        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+        return f"{', '.join(shown)} and {len(names) - most:,} more"
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

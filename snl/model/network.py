@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from snl.errors import InputError
+from snl.errors import InputError, quote
 from snl.model.geo import LocalFrame
 from snl.numerics.arrays import Floats, Ints
 
@@ -172,21 +172,23 @@ def _check_nodes(network: Network) -> None:
     if len(network.anchor_ids) != len(network.anchors):
         raise InputError(f"{len(network.anchor_ids)} anchor_ids for {len(network.anchors)} anchors")
     if len(set(network.ids)) != len(network.ids):
-        raise InputError(f"the id {Counter(network.ids).most_common(1)[0][0]!r} is repeated")
+        raise InputError(f"the id {quote(Counter(network.ids).most_common(1)[0][0])} is repeated")
     if (bad := (np.abs(network.truth) >= LARGEST).any(axis=1)).any():
-        raise InputError(f"sensor {network.sensor_ids[bad.argmax()]!r}: its true position is too large")
+        raise InputError(f"sensor {quote(network.sensor_ids[bad.argmax()])}: its true position is too large")
     if (bad := (np.abs(network.starts) >= LARGEST).any(axis=1)).any():
-        raise InputError(f"sensor {network.sensor_ids[bad.argmax()]!r}: its starting value is too large")
+        raise InputError(f"sensor {quote(network.sensor_ids[bad.argmax()])}: its starting value is too large")
     if (bad := np.abs(network.heights) >= LARGEST).any():
-        raise InputError(f"sensor {network.sensor_ids[bad.argmax()]!r}: its height is too large")
+        raise InputError(f"sensor {quote(network.sensor_ids[bad.argmax()])}: its height is too large")
     if (bad := ~(np.abs(network.offsets) < LARGEST)).any():
-        raise InputError(f"node {network.ids[bad.argmax()]!r}: its offset must be a number below {LARGEST:g}")
+        raise InputError(
+            f"node {quote(network.ids[bad.argmax()])}: its offset must be a number below {LARGEST:g}"
+        )
     for bad, problem in (
         (~(np.abs(network.anchors) < LARGEST).all(axis=1), f"coordinates must be numbers below {LARGEST:g}"),
         (~((network.anchor_errors >= 0) & (network.anchor_errors < LARGEST)), "error must be 0 or more"),
     ):
         if bad.any():
-            raise InputError(f"anchor {network.anchor_ids[bad.argmax()]!r}: its {problem}")
+            raise InputError(f"anchor {quote(network.anchor_ids[bad.argmax()])}: its {problem}")
 
 
 def _check_ranges(network: Network) -> None:

@@ -14,7 +14,7 @@ from snl.errors import InputError, quote, some
 from snl.io.assemble import assemble
 from snl.io.formats.encodings import decode
 from snl.io.formats.unsupported import INSTEAD
-from snl.io.limits import check_limit
+from snl.io.limits import LONGEST_ID, check_limit
 from snl.io.sources import File
 from snl.io.tables.cells import clean_id
 from snl.io.tables.nodes import Nodes
@@ -163,6 +163,8 @@ class _Survey:
     def _id(self, attributes: dict[str, str], key: str) -> str:
         if not (name := clean_id(attributes.get(key, "").strip())):
             raise self._error(f"<{self._open[-1][0]}> needs its {key}")
+        if len(name) > LONGEST_ID:
+            raise self._error(f"the id {quote(name)} is longer than the limit of {LONGEST_ID:,} characters")
         return name
 
     def _number(self, attributes: dict[str, str], key: str, default: float | None = None) -> float:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from snl.errors import InputError
+from snl.errors import InputError, quote
 from snl.files import replacing
 from snl.io.limits import check_limit
 from snl.io.stored.digits import joined
@@ -173,7 +173,7 @@ def any_json(text: str, name: str) -> Any:
             kept = dict(reversed(entries))
             key = next((key for key in found if found[key] is not kept[key]), None)
             if key is not None:
-                raise InputError(f"{name}: the key {key!r} is repeated in one object")
+                raise InputError(f"{name}: the key {quote(key)} is repeated in one object")
         return found
 
     check_limit(name, "cells", text.count(","))

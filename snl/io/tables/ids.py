@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 
 from snl.errors import InputError, listed, plural, quote, some
+from snl.io.limits import check_ids
 from snl.io.tables.cells import whole_id
 from snl.io.tables.endpoints import LONE_SENSOR
 from snl.io.tables.nodes import APART, Nodes
@@ -20,6 +21,7 @@ from snl.numerics.arrays import Bools, Ints, norms
 
 def settle_ids(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tuple[Nodes, RangeRows]:
     """The nodes and readings with one id for each node."""
+    check_ids(readings.name, readings.ids, readings.id_lines)
     nodes, readings = _match_spellings(nodes, readings)
     nodes, readings = _keep_apart(nodes, readings, reading)
     names = set(nodes.ids)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snl.errors import InputError, quote, some
-from snl.io.limits import check_limit
+from snl.io.limits import check_ids, check_limit
 from snl.io.tables.cells import clean_ids, is_value, parse_angles
 from snl.io.tables.columns import (
     add_hinted,
@@ -161,6 +161,7 @@ def _find_columns(table: Table, reading: LoadOptions) -> dict[str, int]:
 
 def _ids(table: Table, column: int, is_anchor: Bools) -> list[str]:
     ids = clean_ids(table.column(column).tolist())
+    check_ids(table.name, ids, table.lines)
     if all(ids) and len(set(ids)) == len(ids):
         return ids
     tags = {ids[row] for row in np.flatnonzero(~is_anchor)} - {""}
