@@ -1,7 +1,9 @@
 """What we assume of shells, file systems and libraries that share the process."""
 
+import errno
 import os
 import shlex
+import signal
 import subprocess
 import sys
 import threading
@@ -15,6 +17,7 @@ import pytest
 from scipy import sparse
 
 from snl import files
+from snl.cli import main, terminal
 from snl.conic.sets import Cones, ConicSet, Solver
 from snl.conic.solvers import solve
 from snl.errors import InputError
@@ -46,6 +49,7 @@ def test_solves_overlap_and_other_threads_keep_their_standard_error(monkeypatch,
 
 def test_the_command_line_hides_a_panic():
     program = """
+import errno
 import os
 from snl.cli.interrupt import prompt_interrupts
 from snl.conic.panics import unreported
@@ -120,3 +124,49 @@ def test_accelerate_is_limited_and_then_restored(monkeypatch):
     with blas.one_thread():
         assert modes[-1] == 1
     assert modes[-1] == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a signal")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_during_a_write_leaves_the_old_files_alone(tmp_path, name):
+    program = f"""
+import signal
+from snl.files import replacing
+signal.signal(signal.{name}, signal.SIG_DFL)
+with replacing("first.csv") as first, replacing("second.csv") as second:
+    first.write_text("new"), second.write_text("new")
+    signal.raise_signal(signal.{name})
+"""
+    (tmp_path / "first.csv").write_text("old")
+    assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path).returncode == -getattr(signal, name)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"first.csv": "old"}
+
+
+@pytest.mark.parametrize("handler", [signal.SIG_DFL, signal.SIG_IGN])
+def test_a_write_leaves_the_programs_signals_as_they_were(tmp_path, handler):
+    before = signal.signal(signal.SIGTERM, handler)
+    with files.replacing(tmp_path / "result.json") as scratch:
+        scratch.write_text("new")
+    assert signal.signal(signal.SIGTERM, before) == handler
+
+
+def test_an_old_windows_console_gets_lines_in_place_of_a_bar(monkeypatch, capsys):
+    monkeypatch.setattr("rich.console.detect_legacy_windows", lambda: True)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(terminal, "LOG_SECONDS", -1)
+    monkeypatch.setattr(sys, "platform", "win32")
+    with terminal.progress_bar() as progress:
+        progress("circles", 1, 2)
+    assert capsys.readouterr().err == "circles: 1 of 2\n"
+
+
+@pytest.mark.parametrize("platform, status", [("win32", 1), ("linux", 2)])
+def test_on_windows_a_closed_pipe_is_an_invalid_argument(monkeypatch, capsys, tmp_path, platform, status):
+    def refuse(_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    with open(tmp_path / "pipe", "w") as file, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", SimpleNamespace(write=refuse, fileno=file.fileno))
+        patch.setattr(terminal, "sys", SimpleNamespace(**vars(sys) | {"platform": platform}))
+        assert main(["--version"]) == status
+    assert bool(capsys.readouterr().err) == (status == 2)

@@ -10,7 +10,7 @@ import snl
 from snl.cli.flags import check_output, flag, option
 from snl.cli.locate import OUTPUT, Plot
 from snl.cli.plans import Plan, PlanAt, read_plan
-from snl.cli.terminal import complain, number, print_table, printable
+from snl.cli.terminal import complain, number, print_table, printable, progress_bar
 from snl.errors import InputError, plural
 from snl.model.declaration import declared
 from snl.model.load_options import LoadOptions
@@ -73,7 +73,8 @@ def coverage(
             )
     network, implied = _site(nodes, _given(coordinate_unit=coordinate_unit, columns=columns))
     floor = read_plan(plan, plan_at, plot, network)
-    found = snl.coverage(network, area=area, step=step, **(implied | limits))
+    with progress_bar() as progress:
+        found = snl.coverage(network, area=area, step=step, progress=progress, **(implied | limits))
     if out is not None:
         found.save(out)
     if plot is not None:

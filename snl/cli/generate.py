@@ -1,5 +1,6 @@
 """`snl generate`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -34,15 +35,19 @@ def generate(
     chosen = snl.load_scenario(scenario, **scenario_keys(seed, settings))
     if out is None:
         raise InputError("say where to write with --out DIR, or see the scenarios with --list")
+    # The next command must not take the path for an option, or for the built-in scenario of that name.
+    source = (
+        os.path.join(".", out) if str(out).startswith("-") or str(out) in snl.list_scenarios() else str(out)
+    )
     if chosen.motion:
         from snl.io.stored.track import save_log
 
         log = snl.generate_log(None, **chosen.keys, **chosen.motion)
         save_log(log, out)
         print(printable(f"Wrote {out}: {describe(log.network)}"))
-        print(printable("Next: " + command_line(["snl", "track", str(out), *as_flags(chosen.tracking)])))
+        print(printable("Next: " + command_line(["snl", "track", source, *as_flags(chosen.tracking)])))
         return
     network = snl.generate(**chosen.keys)
     network.save(out)
     print(printable(f"Wrote {out}: {describe(network)}"))
-    print(printable("Next: " + command_line(["snl", "locate", str(out), *as_flags(chosen.options)])))
+    print(printable("Next: " + command_line(["snl", "locate", source, *as_flags(chosen.options)])))

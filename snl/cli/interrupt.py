@@ -7,7 +7,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from snl.cli.terminal import obeys_escapes
 from snl.conic.panics import SILENT
+from snl.files import remove_scratches
 
 PATIENCE_SECONDS = 1.0
 _RESTORE_TERMINAL = b"\r\x1b[2K\x1b[?25h"
@@ -17,8 +19,7 @@ _RESTORE_TERMINAL = b"\r\x1b[2K\x1b[?25h"
 def prompt_interrupts() -> Iterator[None]:
     """Python raises KeyboardInterrupt only once a solver returns, which may be minutes later.
 
-    If that does not happen soon, a thread ends the process. No file is being written during a solve, and
-    workers end with their parent.
+    If that does not happen soon, a thread ends the process. Workers end with their parent.
     """
     ours = threading.current_thread() is threading.main_thread()
     if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
@@ -28,7 +29,7 @@ def prompt_interrupts() -> Iterator[None]:
     listener, alarm = socket.socketpair()
     alarm.setblocking(False)
     # A solve may have standard error turned off.
-    terminal = os.dup(2) if os.isatty(2) else None
+    terminal = os.dup(2) if os.isatty(2) and obeys_escapes() else None
 
     def handle(*_: object) -> None:
         heard.set()
@@ -40,6 +41,7 @@ def prompt_interrupts() -> Iterator[None]:
                 if signal.SIGINT in signals and not heard.wait(PATIENCE_SECONDS):
                     if terminal is not None:
                         os.write(terminal, _RESTORE_TERMINAL)
+                    remove_scratches()
                     os._exit(130)
         if terminal is not None:
             os.close(terminal)

@@ -1,5 +1,6 @@
 """Writing to the terminal. Results go to standard output; progress, warnings and errors to standard error."""
 
+import errno
 import os
 import sys
 import threading
@@ -10,14 +11,38 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from snl.conic.panics import SILENT
+from snl.errors import cut
 
 # Where standard error is a log, progress is a line this often.
 LOG_SECONDS = 15.0
+# No message or cell is longer than this, whatever it quotes.
+LONGEST = 4000
 
 
 def printable(text: str) -> str:
     """Users' text on one line, without the codes that a terminal would obey."""
-    return "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in text)
+    return "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in cut(text, LONGEST))
+
+
+def obeys_escapes() -> bool:
+    """False on old Windows consoles. Rich can draw there only on the standard streams themselves."""
+    if sys.platform == "win32":
+        from rich.console import detect_legacy_windows
+
+        return not detect_legacy_windows()
+    return True
+
+
+def reader_left(error: OSError) -> bool:
+    """Whether this says that nobody reads standard output any more. If so, the rest is thrown away.
+
+    Windows reports a closed pipe as EINVAL. Python would complain of it again as it exits.
+    """
+    invalid = sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
+    if left := isinstance(error, BrokenPipeError) or invalid:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+    return left
 
 
 def complain(kind: str, message: str) -> None:
@@ -49,7 +74,7 @@ def _width(text: str) -> int:
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """A callback that shows the stage, the tasks done and the time left."""
     clock = _Clock()
-    if not sys.stderr.isatty():
+    if not (sys.stderr.isatty() and obeys_escapes()):
         yield clock.log
         return
     from rich.console import Console

@@ -15,7 +15,7 @@ import snl
 from snl.cli.flags import Seed, Settings, check_output, option, parameters_of, scenario_keys
 from snl.cli.locate import OUTPUT, Plot
 from snl.cli.plans import Plan, PlanAt, read_plan
-from snl.cli.terminal import complain, number, print_table, printable, progress_bar
+from snl.cli.terminal import complain, number, print_table, printable, progress_bar, reader_left
 from snl.errors import InputError, plural
 from snl.model.declaration import declared, flag_of
 from snl.model.load_options import LoadOptions
@@ -151,10 +151,10 @@ def _follow(nodes: str | None, log: str, options: TrackOptions, reading: dict[st
             )
             try:
                 print(text, end="", flush=True)
-            except BrokenPipeError:
-                # Nobody reads any more. Python would complain of that again as it exits.
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-                return
+            except OSError as error:
+                if reader_left(error):
+                    return
+                raise
 
 
 def _summarise(found: "snl.Track", written: list[Path]) -> None:

@@ -17,6 +17,7 @@ from snl.model.network import LARGEST, Network
 from snl.model.options import Options
 from snl.model.suitability import suited
 from snl.numerics.arrays import Floats, Ints
+from snl.parallel import Progress
 from snl.proof.preparation import prepare
 from snl.proof.tags import anchor_shells
 from snl.tighten.tags import enclose_tags
@@ -98,13 +99,14 @@ def coverage(
     radio_range: float | None = None,
     area: Sequence[float] | str | None = None,
     step: float | None = None,
+    progress: Progress | None = None,
 ) -> Coverage:
     """Forecast the circle of a tag that ranges to the anchors within `radio_range`, at each spot of a grid.
 
     `anchors` are points, or a network of which only the anchors count. The limits are those of `locate`,
     and a 3-D site needs `tag_height`. The spots are at most `step` apart and fill `area` (x0, x1, y0, y1):
     by default `region`, or else a box round the anchors. The map has `x`, `y`, `radii`, `heard`,
-    `within(share)`, `to_dict()`, `save(path)` and `plot(path)`.
+    `within(share)`, `to_dict()`, `save(path)` and `plot(path)`. `progress` is as for `locate`.
 
     >>> coverage([[0, 0], [6, 0]], error=0, area=[2, 4, 3, 5], step=2).radii.round(3).tolist()
     [[4.0]]
@@ -136,10 +138,11 @@ def coverage(
             raise InputError("a coverage map needs a finite --tag-height")
         spots = np.column_stack([spots, np.full(len(spots), height)])
     tree = KDTree(site.anchors)
-    radii = [
-        _radii(site, tree, spots[start : start + 4 * budgets.SPOTS], reach, options)
-        for start in range(0, len(spots), 4 * budgets.SPOTS)
-    ]
+    radii = []
+    for start in range(0, len(spots), budgets.SPOTS):
+        if progress:
+            progress("spots", start, len(spots))
+        radii.append(_radii(site, tree, spots[start : start + budgets.SPOTS], reach, options))
     heard = tree.query_ball_point(spots, min(reach, 10 * LARGEST), return_length=True)
     names = ("error", "rel_error", "nlos", "outliers", "tag_height", "region")
     assumptions = {name: options.assumptions()[name] for name in names}

@@ -258,3 +258,33 @@ def test_one_sensor_gets_its_position_in_degrees_and_a_loose_one_none(run):
     )
     assert rows["T"].endswith(" m")
     assert "not fixed" in rows["U"]
+
+
+@pytest.mark.parametrize("command", ["", "locate"])
+def test_help_shows_no_value_for_a_flag(run, command):
+    assert "bool" not in run(command, "--help").out.lower()
+
+
+@pytest.mark.parametrize("out", ["-x", "figure2"])
+def test_generate_suggests_a_command_that_reads_what_it_wrote(run, out):
+    suggested = run(f"generate --out={out} --set sensors=3 --set radio_range=2").out.split("Next: snl ")[1]
+    assert run(suggested).out.startswith("3 sensors")
+
+
+def test_coverage_logs_its_progress(run, monkeypatch):
+    monkeypatch.setattr(terminal, "LOG_SECONDS", -1)
+    assert "spots: 2,500 of 3,600" in run("coverage mirror --error 0.1 --area 0,6,0,6 --step 0.1").err
+
+
+@pytest.mark.parametrize("where", ["nodes.csv, row 3", "ranges.csv, row 2"])
+def test_an_id_has_a_limit_and_is_not_echoed(run, where):
+    anchor, sensor = ("B" * 1001, "S") if "nodes" in where else ("B" * 1000, "S" * 50_000)
+    write("long", f"A,0,0\n{anchor},4,0", f"A,{sensor},3\n{anchor},{sensor},5")
+    done = run("locate long")
+    assert done.status == 2 and where in done.err and "limit is 1,000" in done.err and len(done.err) < 200
+
+
+def test_a_stored_network_opens_whatever_its_ids(run):
+    snl.Network([[0, 0]], [[0, 1]], [1], sensor_ids=["S" * 50_000]).save("long.json")
+    done = run("locate long.json --out result.json")
+    assert snl.load_result("result.json").ids[0] == "S" * 50_000 and len(done.out + done.err) < 20_000
