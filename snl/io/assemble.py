@@ -6,13 +6,13 @@ from itertools import compress, filterfalse
 import numpy as np
 
 from snl.errors import InputError, plural, quote, some
+from snl.io.context import Context
 from snl.io.limits import check_limit
 from snl.io.tables.drift import note_drift
 from snl.io.tables.ids import settle_ids
 from snl.io.tables.nodes import Nodes
 from snl.io.tables.repeats import RangeRows, combine, has_repeats
 from snl.model.geo import LocalFrame, frame_around
-from snl.model.load_options import LoadOptions
 from snl.model.network import Network
 from snl.model.units import METRE
 from snl.numerics.arrays import Bools, Floats, norms
@@ -23,25 +23,25 @@ _ENOUGH = 50_000
 NO_NODES = Nodes("nodes", [], np.zeros(0, dtype=bool), None, np.zeros(0))
 
 
-def assemble(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> Network:
+def assemble(nodes: Nodes, readings: RangeRows, context: Context) -> Network:
     """The network, with the repeated readings of each pair combined."""
-    nodes, readings = numbered(*settle_ids(nodes, readings, reading), reading)
+    nodes, readings = numbered(*settle_ids(nodes, readings, context), context)
     if not len(readings.pairs):
         raise InputError(
             f"{readings.name}: there are no ranges: every reading is blank, failed or from a node to itself"
         )
     by_pair = False
     if has_repeats(readings):
-        note_drift(readings, len(readings.ids) - int(nodes.is_anchor.sum()), reading)
-        readings = combine(readings, reading)
+        note_drift(readings, len(readings.ids) - int(nodes.is_anchor.sum()), context)
+        readings = combine(readings, context)
         # A pair keeps a range for each way in which its rows state their limits.
-        by_pair = reading.repeats != "keep" and has_repeats(readings)
-    note_idle(readings, reading)
-    network = network_of(nodes, readings, reading)
+        by_pair = context.options.repeats != "keep" and has_repeats(readings)
+    note_idle(readings, context)
+    network = network_of(nodes, readings, context)
     return replace(network, outliers_by_pair=True) if by_pair else network
 
 
-def numbered(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tuple[Nodes, RangeRows]:
+def numbered(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes, RangeRows]:
     """Listed sensors come first, then the others as the ranges name them, and then the anchors."""
     listed = set(nodes.ids)
     anchor_ids, sensor_ids = (
@@ -54,7 +54,7 @@ def numbered(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tuple[N
     readings = replace(readings, ids=ids, pairs=pairs)
     if (loops := pairs[:, 0] == pairs[:, 1]).any():
         first = quote(ids[pairs[loops.argmax(), 0]])
-        reading.note(
+        context.note(
             readings.name,
             f"skipped {plural(int(loops.sum()), 'reading')} from a node to itself, first {first}",
         )
@@ -62,19 +62,19 @@ def numbered(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tuple[N
     return nodes, readings
 
 
-def note_idle(readings: RangeRows, reading: LoadOptions) -> None:
+def note_idle(readings: RangeRows, context: Context) -> None:
     ids = readings.ids
     if len(idle := np.flatnonzero(np.bincount(readings.pairs.ravel(), minlength=len(ids)) == 0)):
-        reading.note(
+        context.note(
             readings.name, f"no ranges for {plural(len(idle), 'node')}: {some([ids[node] for node in idle])}"
         )
 
 
-def network_of(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> Network:
+def network_of(nodes: Nodes, readings: RangeRows, context: Context) -> Network:
     """The network that has each of these `numbered` readings as a range."""
-    _note_units(nodes, readings, reading)
-    nodes, frame = _in_metres(nodes, reading)
-    _check_scale(nodes, readings, reading)
+    _note_units(nodes, readings, context)
+    nodes, frame = _in_metres(nodes, context)
+    _check_scale(nodes, readings, context)
     assert nodes.points is not None
     is_anchor, count = nodes.is_anchor, len(readings.ids)
     sensors = count - int(is_anchor.sum())
@@ -100,7 +100,7 @@ def network_of(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> Netwo
         heights=by_node(nodes.heights, np.nan)[:sensors],
         offsets=by_node(nodes.offsets, 0),
         range_limits=readings.limits,
-        notices=reading.notices,
+        notices=context.notices,
         limits_kind=readings.limits_kind,
         unit="m" if nodes.unit or readings.unit or nodes.in_degrees else "",
     )
@@ -111,7 +111,7 @@ def network_of(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> Netwo
     return replace(network, geo=with_distortion(frame, network, longest))
 
 
-def _note_units(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> None:
+def _note_units(nodes: Nodes, readings: RangeRows, context: Context) -> None:
     if not {nodes.unit, readings.unit} - {None, METRE}:
         return
     for name, unit, option in (
@@ -119,34 +119,36 @@ def _note_units(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> None
         (readings.name, readings.unit, "--unit"),
     )[: 1 + bool(len(readings.pairs))]:
         if unit and unit != METRE:
-            reading.note(name, f"converted {unit.name} to metres, the unit of --error and of the results")
+            context.note(name, f"converted {unit.name} to metres, the unit of --error and of the results")
         elif not unit and (option == "--unit" or (nodes.points is not None and not nodes.in_degrees)):
-            reading.note(name, f"names no unit, so took metres; {option} changes that")
+            context.note(name, f"names no unit, so took metres; {option} changes that")
 
 
-def _in_metres(nodes: Nodes, reading: LoadOptions) -> tuple[Nodes, LocalFrame | None]:
+def _in_metres(nodes: Nodes, context: Context) -> tuple[Nodes, LocalFrame | None]:
     """The nodes with points of the right dimension, in a local frame if they came in degrees."""
     points = (
-        np.full((len(nodes.ids), reading.dimension or 2), np.nan) if nodes.points is None else nodes.points
+        np.full((len(nodes.ids), context.options.dimension or 2), np.nan)
+        if nodes.points is None
+        else nodes.points
     )
     flat = points.shape[1] == 2
-    if reading.dimension not in (None, points.shape[1]):
+    if context.options.dimension not in (None, points.shape[1]):
         raise InputError(
-            f"{nodes.name}: its nodes have {points.shape[1]} coordinates, not {reading.dimension}"
+            f"{nodes.name}: its nodes have {points.shape[1]} coordinates, not {context.options.dimension}"
         )
-    if reading.height is not None and not (nodes.in_degrees and flat):
+    if context.options.height is not None and not (nodes.in_degrees and flat):
         raise InputError("--height is for nodes that have a latitude and a longitude but no heights")
     if not nodes.in_degrees:
         return replace(nodes, points=points), None
     # True positions must not even choose the origin, unless there is nothing else.
     central: Bools = nodes.is_anchor if nodes.is_anchor.any() else ~np.isnan(points[:, 0])
-    frame = frame_around(points[central], reading.height or 0.0)
+    frame = frame_around(points[central], context.options.height or 0.0)
     assumed = "heights are above the WGS 84 ellipsoid"
     if flat:
         assumed = (
             f"ranges are horizontal, at --height {frame.height:g} (each 100 m more lengthens them by 16 ppm)"
         )
-    reading.note(
+    context.note(
         nodes.name,
         f"positions are in metres east and north of {frame.latitude}°, {frame.longitude}°, and saved in "
         f"degrees too; assumed that {assumed}",
@@ -154,7 +156,7 @@ def _in_metres(nodes: Nodes, reading: LoadOptions) -> tuple[Nodes, LocalFrame | 
     return replace(nodes, points=frame.to_metres(points)), frame if nodes.is_anchor.any() else None
 
 
-def _check_scale(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> None:
+def _check_scale(nodes: Nodes, readings: RangeRows, context: Context) -> None:
     """Compare chains of ranges between neighbouring anchors with the anchors' distances: normally 1 to 3."""
     assert nodes.points is not None
     places, count = nodes.points[nodes.is_anchor], len(readings.ids)
@@ -175,7 +177,7 @@ def _check_scale(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> Non
     ratio = float(np.quantile(lengths[spacings > 0] / spacings[spacings > 0], 0.25, method="lower"))
     sizes = np.sort(np.abs(places[:, :2]).max(axis=0))
     if ratio > 1e4 and sizes[0] <= 90 and sizes[1] <= 360 and not nodes.in_degrees:
-        reading.note(
+        context.note(
             nodes.name,
             "x and y look like degrees, but were taken as lengths: if they are, "
             "give --columns latitude=y,longitude=x (or the other way round)",
@@ -185,7 +187,7 @@ def _check_scale(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> Non
         size, what, option = (
             ("long", "they", "--unit") if ratio > 1 else ("short", "the coordinates", "--coordinate-unit")
         )
-        reading.note(
+        context.note(
             readings.name,
             f"the ranges look {factor} times too {size} for the anchors' spacing: "
             f"if {what} are in {unit}, give {option} {unit}",

@@ -10,6 +10,7 @@ import numpy as np
 from snl.errors import InputError, some
 from snl.generators import generate
 from snl.io.assemble import assemble, network_of, numbered
+from snl.io.context import Context
 from snl.io.formats.encodings import decode
 from snl.io.formats.in_memory import as_table
 from snl.io.limits import check_limit
@@ -20,7 +21,7 @@ from snl.io.stored.network import network_from_dict
 from snl.io.stored.result import result_from_dict
 from snl.io.tables.repeats import no_readings
 from snl.model.declaration import flag_of
-from snl.model.load_options import LoadOptions, check_options
+from snl.model.load_options import check_options
 from snl.model.network import Network
 from snl.model.result import Result
 
@@ -59,24 +60,24 @@ def load(
     """
     options = {key: value for key, value in locals().items() if value is not None}
     options = {key: value for key, value in options.items() if key not in ("source", "ranges")}
-    reading = check_options(options)
+    context = Context(check_options(options))
     # Numbers that overflow are refused by name further on.
     with np.errstate(over="ignore", invalid="ignore"):
         if ranges is None and is_path(source) and os.path.isdir(source):
             source, ranges = in_folder(Path(source), "ranges", "distances", "log")
         if ranges is not None:
-            return assemble(*read_parts(source, ranges, reading), reading)
+            return assemble(*read_parts(source, ranges, context), context)
         if is_path(source) and _is_scenario(source):
             return _as_it_is(generate(source), os.fsdecode(source), options)
-        return _from_one(opened(source, "ranges"), reading, options)
+        return _from_one(opened(source, "ranges"), context, options)
 
 
 def load_nodes(source: Any, **options: Any) -> Network:
     """The nodes of a file alone, as a network without ranges. The keywords are those of `load`."""
-    reading = check_options(options)
+    context = Context(check_options(options))
     with np.errstate(over="ignore", invalid="ignore"):
-        nodes = nodes_from(source, reading)
-        return network_of(*numbered(nodes, no_readings(nodes.name, nodes.unit), reading), reading)
+        nodes = nodes_from(source, context)
+        return network_of(*numbered(nodes, no_readings(nodes.name, nodes.unit), context), context)
 
 
 def load_result(source: Any) -> Result:
@@ -86,7 +87,7 @@ def load_result(source: Any) -> Result:
         file = read_file(source, name)
         if file.kind != "json":
             raise InputError(f"{file.name}: only a result that was saved as .json loads again")
-        name, document = file.name, parse_json(decode(file, LoadOptions()), file.name)
+        name, document = file.name, parse_json(decode(file, Context()), file.name)
     elif isinstance(source, dict):
         known_format(source, name)
     with stored(name, "result"):
@@ -109,18 +110,18 @@ def _as_it_is(network: Network, name: str, options: Mapping[str, Any]) -> Networ
     return network
 
 
-def _from_one(source: Any, reading: LoadOptions, options: Mapping[str, Any]) -> Network:
-    kind = source.kind if isinstance(source, File) and not reading.pattern else None
+def _from_one(source: Any, context: Context, options: Mapping[str, Any]) -> Network:
+    kind = source.kind if isinstance(source, File) and not context.options.pattern else None
     if kind == "mat":
         from snl.io.formats.matlab import read_mat
 
-        return read_mat(source, reading)
+        return read_mat(source, context)
     if kind == "xml":
         from snl.io.formats.gama import read_gama
 
-        return read_gama(source, reading)
-    if kind != "json" or (document := whole_network(source, reading)) is None:
-        return assemble(*read_parts(source, None, reading), reading)
+        return read_gama(source, context)
+    if kind != "json" or (document := whole_network(source, context)) is None:
+        return assemble(*read_parts(source, None, context), context)
     name = source.name
     if "format" in document and isinstance(document["ranges"], dict):
         with stored(name, "network"):
@@ -131,6 +132,6 @@ def _from_one(source: Any, reading: LoadOptions, options: Mapping[str, Any]) -> 
         key: as_table(f"{name}, {key}", document[key]) for key in ("nodes", "ranges") if key in document
     }
     if ignored := sorted(document.keys() - {"format", "dimension", "nodes", "ranges"}):
-        reading.note(name, f"ignored {some(ignored)}")
-    reading.unlisted = reading.unlisted or "refuse"
-    return assemble(*read_tables(tables.get("nodes"), tables["ranges"], reading), reading)
+        context.note(name, f"ignored {some(ignored)}")
+    context = context.with_options(unlisted=context.options.unlisted or "refuse")
+    return assemble(*read_tables(tables.get("nodes"), tables["ranges"], context), context)

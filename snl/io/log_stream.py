@@ -11,6 +11,7 @@ import numpy as np
 
 from snl.errors import InputError, plural, quote
 from snl.io.assemble import NO_NODES
+from snl.io.context import Context
 from snl.io.formats.delimited import plain_text, read_text
 from snl.io.formats.devices import LONGEST, is_torn, line_format, table_of_lines
 from snl.io.formats.patterns import LineFormat
@@ -39,10 +40,10 @@ class LogReader:
     """
 
     def __init__(self, nodes: Any = None, name: str = "log", **options: Any) -> None:
-        self._name, self._reading = name, replace(check_options(options), as_log=True)
-        self._nodes = NO_NODES if nodes is None else nodes_from(nodes, self._reading)
+        self._name, self._context = name, Context(check_options(options), as_log=True)
+        self._nodes = NO_NODES if nodes is None else nodes_from(nodes, self._context)
         self._timing = Timing(in_parts=True)
-        self._parse: LineFormat | None = line_format(name, "", self._reading, insist=True)
+        self._parse: LineFormat | None = line_format(name, "", self._context, insist=True)
         # A table's lines above its data; None until it has been understood.
         self._head: Lines | None = None
         self._waiting: Lines = []
@@ -78,9 +79,9 @@ class LogReader:
         if self._last is None:
             raise self._problem
         if torn:
-            self._reading.note(self._name, f"skipped its last line, which seems torn: {quote(rest[-37:])}")
+            self._context.note(self._name, f"skipped its last line, which seems torn: {quote(rest[-37:])}")
         if self._skipped:
-            self._reading.note(
+            self._context.note(
                 self._name, f"skipped {plural(self._skipped, 'line')} without a reading in all"
             )
         told = log.network.notices if log else ()
@@ -89,8 +90,8 @@ class LogReader:
     def _start(self, lines: Lines) -> Log | None:
         """Wait for the lines that tell the format."""
         lines = self._waiting = self._waiting + lines
-        text, before = "\n".join(line for _, line in lines), list(self._reading.notices)
-        self._parse = self._parse or line_format(self._name, text, self._reading)
+        text, before = "\n".join(line for _, line in lines), list(self._context.notices)
+        self._parse = self._parse or line_format(self._name, text, self._context)
         # A bad line further on must not hide that the first ones can be read.
         for size in sorted({min(len(lines), size) for size in (len(lines), 100, 20, 5, 3, 2)}, reverse=True):
             try:
@@ -98,9 +99,9 @@ class LogReader:
             except InputError as error:
                 self._problem = error if size == len(lines) else self._problem
             else:
-                self._waiting, self._reading.notices[:] = [], before
+                self._waiting, self._context.notices[:] = [], before
                 return self._go_on(lines[len(self._head or ()) :])
-        self._reading.notices[:] = before
+        self._context.notices[:] = before
         # Under a header of known names, more rows will not help.
         headed = any(sum(map(is_known, re.split("[,;\t]", line))) > 1 for _, line in lines[:-5])
         if len(lines) > PATIENCE or (headed and not self._parse):
@@ -125,7 +126,7 @@ class LogReader:
                 return self._readable(lines[: len(lines) // 2]) + self._readable(lines[len(lines) // 2 :])
             self._skipped += 1
             problem = str(error).removeprefix(self._name).partition(": ")[2]
-            self._reading.note(
+            self._context.note(
                 self._name, f"skipped row {lines[0][0]}, and will skip others like it: {problem}"
             )
             return []
@@ -133,36 +134,38 @@ class LogReader:
 
     def _read(self, lines: Lines, trial: bool = False) -> Log | None:
         """A `trial` leaves the count of rounds and of skipped lines as it was."""
-        reading, skipped, starting = self._reading, list[int](), self._last is None
+        context, skipped, starting = self._context, list[int](), self._last is None
         if self._parse:
             table = table_of_lines(self._name, lines, self._parse, skipped)
         else:
             lines = (self._head or []) + lines
-            table = read_text(self._name, "\n".join(line for _, line in lines), reading)
+            table = read_text(self._name, "\n".join(line for _, line in lines), context)
             table = replace(table, lines=np.array([number for number, _ in lines])[table.lines - 1])
         log, timing = None, deepcopy(self._timing)
         if len(table):
-            nodes, readings = with_readings(self._nodes, table, reading)
+            nodes, readings = with_readings(self._nodes, table, context)
             # A few readings cannot show that an id in both columns is one node.
-            reading.ids = reading.ids or ("apart" if readings.sided else "shared")
+            context.seen_ids = context.ids or ("apart" if readings.sided else "shared")
             data = readings.table
-            nodes, readings = from_tags(nodes, readings, reading)
+            nodes, readings = from_tags(nodes, readings, context)
             if nodes.in_degrees and self._nodes is NO_NODES:
                 raise InputError(
                     f"{self._name}: to follow a log with anchors in degrees, give a file of nodes"
                 )
-            log = timing.log(nodes, *timing.sort(readings, reading), reading)
+            log = timing.log(nodes, *timing.sort(readings, context), context)
         if starting:
             if not (log and len(log.times) and data):
                 raise InputError(f"{self._name}: no line has a reading from a tag to a listed anchor")
             if not (self._parse or data.header or timing.clock.timed or len(lines) > 5):
                 raise InputError(f"{self._name}: a table needs a header")
-            self._last, reading.unlisted = log, reading.unlisted or "sensor"
+            self._last, settled = log, dict[str, Any](unlisted=context.options.unlisted or "sensor")
             if not self._parse:
                 self._head = [line for line in lines if line[0] < data.lines[0]]
-                reading.delimiter = table.delimiter
+                settled["delimiter"] = table.delimiter
                 # A single row could not show again that its first column is the time.
-                reading.columns |= {"time": "1"} if timing.clock.timed and not data.header else {}
+                if timing.clock.timed and not data.header:
+                    settled["columns"] = {**context.options.columns, "time": "1"}
+            self._context = context.with_options(**settled)
         if not trial:
             self._timing, self._skipped = timing, self._skipped + len(skipped)
         return log
@@ -171,12 +174,12 @@ class LogReader:
         if self._last is None:
             return None
         news = list(told)
-        for notice in self._reading.notices:
+        for notice in self._context.notices:
             kind = re.sub(r"'[^']*'|\(.*|[\d,.]+|s\b", "", notice)
             if kind not in self._said and len(self._said) < MOST_NOTICES:
                 self._said.add(kind)
                 news.append(notice)
-        self._reading.notices.clear()
+        self._context.notices.clear()
         if log is not None:
             return replace(log, network=replace(log.network, notices=tuple(news)))
         changes: dict[str, Any] = dict.fromkeys(_BY_RANGE, ()) | {"notices": tuple(news)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from snl.errors import InputError, plural, some
 from snl.io.assemble import network_of, note_idle, numbered
+from snl.io.context import Context
 from snl.io.formats.in_memory import as_table
 from snl.io.opening import content, in_folder, named_file, read_parts
 from snl.io.sources import is_path
@@ -22,7 +23,7 @@ from snl.io.tables.repeats import RangeRows
 from snl.io.tables.table import Table
 from snl.io.tables.times import Clock, time_columns
 from snl.io.tables.trimming import check_widths, find_header
-from snl.model.load_options import LoadOptions, check_options
+from snl.model.load_options import check_options
 from snl.model.log import Log, Reference
 from snl.numerics.arrays import Floats
 
@@ -37,47 +38,47 @@ def load_log(source: Any, log: Any = None, *, reference: Any = None, **options: 
     >>> load_log([("id", "x", "y"), ("A", 0, 0), ("B", 6, 0)], [("time", "A", "B"), (0.1, 5, 5), (0.2, 5, 4)])
     <Log: 1 tags, 2 anchors, 4 readings, 2-D>
     """
-    reading, timing = replace(check_options(options), as_log=True), Timing()
+    context, timing = Context(check_options(options), as_log=True), Timing()
     with np.errstate(over="ignore", invalid="ignore"):
         if log is None and is_path(source) and os.path.isdir(source):
             folder = Path(source)
             reference = named_file(folder, "truth") if reference is None else reference
             source, log = in_folder(folder, "log", "ranges")
             source, log = (log, None) if source is None else (source, log)
-        nodes, readings = from_tags(*read_parts(source, log, reading), reading)
-        readings, times = timing.sort(readings, reading)
+        nodes, readings = from_tags(*read_parts(source, log, context), context)
+        readings, times = timing.sort(readings, context)
         if not len(times):
             raise InputError(f"{readings.name}: there are no readings from a tag to a listed anchor")
-        note_idle(readings, reading)
-        found = timing.log(nodes, readings, times, reading)
+        note_idle(readings, context)
+        found = timing.log(nodes, readings, times, context)
         if reference is None:
             return found
         track = _reference(
-            reference, found, timing.clock.rewound(), replace(reading, columns={}, pattern=None)
+            reference, found, timing.clock.rewound(), context.with_options(columns={}, pattern=None)
         )
-        if len(reading.notices) > len(found.network.notices):
-            found = replace(found, network=replace(found.network, notices=tuple(reading.notices)))
+        if len(context.notices) > len(found.network.notices):
+            found = replace(found, network=replace(found.network, notices=tuple(context.notices)))
         return replace(found, reference=track)
 
 
-def from_tags(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tuple[Nodes, RangeRows]:
+def from_tags(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes, RangeRows]:
     """The readings between a tag and an anchor, `numbered` and with the tag first."""
     if not nodes.is_anchor.any():
         raise InputError(f"{readings.name}: a log needs anchors: give a file of nodes before it")
-    nodes, readings = settle_ids(nodes, readings, reading)
+    nodes, readings = settle_ids(nodes, readings, context)
     anchors = {nodes.ids[row] for row in np.flatnonzero(nodes.is_anchor)}
     is_anchor = np.array([name in anchors for name in readings.ids], dtype=bool)
     first, second = is_anchor[readings.pairs.T]
     for other, what in ((first & second, "between anchors"), (~first & ~second, "to no listed anchor")):
         if other.any():
             ends = some([readings.ids[node] for node in np.unique(readings.pairs[other, 1])])
-            reading.note(readings.name, f"skipped {plural(int(other.sum()), 'reading')} {what}: {ends}")
+            context.note(readings.name, f"skipped {plural(int(other.sum()), 'reading')} {what}: {ends}")
     if first.any() or not second.all():
         pairs = np.where(first[:, None], readings.pairs[:, ::-1], readings.pairs)
         readings = replace(readings, pairs=pairs).take(first != second)
     # What was only named in skipped readings is no tag.
     idle = np.bincount(readings.pairs.ravel(), minlength=len(readings.ids)) == 0
-    return numbered(nodes, readings.without(idle) if idle.any() else readings, reading)
+    return numbered(nodes, readings.without(idle) if idle.any() else readings, context)
 
 
 @dataclass
@@ -91,7 +92,7 @@ class Timing:
     _round: int = 0
     _heard: dict[str, set[Any]] = field(default_factory=dict)
 
-    def sort(self, readings: RangeRows, reading: LoadOptions) -> tuple[RangeRows, Floats]:
+    def sort(self, readings: RangeRows, context: Context) -> tuple[RangeRows, Floats]:
         """The readings that have a time, in the order of those times, and without their table."""
         table, rows, readings = readings.table, readings.rows, replace(readings, table=None, rows=None)
         if not len(readings.pairs):
@@ -100,29 +101,29 @@ class Timing:
             raise InputError(f"{readings.name}: a log needs a header that names its times and its anchors")
         lines = table.lines[rows]
         self.whole |= bool((lines[1:] == lines[:-1]).any())
-        columns = time_columns(table, reading)
-        times = self.clock.read(table, columns, reading)[rows] if columns else None
+        columns = time_columns(table, context)
+        times = self.clock.read(table, columns, context)[rows] if columns else None
         if times is None or (not self.clock.timed and not self._tell_rounds(readings, times)):
             self.clock.timed = False
             times = self._rounds(readings, lines)
         if not self.clock.timed:
-            reading.note(
+            context.note(
                 readings.name, "it has no times, so its rounds are counted; --columns time=... names a column"
             )
         if (blank := np.isnan(times)).any():
             count = plural(int(blank.sum()), "reading")
-            reading.note(
+            context.note(
                 readings.name, f"skipped {count} without a time, the first in row {lines[blank.argmax()]}"
             )
             readings, times, lines = readings.take(~blank), times[~blank], lines[~blank]
-        _note_order(readings, times, lines, reading)
+        _note_order(readings, times, lines, context)
         if (np.diff(times) >= 0).all():
             return readings, times
         order = np.argsort(times, kind="stable")
         return readings.take(order), times[order]
 
-    def log(self, nodes: Nodes, readings: RangeRows, times: Floats, reading: LoadOptions) -> Log:
-        return Log(network_of(nodes, readings, reading), times, self.clock.start, self.clock.timed)
+    def log(self, nodes: Nodes, readings: RangeRows, times: Floats, context: Context) -> Log:
+        return Log(network_of(nodes, readings, context), times, self.clock.start, self.clock.timed)
 
     def _tell_rounds(self, readings: RangeRows, counts: Floats) -> bool:
         """Whether a counter numbers the rounds: it neither wraps around nor counts single readings."""
@@ -145,34 +146,34 @@ class Timing:
         return rounds
 
 
-def _note_order(readings: RangeRows, times: Floats, lines: Any, reading: LoadOptions) -> None:
+def _note_order(readings: RangeRows, times: Floats, lines: Any, context: Context) -> None:
     """Point out what may put readings from different places into one fix."""
     keys = readings.pairs[:, 0] * len(readings.ids) + readings.pairs[:, 1]
     order = np.argsort(keys, kind="stable")
     same_pair, steps = np.diff(keys[order]) == 0, np.diff(times[order])
     falling, level = (order[1:][same_pair & mask] for mask in (steps < 0, steps == 0))
     if len(falling) and (same_pair & (steps > 0)).any():
-        reading.note(
+        context.note(
             readings.name,
             f"its times run backwards in row {lines[falling].min()}, and were sorted; "
             "if the clock started again there, split the log",
         )
     if len(level):
-        reading.note(
+        context.note(
             readings.name,
             f"{plural(len(level), 'reading')} share their time, tag and anchor with another, first in row "
             f"{lines[level].min()}: the tag is taken to stand still during one time",
         )
 
 
-def _reference(source: Any, log: Log, clock: Clock, reading: LoadOptions) -> Reference:
-    table = content(source, "reference", reading)
+def _reference(source: Any, log: Log, clock: Clock, context: Context) -> Reference:
+    table = content(source, "reference", context)
     table = check_widths(
-        find_header(table if isinstance(table, Table) else as_table("reference", table), reading)
+        find_header(table if isinstance(table, Table) else as_table("reference", table), context)
     )
     found: dict[str, int] = {}
-    add_coordinates(table, found, reading)
-    columns, network = time_columns(table, reading), log.network
+    add_coordinates(table, found, context)
+    columns, network = time_columns(table, context), log.network
     if not (
         len(table) and columns and found.keys() >= ({"x", "y"} if "x" in found else {"latitude", "longitude"})
     ):
@@ -188,13 +189,13 @@ def _reference(source: Any, log: Log, clock: Clock, reading: LoadOptions) -> Ref
         if log.tag_ids != (LONE_SENSOR,) or len(places) > 1:
             tags = np.array([places[cell] for cell in cells], dtype=np.intp)
             if unknown := sorted(cell for cell, tag in places.items() if tag < 0):
-                reading.note(table.name, f"ignored {some(unknown)}, which the log does not have")
-    points = read_coordinates(table, found, reading)[0][:, : network.dimension]
+                context.note(table.name, f"ignored {some(unknown)}, which the log does not have")
+    points = read_coordinates(table, found, context)[0][:, : network.dimension]
     if points.shape[1] < network.dimension or ("latitude" in found and not network.geo):
         raise InputError(f"{table.name}: a reference track needs the same kind of coordinates as the anchors")
     if "latitude" in found and network.geo:
         points = network.geo.to_metres(points)
-    times = clock.read(table, columns, reading)
+    times = clock.read(table, columns, context)
     rows = np.flatnonzero((tags >= 0) & np.isfinite(times) & np.isfinite(points).all(axis=1))
     rows = rows[np.argsort(times[rows], kind="stable")]
     return Reference(times[rows], tags[rows], points[rows])

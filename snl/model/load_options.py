@@ -1,10 +1,9 @@
-"""The options of `load`, checked, and what one reading of files learns on its way."""
+"""The options of `load`, and their checks."""
 
 import codecs
 import math
-import os
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ from snl.errors import InputError, did_you_mean
 from snl.model.declaration import declare, declared
 from snl.model.units import NAMES, Unit, find_unit
 
-READING = "Reading files"
+SECTION = "Reading files"
 RANGE_ROLES = ("a", "b", "distance", "error", "sigma", "unit", "lower", "upper", "limits", "time")
 NODE_ROLES = ("id", "role", "x", "y", "z", "latitude", "longitude", "height", "node_error", "offset")
 ROLE_ALIASES = {"from": "a", "to": "b", "range": "distance", "lat": "latitude", "lon": "longitude"}
@@ -100,7 +99,7 @@ def _missing(value: Any) -> tuple[str, ...]:
 
 def _one_of(name: str, value: str, text: str, label: str, choices: tuple[str, ...], placeholder: str) -> Any:
     return declare(
-        READING,
+        SECTION,
         str,
         value,
         text,
@@ -111,15 +110,15 @@ def _one_of(name: str, value: str, text: str, label: str, choices: tuple[str, ..
 
 
 def _detected(value: str, text: str, label: str, check: Callable[[Any], Any], kind: type = str) -> Any:
-    return declare(READING, kind, value, text, label, check=check, placeholder="detected")
+    return declare(SECTION, kind, value, text, label, check=check, placeholder="detected")
 
 
-@dataclass
+@dataclass(frozen=True)
 class LoadOptions:
     """An option that is None is left to detection. In `columns`, None means that the role has no column."""
 
-    columns: dict[str, str | None] = declare(
-        READING,
+    columns: Mapping[str, str | None] = declare(
+        SECTION,
         str,
         "MAP",
         "Which column is which, by header or by number from 1: a=tag,b=2,distance=dist. "
@@ -162,7 +161,7 @@ class LoadOptions:
         "skip",
     )
     missing: tuple[str, ...] | None = declare(
-        READING,
+        SECTION,
         str,
         "VALUES",
         "Readings that mean no signal, such as 100000,ERR.",
@@ -171,7 +170,7 @@ class LoadOptions:
         placeholder="9999,ERR",
     )
     pattern: str | None = declare(
-        READING,
+        SECTION,
         str,
         "TEXT",
         "How to read a line of a log: 'from: {anchor} Range: {distance} m'. "
@@ -217,26 +216,13 @@ class LoadOptions:
         int,
     )
     height: float | None = declare(
-        READING,
+        SECTION,
         float,
         "H",
         "With latitude and longitude in 2-D: metres above sea level.",
         "Height, m",
         check=_height,
     )
-
-    notices: list[str] = field(default_factory=list)
-    # Whether the readings are wanted one by one, each with its time.
-    as_log: bool = False
-    # What one file showed settles the same doubt in the other.
-    seen_code_page: str | None = None
-    seen_decimal: str | None = None
-
-    def note(self, name: str, message: str) -> None:
-        """Tell the user how the file `name` was read."""
-        notice = f"{os.path.basename(name)}: {message}"
-        if notice not in self.notices:
-            self.notices.append(notice)
 
 
 def check_options(options: Mapping[str, Any]) -> LoadOptions:

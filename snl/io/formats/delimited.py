@@ -8,12 +8,12 @@ from itertools import chain, islice
 import numpy as np
 
 from snl.errors import InputError
+from snl.io.context import Context
 from snl.io.limits import LIMITS, check_limit
 from snl.io.tables.byte_cells import BLOCK, ByteCells, can_span
 from snl.io.tables.cells import is_number, is_value
 from snl.io.tables.headers import is_known
 from snl.io.tables.table import COMMENT_MARKS, Table, make_table, within_limits
-from snl.model.load_options import LoadOptions
 
 _SAMPLE = 200
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
@@ -42,16 +42,16 @@ def _blocks(text: str) -> Iterator[str]:
     yield text[start:]
 
 
-def read_text(name: str, text: str, reading: LoadOptions) -> Table:
+def read_text(name: str, text: str, context: Context) -> Table:
     """The table in this `plain_text`."""
     # Excel states the delimiter so.
     if stated := re.match(r'"?sep=([^\w"\n])"?(?:[,;]|[^\S\n])*(?=\n|$)', text, re.IGNORECASE):
         text = text[stated.end() :]
-    delimiter = reading.delimiter or (stated[1] if stated else _find_delimiter(text))
+    delimiter = context.options.delimiter or (stated[1] if stated else _find_delimiter(text))
     if delimiter != " ":
         check_limit(name, "cells", text.count(delimiter))
     if not can_span(text, delimiter):
-        return make_table(name, _rows(name, lines_of(text), delimiter, reading), delimiter)
+        return make_table(name, _rows(name, lines_of(text), delimiter, context), delimiter)
     cells = ByteCells(text, delimiter)
     starts = np.cumsum(cells.counts) - cells.counts
     ends = np.arange(1, len(cells) + 1, dtype=np.int32)
@@ -62,7 +62,7 @@ def read_text(name: str, text: str, reading: LoadOptions) -> Table:
 
 
 def _rows(
-    name: str, lines: Iterable[str], delimiter: str, reading: LoadOptions
+    name: str, lines: Iterable[str], delimiter: str, context: Context
 ) -> Iterator[tuple[int, list[str]]]:
     rest, number, warned = chain(lines, [_END]), 0, False
     most = LIMITS["cells"]
@@ -90,7 +90,7 @@ def _rows(
             first, number = number, number + reader.line_num - before - 1
             if number > first and not warned and _swallows_a_row(cells, delimiter):
                 warned = True
-                reading.note(name, f"quotation marks join rows {first} to {number} into one")
+                context.note(name, f"quotation marks join rows {first} to {number} into one")
             yield first, cells
 
 

@@ -8,11 +8,11 @@ from functools import partial
 from itertools import islice
 
 from snl.errors import InputError, plural, quote
+from snl.io.context import Context
 from snl.io.formats.delimited import lines_of
 from snl.io.formats.nested import holds_readings, message_records, records_table
 from snl.io.formats.patterns import NUMBER, STAMP, LineFormat, Parsed, compile_pattern
 from snl.io.tables.table import UNUSED, Table
-from snl.model.load_options import LoadOptions
 
 # No device prints longer lines, and searching them could take long.
 LONGEST = 20_000
@@ -65,32 +65,32 @@ def _at_range(line: str) -> Parsed:
     ]
 
 
-def _json(line: str, reading: LoadOptions, name: str, wide: bool) -> Parsed:
+def _json(line: str, context: Context, name: str, wide: bool) -> Parsed:
     """A message. In a `wide` log any keys will do, since they may be the anchors' ids."""
     start = line.find("{")
     try:
         # Numbers stay text, so that ids and long time stamps keep every digit.
         message = json.loads(line[start:], parse_float=str, parse_int=str) if start >= 0 else None
-        records = message_records(message, name, reading) if isinstance(message, dict) else []
+        records = message_records(message, name, context) if isinstance(message, dict) else []
     except (ValueError, RecursionError):
         return [], ""
     return records if wide or (records and holds_readings(tuple(records[0]))) else [], line[:start]
 
 
-def line_format(name: str, text: str, reading: LoadOptions, insist: bool = False) -> LineFormat | None:
+def line_format(name: str, text: str, context: Context, insist: bool = False) -> LineFormat | None:
     """The format of the lines: one that is known, or `--pattern` where the caller may `insist` on it."""
     sample = [line for line in islice(lines_of(text[:1_000_000]), 2000) if len(line) < LONGEST]
-    if reading.pattern:
-        return compile_pattern(reading.pattern, reading) if insist else None
+    if context.options.pattern:
+        return compile_pattern(context.options.pattern, context.options) if insist else None
     start = "\n".join(sample)
     for sign, known in (("]=", _les), ("DIST,", _lec), ("AT+RANGE=", _at_range)):
         if sign in start and any(known(line)[0] for line in sample):
-            reading.ids = reading.ids or "apart"
+            context.seen_ids = "apart"
             return known
     # In a document that is spread over lines, or a cell of a table, an object is no message.
     if "{" in start and not re.match(r"\s*(?:\[\s*\{|\{\s*\n)", start):
         for wide in (False, True):
-            messages = partial(_json, reading=reading, name=name, wide=wide)
+            messages = partial(_json, context=context, name=name, wide=wide)
             starts = [before for records, before in map(messages, sample) if records and len(records[0]) > 1]
             if (
                 sum(not re.search(r"[,;\t]", each) or bool(_LEADING_TIME.fullmatch(each)) for each in starts)
@@ -100,11 +100,11 @@ def line_format(name: str, text: str, reading: LoadOptions, insist: bool = False
     return None
 
 
-def read_lines(name: str, text: str, parse: LineFormat, reading: LoadOptions) -> Table:
+def read_lines(name: str, text: str, parse: LineFormat, context: Context) -> Table:
     """A row for each reading. Lines that hold none are skipped and counted."""
     skipped: list[int] = []
     table = table_of_lines(
-        name, enumerate(lines_of(without_torn_line(name, text, reading)), 1), parse, skipped
+        name, enumerate(lines_of(without_torn_line(name, text, context)), 1), parse, skipped
     )
     if not len(table):
         lines = [line.strip() for line in islice(lines_of(text), 200) if re.search(r"\d", line)] or [
@@ -114,7 +114,7 @@ def read_lines(name: str, text: str, parse: LineFormat, reading: LoadOptions) ->
             f"{name}: no line matches --pattern; one of its lines is {lines[len(lines) // 2][:120]!r}"
         )
     if skipped:
-        reading.note(
+        context.note(
             name, f"skipped {plural(len(skipped), 'line')} without a reading, the first in row {skipped[0]}"
         )
     return table
@@ -148,11 +148,11 @@ def table_of_lines(
     )
 
 
-def without_torn_line(name: str, text: str, reading: LoadOptions) -> str:
+def without_torn_line(name: str, text: str, context: Context) -> str:
     end = text.rfind("\n") + 1
     if not is_torn(text[end:], text[max(end - 20_000, 0) : end].split("\n")[1:]):
         return text
-    reading.note(name, f"skipped 1 line, the last, which seems torn: {quote(text[end:][-37:])}")
+    context.note(name, f"skipped 1 line, the last, which seems torn: {quote(text[end:][-37:])}")
     return text[:end]
 
 

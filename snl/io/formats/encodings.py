@@ -6,8 +6,8 @@ import unicodedata
 from contextlib import suppress
 
 from snl.errors import InputError
+from snl.io.context import Context
 from snl.io.sources import File
-from snl.model.load_options import LoadOptions
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,10 +33,10 @@ _LATIN = ["cp1252", "cp1250", "cp1254", "cp1257"]
 _ENOUGH = 200
 
 
-def decode(file: File, reading: LoadOptions) -> str:
+def decode(file: File, context: Context) -> str:
     """The file's text. A byte-order mark outranks `--encoding`, which may be meant for the other file."""
     marked = next((encoding for mark, encoding in _MARKS if file.data.startswith(mark)), None)
-    encoding = marked or reading.encoding or _unmarked(file, reading)
+    encoding = marked or context.options.encoding or _unmarked(file, context)
     try:
         text = file.data.decode(encoding)
     except UnicodeError as error:
@@ -50,26 +50,26 @@ def decode(file: File, reading: LoadOptions) -> str:
     return text
 
 
-def decode_noisy(file: File, reading: LoadOptions) -> str:
+def decode_noisy(file: File, context: Context) -> str:
     """The text of a serial log, in which a device that starts up leaves any bytes."""
     with suppress(InputError):
-        return decode(file, reading)
-    return file.data.decode(reading.encoding or "utf-8", errors="replace").replace("\0", "")
+        return decode(file, context)
+    return file.data.decode(context.options.encoding or "utf-8", errors="replace").replace("\0", "")
 
 
-def _unmarked(file: File, reading: LoadOptions) -> str:
+def _unmarked(file: File, context: Context) -> str:
     start = file.data[:4096].rstrip(b"\0")
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     if _decodes(file.data, "utf-8") or _damaged_utf8(file.data):
         return "utf-8"
-    if not (reading.seen_code_page and _decodes(file.data, reading.seen_code_page)):
-        reading.seen_code_page = _code_page(file.data)
-    reading.note(
-        file.name, f"not UTF-8, so read as {reading.seen_code_page}; if ids look wrong, give --encoding"
+    if not (context.seen_code_page and _decodes(file.data, context.seen_code_page)):
+        context.seen_code_page = _code_page(file.data)
+    context.note(
+        file.name, f"not UTF-8, so read as {context.seen_code_page}; if ids look wrong, give --encoding"
     )
-    return reading.seen_code_page
+    return context.seen_code_page
 
 
 def _damaged_utf8(data: bytes) -> bool:

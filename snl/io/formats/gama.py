@@ -12,6 +12,7 @@ import numpy as np
 
 from snl.errors import InputError, quote, some
 from snl.io.assemble import assemble
+from snl.io.context import Context
 from snl.io.formats.encodings import decode
 from snl.io.formats.unsupported import INSTEAD
 from snl.io.limits import LONGEST_ID, check_limit
@@ -19,7 +20,6 @@ from snl.io.sources import File
 from snl.io.tables.cells import clean_id
 from snl.io.tables.nodes import Nodes
 from snl.io.tables.repeats import RangeRows, succeeded
-from snl.model.load_options import LoadOptions
 from snl.model.network import LARGEST, Network
 from snl.model.units import METRE
 from snl.numerics.arrays import norms
@@ -177,32 +177,36 @@ class _Survey:
         raise self._error(f"{key}={quote(text)} is not a number")
 
 
-def read_gama(file: File, reading: LoadOptions) -> Network:
+def read_gama(file: File, context: Context) -> Network:
     """Fixed points are anchors. The coordinates of the others are starting values, and never true ones."""
     if declared := re.match(rb"<\?xml[^>]*encoding=[\"']((?i:windows-125|cp-?125|iso-8859-)\d+)", file.data):
         with suppress(LookupError):
-            reading.encoding = reading.encoding or codecs.lookup(declared[1].decode().replace("p-", "p")).name
-    if reading.unit not in (None, METRE) or reading.coordinate_unit not in (None, METRE):
+            encoding = codecs.lookup(declared[1].decode().replace("p-", "p")).name
+            context = context.with_options(encoding=context.options.encoding or encoding)
+    if context.options.unit not in (None, METRE) or context.options.coordinate_unit not in (None, METRE):
         raise InputError(f"{file.name}: Gama's lengths are in metres, so --unit does not apply")
-    text = re.sub(r"^\s*(<\?xml[^>]*\?>)?", lambda start: "\n" * start[0].count("\n"), decode(file, reading))
+    text = re.sub(r"^\s*(<\?xml[^>]*\?>)?", lambda start: "\n" * start[0].count("\n"), decode(file, context))
     survey = _Survey(file.name, text)
     if not survey.distances:
         raise InputError(
             f"{file.name}: it has no distances, only {_tally(survey.left_out) or 'points'}: "
             f"{INSTEAD['bearings']}"
         )
-    ways = {size: _posed(survey, size) for size in ([reading.dimension] if reading.dimension else [2, 3])}
+    ways = {
+        size: _posed(survey, size)
+        for size in ([context.options.dimension] if context.options.dimension else [2, 3])
+    }
     dimension = max(ways, key=lambda size: (len(ways[size][1]), size == 2))
     points, distances, reasons = ways[dimension]
     if left_out := survey.left_out + reasons:
-        reading.note(file.name, f"left out these observations: {_tally(left_out)}")
+        context.note(file.name, f"left out these observations: {_tally(left_out)}")
     if not distances:
         raise InputError(
             f"{file.name}: none of its distances can be used in {dimension}-D: {_tally(reasons)}"
         )
-    nodes = _nodes(file.name, points, dimension, reading)
+    nodes = _nodes(file.name, points, dimension, context)
     if lifted := [name for name in points if name not in survey.points]:
-        reading.note(
+        context.note(
             file.name,
             f"allowed for heights through anchors straight above or below the fixed points: {some(lifted)}",
         )
@@ -221,17 +225,17 @@ def read_gama(file: File, reading: LoadOptions) -> Network:
         METRE,
         weighted=True,
     )
-    reading.ids = "shared"
-    network = assemble(nodes, readings.take(succeeded(file.name, values, lines, reading)), reading)
+    context = context.with_options(ids="shared")
+    network = assemble(nodes, readings.take(succeeded(file.name, values, lines, context)), context)
     if network.anchor_ids or not (frame := _frame(network, points)):
         return network
-    reading.note(
+    context.note(
         file.name,
         f"a free network, so positions are in the frame {','.join(frame)}, with {quote(frame[0])} at the "
         f"origin and {quote(frame[1])} on the x axis, and not in the file's coordinates; "
         "--frame chooses another",
     )
-    return replace(network, frame=frame, notices=tuple(reading.notices))
+    return replace(network, frame=frame, notices=tuple(context.notices))
 
 
 def _tally(counts: Counter[str]) -> str:
@@ -284,7 +288,7 @@ def _posed(survey: _Survey, dimension: int) -> tuple[dict[str, _Point], list[_Di
     return kept, distances, reasons
 
 
-def _nodes(name: str, points: dict[str, _Point], dimension: int, reading: LoadOptions) -> Nodes:
+def _nodes(name: str, points: dict[str, _Point], dimension: int, context: Context) -> Nodes:
     ids = list(points)
     places = np.array([point.place[:dimension] for point in points.values()])
     is_anchor = np.array([_is_fixed(point, dimension) for point in points.values()])
@@ -293,7 +297,7 @@ def _nodes(name: str, points: dict[str, _Point], dimension: int, reading: LoadOp
         raise InputError(f"{name}: the point {quote(ids[row])} lacks a coordinate that it fixes")
     level = fixed[:, -1] & ~is_anchor & (dimension == 3) & is_anchor.any()
     if len(partly := np.flatnonzero(fixed.any(axis=1) & ~is_anchor & ~level)):
-        reading.note(
+        context.note(
             name, f"took {some([ids[row] for row in partly])}, fixed only in part, for wholly unknown"
         )
     heights = np.where(level, places[:, -1], np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from snl.errors import InputError
+from snl.io.context import Context
 from snl.io.limits import check_limit
 from snl.io.tables.nodes import Nodes
 from snl.io.tables.repeats import RangeRows, in_matrix, succeeded
@@ -75,14 +76,14 @@ def _from_frame(name: str, frame: Any) -> Table:
     return _headed(name, [*frame.index.names, *header], np.hstack([index, cells]).tolist())
 
 
-def read_points(name: str, points: Any, reading: LoadOptions) -> Nodes:
+def read_points(name: str, points: Any, options: LoadOptions) -> Nodes:
     """The anchors' coordinates; or those of all nodes, with NaN in the rows of the sensors."""
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise InputError(
             f"{name}: expected a row of 2 or 3 coordinates for each anchor, not shape {points.shape}"
         )
     check_limit(name, "nodes", points.shape[0])
-    points = (reading.coordinate_unit or METRE).to_metres(
+    points = (options.coordinate_unit or METRE).to_metres(
         points.toarray() if sparse.issparse(points) else points
     )
     is_anchor = ~np.isnan(points).all(axis=1)
@@ -90,15 +91,15 @@ def read_points(name: str, points: Any, reading: LoadOptions) -> Nodes:
         raise InputError(f"{name}, row {row + 1}: a coordinate is NaN, or not below {LARGEST:g}")
     counts = np.where(is_anchor, np.cumsum(is_anchor), np.cumsum(~is_anchor))
     ids = [f"{'a' if anchor else 's'}{count}" for anchor, count in zip(is_anchor, counts, strict=True)]
-    return Nodes(name, ids, is_anchor, points, np.zeros(len(ids)), reading.coordinate_unit)
+    return Nodes(name, ids, is_anchor, points, np.zeros(len(ids)), options.coordinate_unit)
 
 
-def array_shape(array: Any, nodes: Nodes, reading: LoadOptions) -> str:
+def array_shape(array: Any, nodes: Nodes, options: LoadOptions) -> str:
     """Whether an array of ranges is a matrix, a wide table, or rows of two node numbers and a distance."""
     if array.ndim != 2 or 0 in array.shape:
         raise InputError(f"ranges: expected a 2-D array that holds some ranges, not shape {array.shape}")
-    if reading.shape:
-        return reading.shape
+    if options.shape:
+        return options.shape
     (height, width), anchors = array.shape, int(nodes.is_anchor.sum())
     dense = not sparse.issparse(array)
     if width in (height, height + anchors) and not (array.diagonal() > 0).any():
@@ -117,7 +118,7 @@ def array_shape(array: Any, nodes: Nodes, reading: LoadOptions) -> str:
     )
 
 
-def read_array(name: str, array: Any, shape: str, nodes: Nodes, reading: LoadOptions) -> RangeRows:
+def read_array(name: str, array: Any, shape: str, nodes: Nodes, context: Context) -> RangeRows:
     """Nodes count from 0: in their table's order if it lists sensors, and otherwise with the anchors last."""
     anchors, extras = int(nodes.is_anchor.sum()), np.empty((0, 0))
     check_limit(name, "rows", array.shape[0])
@@ -133,11 +134,11 @@ def read_array(name: str, array: Any, shape: str, nodes: Nodes, reading: LoadOpt
         pairs = ends.astype(np.intp)
         total, expected = max(int(pairs.max()) + 1, len(nodes.ids)), None
         if len(nodes.ids) == anchors > 0:
-            reading.note(
+            context.note(
                 name, f"took the highest node numbers, {total - anchors} to {total - 1}, for the anchors"
             )
     else:
-        pairs, values = _entries(array, reading)
+        pairs, values = _entries(array, context.options)
         lines, total = pairs[:, 0] + 1, array.shape[1] + (array.shape[0] if shape == "wide" else 0)
         if array.shape[1] != anchors if shape == "wide" else array.shape[0] > array.shape[1]:
             raise InputError(
@@ -147,8 +148,8 @@ def read_array(name: str, array: Any, shape: str, nodes: Nodes, reading: LoadOpt
         expected = in_matrix(pairs, values) & ~np.isnan(values)
     check_limit(name, "nodes", total)
     ids = _ids(name, nodes, total, shape)
-    good = succeeded(name, values, lines, reading, expected)
-    unit = reading.unit or METRE
+    good = succeeded(name, values, lines, context, expected)
+    unit = context.options.unit or METRE
     distances, errors, sigmas = (
         unit.to_metres(column[good]) for column in [values, *extras, *np.full((2, len(values)), np.nan)][:3]
     )
@@ -162,12 +163,13 @@ def read_array(name: str, array: Any, shape: str, nodes: Nodes, reading: LoadOpt
         distances,
         errors,
         sigmas,
-        reading.unit,
+        context.options.unit,
         shape == "matrix",
+        invented_ids=True,
     )
 
 
-def _entries(matrix: Any, reading: LoadOptions) -> tuple[Ints, Floats]:
+def _entries(matrix: Any, options: LoadOptions) -> tuple[Ints, Floats]:
     """The places and values of a matrix, row by row. Its zeros are pairs that were not ranged."""
     entries = sparse.coo_array(matrix)
     if entries.dtype.kind not in "fiu":
@@ -175,7 +177,7 @@ def _entries(matrix: Any, reading: LoadOptions) -> tuple[Ints, Floats]:
     check_limit("ranges", "cells", entries.nnz)
     # Repeated entries stay apart, as readings: adding them up would make a wrong range.
     order = np.lexsort(entries.coords[::-1])
-    order = order[(entries.data[order] != 0) | (reading.zeros == "keep")]
+    order = order[(entries.data[order] != 0) | (options.zeros == "keep")]
     return np.column_stack(entries.coords).astype(np.intp)[order], entries.data[order].astype(float)
 
 

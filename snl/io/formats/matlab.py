@@ -16,13 +16,13 @@ from scipy import sparse
 from snl.errors import InputError
 from snl.files import replacing
 from snl.io.assemble import assemble
+from snl.io.context import Context
 from snl.io.formats.in_memory import read_array, read_points
 from snl.io.limits import LIMITS, check_limit
 from snl.io.sources import File
 from snl.io.stored.documents import parse_json, stored
 from snl.io.stored.network import network_from_dict, network_to_dict
 from snl.io.tables.repeats import RangeRows, combine
-from snl.model.load_options import LoadOptions
 from snl.model.network import Network
 from snl.model.units import METRE
 
@@ -33,7 +33,7 @@ _NUMBERS, _MATRIX, _COMPRESSED = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}, 14, 15
 _SPARSE_CLASS, _NUMBER_CLASSES, _COMPLEX = 5, range(6, 16), 0x800
 
 
-def read_mat(file: File, reading: LoadOptions) -> Network:
+def read_mat(file: File, context: Context) -> Network:
     """The shapes decide how many sensors and anchors there are, since the stated counts can be wrong."""
     found = _variables(file)
     for name in (POINTS, DISTANCES):
@@ -52,23 +52,23 @@ def read_mat(file: File, reading: LoadOptions) -> Network:
         )
     points = np.full((total, dimension), np.nan)
     points[total - placed :] = _dense(found[POINTS]).T
-    if WHOLE in found and not (reading.unit or reading.coordinate_unit):
+    if WHOLE in found and not (context.options.unit or context.options.coordinate_unit):
         document = parse_json(_dense(found[WHOLE]).astype(np.uint8).tobytes().decode("latin-1"), file.name)
         with stored(file.name, "network"):
             network = network_from_dict(document)
         if _unchanged(_matrices(network), found):
             return network
-        reading.note(file.name, f"its matrices were changed, so the ids and errors in {WHOLE} were not used")
+        context.note(file.name, f"its matrices were changed, so the ids and errors in {WHOLE} were not used")
     for key, actual in (("noOfSensors", sensors), ("noOfAnchors", total - sensors)):
         if key in found and _count(found[key]) != actual:
-            reading.note(file.name, f"{key} says {_count(found[key])}, but the matrices hold {actual}")
+            context.note(file.name, f"{key} says {_count(found[key])}, but the matrices hold {actual}")
     if np.isnan(points[sensors:]).any() or np.isinf(points).any():
         raise InputError(f"{file.name}: a coordinate in {POINTS} is NaN or infinite")
     truth, points[:sensors] = points[:sensors].copy(), np.nan
-    nodes = read_points(file.name, points, reading)
+    nodes = read_points(file.name, points, context.options)
     assert nodes.points is not None
-    nodes.points[:sensors] = (reading.coordinate_unit or METRE).to_metres(truth)
-    return assemble(nodes, read_array(file.name, matrix, "matrix", nodes, reading), reading)
+    nodes.points[:sensors] = (context.options.coordinate_unit or METRE).to_metres(truth)
+    return assemble(nodes, read_array(file.name, matrix, "matrix", nodes, context), context)
 
 
 def write_mat(network: Network, path: str | os.PathLike[str]) -> None:
@@ -90,7 +90,7 @@ def _matrices(network: Network) -> dict[str, Any]:
     sensors, unstated = len(network.sensor_ids), np.full(len(network.pairs), np.nan)
     ids, pairs = list(network.ids), np.sort(network.pairs, axis=1)
     readings = RangeRows("", ids, np.zeros(0, int), pairs, network.distances, unstated, unstated)
-    readings = combine(readings.take((pairs[:, 0] < sensors) & (network.distances > 0)), LoadOptions())
+    readings = combine(readings.take((pairs[:, 0] < sensors) & (network.distances > 0)), Context())
     known = [network.truth] if np.isfinite(network.truth).all() else []
     return {
         POINTS: np.vstack([*known, network.anchors]).T,

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from snl.errors import InputError, quote
+from snl.io.context import Context
 from snl.io.limits import check_limit
 from snl.io.tables.headers import ANCHORS, FOREIGN, NAMES, TAGS, heading, kind_of, names_role
 from snl.io.tables.table import Table, cell_text, make_table
@@ -44,17 +45,17 @@ def _role(key: str) -> str:
     return heading(key).hint or heading(key).key
 
 
-def message_records(message: dict[str, Any], name: str, reading: LoadOptions) -> list[Record]:
+def message_records(message: dict[str, Any], name: str, context: Context) -> list[Record]:
     """A record for each reading in a message, with the message's own values beside it."""
     own, lists = _flat(message)
     for key, items in lists.items():
-        records = _listed(key, items, lists, name, reading)
+        records = _listed(key, items, lists, name, context)
         if records and holds_readings(tuple(records[0])):
             # Beside a list of anchors, an id is the tag's.
             tagged = any(_role(each) in TAGS for each in own)
             own = {"tag" if _role(each) == "id" and not tagged else each: text for each, text in own.items()}
             return [own | record for record in records]
-    return [] if lists and not holds_readings(tuple(own)) else [_renamed(own, reading)]
+    return [] if lists and not holds_readings(tuple(own)) else [_renamed(own, context.options)]
 
 
 def _flat(record: dict[str, Any], path: str = "", depth: int = 0) -> tuple[Record, dict[str, Any]]:
@@ -84,22 +85,22 @@ def _is_point(value: Any) -> bool:
     )
 
 
-def _listed(key: str, items: Any, lists: dict[str, Any], name: str, reading: LoadOptions) -> list[Record]:
+def _listed(key: str, items: Any, lists: dict[str, Any], name: str, context: Context) -> list[Record]:
     if isinstance(items, dict):
         return [
             {"anchor": anchor} | (_flat(item)[0] if isinstance(item, dict) else {key: cell_text(item)})
             for anchor, item in items.items()
         ]
     if all(isinstance(item, dict) for item in items):
-        return [_renamed(_flat(item)[0], reading, inner=True) for item in items]
+        return [_renamed(_flat(item)[0], context.options, inner=True) for item in items]
     if _role(key) not in NAMES["distance"][0]:
         return []
     labels = (each for title, each in lists.items() if _role(title.removesuffix("s")) in ANCHORS | {"id"})
     if (anchors := next((each for each in labels if len(each) == len(items)), None)) is None:
-        reading.note(name, f"took the places in the list {quote(key)}, counted from 0, for the anchors' ids")
+        context.note(name, f"took the places in the list {quote(key)}, counted from 0, for the anchors' ids")
         cells = list(map(cell_text, items))
         # Makerfabs' AT sketches print eight slots in centimetres, with 0 in those that are empty.
-        if key == "range" and len(cells) == 8 and "".join(cells).isdigit() and not reading.unit:
+        if key == "range" and len(cells) == 8 and "".join(cells).isdigit() and not context.options.unit:
             key = "range (cm)"
         return [{"anchor": str(slot), key: cell} for slot, cell in enumerate(cells) if cell != "0"]
     return [
@@ -108,17 +109,17 @@ def _listed(key: str, items: Any, lists: dict[str, Any], name: str, reading: Loa
     ]
 
 
-def _renamed(record: Record, reading: LoadOptions, inner: bool = False) -> Record:
+def _renamed(record: Record, options: LoadOptions, inner: bool = False) -> Record:
     """Makerfabs' tags call the anchor A, and the range in metres R."""
     names = {}
     if inner and "A" in record and "R" in record:
-        names = {"A": "anchor", "R": "distance" if reading.unit else "distance (m)"}
+        names = {"A": "anchor", "R": "distance" if options.unit else "distance (m)"}
     elif inner and "id" in record and not any(_role(key) in ANCHORS for key in record):
         names = {"id": "anchor"}
     return {names.get(key, key): text for key, text in record.items()} if names else record
 
 
-def document_table(name: str, document: Any, reading: LoadOptions) -> Table:
+def document_table(name: str, document: Any, context: Context) -> Table:
     """The readings in a message or a list of them; or else the nodes that the document lists."""
     if isinstance(document, dict) and (
         ("nodes" in document and "ranges" in document) or "network" in document
@@ -129,7 +130,7 @@ def document_table(name: str, document: Any, reading: LoadOptions) -> Table:
         (line, record)
         for line, message in enumerate(messages, 1)
         if isinstance(message, dict)
-        for record in message_records(message, name, reading)
+        for record in message_records(message, name, context)
         if holds_readings(tuple(record))
     ]
     if readings:

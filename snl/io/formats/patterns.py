@@ -21,7 +21,7 @@ STAMP = rf"{_DATE}\d\d?:\d\d(?::\d\d)?(?:[.,]\d++)?(?: ?[AP]M)?(?:Z|[-+]\d\d:?\d
 _WORD = r"(?:[0-9A-Fa-f]{2}(?::[0-9A-Fa-f]{2}){2,}|[\w#.+-]{1,80}?)"
 
 
-def compile_pattern(pattern: str, reading: LoadOptions) -> LineFormat:
+def compile_pattern(pattern: str, options: LoadOptions) -> LineFormat:
     """The format that finds the pattern anywhere in a line, as often as it occurs.
 
     >>> compile_pattern("{anchor}={distance} m", LoadOptions())("ok A=3.5 m")
@@ -57,7 +57,7 @@ def compile_pattern(pattern: str, reading: LoadOptions) -> LineFormat:
             stop += r"(?![\w.])" if not after else r"(?![^\W\d])" if after[-1].isalpha() else ""
         if name:
             # Atomic groups keep the search from trying each field's other lengths again.
-            parts.append(f"{start}(?>({_expression(name, before, after, reading)}){stop})")
+            parts.append(f"{start}(?>({_expression(name, before, after, options)}){stop})")
             unit = re.match(r"\s*([A-Za-z]+)(?![\w:=])", after)
             is_length = name in FIELDS[3:] and unit and unit[1] in UNITS
             is_time = name == "time" and unit and unit[1] in ("s", "ms", "us", "ns")
@@ -80,7 +80,7 @@ def compile_pattern(pattern: str, reading: LoadOptions) -> LineFormat:
     )
     repeats = readings == 1 and {"time", "tag"} & set(names) and not {"time", "tag"} & set(names[first:])
     more = (
-        compile_pattern(tail, reading)
+        compile_pattern(tail, options)
         if repeats and "".join(literals[first + 1 : -1]).strip(" ,;\t")
         else None
     )
@@ -117,14 +117,14 @@ def _literal(text: str, edge: bool) -> str:
     return r"\s*+".join(["", *signs]) + r"\s*+" * (not edge) if signs else ""
 
 
-def _expression(name: str, before: str, after: str, reading: LoadOptions) -> str:
+def _expression(name: str, before: str, after: str, options: LoadOptions) -> str:
     if name == "time":
         return f"{STAMP}|{NUMBER}"
     if name in ("tag", "anchor"):
         # Only between two signs or words can an id be told to have spaces.
         return f"{_WORD}(?: {_WORD}){{0,3}}?" if before.strip() and after.strip() else _WORD
-    words = sorted({*MISSING, "inf", *(reading.missing or ())} - {""}, key=len, reverse=True)
-    comma = r"-?\d++,\d++|" if reading.decimal == "," else ""
-    if not reading.decimal and not after.lstrip().startswith(","):
+    words = sorted({*MISSING, "inf", *(options.missing or ())} - {""}, key=len, reverse=True)
+    comma = r"-?\d++,\d++|" if options.decimal == "," else ""
+    if not options.decimal and not after.lstrip().startswith(","):
         comma = r"-?\d++,\d++(?![.:=,])|"
     return f"{comma}{NUMBER}(?!\\.)|(?i:{'|'.join(map(re.escape, words))})(?!\\d)"

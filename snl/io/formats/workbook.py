@@ -9,12 +9,12 @@ from functools import partial
 from typing import Any
 
 from snl.errors import InputError, some
+from snl.io.context import Context
 from snl.io.limits import check_limit
 from snl.io.sources import File
 from snl.io.tables.headers import is_known, kind_of
 from snl.io.tables.table import Table, cell_text, make_table
 from snl.io.tables.trimming import table_kind
-from snl.model.load_options import LoadOptions
 
 # What sheets and files of each kind are called.
 STEMS = {
@@ -23,12 +23,12 @@ STEMS = {
 }
 
 
-def read_workbook(file: File, kinds: list[str], reading: LoadOptions) -> dict[str, Table]:
+def read_workbook(file: File, kinds: list[str], context: Context) -> dict[str, Table]:
     """The sheet for each kind of table. Formulas give the values that were last saved."""
     sheets, uncomputed = _read_sheets(file)
-    picked = _pick_sheets(file.name, sheets, kinds, reading)
+    picked = _pick_sheets(file.name, sheets, kinds, context)
     for table in picked.values():
-        _check_formulas(table, uncomputed[table.name], reading)
+        _check_formulas(table, uncomputed[table.name], context)
     return picked
 
 
@@ -97,35 +97,33 @@ def _uncomputed(sheet: Any, written: Any, stale: bool) -> dict[int, str]:
     return blanks if computed or not stale else zeros | blanks
 
 
-def _check_formulas(table: Table, uncomputed: dict[int, str], reading: LoadOptions) -> None:
+def _check_formulas(table: Table, uncomputed: dict[int, str], context: Context) -> None:
     """Refuse a formula without a value, unless its column is plainly not read."""
     rows = (table.row(row) for row in range(min(len(table), 100) * bool(uncomputed)))
-    header = None if reading.columns else next(filter(kind_of, rows), None)
+    header = None if context.options.columns else next(filter(kind_of, rows), None)
     for column, cell in uncomputed.items():
         problem = (
             f"the formula in {cell} has no computed value: open the workbook in a spreadsheet and save it"
         )
         if header is None or any(map(is_known, header[column : column + 1])):
             raise InputError(f"{table.name}: {problem}")
-        reading.note(table.name, problem)
+        context.note(table.name, problem)
 
 
-def _pick_sheets(
-    name: str, sheets: dict[str, Table], kinds: list[str], reading: LoadOptions
-) -> dict[str, Table]:
+def _pick_sheets(name: str, sheets: dict[str, Table], kinds: list[str], context: Context) -> dict[str, Table]:
     """The sheet for each kind of table: by `--sheets`, by header, by name, or as the only one left."""
     picked: dict[str, str] = {}
-    if reading.sheets:
+    if context.options.sheets:
         folded = {str(place + 1): title for place, title in enumerate(sheets)}
         folded |= {title.casefold(): title for title in sheets}
-        for kind, wanted in zip(("ranges", "nodes"), reversed(reading.sheets), strict=False):
+        for kind, wanted in zip(("ranges", "nodes"), reversed(context.options.sheets), strict=False):
             if kind in kinds and wanted.casefold() not in folded:
                 raise InputError(
                     f"{name}: --sheets names {wanted!r}, but its sheets are {some(list(sheets), 10)}"
                 )
             if kind in kinds:
                 picked[kind] = folded[wanted.casefold()]
-        if len(reading.sheets) == 2 or "ranges" in kinds:
+        if len(context.options.sheets) == 2 or "ranges" in kinds:
             return {kind: sheets[title] for kind, title in picked.items()}
     if len(sheets) == 1:
         return {kinds[-1]: next(iter(sheets.values()))}
@@ -148,7 +146,7 @@ def _pick_sheets(
             "give --sheets NODES,RANGES"
         )
     if ignored := [title for title in sheets if title not in picked.values()]:
-        reading.note(
+        context.note(
             name, f"ignored the sheet{'s' * (len(ignored) > 1)} {some(ignored)}; --sheets chooses others"
         )
     return {kind: sheets[title] for kind, title in picked.items()}

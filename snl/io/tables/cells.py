@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from snl.errors import InputError, quote
+from snl.io.context import Context
 from snl.io.tables.table import Table, Texts
 from snl.model.load_options import LoadOptions
 from snl.model.units import UNITS, Unit
@@ -56,17 +57,17 @@ def is_value(cell: str) -> bool:
 
 
 def parse_numbers(
-    table: Table, cells: Texts, rows: Ints, what: str, reading: LoadOptions
+    table: Table, cells: Texts, rows: Ints, what: str, context: Context
 ) -> tuple[Floats, Unit | None]:
     """The numbers in these cells, NaN where one is missing, and the unit if every cell names it."""
     texts = cells.tolist()
-    if reading.missing and what == DISTANCE:
+    if context.options.missing and what == DISTANCE:
         # Numbers are told later, by their value.
-        words = {word for word in reading.missing if not is_number(word)}
+        words = {word for word in context.options.missing if not is_number(word)}
         texts = ["" if text.lower() in words else text for text in texts] if words else texts
     joined = "".join(texts)
     # Python reads "1_0" as 10.
-    if "_" not in joined and not (reading.decimal == "," and "." in joined):
+    if "_" not in joined and not (context.options.decimal == "," and "." in joined):
         with suppress(ValueError):
             filled = texts if all(texts) else [text or "nan" for text in texts]
             return np.fromiter(map(float, filled), dtype=float, count=len(texts)), None
@@ -75,7 +76,7 @@ def parse_numbers(
         return table.error(rows[texts.index(text)], f"{what} {quote(text)} {problem}")
 
     plain, unit = _plain([text for text in dict.fromkeys(texts) if text.lower() not in MISSING], refuse)
-    mark = _stated_mark(plain, reading) or _decimal_mark(plain, table, reading, refuse)
+    mark = _stated_mark(plain, context.options) or _decimal_mark(plain, table, context, refuse)
     values = {}
     for text, digits in plain.items():
         if mark and _GROUPED[mark].fullmatch(digits):
@@ -108,9 +109,9 @@ def _plain(texts: list[str], refuse: Callable[[str, str], InputError]) -> tuple[
     return plain, next(iter(units), None)
 
 
-def _stated_mark(plain: dict[str, str], reading: LoadOptions) -> str | None:
+def _stated_mark(plain: dict[str, str], options: LoadOptions) -> str | None:
     """The mark of `--decimal`, which may be meant for the other file if these plainly use the other mark."""
-    if not (mark := reading.decimal) or any(mark in digits for digits in plain.values()):
+    if not (mark := options.decimal) or any(mark in digits for digits in plain.values()):
         return mark
     other = _OTHER[mark]
     plainly = any(other in digits and not _GROUPED[mark].fullmatch(digits) for digits in plain.values())
@@ -118,7 +119,7 @@ def _stated_mark(plain: dict[str, str], reading: LoadOptions) -> str | None:
 
 
 def _decimal_mark(
-    plain: dict[str, str], table: Table, reading: LoadOptions, refuse: Callable[[str, str], InputError]
+    plain: dict[str, str], table: Table, context: Context, refuse: Callable[[str, str], InputError]
 ) -> str | None:
     """The decimal mark; None if either is one wherever it stands. Only the form 1,234 is in doubt."""
     decimal, doubtful = set(), {}
@@ -140,11 +141,11 @@ def _decimal_mark(
     if len(used) == 2 and doubtful:
         raise refuse(doubtful[min(doubtful, key=lambda mark: mark in decimal)], advice)
     if decimal == {","}:
-        reading.seen_decimal = ","
-    elif "," in doubtful and reading.seen_decimal is None:
+        context.seen_decimal = ","
+    elif "," in doubtful and context.seen_decimal is None:
         if table.delimiter == ",":
             raise refuse(doubtful[","], advice)
-        reading.note(
+        context.note(
             table.name,
             f"read the comma in {quote(doubtful[','])} as a decimal mark; "
             "if it separates thousands, give --decimal point",

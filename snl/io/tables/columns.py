@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from snl.errors import InputError, plural, quote, some
+from snl.io.context import Context
 from snl.io.formats.unsupported import refuse_foreign
 from snl.io.tables.cells import DISTANCE, parse_numbers
 from snl.io.tables.headers import NAMES, Heading, heading
@@ -19,11 +20,11 @@ def headings(table: Table) -> list[Heading]:
     return [heading(name) for name in table.header or [""] * table.width]
 
 
-def chosen_columns(table: Table, roles: Sequence[str], reading: LoadOptions) -> dict[str, int]:
+def chosen_columns(table: Table, roles: Sequence[str], options: LoadOptions) -> dict[str, int]:
     """The columns that `--columns` gives these roles."""
     header, found = table.header or (), dict[str, int]()
     for role in roles:
-        if (wanted := reading.columns.get(role)) is None:
+        if (wanted := options.columns.get(role)) is None:
             continue
         matches = (
             [index for index, name in enumerate(header) if name == wanted]
@@ -44,11 +45,11 @@ def chosen_columns(table: Table, roles: Sequence[str], reading: LoadOptions) -> 
     return found
 
 
-def add_named(table: Table, roles: Sequence[str], found: dict[str, int], reading: LoadOptions) -> None:
+def add_named(table: Table, roles: Sequence[str], found: dict[str, int], context: Context) -> None:
     """Give each role that is still open the column that is named for it."""
     keys = [name.key for name in headings(table)]
     for role in roles:
-        for names in NAMES[role] if role not in found and role not in reading.columns else ():
+        for names in NAMES[role] if role not in found and role not in context.options.columns else ():
             matches = [
                 index for index, key in enumerate(keys) if key in names and index not in found.values()
             ]
@@ -63,42 +64,42 @@ def add_named(table: Table, roles: Sequence[str], found: dict[str, int], reading
                 break
 
 
-def add_hinted(table: Table, roles: Sequence[str], found: dict[str, int], reading: LoadOptions) -> None:
+def add_hinted(table: Table, roles: Sequence[str], found: dict[str, int], context: Context) -> None:
     """Give each role that is still open the one column whose longer name suggests it."""
     for role in roles:
         matches = [
             i for i, name in enumerate(headings(table)) if name.hint == role and i not in found.values()
         ]
-        if len(matches) == 1 and role not in found and role not in reading.columns:
+        if len(matches) == 1 and role not in found and role not in context.options.columns:
             found[role] = matches[0]
-            reading.note(table.name, f"took {table.title(matches[0])} for the {role}; --columns changes that")
+            context.note(table.name, f"took {table.title(matches[0])} for the {role}; --columns changes that")
 
 
-def note_unused(table: Table, used: Collection[int], reading: LoadOptions, advice: str = "") -> None:
+def note_unused(table: Table, used: Collection[int], context: Context, advice: str = "") -> None:
     unused = [
         name for index, name in enumerate(table.header or ()) if index not in used and heading(name).key
     ]
     if unused:
-        reading.note(table.name, f"ignored the column{'s' * (len(unused) > 1)} {some(unused, 8)}{advice}")
+        context.note(table.name, f"ignored the column{'s' * (len(unused) > 1)} {some(unused, 8)}{advice}")
 
 
-def note_positions(table: Table, guessed: dict[str, int], reading: LoadOptions) -> None:
+def note_positions(table: Table, guessed: dict[str, int], context: Context) -> None:
     cause = "its header is not known" if table.header else "it has no header"
     roles = ", ".join(f"{table.title(index)} as {role}" for role, index in guessed.items())
-    reading.note(table.name, f"{cause}, so by position took {roles}; --columns changes that")
+    context.note(table.name, f"{cause}, so by position took {roles}; --columns changes that")
 
 
 def read_lengths(
-    table: Table, columns: Sequence[int], what: str, reading: LoadOptions
+    table: Table, columns: Sequence[int], what: str, context: Context
 ) -> tuple[Floats, list[Unit | None]]:
     """The numbers in these columns, one row of the array for each, and the unit that each column names."""
-    plain = [] if reading.decimal == "," else [table.plain_numbers(column) for column in columns]
+    plain = [] if context.options.decimal == "," else [table.plain_numbers(column) for column in columns]
     if plain and len(parts := [part for part in plain if part is not None]) == len(columns):
         values, in_cells = np.concatenate(parts), None
     else:
         cells = np.concatenate([table.column(column) for column in columns])
         rows = np.tile(np.arange(len(table)), len(columns))
-        values, in_cells = parse_numbers(table, cells, rows, what, reading)
+        values, in_cells = parse_numbers(table, cells, rows, what, context)
     names, units = headings(table), []
     for column in columns:
         name = names[column]
@@ -110,7 +111,7 @@ def read_lengths(
                 "convert it, or choose another column with --columns"
             )
         if name.remark and name.remark not in DEGREES:
-            reading.note(table.name, f"the bracket in {table.title(column)} names no unit that snl knows")
+            context.note(table.name, f"the bracket in {table.title(column)} names no unit that snl knows")
         units.append(one_unit(table, column, name.unit, in_cells, "its cells say"))
     return values.reshape(len(columns), len(table)), units
 
@@ -122,11 +123,11 @@ def one_unit(table: Table, column: int, named: Unit | None, other: Unit | None, 
     return named or other
 
 
-def checked_sigmas(table: Table, sigmas: Floats, reading: LoadOptions) -> Floats:
+def checked_sigmas(table: Table, sigmas: Floats, context: Context) -> Floats:
     for row in np.flatnonzero((sigmas < 0) | (sigmas >= LARGEST))[:1]:
         raise table.error(row, "a sigma must be finite and above 0; --columns sigma=none ignores that column")
     if zero := int((sigmas == 0).sum()):
-        reading.note(table.name, f"took {plural(zero, 'sigma')} of 0 as not stated")
+        context.note(table.name, f"took {plural(zero, 'sigma')} of 0 as not stated")
     return np.where(sigmas == 0, np.nan, sigmas)
 
 

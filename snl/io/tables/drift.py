@@ -3,8 +3,8 @@
 import numpy as np
 
 from snl.errors import some
+from snl.io.context import Context
 from snl.io.tables.repeats import RangeRows
-from snl.model.load_options import LoadOptions
 
 # A pair drifts if its variance is this many times its scatter from one reading to the next...
 _DRIFT = 16
@@ -13,7 +13,7 @@ _LEAST = 0.003
 _CHANCE = 1e-3
 
 
-def note_drift(readings: RangeRows, sensors: int, reading: LoadOptions) -> None:
+def note_drift(readings: RangeRows, sensors: int, context: Context) -> None:
     """Name the sensors, the first of the ids, at least half of whose repeated pairs drift.
 
     Second differences ignore a steady drift, and for independent errors their mean square is 6σ². So a
@@ -49,7 +49,7 @@ def note_drift(readings: RangeRows, sensors: int, reading: LoadOptions) -> None:
     level = 1 - _CHANCE / pairs[moving]
     moving = moving[variance[moving] > noise[moving] * fdtri(freedom[moving], freedom[moving], level)]
     if len(moving):
-        reading.note(
+        context.note(
             readings.name,
             f"{some([readings.ids[node] for node in moving])} seem{'s' * (len(moving) == 1)} to move: "
             "repeated readings drift far beyond their scatter, so one position means little; "

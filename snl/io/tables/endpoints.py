@@ -5,12 +5,12 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from snl.io.context import Context
 from snl.io.limits import check_limit
 from snl.io.tables.cells import clean_ids
 from snl.io.tables.columns import headings
 from snl.io.tables.headers import ASIDES, ENDS, TAGS, TIMES, heading, words_of
 from snl.io.tables.table import Table
-from snl.model.load_options import LoadOptions
 from snl.numerics.arrays import Ints
 
 # The id of the one sensor of a log that names none.
@@ -55,20 +55,20 @@ def holds_listed(table: Table, column: int, known: Collection[str]) -> bool:
     return all(cell in known and not (column and cell.isdigit()) for cell in cells)
 
 
-def note_lone(table: Table, reading: LoadOptions) -> None:
-    if not reading.as_log:
-        reading.note(
+def note_lone(table: Table, context: Context) -> None:
+    if not context.as_log:
+        context.note(
             table.name,
             f"no column names the sensor, so took all rows for one fixed sensor, {LONE_SENSOR!r}; "
             "`snl track` follows one that moves, and --columns a=time locates each time by itself",
         )
 
 
-def note_times_as_ids(table: Table, column: int, reading: LoadOptions) -> None:
+def note_times_as_ids(table: Table, column: int, context: Context) -> None:
     names = headings(table)
     if names[column].key in TIMES:
         merged = ", whichever tag it is of" if any((name.hint or name.key) in TAGS for name in names) else ""
-        reading.note(
+        context.note(
             table.name,
             f"each time is a sensor of its own{merged}; `snl track` follows each tag from time to time",
         )

@@ -9,48 +9,48 @@ from itertools import compress
 import numpy as np
 
 from snl.errors import InputError, listed, plural, quote, some
+from snl.io.context import Context
 from snl.io.limits import check_ids
 from snl.io.tables.cells import whole_id
 from snl.io.tables.endpoints import LONE_SENSOR
 from snl.io.tables.nodes import APART, Nodes
 from snl.io.tables.repeats import RangeRows
 from snl.model.geo import frame_around
-from snl.model.load_options import LoadOptions
 from snl.numerics.arrays import Bools, Ints, norms
 
 
-def settle_ids(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tuple[Nodes, RangeRows]:
+def settle_ids(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes, RangeRows]:
     """The nodes and readings with one id for each node."""
     check_ids(readings.name, readings.ids, readings.id_lines)
     nodes, readings = _match_spellings(nodes, readings)
-    nodes, readings = _keep_apart(nodes, readings, reading)
+    nodes, readings = _keep_apart(nodes, readings, context)
     names = set(nodes.ids)
     if names and not names.issuperset(readings.ids):
-        readings = _without_strangers(nodes, _lone_as_listed(nodes, readings, reading), reading)
+        readings = _without_strangers(nodes, _lone_as_listed(nodes, readings, context), context)
     if not names.issuperset(readings.ids):
         lines = zip(readings.ids, readings.id_lines.tolist(), strict=True)
         unlisted = {name: line for name, line in lines if name not in names}
-        if names and reading.unlisted != "sensor":
-            _check_unlisted(nodes, readings, unlisted, reading)
-        _note_twins(list(unlisted), readings.name, reading)
+        if names and context.options.unlisted != "sensor" and not readings.invented_ids:
+            _check_unlisted(nodes, readings, unlisted, context)
+        _note_twins(list(unlisted), readings.name, context)
     return nodes, readings
 
 
-def _lone_as_listed(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> RangeRows:
+def _lone_as_listed(nodes: Nodes, readings: RangeRows, context: Context) -> RangeRows:
     """A log that names no tag is of the one sensor that is listed, if that has no other readings."""
     rows = np.flatnonzero(~nodes.is_anchor)
     if len(rows) != 1 or LONE_SENSOR not in readings.ids or LONE_SENSOR in nodes.ids:
         return readings
     has_height = nodes.heights is not None and not np.isnan(nodes.heights[rows[0]])
-    if (name := nodes.ids[rows[0]]) in readings.ids or not (reading.as_log or has_height):
+    if (name := nodes.ids[rows[0]]) in readings.ids or not (context.as_log or has_height):
         return readings
-    reading.note(readings.name, f"took {LONE_SENSOR!r} for {quote(name)}, the one sensor that is listed")
+    context.note(readings.name, f"took {LONE_SENSOR!r} for {quote(name)}, the one sensor that is listed")
     return replace(readings, ids=[name if each == LONE_SENSOR else each for each in readings.ids])
 
 
-def _without_strangers(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> RangeRows:
+def _without_strangers(nodes: Nodes, readings: RangeRows, context: Context) -> RangeRows:
     """Point out anchors that are not listed. A pattern finds them in any label, so it skips them."""
-    if not readings.sided or reading.as_log or reading.unlisted:
+    if not readings.sided or context.as_log or context.options.unlisted:
         return readings
     names = set(nodes.ids)
     firsts, seconds = (np.bincount(end, minlength=len(readings.ids)) > 0 for end in readings.pairs.T)
@@ -58,12 +58,12 @@ def _without_strangers(nodes: Nodes, readings: RangeRows, reading: LoadOptions) 
     if not (strange := seconds & ~firsts & ~known).any() or not (seconds & known).any():
         return readings
     ids = some(list(compress(readings.ids, strange)))
-    if not reading.pattern:
-        reading.note(
+    if not context.options.pattern:
+        context.note(
             readings.name, f"took {ids} for sensors: they stand among the anchors, but are not listed"
         )
         return readings
-    reading.note(readings.name, f"skipped the readings to {ids}, which are not listed")
+    context.note(readings.name, f"skipped the readings to {ids}, which are not listed")
     return readings.without(strange)
 
 
@@ -87,7 +87,7 @@ def _match_spellings(nodes: Nodes, readings: RangeRows) -> tuple[Nodes, RangeRow
     )
 
 
-def _keep_apart(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tuple[Nodes, RangeRows]:
+def _keep_apart(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes, RangeRows]:
     """Where tags and anchors are numbered apart, the anchor that shares tag 3's id becomes `anchor 3`."""
     ids, pairs = readings.ids, readings.pairs
     firsts, seconds = (np.bincount(end, minlength=len(ids)) > 0 for end in pairs.T)
@@ -96,7 +96,7 @@ def _keep_apart(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tupl
     # Files that snl wrote, and lists of nodes with both, name such anchors so already.
     shared = {name.removeprefix(APART) for name in rows if name.startswith(APART)} - rows.keys()
     shared &= {ids[node] for node in np.flatnonzero(seconds)} if shared else shared
-    if shared and not (readings.sided or reading.ids == "apart"):
+    if shared and not (readings.sided or context.ids == "apart"):
         for name in shared.intersection(nodes.ids):
             raise InputError(
                 f"{nodes.name}: the id {quote(name)} is repeated: if tags and anchors are numbered apart, "
@@ -108,21 +108,21 @@ def _keep_apart(nodes: Nodes, readings: RangeRows, reading: LoadOptions) -> tupl
         if ids[node].startswith(APART) and (name := ids[node].removeprefix(APART)) in rows
     }
     clashing = firsts & (seconds | (anchors >= 0))
-    if clashing.any() and reading.ids != "shared":
+    if clashing.any() and context.ids != "shared":
         names = [ids[node] for node in np.flatnonzero(clashing)]
-        apart = reading.ids == "apart" or _seem_apart(nodes, readings, anchors, clashing)
+        apart = context.ids == "apart" or _seem_apart(nodes, readings, anchors, clashing)
         # A log's readings between anchors would be of no use.
-        apart = True if apart is None and reading.as_log and readings.sided else apart
-        if apart and (readings.sided or reading.ids):
+        apart = True if apart is None and context.as_log and readings.sided else apart
+        if apart and (readings.sided or context.ids):
             shared.update(names)
-            reading.note(
+            context.note(
                 readings.name,
                 f"tags and anchors are numbered apart, and both have {some(names)}: such an anchor is called "
                 f"{quote(APART + names[0])} here; if an id is one node in both columns, give --ids shared",
             )
         elif apart or (apart is None and readings.sided):
             names = [ids[node] for node in np.flatnonzero(clashing & (anchors >= 0))] or names
-            reading.note(
+            context.note(
                 readings.name,
                 f"took {some(names)} for the same node{'s' * (len(names) > 1)} in both columns; "
                 "if tags and anchors are numbered apart, give --ids apart",
@@ -181,16 +181,14 @@ def _seem_apart(nodes: Nodes, readings: RangeRows, anchors: Ints, clashing: Bool
     return False if (np.abs(misses) <= 0.05 * spacings).all() and len(set(b[between].tolist())) > 1 else None
 
 
-def _check_unlisted(
-    nodes: Nodes, readings: RangeRows, unlisted: dict[str, int], reading: LoadOptions
-) -> None:
+def _check_unlisted(nodes: Nodes, readings: RangeRows, unlisted: dict[str, int], context: Context) -> None:
     """An id that is not listed is a sensor, unless it is plainly a listed node under another spelling."""
     ranged = set(readings.ids)
 
     def unknown(name: str, more: str) -> InputError:
         return InputError(f"{readings.name}, row {unlisted[name]}: unknown node {quote(name)}{more}")
 
-    if reading.unlisted == "refuse":
+    if context.options.unlisted == "refuse":
         raise unknown(next(iter(unlisted)), "")
     settle = "if it is a sensor of its own, give --unlisted sensor"
     likeness = dict(zip(_likenesses(nodes.ids), nodes.ids, strict=True))
@@ -203,25 +201,25 @@ def _check_unlisted(
     if anchors and ranged.isdisjoint(anchors):
         raise unknown(next(iter(unlisted)), f", and no range names an anchor ({some(anchors, 3)}); {settle}")
     for name, twin in list(alike.items())[:3]:
-        reading.note(
+        context.note(
             readings.name,
             f"took {quote(name)} in row {unlisted[name]} for a sensor, though it looks like {quote(twin)}",
         )
     if len(anchors) < len(nodes.ids):
-        reading.note(
+        context.note(
             readings.name,
             f"took {plural(len(unlisted), 'unlisted id')} for sensors: {some(list(unlisted))}, first in row "
             f"{min(unlisted.values())}; --unlisted refuse makes an unknown node an error",
         )
 
 
-def _note_twins(ids: list[str], name: str, reading: LoadOptions) -> None:
+def _note_twins(ids: list[str], name: str, context: Context) -> None:
     groups: dict[str, list[str]] = {}
     for key, each in zip(_likenesses(ids), ids, strict=True):
         groups.setdefault(key, []).append(each)
     if twins := [listed([*map(quote, group)], 4) for group in groups.values() if len(group) > 1]:
         more = f"; and {len(twins) - 5:,} more" if len(twins) > 5 else ""
-        reading.note(
+        context.note(
             name,
             f"these ids differ only in case, zeros or punctuation, and were kept apart: "
             f"{'; '.join(twins[:5])}{more}; spell each node one way",

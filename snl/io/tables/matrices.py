@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from snl.errors import InputError, quote, some
+from snl.io.context import Context
 from snl.io.limits import check_limit
 from snl.io.tables.cells import DISTANCE, clean_id, is_number, is_value, parse_numbers, whole_id
 from snl.io.tables.columns import (
@@ -78,12 +79,12 @@ class Grid:
     sigmas: dict[int, tuple[int, Unit | None]] = field(default_factory=dict)
 
 
-def as_grid(table: Table, known: Collection[str], reading: LoadOptions) -> Grid | None:
+def as_grid(table: Table, known: Collection[str], context: Context) -> Grid | None:
     """The table as a matrix or a wide log, if it is one."""
     labelled = table.header is not None
     if (
         table.header == ("a", "b", "distance")
-        and not reading.shape
+        and not context.options.shape
         and len(table) > 3
         and "distance" not in known
     ):
@@ -93,16 +94,18 @@ def as_grid(table: Table, known: Collection[str], reading: LoadOptions) -> Grid 
         corner = heading(table.row(0)[0])
         named = corner.key in _ROW_NAMES | BOOKKEEPING | {""} or corner.unit or table.width > 3
         if len(table) < 2 or not (
-            reading.shape or (named and table.row(0)[0] not in known) or table.width > 3
+            context.options.shape or (named and table.row(0)[0] not in known) or table.width > 3
         ):
             return None
         table = promote(table)
     # Tags that are numbered like the anchors only look like a matrix.
-    of_tags = not reading.shape and (reading.as_log or reading.ids == "apart" or _has_tags_apart(table))
-    if reading.shape != "wide" and not of_tags and (matrix := _as_matrix(table, reading)):
+    of_tags = not context.options.shape and (
+        context.as_log or context.ids == "apart" or _has_tags_apart(table)
+    )
+    if context.options.shape != "wide" and not of_tags and (matrix := _as_matrix(table, context)):
         return matrix
-    wide = _as_wide(table, {whole_id(name): name for name in known}, labelled, reading)
-    if reading.shape and not wide:
+    wide = _as_wide(table, {whole_id(name): name for name in known}, labelled, context)
+    if context.options.shape and not wide:
         raise InputError(
             f"{table.name}: no column is named for a listed node; --shape matrix takes every header for an id"
         )
@@ -118,7 +121,7 @@ def _has_tags_apart(table: Table) -> bool:
     return any(is_number(cell) and cell.strip("0.,") for cell in own)
 
 
-def _as_matrix(table: Table, reading: LoadOptions) -> Grid | None:
+def _as_matrix(table: Table, context: Context) -> Grid | None:
     header = table.header or ()
     firsts = [_key(cell) for cell in table.take(slice(table.width + 2)).column(0)]
     if _key(header[0]) == firsts[0] and table.widths.max() + (table.widths[0] < 3) > len(header):
@@ -128,9 +131,13 @@ def _as_matrix(table: Table, reading: LoadOptions) -> Grid | None:
     shared = len(columns.intersection(firsts))
     square = len(set(firsts)) == len(table) and len(columns) == len(keys) and 2 * shared > len(table)
     # The nodes a and b also stand under the header a,b,distance.
-    if not reading.shape and not (square and (shared > 1 or len(keys) == 2 == len(table) + 1)):
+    if not context.options.shape and not (square and (shared > 1 or len(keys) == 2 == len(table) + 1)):
         return None
-    if not reading.shape and kind_of(list(header)) == "ranges" and not _all_values(table, [1], reading):
+    if (
+        not context.options.shape
+        and kind_of(list(header)) == "ranges"
+        and not _all_values(table, [1], context.options)
+    ):
         return None
     table = check_widths(replace(table, header=header))
     for column, name in enumerate(header[1:], 1):
@@ -139,22 +146,22 @@ def _as_matrix(table: Table, reading: LoadOptions) -> Grid | None:
     # A triangle without its diagonal may leave out its first and last ids, each on one side.
     rows_only = [name for name in firsts if name not in columns]
     shifted = firsts[1:] == keys[:-1] or firsts[:-1] == keys[1:]
-    if rows_only and not shifted and not reading.shape:
-        reading.note(
+    if rows_only and not shifted and not context.options.shape:
+        context.note(
             table.name, f"the matrix has a row but no column for {some(rows_only)}: check its labels"
         )
     unit = heading(header[0]).unit
     return Grid(table, 0, {column: (name, unit) for column, name in enumerate(header) if column}, True)
 
 
-def _as_wide(table: Table, known: dict[str, str], labelled: bool, reading: LoadOptions) -> Grid | None:
+def _as_wide(table: Table, known: dict[str, str], labelled: bool, context: Context) -> Grid | None:
     header, keys = table.header or (), [name.key for name in headings(table)]
-    ids = chosen_columns(table, ["a"], reading).get("a")
+    ids = chosen_columns(table, ["a"], context.options).get("a")
     folded = {name.casefold(): name for name in known.values()}
-    clock = time_columns(table, reading)
+    clock = time_columns(table, context)
     names = {column: name for column, name in enumerate(header) if column != ids}
     labels = {column: label for column, name in names.items() if (label := _label(name, known, folded))}
-    if clock and reading.columns.get("time"):
+    if clock and context.options.columns.get("time"):
         labels.pop(clock[-1], None)
     longer = {column: name for column, name in names.items() if column not in labels}
     sigmas = _add_longer(labels, longer, known.values()) if kind_of(list(header)) != "ranges" else {}
@@ -162,7 +169,7 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, reading: LoadO
     if not labels:
         return None
     check_limit(table.name, "cells", len(table) * len(labels))
-    if not reading.shape:
+    if not context.options.shape:
         rest = {keys[column] for column in others}
         # In tag,A,B,D the D is a node if A and B are, but not in anchor1,anchor2,d.
         exact = all(header[column] == node for column, (node, _) in labels.items())
@@ -171,7 +178,7 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, reading: LoadO
             return None
         if any(rest.issuperset(pair) for pair in END_PAIRS):
             return None
-        if not _all_values(table, list(labels), reading):
+        if not _all_values(table, list(labels), context.options):
             return None
         # A row of readings may name two nodes too, but it holds a distance as well.
         if not labelled and (
@@ -179,24 +186,24 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, reading: LoadO
             or any(is_number(header[column]) for column in others)
         ):
             return None
-    if "a" not in reading.columns:
+    if "a" not in context.options.columns:
         titles = headings(table)
         named = [column for column in others if keys[column] in _ROW_NAMES or titles[column].hint == "tag"]
         named.sort(key=lambda column: (keys[column] not in _ROW_NAMES, keys[column] == "id"))
         unnamed = [c for c in others if c < min(labels) and not titles[c].is_bookkeeping and c not in clock]
         # In a log, a data frame's index and the tag's own coordinates are no ids.
         unnamed = [
-            c for c in unnamed if not (reading.as_log and keys[c] in ("x", "y", "z", "" if clock else "x"))
+            c for c in unnamed if not (context.as_log and keys[c] in ("x", "y", "z", "" if clock else "x"))
         ]
         ids = next(iter(named or unnamed), None)
         if ids is None:
-            note_lone(table, reading)
+            note_lone(table, context)
         elif not named and keys[ids]:
-            reading.note(
+            context.note(
                 table.name, f"took {table.title(ids)} for the sensors' ids; --columns a=... changes that"
             )
     elif ids is not None:
-        note_times_as_ids(table, ids, reading)
+        note_times_as_ids(table, ids, context)
     unit = None if ids is None else heading(header[ids]).unit
     labels = {column: (name, own or unit) for column, (name, own) in sorted(labels.items())}
     return Grid(check_widths(table), ids, labels, False, sigmas)
@@ -228,11 +235,11 @@ def _key(cell: str) -> str:
     return whole_id(clean_id(cell))
 
 
-def _all_values(table: Table, columns: list[int], reading: LoadOptions) -> bool:
+def _all_values(table: Table, columns: list[int], options: LoadOptions) -> bool:
     """Whether these columns hold readings, judged by most of their first cells."""
     sample = table.take(slice(50))
     cells = [cell for column in columns[:50] for cell in sample.column(column) if cell]
-    return sum(is_value(cell) or cell.lower() in (reading.missing or ()) for cell in cells) >= 0.8 * len(
+    return sum(is_value(cell) or cell.lower() in (options.missing or ()) for cell in cells) >= 0.8 * len(
         cells
     )
 
@@ -250,7 +257,7 @@ def _label(name: str, known: dict[str, str], folded: dict[str, str]) -> tuple[st
     return None
 
 
-def read_grid(grid: Grid, reading: LoadOptions) -> RangeRows:
+def read_grid(grid: Grid, context: Context) -> RangeRows:
     table, labels = grid.table, grid.labels
     rows, columns = table.places()
     cells = table.cells[table.starts[rows] + columns]
@@ -258,7 +265,7 @@ def read_grid(grid: Grid, reading: LoadOptions) -> RangeRows:
         columns = np.where(columns > 0, columns + _missing_on_the_left(grid)[rows], 0)
     used = np.isin(columns, list(labels))
     rows, columns, cells = rows[used], columns[used], cells[used]
-    values, in_cells = parse_numbers(table, cells, rows, DISTANCE, reading)
+    values, in_cells = parse_numbers(table, cells, rows, DISTANCE, context)
 
     ids, id_lines, row_nodes = number_ids(table, [grid.ids])
     place = {whole_id(name): number for number, name in enumerate(ids)}
@@ -269,7 +276,7 @@ def read_grid(grid: Grid, reading: LoadOptions) -> RangeRows:
         if column_nodes[column] == len(ids):
             ids.append(clean_id(name))
         named = one_unit(table, column, named, in_cells, "its cells say")
-        units.append(one_unit(table, column, named, reading.unit, "--unit says"))
+        units.append(one_unit(table, column, named, context.options.unit, "--unit says"))
     unit = next(filter(None, units), None)
     for column, own in zip(labels, units, strict=True):
         factors[:, column] = (own or unit or METRE).metres, (own or unit or METRE).per
@@ -280,7 +287,7 @@ def read_grid(grid: Grid, reading: LoadOptions) -> RangeRows:
     if grid.is_matrix:
         # Blanks in a matrix are pairs that were never ranged.
         good = succeeded(
-            table.name, values, table.lines[rows], reading, in_matrix(pairs, values) & (cells != "")
+            table.name, values, table.lines[rows], context, in_matrix(pairs, values) & (cells != "")
         )
         for cell in np.flatnonzero(good & ~apart & (values > 0))[:1]:
             node = quote(ids[pairs[cell, 0]])
@@ -292,16 +299,16 @@ def read_grid(grid: Grid, reading: LoadOptions) -> RangeRows:
         cut = len(labels) - np.searchsorted(list(labels), table.widths)
         lines = np.concatenate([table.lines[rows], np.repeat(table.lines, cut)])
         padded = np.append(values, np.full(cut.sum(), np.nan))
-        good = succeeded(table.name, padded, lines, reading, np.append(apart, np.ones(cut.sum(), bool)))[
+        good = succeeded(table.name, padded, lines, context, np.append(apart, np.ones(cut.sum(), bool)))[
             : len(values)
         ]
-        taken = {*labels, *(column for column, _ in grid.sigmas.values()), *time_columns(table, reading)}
+        taken = {*labels, *(column for column, _ in grid.sigmas.values()), *time_columns(table, context)}
         taken.add(-1 if grid.ids is None else grid.ids)
         unlisted = any(
             name.key and not name.is_bookkeeping for c, name in enumerate(headings(table)) if c not in taken
         )
         advice = "; a column of ranges must be named for a listed node" if unlisted else ""
-        note_unused(table, taken, reading, advice)
+        note_unused(table, taken, context, advice)
     good &= apart | (values > 0)
     distances = (values * factors[0, columns] / factors[1, columns])[good]
     check_distances(table, rows[good], distances)
@@ -309,9 +316,9 @@ def read_grid(grid: Grid, reading: LoadOptions) -> RangeRows:
     unstated, sigmas = np.broadcast_to(np.nan, len(distances)), np.full(len(distances), np.nan)
     for column, (source, own) in grid.sigmas.items():
         part = table.take(rows[columns == column])
-        spreads = parse_numbers(part, part.column(source), np.arange(len(part)), "the sigma", reading)[0]
+        spreads = parse_numbers(part, part.column(source), np.arange(len(part)), "the sigma", context)[0]
         spreads = own.to_metres(spreads) if own else spreads * factors[0, column] / factors[1, column]
-        sigmas[columns == column] = checked_sigmas(part, spreads, reading)
+        sigmas[columns == column] = checked_sigmas(part, spreads, context)
     sided = not grid.is_matrix and (grid.ids is None or headings(table)[grid.ids].key in TAGS | TIMES)
     return RangeRows(
         table.name,

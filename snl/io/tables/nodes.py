@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from snl.errors import InputError, quote, some
+from snl.io.context import Context
 from snl.io.limits import check_ids, check_limit
 from snl.io.tables.cells import clean_ids, is_value, parse_angles
 from snl.io.tables.columns import (
@@ -20,7 +21,7 @@ from snl.io.tables.columns import (
 from snl.io.tables.headers import is_known, words_of
 from snl.io.tables.table import Table
 from snl.io.tables.trimming import check_widths, find_header
-from snl.model.load_options import NODE_ROLES, LoadOptions
+from snl.model.load_options import NODE_ROLES
 from snl.model.network import LARGEST
 from snl.model.units import DEGREES, METRE, Unit, find_unit
 from snl.numerics.arrays import Bools, Floats
@@ -56,20 +57,20 @@ class Nodes:
     approximate: Bools | None = None
 
 
-def read_nodes(table: Table, reading: LoadOptions) -> Nodes:
-    table = check_widths(find_header(table, reading))
+def read_nodes(table: Table, context: Context) -> Nodes:
+    table = check_widths(find_header(table, context))
     if not len(table):
         raise InputError(f"{table.name}: there are no nodes under the header")
     check_limit(table.name, "nodes", len(table))
-    columns = _find_columns(table, reading)
+    columns = _find_columns(table, context)
     is_anchor = _roles(table, columns.get("role"))
     ids = _ids(table, columns["id"], is_anchor)
-    points, unit = read_coordinates(table, columns, reading)
+    points, unit = read_coordinates(table, columns, context)
 
     def lengths(role: str, what: str, blank: float) -> Floats:
         if role not in columns:
             return np.full(len(table), blank)
-        (values,), (own,) = read_lengths(table, [columns[role]], what, reading)
+        (values,), (own,) = read_lengths(table, [columns[role]], what, context)
         return np.where(np.isnan(values), blank, (own or unit or METRE).to_metres(values))
 
     heights = lengths("known_z", "the height", np.nan)
@@ -89,10 +90,10 @@ def read_nodes(table: Table, reading: LoadOptions) -> Nodes:
     ):
         if bad.any():
             raise table.error(bad.argmax(), problem)
-    note_unused(table, columns.values(), reading)
+    note_unused(table, columns.values(), context)
     approximate = _approximate(table, columns) & ~is_anchor & ~np.isnan(points[:, 0])
     if approximate.any():
-        reading.note(
+        context.note(
             table.name,
             f"took the coordinates of {some([ids[row] for row in np.flatnonzero(approximate)])} for starting "
             "values, which are not scored; the role sensor marks true positions",
@@ -102,28 +103,28 @@ def read_nodes(table: Table, reading: LoadOptions) -> Nodes:
     return Nodes(table.name, ids, is_anchor, known, errors, unit, in_degrees, heights, offsets, approximate)
 
 
-def add_coordinates(table: Table, found: dict[str, int], reading: LoadOptions) -> None:
+def add_coordinates(table: Table, found: dict[str, int], context: Context) -> None:
     """Find x and y, or else latitude and longitude, and any third coordinate."""
     for add in (add_named, add_hinted):
         before = len(found)
         if "latitude" not in found and "longitude" not in found:
-            add(table, _FLAT[:2], found, reading)
+            add(table, _FLAT[:2], found, context)
         if "x" not in found and "y" not in found:
-            add(table, _ROUND[:2], found, reading)
-        is_open = found.keys().isdisjoint(["z", "height"]) and reading.columns.keys().isdisjoint(
+            add(table, _ROUND[:2], found, context)
+        is_open = found.keys().isdisjoint(["z", "height"]) and context.options.columns.keys().isdisjoint(
             ["z", "height"]
         )
         if is_open and (add is add_named or len(found) > before):
-            add(table, ["z"], found, reading)
-            add(table, [] if "z" in found else ["height"], found, reading)
+            add(table, ["z"], found, context)
+            add(table, [] if "z" in found else ["height"], found, context)
 
 
-def _find_columns(table: Table, reading: LoadOptions) -> dict[str, int]:
-    found = chosen_columns(table, NODE_ROLES, reading)
-    add_coordinates(table, found, reading)
-    add_named(table, ["id", "role", "node_error", "unit", "offset", "known_z"], found, reading)
+def _find_columns(table: Table, context: Context) -> dict[str, int]:
+    found = chosen_columns(table, NODE_ROLES, context.options)
+    add_coordinates(table, found, context)
+    add_named(table, ["id", "role", "node_error", "unit", "offset", "known_z"], found, context)
     keys = [name.key for name in headings(table)]
-    if "role" not in found and "role" not in reading.columns:
+    if "role" not in found and "role" not in context.options.columns:
         # Under another name, or none, the words themselves give the column away.
         for index in set(range(min(table.width, 50))) - set(found.values()):
             words = {cell.lower() for cell in table.take(slice(100)).column(index)}
@@ -155,7 +156,7 @@ def _find_columns(table: Table, reading: LoadOptions) -> dict[str, int]:
             "with id and either x and y or latitude and longitude, as in id=1,x=2,y=3"
         )
     if guessed:
-        note_positions(table, guessed, reading)
+        note_positions(table, guessed, context)
     return found
 
 
@@ -205,9 +206,7 @@ def _approximate(table: Table, columns: dict[str, int]) -> Bools:
     return np.array([cell.lower() in _APPROXIMATE for cell in cells])[codes[:, 0]]
 
 
-def read_coordinates(
-    table: Table, columns: dict[str, int], reading: LoadOptions
-) -> tuple[Floats, Unit | None]:
+def read_coordinates(table: Table, columns: dict[str, int], context: Context) -> tuple[Floats, Unit | None]:
     """Lengths in metres where a unit is named. A third column that is blank throughout is left out."""
     third = columns.get("z", columns.get("height"))
     lengths = [columns[role] for role in _FLAT[:2] if role in columns] + ([] if third is None else [third])
@@ -221,14 +220,14 @@ def read_coordinates(
             )
     axes, unit = [], None
     if lengths:
-        values, named = read_lengths(table, lengths, "the coordinate", reading)
+        values, named = read_lengths(table, lengths, "the coordinate", context)
         if "unit" in columns:
             stated = _column_unit(table, columns["unit"])
             named = [
                 one_unit(table, c, own, stated, "its rows say") for c, own in zip(lengths, named, strict=True)
             ]
         units = [
-            one_unit(table, column, own, reading.coordinate_unit, "--coordinate-unit says")
+            one_unit(table, column, own, context.options.coordinate_unit, "--coordinate-unit says")
             for column, own in zip(lengths, named, strict=True)
         ]
         unit = next(filter(None, units), None)
@@ -241,8 +240,8 @@ def read_coordinates(
         ]
     if third is not None and np.isnan(axes[2]).all():
         del axes[2]
-    elif third is not None and "height" in columns and "height" not in reading.columns:
-        reading.note(
+    elif third is not None and "height" in columns and "height" not in context.options.columns:
+        context.note(
             table.name, f"{table.title(third)} makes the network 3-D; --columns height=none keeps it 2-D"
         )
     return np.column_stack(axes), unit

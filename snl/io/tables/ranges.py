@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from snl.errors import InputError, plural, quote, some
+from snl.io.context import Context
 from snl.io.formats.unsupported import refuse_foreign
 from snl.io.tables.cells import DISTANCE, is_number
 from snl.io.tables.columns import (
@@ -28,62 +29,64 @@ from snl.io.tables.reshaping import stacked
 from snl.io.tables.table import UNUSED, Table
 from snl.io.tables.times import time_columns
 from snl.io.tables.trimming import check_widths, find_header, table_kind
-from snl.model.load_options import RANGE_ROLES, LoadOptions
+from snl.model.load_options import RANGE_ROLES
 from snl.model.network import LARGEST, LIMITS_KINDS
 from snl.model.units import METRE, Unit, find_unit
 from snl.numerics.arrays import Floats
 
 
-def read_ranges(table: Table, known: Collection[str], reading: LoadOptions) -> RangeRows:
+def read_ranges(table: Table, known: Collection[str], context: Context) -> RangeRows:
     """`known` holds the ids of the listed nodes, by which the columns of a wide log are recognised."""
-    table = find_header(table, reading, known)
+    table = find_header(table, context, known)
     if not len(table):
         raise InputError(f"{table.name}: there are no ranges under the header")
-    table = stacked(table, reading)
-    by_rows = reading.shape == "rows" or (not reading.shape and reading.columns.keys() & {"b", "distance"})
-    if not by_rows and (grid := as_grid(table, known, reading)):
-        return read_grid(grid, reading)
-    return _read_rows(check_widths(table), known, reading)
+    table = stacked(table, context)
+    by_rows = context.options.shape == "rows" or (
+        not context.options.shape and context.options.columns.keys() & {"b", "distance"}
+    )
+    if not by_rows and (grid := as_grid(table, known, context)):
+        return read_grid(grid, context)
+    return _read_rows(check_widths(table), known, context)
 
 
-def _read_rows(table: Table, known: Collection[str], reading: LoadOptions) -> RangeRows:
-    columns = _find_columns(table, known, reading)
+def _read_rows(table: Table, known: Collection[str], context: Context) -> RangeRows:
+    columns = _find_columns(table, known, context)
     if table.delimiter == " " and table.width > 3 and (short := table.widths < table.width).any():
         if short.all():
             raise table.error(
                 0, "the header has more names than any row has cells: quote names that hold spaces"
             )
-        reading.note(
+        context.note(
             table.name,
             f"took the blanks of {plural(int(short.sum()), 'short row')} to be at the end, "
             f"first in row {table.lines[short.argmax()]}",
         )
     sides = [_side(headings(table)[columns[end]]) if end in columns else "tag" for end in "ab"]
     ends = [columns.get(end) for end in "ab"]
-    (values,), (named,) = read_lengths(table, [columns["distance"]], DISTANCE, reading)
+    (values,), (named,) = read_lengths(table, [columns["distance"]], DISTANCE, context)
     # Loggers write a failed reading without its partner's id, too.
     nameless = ~(values > 0)
     failed = table.take(nameless)
     nameless[nameless] = np.any([failed.column(end) == "" for end in ends if end is not None], axis=0)
-    good = succeeded(table.name, np.where(nameless, np.nan, values), table.lines, reading)
+    good = succeeded(table.name, np.where(nameless, np.nan, values), table.lines, context)
     ids, id_lines, pairs = number_ids(table.take(~nameless), ends)
     if not good.all():
         table, values, pairs = table.take(good), values[good], pairs[good[~nameless]]
 
-    unit = one_unit(table, columns["distance"], named, reading.unit, "--unit says")
+    unit = one_unit(table, columns["distance"], named, context.options.unit, "--unit says")
     units = _row_units(table, columns, unit)
     distances = _to_metres(values, units)
     check_distances(table, np.arange(len(table)), distances)
 
     def lengths(role: str) -> Floats:
-        (numbers,), (own,) = read_lengths(table, [columns[role]], f"the {role}", reading)
+        (numbers,), (own,) = read_lengths(table, [columns[role]], f"the {role}", context)
         return _to_metres(numbers, {own: slice(None)} if own else units)
 
     given, unstated = columns.keys() if len(table) else set(), np.broadcast_to(np.nan, len(table))
-    errors = _errors(table, columns, lengths("error"), reading) if "error" in given else unstated
-    sigmas = checked_sigmas(table, lengths("sigma"), reading) if "sigma" in given else unstated
+    errors = _errors(table, columns, lengths("error"), context) if "error" in given else unstated
+    sigmas = checked_sigmas(table, lengths("sigma"), context) if "sigma" in given else unstated
     limits = _limits(table, lengths("lower"), lengths("upper")) if "lower" in given else None
-    note_unused(table, columns.values(), reading)
+    note_unused(table, columns.values(), context)
     unit = next((unit for unit in units if unit and unit != METRE), next(iter(units), None))
     return RangeRows(
         table.name,
@@ -107,14 +110,14 @@ def _side(name: Heading) -> str:
     return "tag" if key in TAGS | TIMES else "anchor" if key in ANCHORS else ""
 
 
-def _find_columns(table: Table, known: Collection[str], reading: LoadOptions) -> dict[str, int]:
-    found, names = chosen_columns(table, RANGE_ROLES, reading), headings(table)
-    clock = time_columns(table, reading)
+def _find_columns(table: Table, known: Collection[str], context: Context) -> dict[str, int]:
+    found, names = chosen_columns(table, RANGE_ROLES, context.options), headings(table)
+    clock = time_columns(table, context)
     found |= zip(("time", "date"), clock[::-1], strict=False)
-    add_named(table, RANGE_ROLES[2:-1], found, reading)
-    add_hinted(table, ["distance", "sigma"], found, reading)
+    add_named(table, RANGE_ROLES[2:-1], found, context)
+    add_hinted(table, ["distance", "sigma"], found, context)
     if not found.keys() >= {"lower", "upper"}:
-        if reading.columns.get("lower") or reading.columns.get("upper"):
+        if context.options.columns.get("lower") or context.options.columns.get("upper"):
             raise InputError(
                 f"{table.name}: a range's own limits need two columns: give --columns lower=...,upper=..."
             )
@@ -126,7 +129,7 @@ def _find_columns(table: Table, known: Collection[str], reading: LoadOptions) ->
         # An index, which data frames and their files carry along, has no name.
         keys = {index: key for index, key in keys.items() if key or index or table.width == 3}
         keys = {index: key for index, key in keys.items() if table.header[index] != UNUSED}
-    wanted = [end for end in "ab" if end not in found and end not in reading.columns]
+    wanted = [end for end in "ab" if end not in found and end not in context.options.columns]
     named = _named_ends(keys, len(wanted))
     if len(named) < len(wanted):
         named = _named_ends({index: names[index].hint or key for index, key in keys.items()}, len(wanted))
@@ -142,20 +145,20 @@ def _find_columns(table: Table, known: Collection[str], reading: LoadOptions) ->
         found |= zip(wanted, named, strict=True)
     elif len(named) == 1 and "distance" in found and keys.keys() - aside == set(named):
         found["b"], wanted = named[0], []
-        note_lone(table, reading)
+        note_lone(table, context)
     elif wanted == ["a"] and "distance" in found and keys.keys() == aside:
         wanted = []
-        note_lone(table, reading)
+        note_lone(table, context)
     elif not table.header and (clock or named) and len(keys) == 2 == len(wanted) and "distance" not in found:
         wanted = ["b"]
-        note_lone(table, reading)
+        note_lone(table, context)
     missing = [role for role in (*wanted, "distance") if role not in found]
     rest = [index for index in keys if index not in found.values()]
     is_nodes = table_kind(table) == "nodes" and names_role({name.key for name in headings(table)}, "id")
     unknown = not is_nodes and not any(names[index].is_bookkeeping for index in rest)
-    if unknown and len(rest) == len(missing) > 0 and reading.columns.keys().isdisjoint(missing):
+    if unknown and len(rest) == len(missing) > 0 and context.options.columns.keys().isdisjoint(missing):
         guessed = dict(zip(missing, rest, strict=True))
-        note_positions(table, ({} if table.header or not clock else {"time": clock[0]}) | guessed, reading)
+        note_positions(table, ({} if table.header or not clock else {"time": clock[0]}) | guessed, context)
         return found | guessed
     if missing or not found.keys() & {"a", "b"}:
         if is_nodes:
@@ -172,7 +175,7 @@ def _find_columns(table: Table, known: Collection[str], reading: LoadOptions) ->
             + ("" if table.header else "; if it is a device's output in an unknown format, give --pattern")
         )
     if "a" in found:
-        note_times_as_ids(table, found["a"], reading)
+        note_times_as_ids(table, found["a"], context)
     return found
 
 
@@ -210,10 +213,10 @@ def _to_metres(values: Floats, units: dict[Unit | None, Any]) -> Floats:
     return metres
 
 
-def _errors(table: Table, columns: dict[str, int], errors: Floats, reading: LoadOptions) -> Floats:
+def _errors(table: Table, columns: dict[str, int], errors: Floats, context: Context) -> Floats:
     """A column of residuals is no bound. Negative values give it away, or true distances beside it."""
     negative = np.flatnonzero(errors < 0)
-    if "error" in reading.columns:
+    if "error" in context.options.columns:
         for row in negative[:1]:
             raise table.error(
                 row, "a negative error is a signed residual, not a bound: use --columns error=none"
@@ -226,7 +229,7 @@ def _errors(table: Table, columns: dict[str, int], errors: Floats, reading: Load
         evidence = f"holds the residuals from {table.title(truths[0])}"
     else:
         return errors
-    reading.note(
+    context.note(
         table.name,
         f"{table.title(columns['error'])} {evidence}, which are no bound, so it was not used: give --error",
     )

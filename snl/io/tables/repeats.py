@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from snl.errors import InputError, plural, quote
+from snl.io.context import Context
 from snl.io.formats.unsupported import INSTEAD
 from snl.io.tables.table import Table
-from snl.model.load_options import LoadOptions
 from snl.model.units import Unit
 from snl.numerics.arrays import EPS, Bools, Floats, Ints
 
@@ -24,7 +24,8 @@ class RangeRows:
     `id_lines[i]`. `unit` is what lengths were converted from; `mirrored` marks a matrix's two triangles.
     `sided` says that the header calls the first end a tag or the second an anchor. Reading i stood in row
     `rows[i]` of `table`, if there is one. `limits` and `limits_kind` are as in a network. `weighted` says
-    that the format weighs readings by their sigmas, as an adjustment of a survey does.
+    that the format weighs readings by their sigmas, as an adjustment of a survey does. `invented_ids` were
+    given to the node numbers of an array, so that none can be a typing mistake.
     """
 
     name: str
@@ -42,6 +43,7 @@ class RangeRows:
     limits: Floats | None = None
     limits_kind: str = "stated"
     weighted: bool = False
+    invented_ids: bool = False
 
     def take(self, rows: Any) -> "RangeRows":
         columns = {
@@ -62,31 +64,31 @@ def no_readings(name: str, unit: Unit | None = None) -> RangeRows:
 
 
 def succeeded(
-    name: str, values: Floats, lines: Ints, reading: LoadOptions, expected: Bools | None = None
+    name: str, values: Floats, lines: Ints, context: Context, expected: Bools | None = None
 ) -> Bools:
     """Which values are readings, before any change of unit. Failures count where one was `expected`."""
     named = np.zeros(len(values), dtype=bool)
-    for word in reading.missing or ():
+    for word in context.options.missing or ():
         with suppress(ValueError):
             named |= values == float(word)
     kinds = {
         "blank or not a number": ~np.isfinite(values),
         "negative": np.isfinite(values) & (values < 0),
         "all ones": np.isin(values, ALL_ONES),
-        "zero, which --zeros keep would use": (values == 0) & (reading.zeros != "keep"),
+        "zero, which --zeros keep would use": (values == 0) & (context.options.zeros != "keep"),
     }
     kinds = {kind: mask & ~named for kind, mask in kinds.items()} | {"named by --missing": named}
     failed = np.logical_or.reduce(list(kinds.values()))
-    _check_meaning(name, values[~failed], values[kinds["negative"]], reading)
+    _check_meaning(name, values[~failed], values[kinds["negative"]], context)
     told = failed if expected is None else failed & expected
     if told.any():
         tally = "; ".join(f"{n:,} {kind}" for kind, mask in kinds.items() if (n := (mask & told).sum()))
         total = plural(int(told.sum()), "failed reading")
-        reading.note(name, f"skipped {total}, the first in row {lines[told.argmax()]} ({tally})")
+        context.note(name, f"skipped {total}, the first in row {lines[told.argmax()]} ({tally})")
     return ~failed
 
 
-def _check_meaning(name: str, used: Floats, negative: Floats, reading: LoadOptions) -> None:
+def _check_meaning(name: str, used: Floats, negative: Floats, context: Context) -> None:
     """Point out numbers that stand where readings do, but seem to be none."""
     strengths = negative[(negative < -10) & (negative > -130)]
     if len(set(strengths[:1000].tolist())) > 2 and set(used[:1000].tolist()) <= {100}:
@@ -98,7 +100,7 @@ def _check_meaning(name: str, used: Floats, negative: Floats, reading: LoadOptio
     digits, others = f"{most:.0f}", used[used < most]
     is_round = most >= 99 and (digits.rstrip("0") == "1" or set(digits) == {"9"} or most in _FULL)
     if is_round and len(used) - len(others) > 1 and len(others) and most > 2 * others.max():
-        reading.note(
+        context.note(
             name,
             f"{len(used) - len(others):,} readings are exactly {most:.10g}, far beyond all others, and were "
             f"used; if that means no signal, give --missing {most:.10g}",
@@ -119,7 +121,7 @@ def has_repeats(readings: RangeRows) -> bool:
     return not np.diff(np.sort(keys, kind="stable")).all()
 
 
-def combine(readings: RangeRows, reading: LoadOptions) -> RangeRows:
+def combine(readings: RangeRows, context: Context) -> RangeRows:
     """One range for each pair, at the place of its first reading.
 
     The limits of a reading grow with it, so a median keeps any `--error` that more than half of the
@@ -132,7 +134,7 @@ def combine(readings: RangeRows, reading: LoadOptions) -> RangeRows:
         keys += 3 * ~np.isnan(limits[:, 0])
     keys += np.isfinite(errors) + 2 * np.isinf(errors)
     _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-    if len(firsts) == len(keys) or reading.repeats == "keep":
+    if len(firsts) == len(keys) or context.options.repeats == "keep":
         return readings
     # A much rougher reading would only widen the limits of the better ones.
     used = ~(errors > 2 * _ranked(errors, groups)[0][groups])
@@ -162,7 +164,7 @@ def combine(readings: RangeRows, reading: LoadOptions) -> RangeRows:
         a, b = (quote(readings.ids[end]) for end in merged.pairs[spreads.argmax()])
         differ = f"they differ by up to {spreads.max():.3g} ({a} to {b})" if spreads.any() else "they agree"
         mean = f", or for {weighed.sum():,} with unequal sigmas their weighted mean" * bool(weighed.any())
-        reading.note(
+        context.note(
             readings.name,
             f"combined {sizes.sum():,} repeated readings of {plural(len(sizes), 'pair')} "
             f"by their median{mean}; {differ}; --error refers to the median, "

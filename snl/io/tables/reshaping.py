@@ -7,19 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from snl.errors import InputError, quote
+from snl.io.context import Context
 from snl.io.tables.columns import chosen_columns, headings
 from snl.io.tables.headers import ANCHORS, END_PAIRS, NAMES, TAGS, heading, names_role, words_of
 from snl.io.tables.nodes import Nodes, add_coordinates, read_nodes
 from snl.io.tables.table import UNUSED, Table, as_texts, from_columns
 from snl.io.tables.trimming import check_widths, find_header, table_kind
-from snl.model.load_options import NODE_ROLES, LoadOptions
+from snl.model.load_options import NODE_ROLES
 
 _IDS = frozenset[str]().union(*NAMES["id"]) - TAGS
 
 
-def stacked(table: Table, reading: LoadOptions) -> Table:
+def stacked(table: Table, context: Context) -> Table:
     """A row for each numbered group of columns, as in `anchor1,range1,anchor2,range2` or ROS's lists."""
-    if not table.header or table.width < 4 or reading.columns.keys() & {"b", "distance"}:
+    if not table.header or table.width < 4 or context.options.columns.keys() & {"b", "distance"}:
         return table
     groups: dict[str, dict[str, int]] = {}
     for column, name in enumerate(table.header):
@@ -44,12 +45,12 @@ def stacked(table: Table, reading: LoadOptions) -> Table:
     return from_columns(table, columns, np.repeat(table.lines, len(groups)))
 
 
-def split_off_anchors(table: Table, reading: LoadOptions) -> tuple[Nodes, Table] | None:
+def split_off_anchors(table: Table, context: Context) -> tuple[Nodes, Table] | None:
     """The anchors and the ranges, if each range has its anchor's coordinates beside it."""
-    if table_kind(table) is None and not reading.columns.keys() & {"x", "latitude"}:
+    if table_kind(table) is None and not context.options.columns.keys() & {"x", "latitude"}:
         return None
-    table = stacked(find_header(table, reading), reading)
-    names, found = headings(table), chosen_columns(table, NODE_ROLES, reading)
+    table = stacked(find_header(table, context), context)
+    names, found = headings(table), chosen_columns(table, NODE_ROLES, context.options)
     keys = [name.hint or name.key for name in names]
     for each, name in enumerate(table.header or ()):
         if keys[each] in ("x", "y", "z", "latitude", "longitude") and ANCHORS & set(words_of(name)):
@@ -58,21 +59,21 @@ def split_off_anchors(table: Table, reading: LoadOptions) -> tuple[Nodes, Table]
     certain = bool(found.keys() & {"x", "latitude"}) or (
         table.delimiter is None and "x (m)" in (table.header or ())
     )
-    has_ranges = names_role(set(keys), "distance") or reading.columns.get("distance")
+    has_ranges = names_role(set(keys), "distance") or context.options.columns.get("distance")
     if not len(table) or not has_ranges:
         return None
     if not certain:
         with suppress(InputError):
-            add_coordinates(table, found, replace(reading, notices=[]))
+            add_coordinates(table, found, replace(context, notices=[]))
     else:
-        add_coordinates(table, found, reading)
+        add_coordinates(table, found, context)
     if not (found.keys() >= {"x", "y"} or found.keys() >= {"latitude", "longitude"}):
         return None
     table = check_widths(table)
     ranks = [ANCHORS, {second for _, second in END_PAIRS}, _IDS]
     named = [column for rank in ranks for column, key in enumerate(keys) if key in rank]
     column: int | None = found.pop("id") if "id" in found else None
-    column = chosen_columns(table, ["b"], reading).get(
+    column = chosen_columns(table, ["b"], context.options).get(
         "b", next(iter(named), None) if column is None else column
     )
     places = list(zip(*(table.column(each).tolist() for each in found.values()), strict=True))
@@ -104,7 +105,7 @@ def split_off_anchors(table: Table, reading: LoadOptions) -> tuple[Nodes, Table]
     part = table.take(rows)
     columns = [("id", ids[rows]), *((header[each], part.column(each)) for each in found.values())]
     roles: dict[str, str | None] = {role: str(place) for place, role in enumerate(["id", *found], 1)}
-    nodes = read_nodes(from_columns(table, columns, part.lines), replace(reading, columns=roles))
+    nodes = read_nodes(from_columns(table, columns, part.lines), context.with_options(columns=roles))
     # Columns keep their places, which `--columns` may count.
     blank = np.full(len(table), "", dtype=object)
     kept = [

@@ -8,11 +8,12 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 
 from snl.errors import quote
+from snl.io.context import Context
 from snl.io.tables.cells import MISSING, is_number, parse_numbers
 from snl.io.tables.columns import chosen_columns, headings, read_lengths
 from snl.io.tables.headers import COUNTERS, DATES, TIMES, words_of
 from snl.io.tables.table import Table, as_texts
-from snl.model.load_options import PER_SECOND, LoadOptions
+from snl.model.load_options import PER_SECOND
 from snl.model.network import LARGEST
 from snl.numerics.arrays import Floats
 
@@ -29,11 +30,11 @@ _UNITS = {word: unit for unit, words in _SPELLED.items() for word in words.split
 _LONG = {"min": 60, "minutes": 60, "h": 3600, "hours": 3600}
 
 
-def time_columns(table: Table, reading: LoadOptions) -> list[int]:
+def time_columns(table: Table, context: Context) -> list[int]:
     """The column of times, after that of dates if they stand apart; failing both, one that counts rounds."""
-    if not reading.as_log or reading.columns.get("time", "") is None:
+    if not context.as_log or context.options.columns.get("time", "") is None:
         return []
-    taken = chosen_columns(table, ["a", "b", "distance", "time"], reading)
+    taken = chosen_columns(table, ["a", "b", "distance", "time"], context.options)
     names = {index: name for index, name in enumerate(headings(table)) if index not in taken.values()}
     if not table.header and "time" not in taken:
         return [0] if 0 in names and _are_times(table) else []
@@ -82,10 +83,10 @@ class Clock:
         """The clock for another file about the same hours."""
         return replace(self, _latest=None)
 
-    def read(self, table: Table, columns: list[int], reading: LoadOptions) -> Floats:
+    def read(self, table: Table, columns: list[int], context: Context) -> Floats:
         """The time of each row, NaN where it is blank."""
         if len(columns) > 1 and table.header and "sec" in table.header[columns[0]].lower():
-            whole, part = read_lengths(table, columns, "the time", reading)[0]
+            whole, part = read_lengths(table, columns, "the time", context)[0]
             return whole + part / 1e9
         cells = table.column(columns[-1])
         if len(columns) > 1:
@@ -95,18 +96,18 @@ class Clock:
         table, texts = table.take(fresh), ["" if text.lower() in MISSING else text for text in cells[fresh]]
         first = next(filter(None, texts), "0")
         if is_number(first) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{2,4}", first):
-            times = self._numbers(table, columns[-1], texts, reading)
+            times = self._numbers(table, columns[-1], texts, context)
         else:
-            times = self._dates(table, texts, reading)
+            times = self._dates(table, texts, context)
         for row in np.flatnonzero(np.abs(times) >= LARGEST)[:1]:
             raise table.error(row, f"the time {quote(texts[row])} is too large")
         return times[np.cumsum(fresh) - 1]
 
-    def _numbers(self, table: Table, column: int, texts: list[str], reading: LoadOptions) -> Floats:
-        values, _ = parse_numbers(table, as_texts(texts), np.arange(len(table)), "the time", reading)
+    def _numbers(self, table: Table, column: int, texts: list[str], context: Context) -> Floats:
+        values, _ = parse_numbers(table, as_texts(texts), np.arange(len(table)), "the time", context)
         name, title = headings(table)[column], table.header[column] if table.header else ""
         words = [name.remark, *reversed(words_of(title))]
-        unit = reading.time_unit or next((_UNITS[word] for word in words if word in _UNITS), None)
+        unit = context.options.time_unit or next((_UNITS[word] for word in words if word in _UNITS), None)
         if not unit and (factor := next((_LONG[word] for word in words if word in _LONG), 0)):
             return values * factor
         # Counted from 1970, the years 2001 to 2096 are 1e9 to 4e9 seconds.
@@ -121,22 +122,22 @@ class Clock:
                 and bool(np.median(steps) < 1e-3 or name.key in DATES | {"datetime"})
             )
         if self._in_days:
-            reading.note(table.name, "took its times for a spreadsheet's days; --time-unit s changes that")
+            context.note(table.name, "took its times for a spreadsheet's days; --time-unit s changes that")
             return np.round((values - 25_569) * DAY, 5)
-        if name.key in COUNTERS and not (unit or since_1970 or "time" in reading.columns):
+        if name.key in COUNTERS and not (unit or since_1970 or "time" in context.options.columns):
             self.timed = False
         elif not unit and since_1970 not in (None, "s"):
-            reading.note(table.name, f"took its times for {since_1970} since 1970; --time-unit changes that")
+            context.note(table.name, f"took its times for {since_1970} since 1970; --time-unit changes that")
         elif not unit and not since_1970 and len(values) > 2 and np.median(steps) >= 10:
-            reading.note(table.name, "took its times for seconds; if they are not, give --time-unit ms or us")
+            context.note(table.name, "took its times for seconds; if they are not, give --time-unit ms or us")
         return values / PER_SECOND[unit or since_1970 or "s"]
 
-    def _dates(self, table: Table, texts: list[str], reading: LoadOptions) -> Floats:
+    def _dates(self, table: Table, texts: list[str], context: Context) -> Floats:
         stamps = [_split_stamp(text) for text in texts]
         days = list(dict.fromkeys(day for day, _, _ in stamps if day))
         if not self._first_day and next(day for (day, _, _), text in zip(stamps, texts, strict=True) if text):
             self._first_day = days[0]
-        numbers = self._day_numbers(days, table, reading)
+        numbers = self._day_numbers(days, table, context)
         for row, (day, clock, _) in enumerate(stamps):
             if texts[row] and (np.isnan(clock) or numbers.get(day) is None):
                 raise table.error(
@@ -160,7 +161,7 @@ class Clock:
         # Stamps are whole nanoseconds, which the sum must not blur.
         return np.round(elapsed - self._zero + seconds, 9)
 
-    def _day_numbers(self, days: list[str], table: Table, reading: LoadOptions) -> dict[str, int | None]:
+    def _day_numbers(self, days: list[str], table: Table, context: Context) -> dict[str, int | None]:
         """Where 01/02 could be either of two days, the order that reads more dates and spans fewer wins."""
         if not self._first_day:
             return {"": 0}
@@ -179,7 +180,7 @@ class Clock:
         self._day_first = min(readings, key=doubt)
         if readings[True] != readings[False] and doubt(True)[0] == doubt(False)[0] == 0:
             part = "day" if self._day_first else "month"
-            reading.note(table.name, f"took the {part} to come first in {quote(self._first_day)}")
+            context.note(table.name, f"took the {part} to come first in {quote(self._first_day)}")
         return readings[self._day_first]
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from snl.errors import InputError, plural, quote
+from snl.io.context import Context
 from snl.io.tables.cells import is_number, is_value
 from snl.io.tables.headers import NAMES, ROS_TIME, heading, kind_of
 from snl.io.tables.table import COMMENT_MARKS, Table
-from snl.model.load_options import LoadOptions
 from snl.model.units import DEGREES, METRE, UNITS, find_unit
 
 _SAMPLE = 100
@@ -25,31 +25,31 @@ def table_kind(table: Table) -> str | None:
     return next(filter(None, map(_named, rows)), None)
 
 
-def find_header(table: Table, reading: LoadOptions, known: Collection[str] = ()) -> Table:
+def find_header(table: Table, context: Context, known: Collection[str] = ()) -> Table:
     """The data rows, with their header if it is text. A header of numeric ids stays as the first row."""
     if table.header:
         return table
-    data, comments = _without_comments(table, reading, known)
+    data, comments = _without_comments(table, context, known)
     if not len(data):
         raise InputError(f"{table.name}: there are no rows")
     rows = [data.row(index) for index in range(min(len(data), _SAMPLE))]
-    failed = {word for word in reading.missing or () if not is_number(word)}
+    failed = {word for word in context.options.missing or () if not is_number(word)}
     header, start = _locate(
         [["NaN" if cell.lower() in failed else cell for cell in row] for row in rows], data
     )
     titles = rows[: start - (header is not None)]
     skipped = [row for row in titles if sum(map(bool, row)) > 1]
     if skipped and data.delimiter != " " and (header is None or any(map(is_number, skipped[-1]))):
-        reading.note(data.name, f"took {plural(len(skipped), 'row')} above the table for a title")
+        context.note(data.name, f"took {plural(len(skipped), 'row')} above the table for a title")
     data = data.take(slice(start, None))
     if len(data):
         comments = comments.take(comments.lines < data.lines[0])
         header = header or _commented_header(comments, data)
         titles += [comments.row(index) for index in range(min(len(comments), _SAMPLE))]
     data = _without_footer(
-        _trimmed(replace(data, header=tuple(header) if header else None), reading), reading
+        _trimmed(replace(data, header=tuple(header) if header else None), context), context
     )
-    _note_unit_in_title(titles, data, reading)
+    _note_unit_in_title(titles, data, context)
     return data
 
 
@@ -142,7 +142,7 @@ def _joined(row: list[str], table: Table) -> list[str]:
     return names
 
 
-def _without_comments(table: Table, reading: LoadOptions, known: Collection[str]) -> tuple[Table, Table]:
+def _without_comments(table: Table, context: Context, known: Collection[str]) -> tuple[Table, Table]:
     """The other rows, and the comments. `#7` is an id, though, if it is also used as one."""
     rows, marked = table.starting_with(*COMMENT_MARKS), np.zeros(len(table), dtype=bool)
     firsts = dict(zip(rows.tolist(), table.take(rows).column(0).tolist(), strict=True))
@@ -159,7 +159,7 @@ def _without_comments(table: Table, reading: LoadOptions, known: Collection[str]
             if (~marked).sum() <= 1 or any(firsts[row] in ids for row in like_data):
                 marked[like_data] = False
             else:
-                reading.note(
+                context.note(
                     table.name,
                     f"skipped {plural(len(like_data), 'commented row')} of data, first row "
                     f"{table.lines[like_data[0]]}; if {quote(firsts[like_data[0]])} is an id, put ' first",
@@ -179,7 +179,7 @@ def _commented_header(comments: Table, data: Table) -> list[str] | None:
     return None
 
 
-def _trimmed(table: Table, reading: LoadOptions) -> Table:
+def _trimmed(table: Table, context: Context) -> Table:
     """Without blank columns on the left, a row of units, and the header's repeats in joined logs."""
     header, blank = table.header, 0
     while len(table) and not (header and header[blank]) and not (table.column(blank) != "").any():
@@ -200,11 +200,11 @@ def _trimmed(table: Table, reading: LoadOptions) -> Table:
     rows = rows[table.take(rows).column(0) == header[0]]
     if not (again := [row for row in rows if _joined(table.row(row), table) == [*header]]):
         return table
-    reading.note(table.name, f"skipped {plural(len(again), 'repeat')} of the header")
+    context.note(table.name, f"skipped {plural(len(again), 'repeat')} of the header")
     return table.take(np.delete(np.arange(len(table)), again))
 
 
-def _without_footer(table: Table, reading: LoadOptions) -> Table:
+def _without_footer(table: Table, context: Context) -> Table:
     """Lone cells of prose under the table, such as "End of log"."""
     end = len(table)
     while end > 1 and table.widths[end - 1] == 1 and " " in (cell := table.row(end - 1)[0]):
@@ -212,15 +212,19 @@ def _without_footer(table: Table, reading: LoadOptions) -> Table:
             break
         end -= 1
     if end < len(table):
-        reading.note(table.name, f"took row {table.lines[end]} and what follows it for a footer")
+        context.note(table.name, f"took row {table.lines[end]} and what follows it for a footer")
     return table.take(slice(end))
 
 
-def _note_unit_in_title(titles: list[list[str]], table: Table, reading: LoadOptions) -> None:
-    if reading.unit or reading.coordinate_unit or any(heading(name).unit for name in table.header or ()):
+def _note_unit_in_title(titles: list[list[str]], table: Table, context: Context) -> None:
+    if (
+        context.options.unit
+        or context.options.coordinate_unit
+        or any(heading(name).unit for name in table.header or ())
+    ):
         return
     words = (word for row in titles for cell in row for word in cell.split() if word.lower() != "in")
     if unit := next((unit for unit in map(find_unit, words) if unit and unit != METRE), None):
-        reading.note(
+        context.note(
             table.name, f"its title mentions {unit.name}, but only a header or an option sets a unit"
         )
