@@ -13,7 +13,7 @@ from matplotlib.path import Path
 
 import snl
 from snl.io import load_nodes, save_limits, save_nodes
-from snl.io.stored.digits import joined
+from snl.io.stored.documents import Objects, json_text
 from snl.io.stored.geojson import circle_shapes
 from snl.io.tables.byte_cells import ByteCells
 from snl.model.geo import LocalFrame
@@ -122,7 +122,7 @@ def test_a_formula_without_a_value_is_named(files, saved):
     assert files.said(files.load(workbook(["id", "x", "y", "cost"], ["A", 0, 1, "=2+3"])), "formula in D2")
 
 
-def test_digits_are_those_of_repr():
+def test_floats_come_back_from_json_exactly():
     rng = np.random.default_rng(0)
     edges = np.concatenate([2.0 ** np.arange(-20, 60), 10.0 ** np.arange(-6, 18), [0, -0.0, 5e-324, 1e308]])
     values = np.concatenate(
@@ -133,7 +133,22 @@ def test_digits_are_those_of_repr():
             *(np.nextafter(edges, towards) for towards in (edges, 0, 1.7e308)),
         ]
     )
-    assert joined(values).split(", ") == [repr(value) for value in values.tolist()]
+    text = "".join(json_text({"column": values, "rows": Objects({"x": values})}))
+    found = json.loads(text)
+    assert np.array(found["column"]).tobytes() == values.tobytes()
+    assert np.array([row["x"] for row in found["rows"]]).tobytes() == values.tobytes()
+    assert text.count("\n") == len(values) + 5
+
+
+@pytest.mark.parametrize("value", ["é\U0001f4e1", "\udc80", '"\\\n', 10**30, np.float64(0.1)])
+def test_json_is_ascii_and_strict(value):
+    document = {
+        "list": [value],
+        "column": np.array([value], dtype=object),
+        "open": np.array([np.inf, np.nan]),
+    }
+    text = "".join(json_text(document))
+    assert text.isascii() and json.loads(text) == {"list": [value], "column": [value], "open": ["inf", None]}
 
 
 @pytest.mark.parametrize("longest", [2, 7, 12, 40])

@@ -1,12 +1,11 @@
-"""Strict JSON."""
+"""Writing and parsing the strict JSON, without NaN or Infinity, in which networks and results are stored."""
 
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from json.encoder import encode_basestring_ascii
 from typing import Any
 
 import numpy as np
@@ -14,29 +13,33 @@ import numpy as np
 from snl.errors import InputError, quote
 from snl.files import replacing
 from snl.io.limits import check_limit
-from snl.io.stored.digits import joined
 from snl.numerics.arrays import Floats
 
 FORMAT = 1
 # Networks with heights, offsets or limits of their own, which the first release would silently leave out.
 RICHER_FORMAT = 2
-# Entries that are written at a time: fewer cost more calls, and more leave the processor's cache.
+# Long columns become Python objects this many entries at a time, which keeps the memory small.
 _PART = 5_000
 AXES = ("x", "y", "z")
 
 
 @dataclass(frozen=True)
 class Objects:
-    """A list of objects, held as columns. An array gives null wherever not all of an entry is finite."""
+    """A list of JSON objects, held as columns. An array gives null wherever not all of an entry is finite."""
 
     columns: dict[str, Any]
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        for start in range(0, len(self), _PART):
+            parts = (column[start : start + _PART] for column in self.columns.values())
+            columns = (entries(part) if isinstance(part, np.ndarray) else part for part in parts)
+            yield from (dict(zip(self.columns, row, strict=True)) for row in zip(*columns, strict=True))
+
     def plain(self) -> list[dict[str, Any]]:
-        columns = (entries(each) if isinstance(each, np.ndarray) else each for each in self.columns.values())
-        return [dict(zip(self.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+        return list(self)
 
 
 def entries(array: Floats) -> list[Any]:
@@ -85,77 +88,37 @@ def json_text(document: dict[str, Any], end: str = "\n") -> Iterator[str]:
     for place, (key, value) in enumerate(document.items()):
         yield f"{',' if place else '{'}{end} {_encode(key)}: "
         if isinstance(value, list | Objects):
-            lines = _lines(value, f",{end}  ") if isinstance(value, Objects) else map(_encode, value)
-            yield from (f"{',' if n else '['}{end}  {line}" for n, line in enumerate(lines))
+            yield from (f"{',' if n else '['}{end}  {_encode(item)}" for n, item in enumerate(value))
             yield f"{end} ]" if len(value) else "[]"
         else:
             yield from _pieces(value)
     yield f"{end}}}\n"
 
 
-_encode = json.JSONEncoder(allow_nan=False, check_circular=False, default=strict).encode
-
-
 def _pieces(value: Any) -> Iterator[str]:
     """The value as JSON, with long arrays in parts, which keeps the memory small."""
     if isinstance(value, dict) and value and all(isinstance(key, str) for key in value):
         for place, (key, item) in enumerate(value.items()):
-            yield f"{', ' if place else '{'}{_encode(key)}: "
+            yield f"{',' if place else '{'}{_encode(key)}:"
             yield from _pieces(item)
         yield "}"
     elif isinstance(value, np.ndarray) and value.ndim and len(value):
         for start in range(0, len(value), _PART):
-            yield (", " if start else "[") + _items(value[start : start + _PART])
+            yield ("," if start else "[") + _encode(value[start : start + _PART])[1:-1]
         yield "]"
     else:
         yield _encode(value)
 
 
-def _items(part: Any) -> str:
-    """The entries of an array, with commas between them."""
-    if part.dtype == float and part.ndim == 1 and np.isfinite(part).all():
-        return joined(part)
-    with suppress(TypeError):
-        text = '", "'.join(items := part.tolist())
-        if (
-            text.isascii()
-            and text.isprintable()
-            and "\\" not in text
-            and text.count('"') == 2 * len(items) - 2
-        ):
-            return f'"{text}"'
-    return _encode(part)[1:-1]
+def _encode(value: Any) -> str:
+    """JSON in ASCII, which every program and console reads alike."""
+    import orjson
 
-
-def _lines(objects: Objects, between: str) -> Iterator[str]:
-    """The objects, many at a time. Finding digits is most of the work, and columns are often equal."""
-    line = "{" + ", ".join(_encode(key).replace("%", "%%") + ": %s" for key in objects.columns) + "}"
-    for start in range(0, len(objects), _PART):
-        known: dict[tuple[Any, ...], list[str]] = {}
-        cells: list[Iterable[str]] = []
-        for part in (column[start : start + _PART] for column in objects.columns.values()):
-            if isinstance(part, np.ndarray):
-                if (key := (part.shape, part.dtype, part.tobytes())) not in known:
-                    known[key] = _cells(part.astype(float))
-                cells.append(known[key])
-            else:
-                cells.append(_plain_cells(part))
-        yield between.join(map(line.__mod__, zip(*cells, strict=True)))
-
-
-def _plain_cells(values: Sequence[Any]) -> Iterable[str]:
-    if set(map(type, values)) == {str}:
-        return map(encode_basestring_ascii, values)
-    return ("[]" if value == [] else _encode(value) for value in values)
-
-
-def _cells(array: Floats) -> list[str]:
-    rows, cells = array.reshape(len(array), -1), np.full(len(array), "null", dtype=object)
-    if (finite := np.isfinite(rows).all(axis=1)).any():
-        form = json.dumps(np.zeros(array.shape[1:], dtype=int).tolist()).replace("0", "%s")
-        digits = iter(joined(rows[finite].ravel()).split(", "))
-        cells[finite] = list(map(form.__mod__, zip(*[digits] * rows.shape[1], strict=True)))
-    return cells.tolist()
+    # orjson cannot escape other characters, and refuses integers beyond 64 bits.
+    with suppress(orjson.JSONEncodeError):
+        if (text := orjson.dumps(value, default=strict)).isascii():
+            return text.decode()
+    return json.dumps(value, allow_nan=False, default=strict, separators=(",", ":"))
 
 
 def parse_json(text: str, name: str) -> dict[str, Any]:
