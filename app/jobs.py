@@ -21,7 +21,7 @@ State = Literal["queued", "running", "done", "refused", "failed", "cancelled"]
 Report = Callable[[str, Any], None]
 Task = Callable[..., None]
 
-PRELOAD = ("snl.localize", "snl.advice", "snl.io", "scipy.spatial", "clarabel")
+PRELOAD = ("snl.localize", "snl.advice", "snl.io.loading", "scipy.spatial", "clarabel")
 # Workers that no job needs yet start this late, and leave the cores to the first page.
 PAUSE_SECONDS = 4.0
 

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from snl.errors import InputError as InputError
     from snl.generators import generate as generate
     from snl.generators import generate_log as generate_log
-    from snl.io import load as load
-    from snl.io import load_log as load_log
-    from snl.io import load_result as load_result
+    from snl.io.loading import load as load
+    from snl.io.loading import load_result as load_result
+    from snl.io.logs import load_log as load_log
     from snl.localize import locate as locate
     from snl.localize.calibration import calibrate as calibrate
     from snl.model.log import Log as Log
@@ -58,9 +58,9 @@ _HOMES = {
     "generate": "snl.generators",
     "generate_log": "snl.generators",
     "list_scenarios": "snl.scenario",
-    "load": "snl.io",
-    "load_log": "snl.io",
-    "load_result": "snl.io",
+    "load": "snl.io.loading",
+    "load_log": "snl.io.logs",
+    "load_result": "snl.io.loading",
     "load_scenario": "snl.scenario",
     "load_sweep": "snl.sweeps",
     "locate": "snl.localize",

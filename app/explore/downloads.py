@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import snl
-from snl.io import save_limits
+from snl.io.stored.result import save_limits
 from snl.plot.extent import from_above
 
 from ..limits import ONE_FILE_AT_A_TIME

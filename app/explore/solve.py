@@ -11,7 +11,7 @@ import numpy as np
 
 import snl
 from snl.errors import plural
-from snl.io import load_nodes
+from snl.io.loading import load_nodes
 from snl.model.log import Log
 from snl.numerics.arrays import Floats
 from snl.planning.what_if import Supposed, radio_range_of, supposed

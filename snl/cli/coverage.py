@@ -91,7 +91,7 @@ def _given(**values: Any) -> dict[str, Any]:
 
 def _site(source: str, reading: dict[str, Any]) -> tuple["snl.Network", dict[str, Any]]:
     """The anchors, and a scenario's own limits and radio range."""
-    from snl.io import load_nodes
+    from snl.io.loading import load_nodes
     from snl.scenario import built_in
 
     path = Path(source)

@@ -56,7 +56,7 @@ def locate(
     if save_limits is not None:
         result.save_limits(save_limits)
     if as_json:
-        from snl.io import result_line
+        from snl.io.stored.result import result_line
 
         sys.stdout.writelines(result_line(result))
         sys.stdout.flush()

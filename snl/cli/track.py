@@ -124,7 +124,7 @@ def _load(
 
 
 def _follow(nodes: str | None, log: str, options: TrackOptions, reading: dict[str, Any]) -> None:
-    from snl.io import LogReader
+    from snl.io.log_stream import LogReader
     from snl.io.stored.track import fixes_of
     from snl.io.tail import arriving
     from snl.parallel import Pool

@@ -1,21 +1,5 @@
-"""Readers and writers of networks, logs and results."""
+"""Reading and writing files. `loading.load` and `logs.load_log` are the ways in.
 
-from snl.io.loading import load, load_nodes, load_result
-from snl.io.log_stream import LogReader
-from snl.io.logs import load_log
-from snl.io.stored.export import result_line, save_limits, save_network, save_nodes, save_result
-from snl.io.stored.result import result_to_dict
-
-__all__ = [
-    "LogReader",
-    "load",
-    "load_log",
-    "load_nodes",
-    "load_result",
-    "result_line",
-    "result_to_dict",
-    "save_limits",
-    "save_network",
-    "save_nodes",
-    "save_result",
-]
+formats/ turns files into tables of text, tables/ finds nodes and readings in those, and `assemble` joins
+them into a network. stored/ writes networks, results and tracks, and needs none of the readers.
+"""

@@ -20,7 +20,6 @@ from snl.numerics.graphs import nearest_sources
 from snl.proof.preparation import with_distortion
 
 _ENOUGH = 50_000
-NO_NODES = Nodes("nodes", [], np.zeros(0, dtype=bool), None, np.zeros(0))
 
 
 def assemble(nodes: Nodes, readings: RangeRows, context: Context) -> Network:

@@ -7,20 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from snl.errors import InputError, some
+from snl.errors import InputError
 from snl.generators import generate
 from snl.io.assemble import assemble, network_of, numbered
 from snl.io.context import Context
+from snl.io.dispatch import nodes_from, read_parts
 from snl.io.formats.encodings import decode
-from snl.io.formats.in_memory import as_table
-from snl.io.limits import check_limit
-from snl.io.opening import in_folder, nodes_from, opened, read_parts, read_tables, whole_network
-from snl.io.sources import File, is_path, read_file
+from snl.io.formats.registry import format_of
+from snl.io.sources import File, in_folder, is_path, opened, read_file
 from snl.io.stored.documents import known_format, parse_json, stored
-from snl.io.stored.network import network_from_dict
 from snl.io.stored.result import result_from_dict
 from snl.io.tables.repeats import no_readings
-from snl.model.declaration import flag_of
 from snl.model.load_options import check_options
 from snl.model.network import Network
 from snl.model.result import Result
@@ -58,18 +55,21 @@ def load(
     >>> load([("id", "x", "y"), ("A", 0, 0), ("B", 6, 0)], [("tag", "A", "B"), ("t1", 5, 5)])
     <Network: 1 sensors, 2 anchors, 2 ranges, 2-D>
     """
-    options = {key: value for key, value in locals().items() if value is not None}
-    options = {key: value for key, value in options.items() if key not in ("source", "ranges")}
+    options = {key: value for key, value in locals().items() if key not in ("source", "ranges")}
     context = Context(check_options(options))
     # Numbers that overflow are refused by name further on.
     with np.errstate(over="ignore", invalid="ignore"):
         if ranges is None and is_path(source) and os.path.isdir(source):
             source, ranges = in_folder(Path(source), "ranges", "distances", "log")
-        if ranges is not None:
-            return assemble(*read_parts(source, ranges, context), context)
-        if is_path(source) and _is_scenario(source):
-            return _as_it_is(generate(source), os.fsdecode(source), options)
-        return _from_one(opened(source, "ranges"), context, options)
+        if ranges is None and is_path(source) and _is_scenario(source):
+            generated = generate(source)
+            context.options.refuse_for_network(os.fsdecode(source), generated.dimension)
+            return generated
+        if ranges is None and isinstance(source := opened(source, "ranges"), File):
+            read = None if pattern else format_of(source).network
+            if read and (network := read(source, context)):
+                return network
+        return assemble(*read_parts(source, ranges, context), context)
 
 
 def load_nodes(source: Any, **options: Any) -> Network:
@@ -85,7 +85,7 @@ def load_result(source: Any) -> Result:
     name, document = "result", source
     if is_path(source) or hasattr(source, "read"):
         file = read_file(source, name)
-        if file.kind != "json":
+        if format_of(file).name != "json":
             raise InputError(f"{file.name}: only a result that was saved as .json loads again")
         name, document = file.name, parse_json(decode(file, Context()), file.name)
     elif isinstance(source, dict):
@@ -98,40 +98,3 @@ def _is_scenario(source: str | os.PathLike[str]) -> bool:
     """A .toml file, or a bare word that names no file."""
     path = Path(source)
     return path.suffix.lower() == ".toml" or not (path.suffix or len(path.parts) != 1 or os.path.exists(path))
-
-
-def _as_it_is(network: Network, name: str, options: Mapping[str, Any]) -> Network:
-    for key, value in options.items():
-        if key != "encoding" and not (key == "dimension" and int(value) == network.dimension):
-            raise InputError(
-                f"{name}: {flag_of(key)} is for tables, "
-                f"and this {network.dimension}-D network is taken as it is"
-            )
-    return network
-
-
-def _from_one(source: Any, context: Context, options: Mapping[str, Any]) -> Network:
-    kind = source.kind if isinstance(source, File) and not context.options.pattern else None
-    if kind == "mat":
-        from snl.io.formats.matlab import read_mat
-
-        return read_mat(source, context)
-    if kind == "xml":
-        from snl.io.formats.gama import read_gama
-
-        return read_gama(source, context)
-    if kind != "json" or (document := whole_network(source, context)) is None:
-        return assemble(*read_parts(source, None, context), context)
-    name = source.name
-    if "format" in document and isinstance(document["ranges"], dict):
-        with stored(name, "network"):
-            network = network_from_dict(document)
-            check_limit("the network", "nodes", len(network.ids))
-        return _as_it_is(network, name, options)
-    tables = {
-        key: as_table(f"{name}, {key}", document[key]) for key in ("nodes", "ranges") if key in document
-    }
-    if ignored := sorted(document.keys() - {"format", "dimension", "nodes", "ranges"}):
-        context.note(name, f"ignored {some(ignored)}")
-    context = context.with_options(unlisted=context.options.unlisted or "refuse")
-    return assemble(*read_tables(tables.get("nodes"), tables["ranges"], context), context)

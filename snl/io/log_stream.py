@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from snl.errors import InputError, plural, quote
-from snl.io.assemble import NO_NODES
 from snl.io.context import Context
+from snl.io.dispatch import nodes_from
 from snl.io.formats.delimited import plain_text, read_text
 from snl.io.formats.devices import LONGEST, is_torn, line_format, table_of_lines
 from snl.io.formats.patterns import LineFormat
-from snl.io.formats.unsupported import refuse_format
 from snl.io.logs import Timing, from_tags
-from snl.io.opening import nodes_from, with_readings
 from snl.io.tables.headers import is_known
+from snl.io.tables.nodes import NO_NODES
+from snl.io.tables.ranges import with_readings
+from snl.io.tables.unsupported import refuse_format
 from snl.model.load_options import check_options
 from snl.model.log import Log
 

@@ -10,9 +10,9 @@ import numpy as np
 from snl.errors import InputError, plural, some
 from snl.io.assemble import network_of, note_idle, numbered
 from snl.io.context import Context
+from snl.io.dispatch import content, read_parts
 from snl.io.formats.in_memory import as_table
-from snl.io.opening import content, in_folder, named_file, read_parts
-from snl.io.sources import is_path
+from snl.io.sources import in_folder, is_path, named_file
 from snl.io.tables.cells import clean_id, whole_id
 from snl.io.tables.columns import headings
 from snl.io.tables.endpoints import LONE_SENSOR

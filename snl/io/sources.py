@@ -1,11 +1,11 @@
-"""From a path or a file object to bytes."""
+"""From what a user names, be it a folder, a path or an open file, to bytes."""
 
 import os
-import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from snl.errors import InputError
+from snl.errors import InputError, some
 from snl.io.limits import LIMITS, check_limit
 
 _FOREIGN = {
@@ -19,12 +19,8 @@ _FOREIGN = {
     b"SQLite format 3": "an SQLite database or a ROS 2 bag: export its table or topic as CSV",
     b"PAR1\x15": "a Parquet file: pass pandas.read_parquet(...) of it to snl.load, or save it as CSV",
 }
-# A line with a coordinate, as YAML nests it.
-_YAML = re.compile(
-    rb"^[ -]+(?:x|lat|latitude): +\S+\s+(?:y|z|lon|longitude): |^[ \w'\"-]*[:-] +\{[^{}\n]*\bx: "
-    rb"|^[ \w'\"-]+: +\[ *[-\d.]+, *[-\d.]+(?:, *[-\d.]+)? *\]\s*$",
-    re.MULTILINE,
-)
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_OTHER_SUFFIXES = (".log", ".jsonl", ".ndjson", ".json", ".yaml", ".yml")
 
 
 @dataclass(frozen=True)
@@ -32,23 +28,15 @@ class File:
     name: str
     data: bytes
 
-    @property
-    def kind(self) -> str:
-        """One of workbook, mat, xml, json, yaml and text. The content decides, since extensions often lie."""
-        if self.data.startswith(b"PK\x03\x04"):
-            return "workbook"
-        if self.data[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM") or self.name.lower().endswith(".mat"):
-            return "mat"
-        start = self.data[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        if re.match(rb"<(?:\?xml|!--|!DOCTYPE|(?:gama-local|kml|gpx|html)\b)", start):
-            return "xml"
-        if re.match(rb'(?:\[\s*)?\{\s*["}]', start) or self.name.lower().endswith(".json"):
-            return "json"
-        return "yaml" if _YAML.search(start) or self.name.lower().endswith((".yaml", ".yml")) else "text"
-
 
 def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
+
+
+def opened(source: Any, role: str) -> Any:
+    """A file's content; any other source as it is."""
+    is_file = is_path(source) or callable(getattr(type(source), "read", None)) or hasattr(source, "readinto")
+    return read_file(source, role) if is_file else source
 
 
 def read_file(source: Any, role: str) -> File:
@@ -84,3 +72,29 @@ def _read(file: Any) -> bytes:
         chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
         size += len(chunks[-1])
     return b"".join(chunks)
+
+
+def in_folder(folder: Path, *stems: str) -> tuple[Path | None, Path]:
+    """The folder's nodes, and its ranges under the first of these names."""
+    if (ranges := named_file(folder, *stems)) is None:
+        name = f"{stems[0]}.csv"
+        raise InputError(f"{folder}: a folder must hold nodes.csv and {name}, and {name} is missing")
+    return named_file(folder, "nodes", "anchors"), ranges
+
+
+def named_file(folder: Path, *stems: str) -> Path | None:
+    try:
+        files = sorted(path for path in folder.iterdir() if path.is_file())
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror}") from None
+    for suffixes in (_SUFFIXES, _OTHER_SUFFIXES):
+        for stem in stems:
+            named = [path for path in files if path.stem.lower() == stem and path.suffix.lower() in suffixes]
+            named = [path for path in named if path.name == f"{stem}.csv"] or named
+            if len(named) > 1:
+                raise InputError(
+                    f"{folder}: it holds {some([path.name for path in named])}: name the two files"
+                )
+            if named:
+                return named[0]
+    return None

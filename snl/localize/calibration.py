@@ -14,7 +14,7 @@ from snl.estimate.biases import offset_columns
 from snl.estimate.limits import common_limits, learned_limits, resolution
 from snl.estimate.noise import Huber, Noise
 from snl.estimate.posterior import Predictions
-from snl.io import save_nodes
+from snl.io.stored.network import save_nodes
 from snl.model.network import Network
 from snl.numerics.arrays import Bools, Floats, Ints, lengths
 from snl.readings import Readings

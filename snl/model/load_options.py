@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from snl.errors import InputError, did_you_mean
-from snl.model.declaration import declare, declared
+from snl.model.declaration import declare, declared, flag_of
 from snl.model.units import NAMES, Unit, find_unit
 
 SECTION = "Reading files"
@@ -223,6 +223,14 @@ class LoadOptions:
         "Height, m",
         check=_height,
     )
+
+    def refuse_for_network(self, name: str, dimension: int) -> None:
+        """A stored or generated network is taken as it is, so no option for tables may be given."""
+        for key, value in vars(self).items():
+            if value not in (None, {}) and key != "encoding" and (key, value) != ("dimension", dimension):
+                raise InputError(
+                    f"{name}: {flag_of(key)} is for tables, and this {dimension}-D network is taken as it is"
+                )
 
 
 def check_options(options: Mapping[str, Any]) -> LoadOptions:

@@ -132,7 +132,7 @@ class Network:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a .json or .mat file, or a folder with nodes.csv and ranges.csv."""
-        from snl.io import save_network
+        from snl.io.stored.network import save_network
 
         save_network(self, path)
 

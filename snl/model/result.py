@@ -107,19 +107,19 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the JSON file."""
-        from snl.io import result_to_dict
+        from snl.io.stored.result import result_to_dict
 
         return result_to_dict(self)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a .json, .csv or .geojson file."""
-        from snl.io import save_result
+        from snl.io.stored.result import save_result
 
         save_result(self, path)
 
     def save_limits(self, path: str | PathLike[str]) -> None:
         """Write the ranges as a .csv file with each one's limits, which `load` reads in their place."""
-        from snl.io import save_limits
+        from snl.io.stored.result import save_limits
 
         save_limits(self, path)
 

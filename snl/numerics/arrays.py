@@ -61,3 +61,14 @@ def pair_keys(pairs: Ints, count: int) -> Ints:
     """One number for each pair of `count` things, whichever comes first."""
     first, second = pairs[..., 0], pairs[..., 1]
     return np.minimum(first, second).astype(np.int64) * count + np.maximum(first, second)
+
+
+def group_statistics(values: Floats, groups: Ints) -> tuple[Floats, Floats, Floats]:
+    """The least, the median and the greatest of each group's numbers; NaN for a group that has none."""
+    sizes = np.bincount(groups)
+    if np.isnan(values).all():
+        return (nothing := np.full(len(sizes), np.nan)), nothing, nothing
+    ordered, starts = values[np.lexsort((values, groups))], np.cumsum(sizes) - sizes
+    last = np.maximum(np.bincount(groups, ~np.isnan(values)).astype(int) - 1, 0)
+    middle = (ordered[starts + last // 2] + ordered[starts + (last + 1) // 2]) / 2
+    return ordered[starts], middle, ordered[starts + last]

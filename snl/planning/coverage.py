@@ -64,8 +64,8 @@ class Coverage:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .json file, or a .csv file with a row for each spot."""
+        from snl.io.stored.csv_files import write_tables
         from snl.io.stored.documents import write_json
-        from snl.io.stored.export import write_tables
 
         suffix = Path(path).suffix.lower()
         if suffix == ".json":

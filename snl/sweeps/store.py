@@ -18,7 +18,7 @@ from typing import Any
 
 from snl.errors import InputError
 from snl.files import replacing
-from snl.io.stored.export import as_text
+from snl.io.stored.csv_files import escape_formula
 from snl.sweeps.run import COUNTS, OPTIONAL, SCORES
 from snl.sweeps.specification import Specification, read_specification
 from snl.version import VERSION
@@ -166,7 +166,7 @@ def cell(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, str):
-        return as_text(value)
+        return escape_formula(value)
     return json.dumps(value) if isinstance(value, bool | list) else str(value)
 
 
@@ -190,7 +190,7 @@ def _parse(cells: Mapping[str, str], specification: Specification) -> Row:
         name: (int if name in COUNTS else float)(cells[name]) if cells[name] else None for name in SCORES
     }
     failure = cells["failure"]
-    if as_text(failure[1:]) == failure:
+    if escape_formula(failure[1:]) == failure:
         failure = failure[1:]
     words = {"outcome": cells["outcome"], "failure": failure or None, "limits": cells["limits"] or None}
     return {"run": run, **parameters, **numbers, **words}

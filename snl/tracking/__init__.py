@@ -45,7 +45,7 @@ def track(
     given = dict(locals())
     options = TrackOptions(**{name: given[name] for name in declared(TrackOptions) if name in given})
     if not isinstance(source, Log):
-        from snl.io import load_log
+        from snl.io.logs import load_log
 
         source = load_log(source, log, **reading)
     elif log is not None or reading:

@@ -12,9 +12,11 @@ import pytest
 from matplotlib.path import Path
 
 import snl
-from snl.io import load_nodes, save_limits, save_nodes
+from snl.io.loading import load_nodes
 from snl.io.stored.documents import Objects, json_text
 from snl.io.stored.geojson import circle_shapes
+from snl.io.stored.network import save_nodes
+from snl.io.stored.result import save_limits
 from snl.io.tables.byte_cells import ByteCells
 from snl.model.geo import LocalFrame
 

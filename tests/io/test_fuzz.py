@@ -12,7 +12,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 import snl
-import snl.io
+from snl.io.log_stream import LogReader
 
 SAMPLES = Path(__file__).parent / "samples"
 NAMES = "id role x y z a b d distance error sigma unit lat lon height tag time anchor sensor mm A B C s1 s2"
@@ -99,7 +99,7 @@ def test_logs(files, rounds=500):
     lists = [files.nodes, "A: {x: 0, y: 0}\nB: [9, 0]", "id,role,x,y,z,offset\nA,anchor,0,0,1,1\ns1,tag,,,2,"]
 
     def follow(nodes, log, **options):
-        reader = snl.io.LogReader(nodes, **options)
+        reader = LogReader(nodes, **options)
         for line in log.read().decode(errors="replace").split("\n"):
             reader.feed([line])
         reader.close()

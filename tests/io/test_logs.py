@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import snl
-from snl.io import LogReader
+from snl.io.log_stream import LogReader
 
 NODES = "id,x,y\nA,0,0\nB,9,0\nC,9,7\nD,0,7\n"
 ANCHORS = np.array([[0, 0], [9, 0], [9, 7], [0, 7]])

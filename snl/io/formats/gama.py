@@ -14,12 +14,12 @@ from snl.errors import InputError, quote, some
 from snl.io.assemble import assemble
 from snl.io.context import Context
 from snl.io.formats.encodings import decode
-from snl.io.formats.unsupported import INSTEAD
 from snl.io.limits import LONGEST_ID, check_limit
 from snl.io.sources import File
 from snl.io.tables.cells import clean_id
 from snl.io.tables.nodes import Nodes
 from snl.io.tables.repeats import RangeRows, succeeded
+from snl.io.tables.unsupported import INSTEAD
 from snl.model.network import LARGEST, Network
 from snl.model.units import METRE
 from snl.numerics.arrays import norms

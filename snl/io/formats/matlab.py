@@ -1,9 +1,7 @@
-"""The .mat files of SFSDP (Kim, Kojima, Waki and Yamashita)."""
+"""Reading the .mat files of SFSDP (Kim, Kojima, Waki and Yamashita)."""
 
 import io
-import json
 import math
-import os
 import struct
 import warnings
 import zlib
@@ -14,19 +12,17 @@ import numpy as np
 from scipy import sparse
 
 from snl.errors import InputError
-from snl.files import replacing
 from snl.io.assemble import assemble
 from snl.io.context import Context
 from snl.io.formats.in_memory import read_array, read_points
 from snl.io.limits import LIMITS, check_limit
 from snl.io.sources import File
 from snl.io.stored.documents import parse_json, stored
-from snl.io.stored.network import network_from_dict, network_to_dict
-from snl.io.tables.repeats import RangeRows, combine
+from snl.io.stored.matlab import DISTANCES, POINTS, WHOLE, matrices
+from snl.io.stored.network import network_from_dict
 from snl.model.network import Network
 from snl.model.units import METRE
 
-POINTS, DISTANCES, WHOLE = "xMatrix0", "distanceMatrix0", "snlNetwork"
 _WANTED = {name.encode() for name in (POINTS, DISTANCES, WHOLE, "noOfSensors", "noOfAnchors")}
 # Type codes of the level 5 format.
 _NUMBERS, _MATRIX, _COMPRESSED = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}, 14, 15
@@ -56,7 +52,7 @@ def read_mat(file: File, context: Context) -> Network:
         document = parse_json(_dense(found[WHOLE]).astype(np.uint8).tobytes().decode("latin-1"), file.name)
         with stored(file.name, "network"):
             network = network_from_dict(document)
-        if _unchanged(_matrices(network), found):
+        if _unchanged(matrices(network), found):
             return network
         context.note(file.name, f"its matrices were changed, so the ids and errors in {WHOLE} were not used")
     for key, actual in (("noOfSensors", sensors), ("noOfAnchors", total - sensors)):
@@ -69,33 +65,6 @@ def read_mat(file: File, context: Context) -> Network:
     assert nodes.points is not None
     nodes.points[:sensors] = (context.options.coordinate_unit or METRE).to_metres(truth)
     return assemble(nodes, read_array(file.name, matrix, "matrix", nodes, context), context)
-
-
-def write_mat(network: Network, path: str | os.PathLike[str]) -> None:
-    """SFSDP's variables, and beside them the whole network as JSON, since they hold no ids or errors."""
-    from scipy.io import savemat
-
-    variables = _matrices(network) | {
-        "sDim": float(network.dimension),
-        "noOfSensors": float(len(network.sensor_ids)),
-        "noOfAnchors": float(len(network.anchor_ids)),
-        "pars": {"eps": 1e-5, "minDegree": network.dimension + 2.0},
-        WHOLE: np.frombuffer(json.dumps(network_to_dict(network)).encode(), dtype=np.uint8),
-    }
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        savemat(file, variables, do_compression=True)
-
-
-def _matrices(network: Network) -> dict[str, Any]:
-    sensors, unstated = len(network.sensor_ids), np.full(len(network.pairs), np.nan)
-    ids, pairs = list(network.ids), np.sort(network.pairs, axis=1)
-    readings = RangeRows("", ids, np.zeros(0, int), pairs, network.distances, unstated, unstated)
-    readings = combine(readings.take((pairs[:, 0] < sensors) & (network.distances > 0)), Context())
-    known = [network.truth] if np.isfinite(network.truth).all() else []
-    return {
-        POINTS: np.vstack([*known, network.anchors]).T,
-        DISTANCES: sparse.csc_array((readings.distances, tuple(readings.pairs.T)), shape=(sensors, len(ids))),
-    }
 
 
 def _unchanged(written: dict[str, Any], found: dict[str, Any]) -> bool:

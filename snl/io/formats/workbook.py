@@ -32,6 +32,10 @@ def read_workbook(file: File, kinds: list[str], context: Context) -> dict[str, T
     return picked
 
 
+def read_sheet(file: File, kind: str, context: Context) -> Table:
+    return read_workbook(file, [kind], context)[kind]
+
+
 def _read_sheets(file: File) -> tuple[dict[str, Table], dict[str, dict[int, str]]]:
     """The sheets that hold anything, by title; and for each table, its columns' first uncomputed formulas."""
     from openpyxl import load_workbook

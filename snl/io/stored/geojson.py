@@ -1,4 +1,4 @@
-"""A result as GeoJSON (RFC 7946)."""
+"""Points and circles as the features of GeoJSON (RFC 7946), in degrees."""
 
 import math
 from typing import Any
@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from snl.errors import InputError
-from snl.io.stored.documents import FORMAT, Objects, entries, strict
-from snl.io.stored.result import degree_columns, limits_kind
+from snl.io.stored.documents import Objects, entries
 from snl.model.geo import LocalFrame
-from snl.model.result import Result
+from snl.model.network import Network
 from snl.numerics.arrays import Floats
 
 CORNERS = 32
@@ -17,36 +16,36 @@ CORNERS = 32
 MOST_POLYGONS = 10_000
 
 
-def result_to_geojson(result: Result) -> dict[str, Any]:
-    """A point for each node, and a polygon around each circle. The property `kind` tells them apart."""
-    network, frame = result.network, result.network.geo
-    if frame is None:
-        raise InputError("GeoJSON needs anchors with a latitude and a longitude: save a .json or .csv file")
-    columns: dict[str, Any] = {"id": result.ids, "status": result.statuses, "radius": result.radii}
-    columns |= {key: values for key, values in degree_columns(result).items() if "center" in key}
-    columns |= {"limits": [limits_kind(result)] * len(result.ids), "likely_radius": result.likely_radii}
-    sensors = Objects(columns).plain()
-    anchors = [{"id": name} for name in network.anchor_ids]
-    features = [
-        feature(kind, properties, "Point", position)
-        for kind, nodes, points in (
-            ("sensor", sensors, result.estimates),
-            ("anchor", anchors, network.anchors),
-        )
-        for properties, position in zip(nodes, entries(positions(frame, points)), strict=True)
-    ]
-    widest = np.flatnonzero(np.isfinite(result.radii))
-    widest = np.sort(widest[np.argsort(-result.radii[widest], kind="stable")[:MOST_POLYGONS]])
-    shapes = circle_shapes(frame, result.centers[widest], result.radii[widest])
-    features += [feature("circle", sensors[row], *shape) for row, shape in zip(widest, shapes, strict=True)]
+def degree_columns(geo: LocalFrame | None, estimates: Floats, centers: Floats) -> dict[str, Floats]:
+    """The estimates and centres in degrees; nothing, unless the anchors came in degrees."""
+    if not geo:
+        return {}
     return {
-        "type": "FeatureCollection",
-        "format": FORMAT,
-        "assumptions": strict(result.assumptions),
-        "noise": strict(result.noise),
-        "warnings": list(result.warnings),
-        "features": features,
+        prefix + name: values
+        for prefix, points in (("", estimates), ("center_", centers))
+        for name, values in zip(("latitude", "longitude", "height"), geo.to_degrees(points).T, strict=False)
     }
+
+
+def frame_of(network: Network) -> LocalFrame:
+    if network.geo is None:
+        raise InputError("GeoJSON needs anchors with a latitude and a longitude: save a .json or .csv file")
+    return network.geo
+
+
+def point_features(kind: str, frame: LocalFrame, points: Floats, properties: Objects) -> list[dict[str, Any]]:
+    places = zip(properties, entries(positions(frame, points)), strict=True)
+    return [feature(kind, own, "Point", place) for own, place in places]
+
+
+def circle_features(
+    frame: LocalFrame, centers: Floats, radii: Floats, properties: Objects
+) -> list[dict[str, Any]]:
+    """A polygon around each of the widest circles."""
+    widest = np.flatnonzero(np.isfinite(radii))
+    widest = np.sort(widest[np.argsort(-radii[widest], kind="stable")[:MOST_POLYGONS]])
+    shapes, own = circle_shapes(frame, centers[widest], radii[widest]), list(properties)
+    return [feature("circle", own[row], *shape) for row, shape in zip(widest, shapes, strict=True)]
 
 
 def feature(kind: str, properties: dict[str, Any], shape: str, coordinates: Any) -> dict[str, Any]:

@@ -1,12 +1,15 @@
-"""The stored form of a network."""
+"""A network as JSON, both ways, and as a pair of CSV files."""
 
+import os
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from snl.errors import InputError
-from snl.io.stored.documents import AXES, FORMAT, RICHER_FORMAT, floats, strict, texts
+from snl.io.stored.csv_files import GUARDED, write_tables
+from snl.io.stored.documents import AXES, FORMAT, RICHER_FORMAT, floats, strict, texts, write_json
 from snl.model.geo import LocalFrame
 from snl.model.network import Network
 
@@ -41,10 +44,6 @@ def network_document(network: Network) -> dict[str, Any]:
         "nodes": nodes,
         "ranges": ranges,
     }
-
-
-def network_to_dict(network: Network) -> dict[str, Any]:
-    return strict(network_document(network))
 
 
 def network_from_dict(document: dict[str, Any]) -> Network:
@@ -89,3 +88,50 @@ def network_from_dict(document: dict[str, Any]) -> Network:
         starts=starts[~anchor],
         outliers_by_pair=document.get("outliers_by_pair") is True,
     )
+
+
+def save_network(network: Network, path: str | os.PathLike[str]) -> None:
+    """Write a .json or .mat file, or a folder with nodes.csv and ranges.csv."""
+    suffix = "" if os.path.isdir(path) else Path(path).suffix.lower()
+    if suffix == ".json":
+        write_json(network_document(network), path)
+    elif suffix == ".mat":
+        from snl.io.stored.matlab import write_mat
+
+        write_mat(network, strict(network_document(network)), path)
+    elif suffix in (".csv", ".tsv", ".txt", ".xlsx", ".toml", ".geojson"):
+        raise InputError(f"{path}: a network is saved as .json or .mat, or to a folder as two CSV files")
+    else:
+        nodes, ranges = network_tables(network)
+        write_tables({Path(path, "nodes.csv"): nodes, Path(path, "ranges.csv"): ranges})
+
+
+def save_nodes(network: Network, path: str | os.PathLike[str]) -> None:
+    """Write the nodes as CSV, with each one's offset."""
+    write_tables({Path(path): network_tables(network)[0] | {"offset": network.offsets.tolist()}})
+
+
+def network_tables(network: Network) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The columns of nodes.csv and of ranges.csv."""
+    document = network_document(network)
+    nodes, ranges = document["nodes"], document["ranges"]
+    ids = np.array(["'" + name if GUARDED.match(name) else name for name in network.ids], dtype=object)
+    ranges["a"], ranges["b"] = ids[network.pairs.T]
+    if "lower" in ranges:
+        ranges["limits"] = [network.limits_kind] * len(network.pairs)
+    roles = np.array(nodes["role"], dtype=object)
+    started = np.isnan(network.truth[:, 0]) & ~np.isnan(network.starts[:, 0])
+    roles[np.flatnonzero(started)] = "approximate"
+    points = np.vstack([np.where(started[:, None], network.starts, network.truth), network.anchors])
+    if "known_z" in nodes and np.isnan(points[~np.isnan(nodes["known_z"]), 0]).all():
+        points[:, -1] = np.fmax(points[:, -1], nodes.pop("known_z"))
+    axes = ("latitude", "longitude", "height") if network.geo else AXES
+    places = zip(axes, (network.geo.to_degrees(points) if network.geo else points).T, strict=False)
+    rest = {key: nodes[key] for key in ("error", "offset", "known_z") if key in nodes}
+    nodes = {"id": ids, "role": roles, **dict(places), **rest}
+    # Lengths that are named so cannot be converted a second time.
+    named = dict.fromkeys([*AXES, "distance"], " (m)") if network.unit == "m" and not network.geo else {}
+    nodes, ranges = (
+        {key + named.get(key, ""): strict(cells) for key, cells in each.items()} for each in (nodes, ranges)
+    )
+    return nodes, ranges

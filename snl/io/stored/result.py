@@ -1,14 +1,29 @@
-"""The stored form of a result."""
+"""A result as JSON, both ways, and as CSV and GeoJSON."""
 
-from dataclasses import asdict
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from snl.io.stored.documents import Objects, entries, floats, strict, texts
-from snl.io.stored.network import network_document, network_from_dict
+from snl.errors import InputError
+from snl.io.stored.csv_files import escape_formula, write_tables
+from snl.io.stored.documents import (
+    AXES,
+    FORMAT,
+    Objects,
+    entries,
+    floats,
+    json_text,
+    strict,
+    texts,
+    write_json,
+)
+from snl.io.stored.geojson import circle_features, degree_columns, frame_of, point_features
+from snl.io.stored.network import network_document, network_from_dict, network_tables
 from snl.model.result import STATUSES, Conflict, Joint, RangeResidual, Result
-from snl.model.track import Track
 from snl.numerics.arrays import Floats
 
 
@@ -34,7 +49,7 @@ def result_document(result: Result) -> dict[str, Any]:
         columns["likely_radius"] = result.likely_radii
     columns["robust_estimate"] = result.robust_estimates
     if geo := result.network.geo:
-        columns |= degree_columns(result)
+        columns |= degree_columns(geo, result.estimates, result.centers)
         columns["alternatives_degrees"] = [
             geo.to_degrees(places).tolist() if len(places) else [] for places in result.alternatives
         ]
@@ -49,9 +64,7 @@ def result_document(result: Result) -> dict[str, Any]:
     return {
         "format": network["format"],
         "dimension": result.network.dimension,
-        "assumptions": strict(result.assumptions),
-        "noise": strict(result.noise),
-        "warnings": list(result.warnings),
+        **_heading(result),
         "sensors": Objects(columns),
         "suspect_ranges": [strict(asdict(suspect)) for suspect in result.suspect_ranges],
         "conflict": strict(asdict(result.conflict)) if result.conflict else None,
@@ -127,17 +140,6 @@ def limits_kind(result: Result) -> str:
     return str(result.assumptions.get("limits") or result.network.limits_kind)
 
 
-def degree_columns(result: Result | Track) -> dict[str, Floats]:
-    """The estimates and centres in degrees; nothing, unless the anchors came so."""
-    if not (geo := result.network.geo):
-        return {}
-    return {
-        prefix + name: values
-        for prefix, points in (("", result.estimates), ("center_", result.centers))
-        for name, values in zip(("latitude", "longitude", "height"), geo.to_degrees(points).T, strict=False)
-    }
-
-
 def _option(key: str, value: Any) -> Any:
     if isinstance(value, list):
         return [_option(key, item) for item in value]
@@ -148,3 +150,65 @@ def _residuals(ranges: list[dict[str, Any]], ids: tuple[str, ...]) -> tuple[Rang
     if ranges and not {item[end] for item in ranges for end in "ab"} <= set(ids):
         raise ValueError("a suspect range names an unknown node")
     return tuple(RangeResidual(item["a"], item["b"], float(floats(item["residual"]))) for item in ranges)
+
+
+def save_result(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write a .json, .csv or .geojson file."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".json":
+        write_json(result_document(result), path)
+    elif suffix == ".csv":
+        write_tables({Path(path): _result_table(result)})
+    elif suffix == ".geojson":
+        write_json(_geojson(result), path)
+    else:
+        raise InputError(f"{path}: a result is saved as .json, .csv or .geojson")
+
+
+def result_line(result: Result) -> Iterator[str]:
+    """The result as one line of JSON, in pieces."""
+    return json_text(result_document(result), end="")
+
+
+def save_limits(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write the ranges as CSV, with the limits that the circles rest on. It loads beside the same nodes."""
+    limits = result.network.range_limits if result.limits is None else result.limits
+    if np.isnan(limits).all():
+        raise InputError(
+            f"{path}: the ranges have no limits of their own to save: give --error auto or sigma"
+        )
+    network = replace(result.network, range_limits=limits, limits_kind=limits_kind(result))
+    write_tables({Path(path): network_tables(network)[1]})
+
+
+def _result_table(result: Result) -> dict[str, Sequence[Any]]:
+    numbers = dict(zip(AXES, result.estimates.T, strict=False))
+    numbers |= {f"center_{axis}": values for axis, values in zip(AXES, result.centers.T, strict=False)}
+    numbers |= {"radius": result.radii, "floor": result.floors}
+    spreads = np.sqrt(np.abs(np.diagonal(result.covariances, axis1=1, axis2=2)))
+    numbers |= {f"sigma_{axis}": values for axis, values in zip(AXES, spreads.T, strict=False)}
+    numbers |= degree_columns(result.network.geo, result.estimates, result.centers)
+    labels = {"id": [escape_formula(name) for name in result.ids], "status": result.statuses}
+    numbers |= {"likely_radius": result.likely_radii}
+    numbers |= {
+        f"robust_{axis}": values for axis, values in zip(AXES, result.robust_estimates.T, strict=False)
+    }
+    kinds = [limits_kind(result) if proven else None for proven in np.isfinite(result.radii).tolist()]
+    return labels | {key: entries(values) for key, values in numbers.items()} | {"limits": kinds}
+
+
+def _geojson(result: Result) -> dict[str, Any]:
+    """A point for each node, and a polygon around each circle. The property `kind` tells them apart."""
+    network, frame = result.network, frame_of(result.network)
+    columns: dict[str, Any] = {"id": result.ids, "status": result.statuses, "radius": result.radii}
+    degrees = degree_columns(frame, result.estimates, result.centers)
+    columns |= {key: values for key, values in degrees.items() if "center" in key}
+    columns |= {"limits": [limits_kind(result)] * len(result.ids), "likely_radius": result.likely_radii}
+    features = point_features("sensor", frame, result.estimates, Objects(columns))
+    features += point_features("anchor", frame, network.anchors, Objects({"id": network.anchor_ids}))
+    features += circle_features(frame, result.centers, result.radii, Objects(columns))
+    return {"type": "FeatureCollection", "format": FORMAT, **_heading(result), "features": features}
+
+
+def _heading(result: Result) -> dict[str, Any]:
+    return strict({"assumptions": result.assumptions, "noise": result.noise, "warnings": result.warnings})

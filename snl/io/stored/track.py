@@ -8,10 +8,17 @@ from typing import Any
 import numpy as np
 
 from snl.errors import InputError
+from snl.io.stored.csv_files import escape_formula, write_tables
 from snl.io.stored.documents import AXES, FORMAT, Objects, entries, strict, write_json
-from snl.io.stored.export import as_text, save_nodes, write_tables
-from snl.io.stored.geojson import MOST_POLYGONS, circle_shapes, feature, positions
-from snl.io.stored.result import degree_columns
+from snl.io.stored.geojson import (
+    circle_features,
+    degree_columns,
+    feature,
+    frame_of,
+    point_features,
+    positions,
+)
+from snl.io.stored.network import save_nodes
 from snl.model.log import Log
 from snl.model.track import Track
 
@@ -31,7 +38,7 @@ def fixes_of(track: Track) -> Objects:
         "center": track.centers,
         "radius": track.radii,
     }
-    return Objects(columns | degree_columns(track))
+    return Objects(columns | degree_columns(track.network.geo, track.estimates, track.centers))
 
 
 def save_track(track: Track, path: str | os.PathLike[str]) -> None:
@@ -44,8 +51,8 @@ def save_track(track: Track, path: str | os.PathLike[str]) -> None:
     elif suffix == ".csv":
         numbers = dict(zip(AXES, track.estimates.T, strict=False)) | {"likely_radius": track.likely_radii}
         numbers |= {f"center_{axis}": values for axis, values in zip(AXES, track.centers.T, strict=False)}
-        numbers |= {"radius": track.radii} | degree_columns(track)
-        names = np.array([as_text(name) for name in track.log.tag_ids], dtype=object)
+        numbers |= {"radius": track.radii} | degree_columns(track.network.geo, track.estimates, track.centers)
+        names = np.array([escape_formula(name) for name in track.log.tag_ids], dtype=object)
         labels = {"tag": names[track.tags].tolist(), "time": track.times.tolist(), "status": track.statuses}
         write_tables({Path(path): labels | {key: entries(values) for key, values in numbers.items()}})
     else:
@@ -87,11 +94,9 @@ def _heading(track: Track) -> dict[str, Any]:
 
 def _geojson(track: Track) -> dict[str, Any]:
     """A line for each tag, a point for each fix and anchor, and a polygon round the widest circles."""
-    network, frame = track.network, track.network.geo
-    if frame is None:
-        raise InputError("GeoJSON needs anchors with a latitude and a longitude: save a .json or .csv file")
+    network, frame = track.network, frame_of(track.network)
     kept = ("tag", "time", "status", "likely_radius", "radius", "center_latitude", "center_longitude")
-    fixes = [{key: fix[key] for key in kept} for fix in fixes_of(track).plain()]
+    fixes = Objects({key: column for key, column in fixes_of(track).columns.items() if key in kept})
     points, features = positions(frame, track.estimates), []
     for tag, name in enumerate(track.log.tag_ids):
         path = points[track.tags == tag]
@@ -100,15 +105,7 @@ def _geojson(track: Track) -> dict[str, Any]:
         if lines := [piece.tolist() for piece in pieces if len(piece) > 1]:
             shape = ("LineString", lines[0]) if len(lines) == 1 else ("MultiLineString", lines)
             features.append(feature("track", {"tag": name}, *shape))
-    features += [
-        feature("fix", fix, "Point", point) for fix, point in zip(fixes, entries(points), strict=True)
-    ]
-    for name, point in zip(network.anchor_ids, entries(positions(frame, network.anchors)), strict=True):
-        features.append(feature("anchor", {"id": name}, "Point", point))
-    widest = np.flatnonzero(np.isfinite(track.radii))
-    widest = np.sort(widest[np.argsort(-track.radii[widest], kind="stable")[:MOST_POLYGONS]])
-    for row, shape in zip(
-        widest, circle_shapes(frame, track.centers[widest], track.radii[widest]), strict=True
-    ):
-        features.append(feature("circle", fixes[row], *shape))
+    features += point_features("fix", frame, track.estimates, fixes)
+    features += point_features("anchor", frame, network.anchors, Objects({"id": network.anchor_ids}))
+    features += circle_features(frame, track.centers, track.radii, fixes)
     return {"type": "FeatureCollection"} | _heading(track) | {"features": features}

@@ -10,6 +10,7 @@ import numpy as np
 
 from snl.errors import InputError, quote
 from snl.io.context import Context
+from snl.io.stored.csv_files import GUARDED
 from snl.io.tables.table import Table, Texts
 from snl.model.load_options import LoadOptions
 from snl.model.units import UNITS, Unit
@@ -20,8 +21,6 @@ MISSING = frozenset(
     | {"none", "nil", "\\n", "#value!", "#div/0!", "#num!", "timeout", "fail", "failed", "invalid"}
     | {"0xffff", "0xffffffff"}
 )
-# The apostrophe that keeps a spreadsheet from running an id, or a reader from taking it for a comment.
-GUARDED = re.compile(r"'*(?:[=+\-@\t\r#%]|//)")
 
 DISTANCE = "the distance"
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from snl.errors import InputError, plural, quote, some
 from snl.io.context import Context
-from snl.io.formats.unsupported import refuse_foreign
 from snl.io.tables.cells import DISTANCE, parse_numbers
 from snl.io.tables.headers import NAMES, Heading, heading
 from snl.io.tables.table import Table
+from snl.io.tables.unsupported import refuse_foreign
 from snl.model.load_options import LoadOptions
 from snl.model.network import LARGEST
 from snl.model.units import DEGREES, NOT_LENGTHS, Unit

@@ -57,6 +57,9 @@ class Nodes:
     approximate: Bools | None = None
 
 
+NO_NODES = Nodes("nodes", [], np.zeros(0, dtype=bool), None, np.zeros(0))
+
+
 def read_nodes(table: Table, context: Context) -> Nodes:
     table = check_widths(find_header(table, context))
     if not len(table):

@@ -7,7 +7,6 @@ import numpy as np
 
 from snl.errors import InputError, plural, quote, some
 from snl.io.context import Context
-from snl.io.formats.unsupported import refuse_foreign
 from snl.io.tables.cells import DISTANCE, is_number
 from snl.io.tables.columns import (
     add_hinted,
@@ -24,18 +23,34 @@ from snl.io.tables.columns import (
 from snl.io.tables.endpoints import holds_listed, holds_no_ids, note_lone, note_times_as_ids, number_ids
 from snl.io.tables.headers import ANCHORS, END_PAIRS, ENDS, TAGS, TIMES, TRUE_DISTANCES, Heading, names_role
 from snl.io.tables.matrices import as_grid, read_grid
+from snl.io.tables.nodes import NO_NODES, Nodes
 from snl.io.tables.repeats import RangeRows, succeeded
-from snl.io.tables.reshaping import stacked
+from snl.io.tables.reshaping import split_off_anchors, stacked
 from snl.io.tables.table import UNUSED, Table
 from snl.io.tables.times import time_columns
 from snl.io.tables.trimming import check_widths, find_header, table_kind
+from snl.io.tables.unsupported import refuse_foreign, refuse_format
 from snl.model.load_options import RANGE_ROLES
 from snl.model.network import LARGEST, LIMITS_KINDS
 from snl.model.units import METRE, Unit, find_unit
 from snl.numerics.arrays import Floats
 
 
-def read_ranges(table: Table, known: Collection[str], context: Context) -> RangeRows:
+def with_readings(nodes: Nodes, table: Table, context: Context) -> tuple[Nodes, RangeRows]:
+    """The table's readings, and these nodes or else the anchors that it holds itself."""
+    try:
+        ranges = table
+        if nodes is NO_NODES and (parts := split_off_anchors(table, context)):
+            nodes, ranges = parts
+        return nodes, _read_ranges(ranges, set(nodes.ids), context)
+    except InputError:
+        if table.delimiter and table_kind(table) is None:
+            rows = (table.delimiter.join(table.row(row)) for row in range(min(len(table), 200)))
+            refuse_format(table.name, "\n".join(rows))
+        raise
+
+
+def _read_ranges(table: Table, known: Collection[str], context: Context) -> RangeRows:
     """`known` holds the ids of the listed nodes, by which the columns of a wide log are recognised."""
     table = find_header(table, context, known)
     if not len(table):

@@ -9,10 +9,10 @@ import numpy as np
 
 from snl.errors import InputError, plural, quote
 from snl.io.context import Context
-from snl.io.formats.unsupported import INSTEAD
 from snl.io.tables.table import Table
+from snl.io.tables.unsupported import INSTEAD
 from snl.model.units import Unit
-from snl.numerics.arrays import EPS, Bools, Floats, Ints
+from snl.numerics.arrays import EPS, Bools, Floats, Ints, group_statistics, pair_keys
 
 ALL_ONES = (2**16 - 1, 2**32 - 1)
 _FULL = (2**8 - 1, 2**15 - 1, 2**31 - 1, 655.35, 65.535)
@@ -115,10 +115,8 @@ def in_matrix(pairs: Ints, values: Floats) -> Bools:
 
 
 def has_repeats(readings: RangeRows) -> bool:
-    a, b = readings.pairs.T
     # Files tend to be in order already, which a stable sort makes use of.
-    keys = np.minimum(a, b).astype(np.int64) * len(readings.ids) + np.maximum(a, b)
-    return not np.diff(np.sort(keys, kind="stable")).all()
+    return not np.diff(np.sort(pair_keys(readings.pairs, len(readings.ids)), kind="stable")).all()
 
 
 def combine(readings: RangeRows, context: Context) -> RangeRows:
@@ -127,8 +125,7 @@ def combine(readings: RangeRows, context: Context) -> RangeRows:
     The limits of a reading grow with it, so a median keeps any `--error` that more than half of the
     readings keep. Readings with errors or limits of their own are combined apart from those without.
     """
-    ends, errors = np.sort(readings.pairs, axis=1).astype(np.int64), readings.errors
-    keys = (ends[:, 0] * len(readings.ids) + ends[:, 1]) * 4
+    keys, errors = 4 * pair_keys(readings.pairs, len(readings.ids)), readings.errors
     if (limits := readings.limits) is not None:
         errors = np.where(np.isnan(limits[:, 0]), errors, np.nan)  # Limits replace a row's error.
         keys += 3 * ~np.isnan(limits[:, 0])
@@ -137,15 +134,15 @@ def combine(readings: RangeRows, context: Context) -> RangeRows:
     if len(firsts) == len(keys) or context.options.repeats == "keep":
         return readings
     # A much rougher reading would only widen the limits of the better ones.
-    used = ~(errors > 2 * _ranked(errors, groups)[0][groups])
+    used = ~(errors > 2 * group_statistics(errors, groups)[0][groups])
     values, errors, members = readings.distances[used], errors[used], groups[used]
-    least, medians, most = _ranked(values, members)
-    smallest, _, combined = _ranked(errors, members)
+    least, medians, most = group_statistics(values, members)
+    smallest, _, combined = group_statistics(errors, members)
     if (unequal := smallest < combined).any():
         # The medians of the limits, as their middle and half their gap.
-        lower, upper = (_ranked(values + side * errors, members)[1][unequal] for side in (-1, 1))
+        lower, upper = (group_statistics(values + side * errors, members)[1][unequal] for side in (-1, 1))
         medians[unequal], combined[unequal] = (lower + upper) / 2, (upper - lower) / 2 + 4 * EPS * upper
-    finest, sigmas, roughest = _ranked(readings.sigmas[used], members)
+    finest, sigmas, roughest = group_statistics(readings.sigmas[used], members)
     # Of two readings, a median keeps only the limits that both keep, and so does any mean.
     weighed = (roughest > 2 * finest) & np.isnan(combined) & (readings.weighted | (np.bincount(members) == 2))
     means, deviations = _weighted_means(values, readings.sigmas[used], members, finest)
@@ -155,7 +152,9 @@ def combine(readings: RangeRows, context: Context) -> RangeRows:
         distances=np.where(weighed, means.clip(least, most), medians),
         errors=combined,
         sigmas=np.where(weighed, deviations, sigmas),
-        limits=None if limits is None else np.column_stack([_ranked(x, members)[1] for x in limits[used].T]),
+        limits=None
+        if limits is None
+        else np.column_stack([group_statistics(x, members)[1] for x in limits[used].T]),
     )
     spreads = most - least
     if spreads.any() or not readings.mirrored:
@@ -179,14 +178,3 @@ def _weighted_means(values: Floats, sigmas: Floats, groups: Ints, finest: Floats
     total = np.bincount(groups, shares)
     unshared = np.bincount(groups, shares * (1 - shares)) / total**2
     return np.bincount(groups, shares * values) / total, finest * np.sqrt(1 + unshared)
-
-
-def _ranked(values: Floats, groups: Ints) -> tuple[Floats, Floats, Floats]:
-    """The least, the median and the greatest of each group's numbers; NaN for a group that has none."""
-    sizes = np.bincount(groups)
-    if np.isnan(values).all():
-        return (nothing := np.full(len(sizes), np.nan)), nothing, nothing
-    ordered, starts = values[np.lexsort((values, groups))], np.cumsum(sizes) - sizes
-    last = np.maximum(np.bincount(groups, ~np.isnan(values)).astype(int) - 1, 0)
-    middle = (ordered[starts + last // 2] + ordered[starts + (last + 1) // 2]) / 2
-    return ordered[starts], middle, ordered[starts + last]
