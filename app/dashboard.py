@@ -1,7 +1,6 @@
 """The Dash application: its frame, its three pages, and the rules for every request."""
 
 import secrets
-import traceback
 from collections.abc import Collection, Sequence
 from importlib.metadata import version
 from importlib.resources import files
@@ -10,14 +9,11 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import flask
-from dash import ClientsideFunction, Dash, Input, dcc, html, set_props
-
-import snl
+from dash import ClientsideFunction, Dash, Input, State, dcc, html
 
 from . import limits, sweeps
-from .explore import callbacks as explore
 from .explore import page as explore_page
-from .explore.glossary import in_page_words
+from .explore.routes import blueprint
 from .explore.tabs import Tabs
 from .jobs import Queue
 from .learn import page as learn
@@ -48,21 +44,26 @@ def create(
     lesson_folders: Sequence[Path],
 ) -> Dash:
     """`host_names` are the only names that the server answers to; None allows any."""
-    tabs = Tabs(solves)
     app = Dash(
         __name__,
         assets_folder=str(files("snl.assets")),
         title="snl",
         update_title=None,
         index_string=INDEX,
-        on_error=_show_error,
     )
     app.layout = _frame
     app.clientside_callback(ClientsideFunction("shell", "route"), Input("url", "pathname"))
-    explore.register(app, tabs)
+    app.clientside_callback(
+        ClientsideFunction("explore", "arrive"),
+        Input("url", "pathname"),
+        Input("url", "search"),
+        State("setup", "data"),
+        State("token", "data"),
+    )
     learn.register(app, boards, lesson_folders, shared=host_names is None)
     sweeps.register(app, sweep_folders)
     server = app.server
+    server.register_blueprint(blueprint(Tabs(solves)))
     server.config["MAX_CONTENT_LENGTH"] = limits.REQUEST_BYTES
 
     @server.before_request
@@ -87,20 +88,7 @@ def create(
         response.make_conditional(flask.request)
         return response
 
-    @server.post("/_leave")
-    def leave() -> tuple[str, int]:
-        tabs.forget(flask.request.stream.read(64).decode(errors="replace"))
-        return "", 204
-
     return app
-
-
-def _show_error(error: Exception) -> None:
-    message = str(error)
-    if not isinstance(error, snl.InputError):
-        traceback.print_exception(error)
-        message = f"the server failed with {type(error).__name__}; its terminal has the details"
-    set_props("problem", {"children": in_page_words(message)})
 
 
 def _frame() -> html.Div:

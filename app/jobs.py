@@ -9,12 +9,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Literal
 
-import psutil
-
 from snl.errors import InputError
 from snl.parallel.worker import CannotStart, Reporter, Worker, WorkerDied
 
 from . import limits
+from .system import family_of, memory_of
 
 State = Literal["queued", "running", "done", "refused", "failed", "cancelled"]
 # A task is a module-level function. It hands over each named output as soon as it has it.
@@ -24,6 +23,8 @@ Task = Callable[..., None]
 PRELOAD = ("snl.localize", "snl.advice", "snl.io.loading", "scipy.spatial", "clarabel")
 # Workers that no job needs yet start this late, and leave the cores to the first page.
 PAUSE_SECONDS = 4.0
+# A cancelled task may end by itself for this long, since a new worker takes longer than that to start.
+GRACE_SECONDS = 0.5
 
 
 class Job:
@@ -141,6 +142,7 @@ class Queue:
                 )
                 continue
             self._run(job, worker)
+            del job  # Or its results would stay for as long as the queue is idle.
             if not worker.alive:
                 worker = self._replace(worker)
         if worker:
@@ -196,18 +198,16 @@ class Queue:
 
     def _watch(self, job: Job, worker: Worker, finished: threading.Event) -> None:
         advice = "The command line has no such limit."
+        family = family_of(worker.process.pid)
         while not finished.wait(0.05):
-            with suppress(psutil.Error):
-                if self._closed or job.abandoned:
-                    job.cancel()
-                elif job.seconds > self._seconds:
-                    job.end(
-                        "failed", f"The solve passed the dashboard's limit of {self._seconds:g} s. {advice}"
-                    )
-                elif psutil.Process(worker.process.pid).memory_info().rss > self._memory:
-                    megabytes = self._memory // limits.MEGABYTE
-                    job.end("failed", f"The solve passed the dashboard's limit of {megabytes:,} MB. {advice}")
-            if not job.active:
+            if self._closed or job.abandoned:
+                job.cancel()
+            elif job.seconds > self._seconds:
+                job.end("failed", f"The solve passed the dashboard's limit of {self._seconds:g} s. {advice}")
+            elif memory_of(family) > self._memory:
+                megabytes = self._memory // limits.MEGABYTE
+                job.end("failed", f"The solve passed the dashboard's limit of {megabytes:,} MB. {advice}")
+            if not job.active and not finished.wait(GRACE_SECONDS * (job.state == "cancelled")):
                 worker.kill()
 
 

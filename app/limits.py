@@ -5,8 +5,7 @@ import threading
 MEGABYTE = 2**20
 
 UPLOAD_BYTES = 25 * MEGABYTE
-# Files arrive in base64, a third larger, inside a little JSON.
-REQUEST_BYTES = UPLOAD_BYTES * 4 // 3 + MEGABYTE
+REQUEST_BYTES = UPLOAD_BYTES + MEGABYTE
 FIELD_CHARACTERS = 2_000
 CHANGES = 200
 # The server works out coverage maps itself, and each outlier makes that slower.
@@ -23,6 +22,7 @@ LESSON_ANSWERS = 500
 SOLVE_SECONDS = 1_800.0
 LESSON_SECONDS = 30.0
 WORKER_BYTES = 2_048 * MEGABYTE
+CONNECTIONS = 500
 
 # The tabs used longest ago are forgotten first.
 TABS = 200

@@ -20,6 +20,7 @@ from snl.parallel.executors import cores
 from . import limits
 from .jobs import Queue
 from .learn.board import warm_up
+from .system import connection_limit
 
 # Each page with a solve under way holds one thread while it waits for news.
 THREADS = 48
@@ -69,7 +70,7 @@ def serve(
             app.server,
             sockets=[listener],
             threads=THREADS,
-            connection_limit=500,
+            connection_limit=connection_limit(2 * workers),
             max_request_body_size=limits.REQUEST_BYTES,
         )
         stack.callback(server.close)

@@ -13,10 +13,11 @@ from dash.exceptions import PreventUpdate
 
 import snl
 from snl.model.declaration import as_text
+from snl.sweeps.run import rounded
 
 from .explore.request import address
 from .limits import ONE_FILE_AT_A_TIME
-from .widgets import BLANK_FIGURE, CHART_FONT, attributes, chart, dropdown, labelled, notes, sentence
+from .widgets import BLANK_FIGURE, CHART_FONT, attributes, chart, notes, sentence
 
 SCORES = {
     "pinned": "Pinned",
@@ -26,9 +27,12 @@ SCORES = {
     "likely_median": "Median likely radius",
     "rmsd": "Rmsd",
     "rmsd_bound": "Rmsd bound",
+    "joint_bound": "Joint bound",
     "outside": "Outside",
     "seconds": "Seconds",
 }
+# The chart opens on the first of these that any run has.
+OPENING_SCORES = ("radius_max", "likely_median", "rmsd", "seconds")
 
 
 def find_sweeps(roots: Sequence[Path]) -> dict[str, Path]:
@@ -46,14 +50,11 @@ def find_sweeps(roots: Sequence[Path]) -> dict[str, Path]:
 def page() -> html.Div:
     controls = [
         html.H2("Results"),
-        labelled("Sweep", dropdown("sweep", []), wide=True),
+        _choice("Sweep", "sweep"),
         html.Div(id="sweep-about", **attributes(aria_live="polite")),
         html.Button("Look again", id="sweep-reload", className="primary", title="Read the folders again"),
     ]
-    choices = [
-        labelled("Show", dropdown("sweep-y", SCORES, "radius_max")),
-        labelled("Against", dropdown("sweep-x", [])),
-    ]
+    choices = [_choice("Show", "sweep-y"), _choice("Against", "sweep-x")]
     runs = [html.H2("Click a run to open it on the map")]
     results = [
         html.Section([html.H2("Over the seeds"), html.Div(id="sweep-plot")], className="card bands"),
@@ -80,6 +81,13 @@ def page() -> html.Div:
         ],
         className="sweeps",
     )
+
+
+def _choice(label: str, name: str) -> html.Div:
+    menu = dcc.Dropdown(id=name, options=[], clearable=False, searchable=False, maxHeight=420)
+    # A dropdown names itself by its value, so screen readers get the label from a group around it.
+    parts: list[Any] = [html.Label(label, htmlFor=name), menu]
+    return html.Div(parts, className="field", role="group", **attributes(aria_label=label))
 
 
 def register(app: Dash, roots: Sequence[Path]) -> None:
@@ -109,19 +117,26 @@ def register(app: Dash, roots: Sequence[Path]) -> None:
         Output("sweep-rows", "data"),
         Output("sweep-x", "options"),
         Output("sweep-x", "value"),
+        Output("sweep-y", "options"),
+        Output("sweep-y", "value"),
         Input("sweep", "value"),
         State("sweep-x", "value"),
+        State("sweep-y", "value"),
         prevent_initial_call=True,
     )
-    def describe(name: Any, x: Any) -> tuple[Any, ...]:
+    def describe(name: Any, x: Any, y: Any) -> tuple[Any, ...]:
         try:
             sweep = load(name) if name else None
         except snl.InputError as error:
-            return _problem(error), True, no_update, no_update, no_update
+            return _problem(error), True, *[no_update] * 5
         if sweep is None:
-            return None, True, no_update, no_update, no_update
+            return None, True, *[no_update] * 5
         keys = sorted(sweep.swept, key=lambda key: (key == "seed", -len(sweep.swept[key])))
-        return _about(sweep), False, _rows(sweep), keys, x if x in keys else keys[0]
+        scores = {
+            key: label for key, label in SCORES.items() if any(row[key] is not None for row in sweep.rows)
+        }
+        y = next((key for key in (str(y), *OPENING_SCORES) if key in scores), None)
+        return _about(sweep), False, _rows(sweep), keys, x if x in keys else keys[0], scores, y
 
     @app.callback(Output("sweep-plot", "children"), Input("sweep", "value"), prevent_initial_call=True)
     def plot(name: Any) -> Any:
@@ -138,9 +153,10 @@ def register(app: Dash, roots: Sequence[Path]) -> None:
         prevent_initial_call=True,
     )
     def scatter(x: Any, y: Any, name: Any) -> Any:
-        if not name or not x:
-            raise PreventUpdate
-        sweep = load(name)
+        try:
+            sweep = load(name)
+        except snl.InputError:
+            return BLANK_FIGURE
         return _runs(sweep, x, y) if str(x) in sweep.swept and str(y) in SCORES else BLANK_FIGURE
 
     @app.callback(
@@ -189,8 +205,9 @@ def _bands(sweep: Any) -> html.Img:
     )
 
 
-def _plain(value: Any) -> Any:
+def _cell(row: dict[str, Any], key: str) -> Any:
     """A number stays one, so that it sorts as one."""
+    value = rounded(key, row[key]) if key in SCORES and row[key] is not None else row.get(key)
     return value if value is None or (type(value) in (int, float) and abs(value) < 1e300) else as_text(value)
 
 
@@ -198,14 +215,14 @@ def _rows(sweep: Any) -> dict[str, Any]:
     labels = {"run": "Run"} | {key: key for key in sweep.swept} | {"outcome": "Outcome"} | SCORES
     if any(row["failure"] for row in sweep.rows):
         labels["failure"] = "Failure"
-    columns = {key: [_plain(row.get(key)) for row in sweep.rows] for key in labels}
+    columns = {key: [_cell(row, key) for row in sweep.rows] for key in labels}
     labels = {key: label for key, label in labels.items() if key == "run" or set(columns[key]) != {None}}
     return {"labels": list(labels.items()), "exact": list(sweep.swept), "columns": columns}
 
 
 def _runs(sweep: Any, x: str, y: str) -> dict[str, Any]:
     rows = [row for row in sweep.rows if row.get(y) is not None]
-    xs, ys = [_plain(row[x]) for row in rows], [_plain(row[y]) for row in rows]
+    xs, ys = [_cell(row, x) for row in rows], [_cell(row, y) for row in rows]
     settings = [
         "<br>".join(markup.escape(f"{key} = {as_text(row[key])}") for key in sweep.swept) for row in rows
     ]
@@ -216,7 +233,7 @@ def _runs(sweep: Any, x: str, y: str) -> dict[str, Any]:
         "y": ys,
         "customdata": [row["run"] for row in rows],
         "hovertext": settings,
-        "hovertemplate": "<b>Run %{customdata}: %{y:.3g}</b><br>%{hovertext}<extra></extra>",
+        "hovertemplate": "<b>Run %{customdata}: %{y}</b><br>%{hovertext}<extra></extra>",
         "marker": {"color": "rgba(0,114,178,0.45)", "size": 9, "line": {"color": "#0072B2", "width": 1}},
     }
     layout = {"font": CHART_FONT, "margin": {"l": 40, "r": 10, "t": 10, "b": 44}, "hovermode": "closest"}

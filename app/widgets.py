@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from dash import dcc, html
+from dash import html
 
 BLANK_FIGURE = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
 CHART_FONT = {
@@ -42,19 +42,6 @@ def glyph(kind: str) -> html.Span:
 
 def notes(messages: Iterable[str], kind: str = "") -> html.Ul:
     return html.Ul([html.Li(sentence(message)) for message in messages], className=f"notes {kind}")
-
-
-def labelled(label: str, control: Any, hint: str = "", wide: bool = False) -> html.Div:
-    caption = html.Label(label, htmlFor=control.id, **(attributes(data_tip=hint) if hint else {}))
-    # A dropdown names itself by its value, so screen readers get the label from a group around it.
-    group = attributes(role="group", aria_label=label) if isinstance(control, dcc.Dropdown) else {}
-    return html.Div([caption, control], className="field wide" if wide else "field", **group)
-
-
-def dropdown(name: str, options: Any, value: Any = None) -> dcc.Dropdown:
-    return dcc.Dropdown(
-        id=name, options=options, value=value, clearable=False, searchable=False, maxHeight=420
-    )
 
 
 def chart(name: str) -> html.Div:

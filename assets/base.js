@@ -3,6 +3,8 @@
 "use strict";
 
 window.snl = {
+  byId: (id) => document.getElementById(id),
+
   set(id, props) {
     window.dash_clientside.set_props(id, props);
   },
@@ -29,15 +31,15 @@ window.snl = {
     if (value === Infinity) return "∞";
     const size = Math.abs(value);
     if (size >= 1000 && size < 1e9) return Math.round(value).toLocaleString("en");
-    if (size !== 0 && (size < 1e-3 || size >= 1e9)) return value.toExponential(1).replaceAll("-", "−");
+    if (size !== 0 && (size < 1e-3 || size >= 1e9)) return value.toExponential(2).replaceAll("-", "−");
     return Number.isInteger(value) ? String(value) : value.toPrecision(3);
   },
 
-  // Run `action` with the value of `data-NAME`, and the element, when one that has it is clicked.
+  // Run `action` with the value of `data-NAME`, the element and the event, when one that has it is clicked.
   onClick(name, action) {
     document.addEventListener("click", (event) => {
       const target = event.target.closest?.(`[data-${name}]`);
-      if (target) action(target.getAttribute(`data-${name}`), target);
+      if (target) action(target.getAttribute(`data-${name}`), target, event);
     });
   },
 

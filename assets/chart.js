@@ -43,7 +43,7 @@
 
   document.addEventListener("mouseover", explain);
   document.addEventListener("keyup", ({ key, target }) => {
-    const label = target.closest(".field, label")?.querySelector("[data-tip]");
+    const label = target.closest(".field")?.querySelector("[data-tip]");
     explain({ target: key === "Tab" ? (label ?? target) : document });
   });
   document.addEventListener("scroll", () => (tip.hidden = true), true);

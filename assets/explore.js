@@ -1,232 +1,231 @@
-// Explore: keeps the controls and the address in step, follows a solve, and lists the sensors.
+// Explore: sends the state to the server until its solve has ended, and shows what comes back.
 "use strict";
 
 (() => {
+  const { byId } = snl;
   const SILENCE_MS = 8000;
-  const SILENT = "The server does not answer. Is `snl app` still running?";
+  const RETRY_MS = 1000;
+  const SILENT = "The server does not answer. Is `snl app` still running? The page goes on as soon as it does.";
   // A drawing that takes longer than this no longer holds up the next.
   const DRAWING_MS = 5000;
-  let setup, listing, listed, watchdog, network, shown, opener;
-  let drawingUntil = 0;
-  let serial = 0;
-  let query = null;
-  let previous = {};
+  // The question that was sent last, with how its solve stands and the downloads that wait for it.
+  let asked = { serial: 0 };
+  // The question that the map answers, and the keys of the parts on the page.
+  let answered, has, drawing;
+  let [turn, uploads, silent] = [0, 0, false];
+  let uploading = Promise.resolve();
 
-  const byId = (id) => document.getElementById(id);
-  const presetOf = (scenario) => setup.presets[scenario] ?? setup.presets[setup.opening];
+  const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
-  function fromAddress(search) {
-    const given = new URLSearchParams(search);
-    const scenario = given.get("scenario") ?? setup.opening;
-    const form = { source: given.get("source") === "files" ? "files" : "scenario", scenario };
-    for (const name of setup.fields) form[name] = given.get(name) ?? presetOf(scenario)[name];
-    return form;
+  function hush(now) {
+    silent = now;
+    report();
   }
 
-  // Only what differs from the scenario goes into the address.
-  function toAddress(form) {
-    const files = form.source === "files";
-    const preset = presetOf(files ? setup.opening : form.scenario);
-    const changed = setup.fields
-      .filter((name) => !(files ? setup.keys : setup.reading).includes(name))
-      .map((name) => [name, String(form[name] ?? "").trim()])
-      .filter(([name, text]) => text !== "" && text !== preset[name]);
-    const source = files ? ["source", "files"] : ["scenario", form.scenario];
-    const opening = !files && form.scenario === setup.opening && !changed.length;
-    return opening ? "" : `?${new URLSearchParams([source, ...changed])}`;
-  }
-
-  function showSource(form, files) {
-    snl.set("from-scenario", { hidden: form.source === "files" });
-    snl.set("from-files", { hidden: form.source !== "files" });
-    byId("explore").dataset.source = form.source;
-    snl.set("description", { children: setup.descriptions[form.scenario] ?? "" });
-    for (const slot of ["nodes", "ranges"]) {
-      const name = files?.names[slot];
-      snl.set(`name-${slot}`, { children: name ?? "Drop or choose a file", className: name ? "chosen" : "" });
+  // Tries until the server answers, or the answer is no longer `wanted`. A download comes as `name` and `blob`.
+  async function post(path, content, wanted = () => true) {
+    const plain = !(content instanceof FormData);
+    const headers = { "X-Token": snl.token, ...(plain && { "Content-Type": "application/json" }) };
+    while (wanted()) {
+      const watchdog = path === "/_explore" && setTimeout(() => wanted() && hush(true), SILENCE_MS);
+      try {
+        const response = await fetch(path, { method: "POST", headers, body: plain ? JSON.stringify(content) : content });
+        hush(false);
+        if (!response.ok) return { problem: `The server failed with status ${response.status}; its terminal has the details.` };
+        const name = response.headers.get("X-Name");
+        return name ? { name, blob: await response.blob() } : await response.json();
+      } catch {
+        hush(true);
+        await sleep(RETRY_MS);
+      } finally {
+        clearTimeout(watchdog);
+      }
     }
   }
 
-  function request(path, search, _clicks, files, _changes, ...rest) {
-    const { no_update: same, callback_context: context } = window.dash_clientside;
-    const token = rest.pop();
-    if (!setup) window.addEventListener("pagehide", (event) => event.persisted || navigator.sendBeacon("/_leave", token));
-    setup = snl.setup = rest.pop();
-    snl.token = token;
-    const names = ["source", "scenario", ...setup.fields];
-    const typed = Object.fromEntries(names.map((name, place) => [name, rest[place]]));
-    const causes = context.triggered.map((each) => each.prop_id.split(".")[0]);
-    if (!path || /^\/(learn|sweeps)/.test(path)) return [same, ...names.map(() => same)];
-
-    let form = typed;
-    const arriving = query === null || (causes.includes("url") && (search ?? "") !== query);
-    if (arriving) form = fromAddress(search);
-    else if (causes.includes("scenario")) form = { ...typed, ...presetOf(typed.scenario) };
-    const address = toAddress(form);
-    const again = ["solve", "files", "changes"].some((cause) => causes.includes(cause));
-    const fresh = address !== query || again;
-    // Changes belong to one network, whatever is stated about its errors.
-    const defining = ["source", "scenario", ...setup.keys, ...setup.reading];
-    const identity = JSON.stringify([files, ...defining.map((name) => form[name])]);
-    if (identity !== network) snl.trials.forget();
-    network = identity;
-    // An address that was typed stays as it is, or the Back button would never get past it.
-    query = arriving ? (search ?? "") : address;
-    if (!arriving && address !== (search ?? "")) snl.set("url", { search: address });
-    snl.set("to-explore", { href: `/${query}` });
-    showSource(form, files);
-
-    let sent = same;
-    if (fresh && (arriving || again || !causes.includes("url"))) {
-      sent = { serial: ++serial, query: address.slice(1), changes: snl.trials.changes, again: causes.includes("solve") };
-      report({ active: true, text: "Starting…", stale: shown !== undefined });
-      snl.set("problem", { children: null });
-      watch();
-    }
-    return [sent, ...names.map((name) => (form[name] === typed[name] ? same : form[name]))];
+  function whole() {
+    const { view, layers, selected, zoom } = snl.state;
+    const { serial, again, stopped, question } = asked;
+    return { ...JSON.parse(question), serial, again, stopped, view, layers, selected, zoom, plan: snl.site().plan };
   }
 
-  // Dash leaves these elements alone, and setting them through it would be slow.
-  function report({ active, text, fraction, notice = "", stale }) {
-    byId("activity").classList.toggle("busy", active);
-    byId("progress-text").textContent = text;
-    byId("notice").textContent = notice;
+  function begin(question) {
+    const again = JSON.parse(question).solves !== JSON.parse(asked.question ?? question).solves;
+    const status = { active: true, text: "Starting…" };
+    // The opening map, which is drawn before the page asks, answers the first question.
+    answered ??= question;
+    asked = { serial: asked.serial + 1, question, again, status, changes: snl.trials.changes(), downloads: [] };
+  }
+
+  async function follow() {
+    const mine = ++turn;
+    const wanted = () => mine === turn && !uploads;
+    if (snl.question() !== asked.question) begin(snl.question());
+    report();
+    for (let wait = false; wanted(); wait = true) {
+      const answer = await post("/_explore", { ...whole(), has, wait }, wanted);
+      if (!wanted()) return;
+      if (answer.missing) return sendAgain();
+      // The server gave the solve up, as when the page was long silent.
+      if (answer.cancelled && !asked.stopped) {
+        asked.serial++;
+        continue;
+      }
+      if (snl.trials.judged(asked.changes, answer)) return;
+      await Promise.race([draw(answer), sleep(DRAWING_MS)]);
+      while (answer.settled && asked.downloads.length && wanted()) await download(asked.downloads.shift());
+      if (!answer.active) break;
+    }
+  }
+
+  async function draw(answer) {
+    const { keys = has, parts = {}, implied = {}, stale = true } = answer;
+    const { question } = asked;
+    [has, asked.status] = [keys, answer];
+    if (stale || answered !== question) answered = "";
+    for (const [name, placeholder] of Object.entries(implied)) byId(`field-${name}`).placeholder = placeholder;
+    if ("plan" in parts) snl.plan.uri = parts.plan;
+    if (parts.map) drawing = snl.map.draw(parts.map);
+    if (parts.card) snl.set("inspector", { children: parts.card });
+    if (parts.details) {
+      for (const [id, children] of Object.entries(parts.details.contents)) snl.set(id, { children });
+      byId("export").className = parts.details.export;
+    }
+    snl.details.show(parts.details);
+    snl.plan.judged(answer);
+    report();
+    await drawing;
+    if (!stale && question === asked.question) answered = question;
+    report();
+  }
+
+  // The toolbar, the messages, and whether the result on the page is of the settings on the page.
+  function report() {
+    const { status, complaint, downloads } = asked;
+    const { active, fraction, unplaced } = status;
+    const question = snl.question();
+    const stale = question !== answered || uploads > 0 || Boolean(complaint?.blocking);
+    const hopeless = complaint?.blocking || (question === asked.question && !active && status.stale !== false);
+    const notices = [
+      question === asked.question ? status.notice : "",
+      unplaced && !status.stale && `The floor plan is not shown. ${unplaced}`,
+      downloads.length && active && !status.settled && "The download follows when the solve ends.",
+    ];
+    const say = (id, text) => byId(id).textContent !== text && (byId(id).textContent = text);
+    say("progress-text", uploads ? "Reading the files…" : question === asked.question ? (status.text ?? "") : "Press Enter to solve");
+    say("problem", silent ? SILENT : (complaint?.text ?? status.problem ?? ""));
+    say("notice", notices.filter(Boolean).join(" "));
+    byId("activity").classList.toggle("busy", Boolean(active));
     if (fraction) byId("progress").value = fraction;
     else byId("progress").removeAttribute("value");
-    if (stale) byId("explore").classList.add("stale");
+    byId("explore").classList.toggle("stale", stale);
+    for (const button of document.querySelectorAll("[data-download]")) button.disabled = Boolean(hopeless) || uploads > 0;
+    byId("copy").disabled = stale;
     if (!active && document.activeElement === byId("cancel")) byId("map-frame").focus({ preventScroll: true });
   }
 
-  const ask = () => snl.set("tick", { data: { revision: previous.revision, at: Math.random() } });
-
-  function watch() {
-    clearTimeout(watchdog);
-    watchdog = setTimeout(() => {
-      byId("progress-text").textContent = SILENT;
-      ask();
-      watch();
-    }, SILENCE_MS);
+  // A message that stays until the question changes. If it is `blocking`, the result is not what the user asked for.
+  function complain(text, blocking = false) {
+    asked.complaint = { text, blocking };
+    report();
   }
 
-  function follow(status) {
-    if (!status) return;
-    const current = status.serial === serial;
-    const going = status.active || !current;
-    clearTimeout(watchdog);
-    if (current) {
-      report(status);
-      if (status.problem) snl.set("problem", { children: status.problem });
-      for (const [name, placeholder] of Object.entries(status.implied ?? {})) {
-        if (placeholder !== previous.implied?.[name]) snl.set(`field-${name}`, { placeholder });
-      }
-      // Circles may shrink faster than a slow machine draws them.
-      if (status.revision && status.revision !== shown && (!going || Date.now() > drawingUntil)) {
-        drawingUntil = Date.now() + DRAWING_MS;
-        snl.set("shown", { data: (shown = status.revision) });
-      }
-      if (status.advised && status.advised !== previous.advised) {
-        snl.set("advised", { data: status.advised });
-        // Advice changes the map only around a chosen sensor.
-        if (listing?.selected) snl.set("redraw", { data: status.advised });
-      }
-      previous = status;
-    }
-    if (!going) return;
-    watch();
-    // The newest request's own ticket starts its asking.
-    if (current) ask();
-  }
-
-  function list(rows, selected) {
-    if (!rows) return;
-    listing ??= new snl.Listing(byId("sensors"), {
-      title: "Sensors",
-      sort: "radius",
-      descending: true,
-      pick: (name) => snl.set("selected", { data: { name } }),
+  // Sends files that were dropped on a box, one upload after another. `take` puts them into the state.
+  function upload(box, given, take) {
+    uploads++;
+    report();
+    uploading = uploading.then(async () => {
+      const answer = await send(box, given);
+      uploads--;
+      if (!answer.problem) asked.complaint = null;
+      snl.update(() => answer.problem || take(answer.files));
+      if (answer.problem) complain(answer.problem, box !== "plan");
     });
-    if (rows !== listed) {
-      listed = rows;
-      snl.sensorNames = rows.id;
-      const radii = rows.radius.map((radius, row) => (rows.status?.[row] === "unbounded" ? Infinity : radius));
-      const likely = rows.likely.map((radius, row) => (rows.status?.[row] === "not fixed" ? Infinity : radius));
-      const { meanings } = setup;
-      const status = (name) => [snl.glyph(name.replace(" ", "-")), name];
-      const columns = [
-        { key: "id", label: "Id", values: rows.id, text: true },
-        { key: "status", label: "Status", values: rows.status, text: true, cell: status },
-        { key: "radius", label: "Radius", values: radii, tip: meanings[rows.limits] },
-        { key: "likely", label: "Likely", values: likely, tip: meanings.likely },
-        { key: "floor", label: "Floor", values: rows.floor, tip: meanings.floor },
-        { key: "error", label: "Error", values: rows.error, tip: meanings.off },
-        { key: "ranges", label: "Ranges", values: rows.ranges },
-      ].filter((column, place) => !place || column.values?.some((value) => value !== null));
-      // The loosest come first, by whichever radius there is.
-      const proven = columns.some(({ key }) => key === "radius");
-      if (["radius", "likely"].includes(listing.sort)) listing.sort = proven ? "radius" : "likely";
-      listing.show(columns.slice(0, 6), `${rows.title}${rows.unit && `, in ${rows.unit}`}`);
+  }
+
+  async function send(box, given) {
+    if (given.reduce((sum, file) => sum + file.size, 0) > snl.setup.uploadBytes) return { problem: snl.setup.tooLarge };
+    const body = new FormData();
+    body.append("box", box);
+    try {
+      // Copies, which stay as they are when the files are edited, in case the server needs them again.
+      for (const file of given) body.append("file", new File([await file.arrayBuffer()], file.name));
+    } catch {
+      return { problem: "That cannot be read: choose a file, and not a folder." };
     }
-    listing.select(selected?.name);
+    const answer = await post("/_upload", body);
+    for (const file of answer.files ?? []) Object.defineProperty(file, "sent", { value: body });
+    return answer;
   }
 
-  // The histogram waits for the map.
-  function histogram(figure) {
-    if (!figure) return;
-    if (snl.map.meta) snl.chart("histogram", figure);
-    else document.addEventListener("drawn", () => histogram(figure), { once: true });
+  // The server was restarted, or has forgotten this tab.
+  async function sendAgain() {
+    const { files, plan } = snl.site();
+    for (const body of new Set([...files, plan?.picture].map((file) => file?.sent).filter(Boolean))) {
+      const { problem } = await post("/_upload", body);
+      if (problem) return complain(problem, true);
+    }
+    follow();
   }
 
-  // A button of the card goes with the card. Focus moves to the new one, and back when that closes.
-  function choose(name, button) {
-    const inspector = byId("inspector");
-    const back = opener;
-    opener = name ? (opener ?? button.dataset.key) : undefined;
-    const observer = new MutationObserver(() => {
-      const heading = inspector.querySelector(".heading h2");
-      if (name ? heading?.textContent !== name : heading) return;
-      observer.disconnect();
-      (heading ?? inspector.querySelector(`[data-key="${CSS.escape(back)}"]`) ?? inspector).focus();
+  function dropped(box, given) {
+    if (!given.length) return;
+    const site = snl.state.sites.files;
+    // A mended file takes the place of its namesake, whichever box it is dropped on.
+    const namesake = given.length === 1 && site.files.find(({ name }) => name === given[0].name);
+    upload(namesake ? (namesake.kind === "ranges" ? "ranges" : "nodes") : box, given, (files) => {
+      const [{ kind }] = files;
+      // A whole network stands alone, but a workbook's nodes can go with other ranges.
+      const stays = (old) => (old.kind === "whole" ? kind === "ranges" && /\.xlsx$/i.test(old.name) : old.kind !== kind);
+      const others = files.length === 1 && kind !== "whole" ? site.files.filter(stays) : [];
+      site.files = kind === "ranges" ? [...others, ...files] : [...files, ...others];
     });
-    observer.observe(inspector, { childList: true, characterData: true, subtree: true });
-    const advice = "advice" in button.dataset ? Number(button.dataset.advice) : null;
-    snl.set("selected", { data: name ? { name, advice } : null });
   }
 
-  // The server refuses a large upload too, but only after the browser has read and sent it.
-  function checkSize(event) {
-    const files = [...(event.dataTransfer?.files ?? event.target.files ?? [])];
-    if (files.reduce((sum, file) => sum + file.size, 0) <= setup?.uploadBytes || !setup) return;
-    event.preventDefault();
-    event.stopPropagation();
-    if (event.target.files) event.target.value = "";
-    snl.set("problem", { children: setup.tooLarge });
+  async function download(name) {
+    const { name: saved, blob, problem } = await post("/_download", { ...whole(), name });
+    if (problem) return complain(problem);
+    const href = URL.createObjectURL(blob);
+    snl.element("a", { href, download: saved }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
   }
 
-  async function copy() {
+  async function copy(_, button) {
     const command = byId("command");
     getSelection().selectAllChildren(command);
     try {
       await navigator.clipboard.writeText(command.textContent);
-      snl.set("copy", { children: "Copied" });
-      setTimeout(() => snl.set("copy", { children: "Copy" }), 1500);
+      button.textContent = "Copied";
+      setTimeout(() => (button.textContent = "Copy"), 1500);
     } catch {
       // Without the clipboard, the command is at least selected.
     }
   }
 
-  for (const kind of ["change", "drop"]) document.addEventListener(kind, checkSize, true);
-  document.addEventListener("drawn", () => {
-    drawingUntil = 0;
-    if (!previous.stale && previous.serial === serial) byId("explore").classList.remove("stale");
+  for (const kind of ["change", "dragover", "drop"]) {
+    document.addEventListener(kind, (event) => {
+      const box = event.target.closest?.("[data-box]")?.dataset.box;
+      if (!box) return;
+      event.preventDefault();
+      if (kind !== "dragover") dropped(box, [...(event.dataTransfer ?? event.target).files]);
+      // Emptying the chooser lets the same file be chosen again, once it is mended.
+      if (kind === "change") event.target.value = "";
+    });
+  }
+  snl.onClick("box", (_, box, { target }) => target.matches("input") || box.querySelector("input").click());
+  snl.onClick("clear", () => {
+    asked.complaint = null;
+    snl.update((site) => Object.assign(site, { files: [], plan: null, log: [...site.log, { kind: "reset" }] }));
   });
-  snl.onClick("sensor", choose);
-  snl.onClick("dismiss", (id) => (byId(id).hidden = true));
-  snl.onClick("set", (setting) => {
-    const [control, value] = JSON.parse(setting);
-    snl.set(control, { value });
-    byId("map-frame").focus({ preventScroll: true });
+  snl.onClick("stop", () => {
+    asked.stopped = true;
+    follow();
   });
-  snl.onClick("download", (name) => snl.set("wanted", { data: { name, at: Date.now() } }));
+  snl.onClick("download", (name) => {
+    snl.update();
+    if (!asked.downloads.includes(name)) asked.downloads.push(name);
+  });
   snl.onClick("copy", copy);
-  window.dash_clientside.explore = { request, follow, list, histogram };
+  snl.onClick("dismiss", (id) => (byId(id).hidden = true));
+  snl.explore = { follow, report, complain, upload };
 })();

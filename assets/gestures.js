@@ -29,6 +29,8 @@ snl.Gestures = class {
 
   press(event) {
     if (event.button || !event.target.closest(".svg-container")) return;
+    // Plotly would leave the focus in a field, with its text not yet solved for, and Ctrl-Z aimed at it.
+    this.frame.focus({ preventScroll: true });
     if (event.isPrimary) {
       this.pointers.clear();
       this.release?.();

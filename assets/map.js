@@ -2,21 +2,19 @@
 "use strict";
 
 (() => {
+  const { byId } = snl;
   const REDRAW_MS = 250;
   const NAMED_NODES = 150;
   const PHONE_WIDTH = 720;
   let meta = null;
   let zoom = null;
-  let asked = "null";
   let timer, gestures, newest;
 
-  const byId = (id) => document.getElementById(id);
   const plot = () => document.querySelector("#map .js-plotly-plot");
   const scenes = (layout) => Object.keys(layout).filter((key) => key.startsWith("scene"));
   const ranges = (axes, box, prefix = "") => axes.map((axis, place) => [`${prefix}${axis}axis`, box[place]]);
 
   async function draw(figure) {
-    if (!figure) return;
     newest = figure;
     gestures ??= new snl.Gestures(byId("map-frame"), { done: toShares, grab: snl.trials.grab, tap });
     // A new drawing waits for a drag to end, or it would pull the map from under the pointer.
@@ -53,10 +51,10 @@
     byId("caption").textContent = meta.caption ?? "";
     byId("command").textContent = meta.command ?? "";
     byId("explore").classList.toggle("panels", Boolean(layout.annotations?.length));
-    const { dimension, limits, tracked } = meta;
-    Object.assign(byId("explore").dataset, { dimension, limits, tracked, scene: Boolean(layout.scene) });
+    const { dimension, limits, circles, tracked } = meta;
+    Object.assign(byId("explore").dataset, { dimension, limits, circles, tracked, scene: Boolean(layout.scene) });
     for (const label of document.querySelectorAll("[data-layer]")) {
-      label.closest("label").hidden = meta.absent.includes(label.dataset.layer);
+      label.hidden = meta.absent.includes(label.dataset.layer);
     }
   }
 
@@ -85,8 +83,7 @@
     const detailed = box && (meta.thinned || (meta.nodes * area(box)) / area(meta.home) < NAMED_NODES);
     const data = detailed ? { site: meta.site, box: box.flat() } : null;
     timer = setTimeout(() => {
-      if (JSON.stringify(data) !== asked) snl.set("window", { data });
-      asked = JSON.stringify(data);
+      if (snl.setup && JSON.stringify(data) !== JSON.stringify(snl.state.zoom)) snl.update(() => (snl.state.zoom = data));
     }, REDRAW_MS);
   }
 
@@ -143,7 +140,7 @@
     ArrowRight: () => pan(1, 0),
     ArrowUp: () => pan(0, 1),
     ArrowDown: () => pan(0, -1),
-    Escape: () => snl.set("selected", { data: null }),
+    Escape: () => snl.select(null),
   };
 
   // The panel under a pointer, the pointer's place on the site, and the length of a pixel there.
@@ -176,12 +173,12 @@
 
   function choose(number) {
     const name = snl.sensorNames?.[number];
-    if (name !== undefined) snl.set("selected", { data: { name } });
+    if (name !== undefined) snl.select({ name });
   }
 
   function tap(event) {
     // A coverage map is for placing anchors, wherever the sensors stand.
-    const found = !(snl.trials.open && meta.caption) && nearest(event, (trace) => trace.customdata);
+    const found = !(snl.site()?.trying && meta.caption) && nearest(event, (trace) => trace.customdata);
     if (found) choose(found.trace.customdata[found.index]);
     else snl.trials.tap(event);
   }
@@ -198,7 +195,7 @@
   }
 
   if (location.pathname === "/") open();
-  snl.map = { meta, plot, panelAt, nearest };
+  snl.map = { meta, draw, plot, panelAt, nearest };
   snl.onClick("focus", (circle) => meta && toCircle(circle.split(" ").map(Number)));
   snl.onClick("zoom", (action) => meta && actions[action]());
   document.addEventListener("keydown", (event) => {
@@ -206,5 +203,4 @@
     event.preventDefault();
     keys[event.key]();
   });
-  window.dash_clientside.map = { draw: (figure) => void draw(figure) };
 })();

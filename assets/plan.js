@@ -3,7 +3,7 @@
 
 (() => {
   const { element } = snl;
-  let dialog;
+  let dialog, awaited;
   let next = 0;
   const picture = element("img", { alt: "The floor plan", click: pick, error: () => say("That is no PNG or JPEG picture.") });
   const marks = [1, 2].map((number) => element("b", { hidden: "" }, String(number)));
@@ -56,28 +56,30 @@
     });
   }
 
-  async function send(given) {
-    const body = new FormData();
-    body.append("token", snl.token);
-    if (given) body.append("picture", given);
-    pixels.forEach((input, number) => body.append("at", `${input.value.replaceAll(" ", "")}=${places[number].value.trim()}`));
-    try {
-      const answer = await (await fetch("/_plan", { method: "POST", body })).json();
-      if (answer.problem) return say(answer.problem);
-      snl.plan.uri = answer.uri;
-    } catch {
-      return say("The server does not answer, or the file has changed: choose it again.");
-    }
+  // The server takes an anchor's name for where it was measured, but the user sees where a what-if has put it.
+  function placeOf(text) {
+    const { meta, plot } = snl.map;
+    if (!snl.trials.changes().some(({ a }) => a === text) || !meta.anchors.includes(text)) return text;
+    const { x, y } = plot()._fullData.find((trace) => trace.meta === "anchors");
+    return [x, y].map((values) => values[meta.anchors.indexOf(text)]).join(",");
+  }
+
+  function remove() {
+    snl.update((site) => (site.plan = null));
     say("");
     dialog.close();
-    if (given && snl.map.plot()?.layout.scene) snl.set("view", { value: "top" });
-    snl.set("redraw", { data: Math.random() });
   }
 
   function submit(event) {
     event.preventDefault();
-    if (file.files.length) send(file.files[0]);
-    else say("Choose a picture first.");
+    if (!file.files.length) return say("Choose a picture first.");
+    const site = snl.site();
+    const points = pixels.map((input, number) => `${input.value.replaceAll(" ", "")}=${placeOf(places[number].value.trim())}`);
+    awaited = true;
+    snl.explore.upload("plan", [...file.files], ([picture]) => {
+      site.plan = { picture, points };
+      if (snl.map.plot()?.layout.scene) snl.state.view = "top";
+    });
   }
 
   function build() {
@@ -95,14 +97,24 @@
       problem,
       row(
         element("button", { type: "button", click: () => dialog.close() }, "Close"),
-        element("button", { type: "button", click: () => send(null) }, "Remove the plan"),
+        element("button", { type: "button", click: remove }, "Remove the plan"),
         element("button", { class: "primary" }, "Place the plan"),
       ),
     );
     return document.body.appendChild(element("dialog", { "aria-labelledby": "plan-title" }, form));
   }
 
-  snl.plan = { uri: undefined };
+  snl.plan = {
+    uri: undefined,
+
+    // The dialog stays open until the server has placed the plan, or says why it cannot.
+    judged({ unplaced }) {
+      if (!awaited) return;
+      awaited = false;
+      say(unplaced ?? "");
+      if (!unplaced) dialog.close();
+    },
+  };
   snl.onClick("plan", () => {
     names.replaceChildren(...(snl.map.meta?.anchors ?? []).slice(0, 200).map((value) => element("option", { value })));
     (dialog ??= build()).showModal();

@@ -26,7 +26,7 @@
     },
 
     open(address) {
-      if (address) snl.set("url", { pathname: "/", search: address.query && `?${address.query}` });
+      if (address) snl.open(address.query && `?${address.query}`);
     },
   };
 })();

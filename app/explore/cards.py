@@ -12,27 +12,42 @@ import snl
 from snl.errors import plural
 from snl.numerics.arrays import Floats
 from snl.plot import captions
+from snl.sweeps.run import rmsd_bound
 
 from ..widgets import attributes, glyph, sentence
-from .glossary import STATUSES, length, messages, term
+from .glossary import MEANINGS, STATUSES, length, messages, term
 from .tabs import Shown
 
 LISTED = 5
-LIMITS = {"exact": "exact ranges", "stated": "stated limits", "learned": "learned limits", "sigma": "sigmas"}
+# What a radius rests on, in words that follow it.
+BASES = {
+    "exact": "proven from exact ranges",
+    "stated": "proven from stated limits",
+    "sigma": "proven from sigmas",
+    "learned": "if the learned limits hold",
+    "doubted": "which may miss",
+}
 
 
 def limits_of(result: Any) -> str:
-    """What its circles rest on: a key of `LIMITS`."""
+    """What its circles rest on: a key of `BASES`."""
     stated = result.assumptions
     loose = any(stated.get(name) for name in ("error", "rel_error", "nlos", "range_errors"))
     limits = stated.get("limits") or "stated"
-    return "exact" if limits == "stated" and not loose and "pinned" in result.statuses else limits
+    unlimited = isinstance(result, snl.Result) and np.isnan(result.network.range_limits).all()
+    exact = limits == "stated" and not loose and (unlimited or "pinned" in result.statuses)
+    return "exact" if exact else limits
+
+
+def basis_of(result: Any) -> str:
+    """As `limits_of`, unless anything says that circles miss."""
+    return "doubted" if any("miss" in line for line in captions.cautions(result)) else limits_of(result)
 
 
 def states(result: snl.Result) -> list[str]:
-    """Each sensor's status, or that its ranges do not fix it."""
+    """Each sensor's status, or that its ranges are in conflict, or do not fix it."""
     free = captions.unfixed(result) & (np.array(result.statuses, str) != "unbounded")
-    return ["not fixed" if loose else status for status, loose in zip(result.statuses, free, strict=True)]
+    return np.where(free, "not fixed", captions.states(result)).tolist()
 
 
 def key(statuses: Sequence[str], network: snl.Network) -> html.Div:
@@ -48,15 +63,15 @@ def key(statuses: Sequence[str], network: snl.Network) -> html.Div:
 
 def headline(result: Any, likely: Floats, unit: str) -> list[html.Span]:
     """The median of each kind of radius, and the true error where that is known."""
-    figures, limits = [], limits_of(result)
+    figures, basis = [], basis_of(result)
     if len(radii := result.radii[np.isfinite(result.radii)]):
-        label = [glyph(f"circles {limits}"), term(f"median radius, proven from {LIMITS[limits]}", limits)]
-        figures.append(_figure(label, length(captions.ceiling(np.median(radii), 2), unit, 2)))
+        label = [glyph("circles"), term(f"median radius, {BASES[basis]}", basis)]
+        figures.append(_figure(label, length(captions.ceiling(np.median(radii)), unit)))
     if len(likely := likely[np.isfinite(likely)]):
         label = [glyph("likely"), term(f"median likely radius, {captions.confidence(result)}", "likely")]
-        figures.append(_figure(label, length(float(np.median(likely)), unit, 2)))
+        figures.append(_figure(label, length(float(np.median(likely)), unit)))
     if result.rmsd is not None:
-        figures.append(_figure([term("rmsd")], length(result.rmsd, unit, 2)))
+        figures.append(_figure([term("rmsd")], length(result.rmsd, unit)))
     if np.isfinite(result.radii).any() and result.rmsd is not None:
         label = [term("outside their circles", "outside")]
         figures.append(_figure(label, str(len(result.outside)), bool(result.outside)))
@@ -67,73 +82,15 @@ def summary(result: snl.Result) -> list[Any]:
     unit = result.network.unit
     figures = headline(result, captions.statistical_radii(result), unit)
     if result.joint is not None:
-        figures.append(
-            _figure([term("rmsd bound")], length(captions.ceiling(result.joint.rmsd_bound, 2), unit, 2))
-        )
+        bounds = {"rmsd bound": rmsd_bound(result), "joint bound": result.joint.rmsd_bound}
+        figures += [
+            _figure([term(name)], length(captions.ceiling(x), unit)) for name, x in bounds.items() if x
+        ]
     return [key(states(result), result.network), html.Div(figures)]
 
 
 def _figure(label: list[Any], value: str, alarm: bool = False) -> html.Span:
     return html.Span([*label, html.B(value)], className="figure alarm" if alarm else "figure")
-
-
-def offer(shown: Shown) -> list[Any]:
-    """One click for the usual next step."""
-    result, request = shown.result, shown.request
-    if shown.step is not None or not len(result.radii) or request.options.get("estimate_only"):
-        return []
-    if not shown.tracked and any("snl track" in text for text in result.warnings):
-        return [
-            html.Span("A tag moves in this log, and one point cannot show that."),
-            setter("Show the track", "field-tags", "moving"),
-        ]
-    if np.isfinite(result.radii).any() or request.options.get("error") == "auto":
-        return []
-    text = "The dotted circles are likely, not proven: no limit on the errors is stated."
-    if request.options.get("error") is not None:
-        text = "No circle could be proven from these limits."
-    return [html.Span(text), setter("Learn limits, and prove circles", "field-error", "auto")]
-
-
-def setter(label: str, control: str, value: str) -> html.Button:
-    return html.Button(label, className="primary", **attributes(data_set=json.dumps([control, value])))
-
-
-def outcome(shown: Shown) -> list[Any]:
-    """What a what-if did to the radii, and what that rests on."""
-    result, before = shown.result, shown.before
-    if before is None:
-        return []
-    parts: list[Any] = [html.B(plural(len(shown.request.changes), "change") + ". ")]
-    proven = bool(np.isfinite(before.radii).any() or np.isfinite(result.radii).any())
-    pair = [each.radii if proven else each.likely_radii for each in (before, result)]
-    if all(map(len, pair)) and (shown.step is None or np.isfinite(result.radii).any()):
-        # A sensor with no radius counts as the loosest.
-        pair = [np.sort(np.where(np.isnan(radii), np.inf, radii)) for radii in pair]
-        median, largest = (
-            " → ".join(length(radii[int(share * (len(radii) - 1))], result.network.unit) for radii in pair)
-            for share in (0.5, 1)
-        )
-        parts.append(f"Median {'proven' if proven else 'likely'} radius {median}; largest {largest}. ")
-        parts.append(_most_helped(before, result, proven))
-    if count := result.assumptions.get("simulated"):
-        caution = f"A forecast: it rests on {plural(count, 'simulated measurement')}."
-        parts.append(html.Span(caution, className="caution"))
-    return parts
-
-
-def _most_helped(before: snl.Result, after: snl.Result, proven: bool) -> str:
-    then, now = (
-        dict(zip(each.ids, (each.radii if proven else each.likely_radii).tolist(), strict=True))
-        for each in (before, after)
-    )
-    loose = (name for name, status in zip(before.ids, before.statuses, strict=True) if status != "pinned")
-    helped = [name for name in loose if now.get(name, math.inf) < 0.99 * then[name]]
-    if not helped:
-        return ""
-    name = max(helped, key=lambda name: then[name] - now[name])
-    fall = " → ".join(length(radii[name], after.network.unit) for radii in (then, now))
-    return f"Most helped: {name}, {fall}. "
 
 
 def reading(title: str, network: snl.Network) -> html.Ul:
@@ -157,11 +114,12 @@ def diagnosis(shown: Shown) -> list[Any]:
             "Nothing is measured yet. “Coverage” shows how well these anchors would place a tag, "
             "and “What if” moves them."
         )
-    parts: list[Any] = [html.H2("Diagnosis"), hint]
-    warnings = [*result.warnings, *(advice.warnings if advice else ())]
-    if warnings := [text for text in dict.fromkeys(warnings) if text not in network.notices]:
-        parts.append(messages(warnings, "warnings"))
-    parts.append(meanings(states(result)))
+    parts: list[Any] = [
+        html.H2("Diagnosis"),
+        hint,
+        warnings(result, advice),
+        meanings(states(result), result),
+    ]
     if result.suspect_ranges:
         worst = sorted(result.suspect_ranges, key=lambda each: -abs(np.nan_to_num(each.residual)))
         rows = [
@@ -190,10 +148,23 @@ def diagnosis(shown: Shown) -> list[Any]:
     return parts
 
 
-def meanings(statuses: Sequence[str]) -> html.Dl:
+def warnings(result: Any, advice: Any = None) -> html.Ul:
+    """Those that stand neither above the map nor beside the files."""
+    elsewhere = {*captions.doubts(result), *result.network.notices}
+    texts = dict.fromkeys([*result.warnings, *(advice.warnings if advice else ())])
+    return messages((text for text in texts if text not in elsewhere), "warnings")
+
+
+def meaning(status: str, result: Any) -> str:
+    """That of a sensor with a circle depends on what the circle rests on."""
+    basis = basis_of(result)
+    return MEANINGS[basis] if status == "bounded" and basis in ("learned", "doubted") else STATUSES[status]
+
+
+def meanings(statuses: Sequence[str], result: Any) -> html.Dl:
     entries = [
-        (html.Dt([glyph(name.replace(" ", "-")), name]), html.Dd(meaning))
-        for name, meaning in STATUSES.items()
+        (html.Dt([glyph(name.replace(" ", "-")), name]), html.Dd(meaning(name, result)))
+        for name in STATUSES
         if name in statuses
     ]
     return html.Dl([part for entry in entries for part in entry])
@@ -237,10 +208,9 @@ def rows(result: snl.Result) -> dict[str, Any]:
     """The columns of the table of sensors. JSON has no infinity, so the status tells that."""
     count = len(result.ids)
     columns = {
-        # Rounded up, but not for what lies beyond the sixth digit.
-        "radius": np.array([captions.ceiling(float(f"{radius:.6g}")) for radius in result.radii]),
+        "radius": np.array([captions.ceiling(radius) for radius in result.radii.tolist()]),
         "likely": captions.statistical_radii(result),
-        "floor": result.floors,
+        "floor": np.array([captions.rounded_down(floor) for floor in result.floors.tolist()]),
         "error": result.errors,
     }
     return {
@@ -248,9 +218,9 @@ def rows(result: snl.Result) -> dict[str, Any]:
         "status": states(result),
         "title": "Sensors",
         "unit": result.network.unit,
-        "limits": limits_of(result),
+        "limits": basis_of(result),
         "ranges": np.bincount(result.network.pairs.ravel(), minlength=count)[:count].tolist(),
     } | {
-        name: [float(f"{value:.6g}") if math.isfinite(value) else None for value in values.tolist()]
+        name: [float(f"{value:.10g}") if math.isfinite(value) else None for value in values.tolist()]
         for name, values in columns.items()
     }

@@ -13,6 +13,7 @@ import snl
 from snl.numerics.arrays import Floats
 from snl.planning.coverage import box_round
 from snl.planning.shading import shaded
+from snl.planning.what_if import ruler_of
 from snl.plot.captions import statistical_radii, with_unit
 from snl.plot.trails import track_limits
 
@@ -28,7 +29,7 @@ VIEWS = {"map": "Map", "top": "From above", "panels": "Three panels", "coverage"
 # Each layer's label, and what it means.
 LAYERS = {
     "ranges": ("Ranges", "Each line is a measured distance."),
-    "circles": ("Proven circles", "Each holds its sensor, if the readings keep to their limits."),
+    "circles": ("Circles", "Each holds its sensor, if the readings keep to their limits."),
     "likely": ("Likely radii", "Each probably holds its sensor. That is statistics, and no proof."),
     "alternatives": ("Other positions", "Places where a sensor fits the ranges as well."),
     "suspects": ("Suspect ranges", "Readings that disagree with the others."),
@@ -110,8 +111,18 @@ def _for_page(figure: dict[str, Any], shown: Shown, plan: Underlay | None) -> di
     if layout.pop("title", None):
         layout["margin"]["t"] = 34 if layout.get("annotations") else 12
     layout |= {"showlegend": False, "uirevision": name}
-    layout["meta"] |= {"site": name, "dimension": shown.network.dimension, "limits": limits_of(shown.result)}
-    layout["meta"]["tracked"] = shown.tracked
+    # A circle has its sensor's colour, and so has the key if they all agree. Pinned ones are too small.
+    kinds = set() if shown.tracked else {"bounded", "ambiguous"} & set(shown.result.statuses)
+    layout["meta"] |= {
+        "site": name,
+        "dimension": shown.network.dimension,
+        "degrees": shown.network.geo is not None,
+        "ruler": ruler_of((shown.before or shown).network),
+        "limits": limits_of(shown.result),
+        "circles": kinds.pop() if len(kinds) == 1 else "mixed",
+        "tracked": shown.tracked,
+        "moving": shown.request.moving,
+    }
     return figure
 
 
@@ -161,7 +172,7 @@ def _advised(result: snl.Result, a: str, b: str, panels: bool, flat: bool) -> di
 def histogram(result: Any, likely: Floats, unit: str) -> tuple[list[Any], dict[str, Any]]:
     """A title that is also the key, and how many sensors have a radius or an actual error of each size."""
     series = {
-        "proven": (result.radii, "#3d4754"),
+        "circle": (result.radii, "#3d4754"),
         "likely": (likely, ADVISED),
         "actual error": (result.errors, "#56B4E9"),
     }

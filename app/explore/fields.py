@@ -87,6 +87,14 @@ REACH = Field(
     "The radio range in the coverage map, and of an anchor that you move or add",
     placeholder="as measured",
 )
-ALL = (*KEYS, *OPTIONS, *READING, *TRACKING, REACH)
+AREA = Field(
+    "area",
+    "Area",
+    "What the coverage map fills. By default the site as it is before any what-if, so that plans compare",
+    placeholder="x0,x1,y0,y1",
+    verbatim=True,
+)
+PLANNING = (REACH, AREA)
+ALL = (*KEYS, *OPTIONS, *READING, *TRACKING, *PLANNING)
 
 OPENING_SCENARIO = "figure2"

@@ -12,7 +12,7 @@ from snl import budgets
 from snl.model.declaration import as_flags
 from snl.model.options import Options
 from snl.numerics.arrays import Floats
-from snl.planning.coverage import Coverage, box_round
+from snl.planning.coverage import Coverage, box_round, checked_area
 from snl.planning.shading import conditions
 from snl.planning.what_if import radio_range_of
 from snl.plot.captions import ceiling
@@ -44,7 +44,7 @@ def _covered(asked: bytes) -> Coverage:
 
 def caption(found: Coverage) -> str:
     half, most = (
-        f"at most {length(ceiling(radius, 2), found.network.unit, 2)}" if radius < math.inf else "no circle"
+        f"at most {length(ceiling(radius), found.network.unit)}" if radius < math.inf else "no circle"
         for radius in map(found.within, (0.5, 0.9))
     )
     grey = "" if np.isfinite(found.radii).all() else " Grey spots get no circle."
@@ -66,7 +66,7 @@ def coverage_command(shown: Shown, plan: Underlay | None) -> str:
 
 
 def _keywords(shown: Shown, plan: Underlay | None) -> dict[str, Any]:
-    """The stated limits, or else typical ones. Those and the area stay as they were before any what-if."""
+    """The stated limits, or else typical ones. Those and the spots stay as they were before any what-if."""
     request, result = (
         shown.request,
         anchors_alone(shown.network) if shown.tracked else shown.before or shown.result,
@@ -79,17 +79,20 @@ def _keywords(shown: Shown, plan: Underlay | None) -> dict[str, Any]:
     if np.isfinite(heights).any():
         keywords.setdefault("tag_height", round(float(np.nanmedian(heights)), 2))
     reach = request.reach or radio_range_of(result.network, result.estimates)
-    points = np.vstack([result.network.anchors, result.estimates, shown.network.anchors])
+    points = np.vstack([result.network.anchors, result.estimates])
     if shown.tracked:
         points = np.vstack([points, shown.result.estimates])
-    if not len(points := points[np.isfinite(points).all(axis=1)]):
+    if not len(shown.network.anchors):
         raise snl.InputError("a coverage map needs anchors: add some under “What if”")
-    area = box_round(points)
+    points = points[np.isfinite(points).all(axis=1)]
+    area = box_round(points if len(points) else shown.network.anchors)
     if plan and not result.ids:
         area = np.reshape(plan.placed.box, (2, 2))
+    if request.area:
+        area = checked_area(result.network, request.area, Options())
     digits = 3 - math.floor(math.log10(np.ptp(area, axis=1).max()))
-    keywords["area"] = area.round(digits).ravel().tolist()
-    if (spots := _affordable(shown.network, area, reach)) < budgets.SPOTS:
+    keywords["area"] = request.area or area.round(digits).ravel().tolist()
+    if (spots := _affordable(result.network, area, reach)) < budgets.SPOTS:
         keywords["step"] = float(f"{np.sqrt(np.ptp(area, axis=1).prod() / spots):.2g}")
     return keywords | ({"radio_range": float(f"{reach:.4g}")} if reach < math.inf else {})
 

@@ -1,5 +1,6 @@
-"""The parts of the Explore page."""
+"""The frame of the Explore page. The scripts in assets/ fill it, from the state that state.js holds."""
 
+import json
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,28 +10,16 @@ from snl.model.declaration import as_text
 from snl.plot import floor
 
 from .. import limits
-from ..widgets import attributes, chart, dropdown, glyph, labelled, sentence
-from . import downloads, fields, uploads
+from ..widgets import attributes, chart, glyph, sentence
+from . import downloads, fields
 from .charts import LAYERS, OPENING_LAYERS, VIEWS
 from .glossary import MEANINGS, in_page_words
-from .request import scenarios
-
-STORES = (
-    *("request", "ticket", "tick", "status", "shown", "advised", "selected", "window"),
-    *("redraw", "drawing", "rows", "bars", "files", "changes", "wanted"),
-)
+from .request import TOO_LARGE, scenarios
 
 
 def page() -> html.Div:
-    stores = [dcc.Store(id=name) for name in STORES]
-    parts = [
-        _controls(),
-        _stage(),
-        _details(),
-        dcc.Store(id="setup", data=_setup()),
-        dcc.Download(id="download"),
-    ]
-    return html.Div([*parts, *stores], id="explore", className="explore")
+    parts = [_controls(), _stage(), _details(), dcc.Store(id="setup", data=_setup())]
+    return html.Div(parts, id="explore", className="explore")
 
 
 def _setup() -> dict[str, Any]:
@@ -47,27 +36,35 @@ def _setup() -> dict[str, Any]:
         "presets": presets,
         "descriptions": {name: scenario.description for name, scenario in scenarios().items()},
         "opening": fields.OPENING_SCENARIO,
+        "layers": OPENING_LAYERS,
+        "mostChanges": limits.CHANGES,
         "uploadBytes": limits.UPLOAD_BYTES,
         "meanings": MEANINGS,
         "planBytes": floor.MOST_BYTES,
         "planPixels": floor.MOST_PIXELS,
-        "tooLarge": sentence(uploads.too_large()),
+        "tooLarge": sentence(TOO_LARGE),
     }
 
 
 def _fields(controls: Iterable[fields.Field]) -> html.Div:
-    return html.Div(
-        [labelled(each.label, _input(each), in_page_words(each.hint), each.wide) for each in controls],
-        className="fields",
-    )
+    return html.Div([_field(each, f"field-{each.name}") for each in controls], className="fields")
 
 
-def _input(field: fields.Field) -> Any:
-    name = f"field-{field.name}"
+def _field(field: fields.Field, name: str) -> html.Div:
+    control: Any = _input(id=name, name=field.name, placeholder=field.placeholder, autocomplete="off")
     if field.choices:
-        words = {"true": "yes", "false": "no"}
-        return dropdown(name, [{"value": each, "label": words.get(each, each)} for each in field.choices])
-    return dcc.Input(id=name, type="text", debounce=True, placeholder=field.placeholder, autoComplete="off")
+        words = {"true": "yes", "false": "no", "": field.placeholder or "as found"}
+        choices = ("",) * (field in fields.READING) + field.choices
+        options = [html.Option(words.get(each, each), value=each) for each in choices]
+        control = html.Select(options, id=name, name=field.name)
+    tip = attributes(data_tip=in_page_words(field.hint)) if field.hint else {}
+    caption = html.Label(field.label, htmlFor=name, **tip)
+    return html.Div([caption, control], className="field wide" if field.wide else "field")
+
+
+def _input(**marks: str) -> html.Span:
+    """The script puts a plain input here. Those of Dash would each keep a value of their own."""
+    return html.Span(**attributes(data_input=json.dumps(marks)))
 
 
 def _more(title: str, controls: Iterable[fields.Field]) -> html.Details:
@@ -75,29 +72,33 @@ def _more(title: str, controls: Iterable[fields.Field]) -> html.Details:
 
 
 def _switch(name: str, label: str, options: dict[str, str]) -> html.Div:
-    buttons = dcc.RadioItems(id=name, options=options, value=next(iter(options)), className="switch")
-    return html.Div(buttons, role="radiogroup", **attributes(aria_label=label))
+    buttons = [
+        html.Label([_input(type="radio", name=name, value=key), text]) for key, text in options.items()
+    ]
+    return html.Div(buttons, id=name, className="switch", role="radiogroup", **attributes(aria_label=label))
 
 
-def _slot(slot: str, label: str) -> dcc.Upload:
-    caption = [html.Strong(label), html.Span("Drop or choose a file", id=f"name-{slot}")]
-    return dcc.Upload(html.Button(caption, className="drop"), id=f"upload-{slot}", multiple=True)
+def _box(box: str, label: str) -> html.Div:
+    button = html.Button([html.Strong(label), html.Span(id=f"name-{box}")], className="drop")
+    chooser = _input(type="file", multiple="", hidden="")
+    return html.Div([button, chooser], id=f"upload-{box}", **attributes(data_box=box))
 
 
 def _controls() -> html.Aside:
+    restore = html.Button("Restore it", id="restore", className="link", **attributes(data_restore=""))
     scenario = [
-        labelled("Scenario", dropdown("scenario", list(scenarios())), wide=True),
-        html.P(id="description", className="hint"),
+        _field(fields.Field("scenario", "Scenario", choices=tuple(scenarios())), "scenario"),
+        html.P([html.Span(id="description"), " ", restore], className="hint"),
         _fields(fields.NETWORK),
         _more("Layout and noise", fields.MORE_NETWORK),
     ]
     files = [
-        _slot("nodes", "Nodes, or a whole network"),
-        _slot("ranges", "Ranges, or a log"),
+        _box("nodes", "Nodes, or a whole network"),
+        _box("ranges", "Ranges, or a log"),
         html.P(
             [
-                "Tables, device logs, .xlsx, .json, .yaml, .mat or Gama. ",
-                html.Button("Clear", id="clear", className="link"),
+                "Tables, device logs, .xlsx, .json, .yaml, .mat, .zip or Gama. ",
+                html.Button("Clear", id="clear", className="link", **attributes(data_clear="")),
             ],
             className="hint",
         ),
@@ -105,7 +106,6 @@ def _controls() -> html.Aside:
         html.Div(id="reading", **attributes(aria_live="polite")),
         _more("How to read them", fields.READING),
     ]
-    reach = labelled(fields.REACH.label, _input(fields.REACH), fields.REACH.hint)
     return html.Aside(
         [
             html.H2("Network"),
@@ -116,10 +116,14 @@ def _controls() -> html.Aside:
             html.P("Circles hold if readings keep to these.", className="hint"),
             _fields(fields.ERRORS),
             _more("Sigmas, method and site", fields.MORE_OPTIONS),
+            _fields(fields.PLANNING),
             html.Div(
-                [reach, html.Button("Floor plan…", **attributes(data_plan=""))], className="fields planning"
+                [
+                    html.Button("Floor plan…", **attributes(data_plan="")),
+                    html.Button("Solve again", id="solve", className="primary", **attributes(data_solve="")),
+                ],
+                className="fields actions",
             ),
-            html.Button("Solve again", id="solve", className="primary"),
         ],
         className="controls",
         **attributes(aria_label="Controls"),
@@ -134,7 +138,7 @@ def _intro() -> html.Div:
         html.B("ranges"),
         ", in grey) to others and to ",
         html.B("anchors"),
-        " ▲ at known places. A circle is proven to hold its sensor. New to this? ",
+        " ▲ at known places. A circle holds its sensor if the ranges keep to their limits. New to this? ",
         dcc.Link("Start with Learn", href="/learn"),
         ".",
     ]
@@ -146,7 +150,7 @@ def _stage() -> html.Section:
     progress = [
         html.Span(id="progress-text", role="status"),
         html.Progress(id="progress", max="1", **attributes(aria_label="Progress")),
-        html.Button("Stop", id="cancel", title="Keep the circles found so far"),
+        html.Button("Stop", id="cancel", title="Keep the circles found so far", **attributes(data_stop="")),
     ]
     zoom = [
         html.Button(sign, title=label, **attributes(aria_label=label, data_zoom=action))
@@ -156,11 +160,11 @@ def _stage() -> html.Section:
             ("Fit", "fit", "Fit the network"),
         )
     ]
-    layers: Any = [
-        {
-            "value": name,
-            "label": html.Span([glyph(name), label], **attributes(data_tip=meaning, data_layer=name)),
-        }
+    layers = [
+        html.Label(
+            [_input(type="checkbox", name="layers", value=name), glyph(name), label],
+            **attributes(data_tip=meaning, data_layer=name),
+        )
         for name, (label, meaning) in LAYERS.items()
     ]
     return html.Section(
@@ -171,6 +175,7 @@ def _stage() -> html.Section:
                     html.Button(
                         "What if", id="what-if", **attributes(data_what_if="", aria_controls="trials")
                     ),
+                    html.Div(zoom, className="zoom"),
                     html.Div(progress, id="activity", className="activity busy"),
                 ],
                 className="toolbar",
@@ -178,6 +183,7 @@ def _stage() -> html.Section:
             _intro(),
             html.Div(id="problem", role="alert", className="problem"),
             html.Div(id="notice", role="status", className="notice"),
+            html.Div(id="doubts", role="alert"),
             html.Div(id="offer", className="notice offer"),
             html.Div(
                 [html.Div(id="trial-tools"), html.P(id="outcome", role="status")],
@@ -187,7 +193,7 @@ def _stage() -> html.Section:
             html.Div(id="summary", className="summary"),
             html.P(id="caption", className="caption"),
             html.Div(
-                [chart("map"), html.Div(zoom, className="zoom"), html.P(id="omitted", className="omitted")],
+                [chart("map"), html.P(id="omitted", className="omitted")],
                 id="map-frame",
                 className="map",
                 tabIndex="0",
@@ -196,9 +202,7 @@ def _stage() -> html.Section:
             ),
             html.Div(id="timeline", className="timeline"),
             html.Div(
-                dcc.Checklist(id="layers", options=layers, value=list(OPENING_LAYERS), className="layers"),
-                role="group",
-                **attributes(aria_label="Layers"),
+                layers, id="layers", className="layers", role="group", **attributes(aria_label="Layers")
             ),
             _export(),
         ],

@@ -1,5 +1,6 @@
 """What a page asks for, checked: the address's query, and any uploaded files."""
 
+import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,6 +18,11 @@ from snl.shell import command_line
 from .. import limits
 from . import fields
 
+TOO_LARGE = (
+    f"the dashboard takes at most {limits.UPLOAD_BYTES // limits.MEGABYTE} MB of files: "
+    "use `snl locate` for larger ones"
+)
+
 
 class Incomplete(snl.InputError):
     """Nothing is wrong, but more is needed. The page asks for it, and shows no error."""
@@ -24,18 +30,24 @@ class Incomplete(snl.InputError):
 
 @dataclass(frozen=True)
 class Upload:
-    """`name` is only a label: no file is ever opened by it."""
+    """`name` is only a label: no file is ever opened by it. `kind` is what it holds, as `uploads` found."""
 
     name: str
     data: bytes = field(repr=False)
+    kind: str = ""
+
+    def open(self) -> io.BytesIO:
+        file = io.BytesIO(self.data)
+        file.name = self.name
+        return file
 
 
 @dataclass(frozen=True)
 class Request:
     """A scenario with every one of its `keys`, or `files` and how to read them; and options of `locate`.
 
-    It `lacks_nodes` if its one file was given as ranges. Tags that are `moving` get a track.
-    `changes` make it a what-if, in which anchors have this `reach`.
+    Tags that are `moving` get a track. `changes` make it a what-if, in which anchors have this `reach`.
+    A coverage map fills the `area`.
     """
 
     options: dict[str, Any]
@@ -43,10 +55,10 @@ class Request:
     keys: dict[str, Any] = field(default_factory=dict)
     files: tuple[Upload, ...] = ()
     reading: dict[str, Any] = field(default_factory=dict)
-    lacks_nodes: bool = False
     moving: bool = False
     changes: tuple[Change, ...] = ()
     reach: float | None = field(default=None, compare=False)
+    area: str | None = field(default=None, compare=False)
 
     @property
     def unchanged(self) -> "Request":
@@ -101,7 +113,9 @@ def parse(query: Any, files: Sequence[Upload] = (), changes: Any = None) -> Requ
     reach = _values([fields.REACH], texts).get("reach")
     if reach is not None and not (isinstance(reach, int | float) and reach > 0):
         raise snl.InputError(f"--radio-range must be a number above 0, not {reach!r}")
+    request = Request({}, reach=reach, area=_values([fields.AREA], texts).get("area"))
     if texts.get("source") == "files":
+        check_bytes(sum(len(file.data) for file in files))
         if not files:
             raise Incomplete(
                 "choose a file of nodes and a file of ranges, or one that holds both. "
@@ -111,11 +125,10 @@ def parse(query: Any, files: Sequence[Upload] = (), changes: Any = None) -> Requ
             name.removeprefix("file_"): value for name, value in _values(fields.READING, texts).items()
         }
         tracking = _values(fields.TRACKING, texts)
+        request = replace(request, files=tuple(files), reading=reading)
         if tracking.pop("tags", None) == "moving":
-            return Request(_for_tracks(options) | tracking, files=tuple(files), reading=reading, moving=True)
-        return Request(
-            _needed(options), files=tuple(files), reading=reading, changes=_changes(changes), reach=reach
-        )
+            return replace(request, options=_for_tracks(options) | tracking, moving=True)
+        return replace(request, options=_needed(options), changes=_changes(changes))
     name = texts.get("scenario", fields.OPENING_SCENARIO)
     # The library would take any other name for a path.
     if name not in scenarios():
@@ -123,17 +136,10 @@ def parse(query: Any, files: Sequence[Upload] = (), changes: Any = None) -> Requ
     scenario = snl.load_scenario(name, **_values(fields.KEYS, texts))
     anchors = scenario.keys["anchors"]
     check_size(nodes=scenario.keys["sensors"] + (anchors if isinstance(anchors, int) else 0))
+    request = replace(request, scenario=name, keys=scenario.keys, reach=reach or scenario.keys["radio_range"])
     if scenario.motion:
-        return Request(
-            scenario.tracking | _for_tracks(options), name, scenario.keys, moving=True, reach=reach
-        )
-    return Request(
-        _needed(scenario.options | options),
-        name,
-        scenario.keys,
-        changes=_changes(changes),
-        reach=reach or scenario.keys["radio_range"],
-    )
+        return replace(request, options=scenario.tracking | _for_tracks(options), moving=True)
+    return replace(request, options=_needed(scenario.options | options), changes=_changes(changes))
 
 
 def _for_tracks(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -145,7 +151,14 @@ def _for_tracks(options: Mapping[str, Any]) -> dict[str, Any]:
 def _changes(sent: Any) -> tuple[Change, ...]:
     try:
         changes = tuple(
-            Change(each["kind"], each["a"], each.get("b", ""), tuple(map(float, each.get("at", ()))))
+            Change(
+                each["kind"],
+                each["a"],
+                each.get("b", ""),
+                tuple(map(float, each.get("at", ()))),
+                bool(each.get("degrees")),
+                float(each.get("ruler", 0)),
+            )
             for each in sent or ()
         )
     except (TypeError, KeyError, ValueError, OverflowError):
@@ -176,6 +189,11 @@ def check_size(nodes: int = 0, ranges: float = 0, about: str = "") -> None:
                 f"this network has {about}{count:,.0f} {what}, and the dashboard takes at most {most:,}: "
                 "use `snl locate` for larger ones"
             )
+
+
+def check_bytes(count: int) -> None:
+    if count > limits.UPLOAD_BYTES:
+        raise snl.InputError(TOO_LARGE)
 
 
 def _needed(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,11 +7,11 @@ import numpy as np
 from dash import html
 
 import snl
-from snl.plot.captions import ceiling, statistical_radii, with_unit
+from snl.plot.captions import ceiling, center_decimals, rounded_down, statistical_radii, with_unit
 
 from ..widgets import attributes, glyph, number, sentence
-from .cards import LIMITS, attempt, limits_of, node, omit, states, table
-from .glossary import STATUSES, length, term
+from .cards import BASES, attempt, basis_of, meaning, node, omit, states, table, warnings
+from .glossary import length, term
 
 LISTED_RANGES = 40
 
@@ -26,13 +26,14 @@ def suggestion_for(advice: Any, name: str, rank: Any) -> Any:
     return loose and loose.best
 
 
-def card(result: snl.Result, advice: Any, name: str, rank: Any = None) -> list[Any]:
+def card(result: snl.Result, advice: Any, name: str, best: Any = None) -> list[Any]:
+    """`best` is the suggestion to show."""
     index = result.ids.index(name)
-    status, limits = states(result)[index], limits_of(result)
+    status, basis = states(result)[index], basis_of(result)
     facts = [
-        (term(f"Radius, proven from {LIMITS[limits]}", limits), ceiling(result.radii[index])),
+        (term(f"Radius, {BASES[basis]}", basis), ceiling(result.radii[index])),
         (term("Likely radius", "likely"), statistical_radii(result)[index]),
-        (term("Floor", "floor"), result.floors[index]),
+        (term("Floor", "floor"), rounded_down(result.floors[index])),
         (term("Estimate is off by", "off"), result.errors[index]),
     ]
     zoom = html.Button("Zoom to it", **attributes(data_focus=_focus(result, index)))
@@ -56,14 +57,17 @@ def card(result: snl.Result, advice: Any, name: str, rank: Any = None) -> list[A
         ),
     ]
     loose = advice.about(name) if advice else None
-    parts.append(html.P([html.B("Why it is loose. "), sentence(loose.text)] if loose else STATUSES[status]))
-    if best := suggestion_for(advice, name, rank):
+    if not loose or status == "conflict" or basis == "doubted":
+        parts.append(html.P(meaning(status, result)))
+    if loose:
+        parts.append(html.P([html.B("Why it is loose. "), sentence(loose.text)]))
+    if best:
         parts.append(
             html.P(
                 [glyph("advised"), html.B("Measure next. "), sentence(best.text), " ", attempt(best, result)]
             )
         )
-    return [*parts, _places(result, index, status), *_ranges(result, index)]
+    return [*parts, warnings(result, advice), _places(result, index, status), *_ranges(result, index)]
 
 
 def _places(result: snl.Result, index: int, status: str) -> html.Dl:
@@ -74,6 +78,8 @@ def _places(result: snl.Result, index: int, status: str) -> html.Dl:
         *(("Also fits at", place) for place in result.alternatives[index][:2]),
     ]
     decimals = _decimals(result, float(np.fmin(result.radii[index], result.likely_radii[index])))
+    if np.isfinite(result.radii[index]) and decimals < 9:
+        decimals = center_decimals(result.centers[index], result.radii[index], decimals)
     entries = [
         (html.Dt(label), html.Dd(_point(result, place, decimals)))
         for label, place in places
@@ -99,7 +105,7 @@ def _decimals(result: snl.Result, radius: float) -> int:
 
 
 def _point(result: snl.Result, place: Any, decimals: int) -> str:
-    text = with_unit(", ".join(f"{value:.{decimals}f}" for value in place), result.network.unit)
+    text = with_unit(", ".join(f"{value:z.{decimals}f}" for value in place), result.network.unit)
     if result.network.geo is None:
         return text
     latitude, longitude = result.network.geo.to_degrees(place[None])[0, :2]
@@ -119,7 +125,8 @@ def _ranges(result: snl.Result, index: int) -> list[Any]:
         [
             [node(result, ids[other]), None if sound else html.Span(term("suspect"), className="tag")],
             number(length, 5),
-            number(residual, 2),
+            # What is smaller than this is the computer's rounding.
+            number(0 if abs(residual) < 1e-9 * length else residual),
             omit(ids[index], ids[other]),
         ]
         for sound, length, other, residual in sorted(rows)[:LISTED_RANGES]

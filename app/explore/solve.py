@@ -1,8 +1,8 @@
 """The task behind Explore. It runs in a worker process."""
 
-import io
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -18,7 +18,7 @@ from snl.planning.what_if import Supposed, radio_range_of, supposed
 
 from ..jobs import Report
 from ..limits import RANGES
-from .request import Incomplete, Request, Upload, check_size
+from .request import Incomplete, Request, check_size
 
 SAMPLE = 1_000
 
@@ -27,6 +27,7 @@ def solve(report: Report, request: Request, before: snl.Result | None = None) ->
     """Report numbered results on the way as "interim", then the "result", then "advice".
 
     A what-if starts from the result `before` its changes, and reports that if it has to find it.
+    It also reports which changes it "refused", and why.
     """
     last, steps = 0.0, count()
 
@@ -54,16 +55,20 @@ def solve(report: Report, request: Request, before: snl.Result | None = None) ->
         progress("following the tags")
         report("result", snl.track(network, **request.options, workers=1, progress=progress))
         return
-    if request.changes:
-        if before is None:
-            report("before", before := located(network, None))
-        layout = _layout(request, before)
-        case = supposed(
-            before, layout, request.changes, request.reach or radio_range_of(before.network, layout)
-        )
-    else:
-        case = Supposed(network, 0)
-    result = located(case.network, lambda found: report("interim", (next(steps), case.labelled(found))))
+    if request.changes and before is None:
+        report("before", before := located(network, None))
+    case = Supposed(network, 0)
+    try:
+        if before:
+            layout = _layout(request, before)
+            reach = request.reach or radio_range_of(before.network, layout)
+            case = supposed(before, layout, request.changes, reach)
+            report("refused", case.refused)
+        result = located(case.network, lambda found: report("interim", (next(steps), case.labelled(found))))
+    except snl.InputError as error:
+        if before:
+            report("refused", case.refused | {len(request.changes) - 1: str(error)})
+        raise
     report("result", case.labelled(result))
     if result.ids:
         progress("working out advice")
@@ -97,29 +102,28 @@ def _source(request: Request) -> snl.Network | Log:
 def _uploaded(request: Request) -> snl.Network | Log:
     """One file may be half of a pair: anchors are shown as they are, and the other half is asked for."""
     lone, ask = len(request.files) == 1, "add the file of nodes, which says where the anchors are"
+    kind, load = request.files[0].kind, snl.load_log if request.moving else snl.load
     try:
-        found = (snl.load_log if request.moving else snl.load)(
-            *map(in_memory, request.files), **request.reading
-        )
+        found = load(*(file.open() for file in request.files), **request.reading)
     except snl.InputError as error:
-        if lone and (anchors := _anchors(request)):
-            return anchors
-        if request.lacks_nodes:
-            raise Incomplete(f"now {ask}. Without it, {error}") from None
-        raise
+        if not lone or kind == "whole":
+            raise
+        try:
+            return _anchors(request)
+        except snl.InputError:
+            if kind == "ranges":
+                raise Incomplete(f"now {ask}. Without it, {error}") from None
+            raise
     if isinstance(found, Log) or not lone or found.anchor_ids or found.frame or "frame" in request.options:
         return found
-    if anchors := _anchors(request):
-        return anchors
+    with suppress(snl.InputError):
+        return _anchors(request)
     ranges = plural(len(found.pairs), "range")
     raise Incomplete(f"{request.title} has {ranges}. Now {ask}; or, with none, fix the axes with --frame")
 
 
-def _anchors(request: Request) -> snl.Network | None:
-    try:
-        nodes = load_nodes(in_memory(request.files[0]), **request.reading)
-    except snl.InputError:
-        return None
+def _anchors(request: Request) -> snl.Network:
+    nodes = load_nodes(request.files[0].open(), **request.reading)
     check_size(len(nodes.ids))
     return anchors_alone(nodes).network
 
@@ -134,9 +138,3 @@ def _generated(request: Request) -> snl.Network:
         if expected > 4 * RANGES:
             check_size(ranges=round(expected, -5), about="about ")
     return snl.generate(**request.keys)
-
-
-def in_memory(upload: Upload) -> io.BytesIO:
-    file = io.BytesIO(upload.data)
-    file.name = upload.name
-    return file

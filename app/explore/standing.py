@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from snl.errors import plural
 from snl.model.declaration import as_text
 
@@ -12,28 +10,29 @@ from .glossary import in_page_words
 from .tabs import Shown, Tab, Tabs
 
 
-def status(tabs: Tabs, tab: Tab) -> dict[str, Any]:
+def status(tabs: Tabs, tab: Tab) -> tuple[dict[str, Any], Shown | None]:
+    """With it comes the result: `stale` if it is of earlier settings, `settled` if no other follows."""
     with tab.lock:
         job, serial, request = tab.job, tab.serial, tab.request
-        assert job is not None
         # The state is read first: once it says that the job has ended, the outputs are complete.
         active, text, shown = job.active, _activity(tabs, job), tab.shown
     _, done, total = job.outputs.get("progress", ("", 0, 0))
-    implied = request.options if request else {}
-    stale = shown is not None and shown.serial != serial
+    implied = {"outliers": 0} | (request.options if request else {})
+    stale = shown is None or shown.serial != serial
+    limits = ("error", "rel_error", "nlos", "outliers")
     return {
-        "serial": serial,
         "active": active,
+        "cancelled": job.state == "cancelled",
         "text": text,
         "fraction": done / total if done and total else None,
         "problem": "" if active else in_page_words(job.message),
         "notice": "" if active else " ".join(_notices(job, shown, stale)),
+        "refused": {number: in_page_words(text) for number, text in job.outputs.get("refused", {}).items()},
         "stale": stale,
-        "revision": shown and shown.revision,
-        "advised": shown.revision if shown and shown.advice is not None else None,
-        "implied": {name: as_text(implied.get(name, "not stated")) for name in ("error", "rel_error", "nlos")}
+        "settled": bool(shown and not stale and (shown.step is None or shown.stopped)),
+        "implied": {name: as_text(implied.get(name, "not stated")) for name in limits}
         | {"reach": as_text(request.keys["radio_range"]) if request and request.keys else "as measured"},
-    }
+    }, shown
 
 
 def _notices(job: Job, shown: Shown | None, stale: bool) -> list[str]:
@@ -44,10 +43,8 @@ def _notices(job: Job, shown: Shown | None, stale: bool) -> list[str]:
         notices.append(
             f"The pale map is an earlier result, of {shown.request.title}, and not of these settings."
         )
-    elif shown.step is not None and np.isfinite(shown.result.radii).any():
-        notices.append("Stopped early: these circles hold, but could be smaller.")
-    elif shown.step is not None:
-        notices.append("Stopped before any circle was proven: these are first estimates.")
+    elif shown.stopped:
+        notices.append("The command does not stop here, so it gives another result.")
     elif not len(shown.result.radii):
         anchors = plural(len(shown.network.anchors), "anchor")
         notices.append(f"The site has {anchors}. Now add the file of ranges, or plan it under “Coverage”.")

@@ -1,59 +1,85 @@
-"""Files from the browser. They stay in memory."""
+"""Files from the browser, and what each holds: "nodes", "ranges" or a "whole" network."""
 
-import base64
+import io
 import re
-from collections.abc import Mapping
+import zipfile
+from dataclasses import replace
 from typing import Any
 
 from snl import InputError
+from snl.io.context import Context
+from snl.io.formats.workbook import kind_of_name, read_workbook
+from snl.io.opening import content
+from snl.io.sources import File
+from snl.io.tables.reshaping import split_off_anchors
+from snl.io.tables.table import Table
+from snl.io.tables.trimming import table_kind
 
-from .. import limits
-from .request import Upload
+from ..jobs import Report
+from .request import Upload, check_bytes
 
-SLOTS = ("nodes", "ranges")
+# A text's header is sought in so many bytes.
+HEAD = 2**16
+ORDER: dict[str | None, int] = {"nodes": 0, "whole": 1, None: 2, "ranges": 3}
 
 
-def receive(held: Mapping[str, Upload], slot: str, names: Any, contents: Any) -> dict[str, Upload]:
-    """The files after a drop on one slot. Two files at once fill both, and so does one whole network."""
-    if not (isinstance(names, list) and isinstance(contents, list) and 1 <= len(names) == len(contents) <= 2):
+def identify(report: Report, dropped: list[Upload]) -> None:
+    """A worker's task: report the "files" with their kinds. They come with that of their box."""
+    files = [file for each in dropped for file in _unpacked(each)]
+    if not 1 <= len(files) <= 2:
         raise InputError("choose one or two files: nodes and ranges")
-    new = [Upload(label(name), _decoded(content)) for name, content in zip(names, contents, strict=True)]
-    if len(new) == 2:
-        files = dict(zip(SLOTS, sorted(new, key=_holds_readings), strict=True))
-    elif _is_whole(new[0]):
-        files = {SLOTS[0]: new[0]}
-    else:
-        files = {key: file for key, file in held.items() if not _is_whole(file)} | {slot: new[0]}
-    if sum(len(file.data) for file in files.values()) > limits.UPLOAD_BYTES:
-        raise InputError(too_large())
-    return files
+    if len(files) == 2:
+        # Headers decide, then names; and where neither tells, the larger file has the ranges.
+        files.sort(key=lambda file: (ORDER[_kind(file)], ORDER[kind_of_name(file.name)], len(file.data)))
+        report("files", [replace(files[0], kind="nodes"), replace(files[1], kind="ranges")])
+        return
+    (file,) = files
+    kind = _kind(file)
+    # A log may have columns x and y too, so it takes a name as well to overrule the box of ranges.
+    doubtful = kind is None or (kind == "nodes" and kind_of_name(file.name) != "nodes")
+    report("files", [file if doubtful else replace(file, kind=str(kind))])
 
 
-def too_large() -> str:
-    megabytes = limits.UPLOAD_BYTES // limits.MEGABYTE
-    return f"the dashboard takes at most {megabytes} MB of files: use `snl locate` for larger ones"
+def _kind(upload: Upload) -> str | None:
+    """What the content says. A file that cannot be read says nothing here: the solve names its fault."""
+    file, plain = File(upload.name, upload.data), upload.data.replace(b"\0", b"")
+    if file.kind in ("mat", "xml") or (file.kind == "json" and b'"nodes"' in plain and b'"ranges"' in plain):
+        return "whole"
+    try:
+        if file.kind == "workbook":
+            tables = read_workbook(file, ["nodes", "ranges"], Context())
+            if "nodes" in tables:
+                return "whole"
+            table = tables["ranges"]
+        else:
+            table = content(replace(upload, data=upload.data[:HEAD]).open(), "nodes", Context())
+        if not isinstance(table, Table):
+            return None
+        # Ranges may have their anchors' coordinates beside them.
+        whole = upload.kind == "nodes" and split_off_anchors(table, Context())
+        return "whole" if whole else table_kind(table)
+    except InputError:
+        return None
 
 
-def _holds_readings(file: Upload) -> tuple[bool, int]:
-    """Where the names do not tell, the larger file does."""
-    return not re.search("node|anchor", file.name, re.IGNORECASE), len(file.data)
-
-
-def _is_whole(file: Upload) -> bool:
-    """JSON may also be a log, or ranges alone."""
-    name = file.name.lower()
-    if name.endswith(".json"):
-        return b'"nodes"' in file.data.replace(b"\0", b"") and b'"ranges"' in file.data.replace(b"\0", b"")
-    return name.endswith((".mat", ".gkf", ".xml"))
+def _unpacked(upload: Upload) -> list[Upload]:
+    """The files in a .zip archive, such as the page's own network.zip; any other file as it is."""
+    if not upload.name.lower().endswith(".zip"):
+        return [upload]
+    try:
+        with zipfile.ZipFile(io.BytesIO(upload.data)) as archive:
+            # macOS adds hidden files of its own.
+            entries = [e for e in archive.infolist() if not e.is_dir() and label(e.filename)[0] != "."]
+            if not 1 <= len(entries) <= 2:
+                raise InputError(f"{upload.name}: an archive must hold one or two files: nodes and ranges")
+            check_bytes(sum(entry.file_size for entry in entries))
+            return [Upload(label(entry.filename), archive.read(entry), upload.kind) for entry in entries]
+    except InputError:
+        raise
+    except Exception:  # A damaged or locked archive can fail in zipfile or in any of its decoders.
+        raise InputError(f"{upload.name}: this archive is damaged or locked: unpack it first") from None
 
 
 def label(name: Any) -> str:
     last = re.split(r"[/\\]", str(name))[-1]
     return "".join(filter(str.isprintable, last))[-100:] or "upload"
-
-
-def _decoded(content: Any) -> bytes:
-    try:
-        return base64.b64decode(str(content).partition(",")[2], validate=True)
-    except ValueError:
-        raise InputError("the upload arrived damaged: try again") from None

@@ -129,7 +129,7 @@ def coverage(
     )
     options = suited(options, _tags(site, 1, np.array([[0, 1]]), np.ones(1)))
     reach = math.inf if radio_range is None else _positive("--radio-range", radio_range)
-    box = _area(site, area, options)
+    box = checked_area(site, area, options)
     x, y = _grid(box, None if step is None else _positive("--step", step))
     spots = np.column_stack([each.ravel() for each in np.meshgrid(x, y)])
     if options.tag_height:
@@ -194,7 +194,7 @@ def box_round(points: Floats) -> Floats:
     return np.column_stack([low - margin, high + margin])
 
 
-def _area(site: Network, area: Sequence[float] | str | None, options: Options) -> Floats:
+def checked_area(site: Network, area: Sequence[float] | str | None, options: Options) -> Floats:
     walls = np.array(options.region or [-np.inf, np.inf] * 2, dtype=float).reshape(-1, 2)[:2]
     if area is None:
         box = np.where(np.isfinite(walls), walls, box_round(site.anchors))

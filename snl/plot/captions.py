@@ -76,19 +76,19 @@ def plain_text(name: str) -> str:
     return html.escape(name, quote=False).replace("$", "&#36;")
 
 
-def ceiling(radius: float, digits: int = 3) -> float:
-    """A proven radius in so many digits, rounded up so that it still holds."""
-    return _rounded(radius, digits, ROUND_CEILING)
+def ceiling(radius: float) -> float:
+    """A proven radius in three digits, rounded up so that it still holds."""
+    return _rounded(radius, ROUND_CEILING)
 
 
 def rounded_down(floor: float) -> float:
     """A floor in three digits, rounded down so that it still holds."""
-    return _rounded(floor, 3, ROUND_FLOOR)
+    return _rounded(floor, ROUND_FLOOR)
 
 
-def _rounded(value: float, digits: int, rounding: str) -> float:
+def _rounded(value: float, rounding: str) -> float:
     """Numbers below a billion are printed whole, so they keep all their digits before the point."""
-    digits = max(digits, len(str(int(value)))) if value < 1e9 else digits
+    digits = max(3, len(str(int(value)))) if value < 1e9 else 3
     return float(Context(prec=digits, rounding=rounding).plus(Decimal(repr(float(value)))))
 
 

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import psutil
@@ -40,8 +41,8 @@ def browser():
         yield playwright.chromium.launch(executable_path=program, args=["--enable-unsafe-swiftshader"])
 
 
-@pytest.fixture
-def visit(browser, server):
+@contextmanager
+def visiting(browser, server):
     """Opens an address in a browser of its own. No page may log an error, or load from elsewhere."""
     faults, contexts = [], []
 
@@ -60,4 +61,18 @@ def visit(browser, server):
     yield visit
     for context in contexts:
         context.close()
-    assert faults == []
+    # One test cuts the network.
+    assert [fault for fault in faults if "ERR_INTERNET_DISCONNECTED" not in fault] == []
+
+
+@pytest.fixture
+def visit(browser, server):
+    with visiting(browser, server) as visit:
+        yield visit
+
+
+@pytest.fixture(scope="module")
+def shared_page(browser, server):
+    """One Explore page for all tests of a file, since opening a page costs more than most tests do."""
+    with visiting(browser, server) as visit:
+        yield visit("?source=files")

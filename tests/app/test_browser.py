@@ -151,16 +151,16 @@ def test_controls_address_bad_input_and_download(visit):
     expect(page.locator("#problem")).to_contain_text("“Radio range” must be a number")
     expect(page.locator("#notice")).to_contain_text("earlier result")
     expect(page.locator("#sensors .pager")).to_contain_text("of 11")
-    with page.expect_download() as download:
-        page.get_by_label("Download result as JSON").click()
-    wanted = snl.locate(snl.generate("small", sensors=11, radio_range=0.6), method="paper", workers=1)
-    assert snl.load_result(download.value.path()).radii == pytest.approx(wanted.radii, abs=1e-6)
+    expect(page.get_by_label("Download result as JSON")).to_be_disabled()
 
     page.go_back()
     expect(page.get_by_label("Radio range")).to_have_value("0.6")
     expect(page.locator("#problem")).to_be_empty()
-    page.get_by_label("Dimension", exact=True).get_by_role("button").click()
-    page.get_by_role("option", name="3").click()
+    with page.expect_download() as download:
+        page.get_by_label("Download result as JSON").click()
+    wanted = snl.locate(snl.generate("small", sensors=11, radio_range=0.6), method="paper", workers=1)
+    assert snl.load_result(download.value.path()).radii == pytest.approx(wanted.radii, abs=1e-6)
+    page.get_by_label("Dimension", exact=True).select_option("3")
     expect(page.locator("#map .gl-container canvas").first).to_be_visible()
 
 
@@ -173,7 +173,7 @@ def test_uploads_good_and_bad_stay_in_their_browser(visit):
     expect(page.locator("#problem")).to_be_empty()
     upload(page, "ranges", "ranges.csv", RANGES)
     row = page.locator("#sensors tbody tr", has_text=MARKUP)
-    expect(row.locator("td").nth(2)).to_have_text(re.compile(r"^4(\.00)?$"))
+    expect(row.locator("td").nth(2)).to_have_text("4.01")
     expect(page.locator("#reading")).to_contain_text("2 anchors and 2 ranges")
     expect(page.locator("#reading")).to_contain_text(re.compile("skipped", re.I))
     expect(page.locator("#map")).to_contain_text(MARKUP)
@@ -192,7 +192,7 @@ def test_uploads_good_and_bad_stay_in_their_browser(visit):
     assert other.evaluate("document.documentElement.scrollWidth") == 390
 
 
-def test_stop_ends_the_worker_and_keeps_the_circles(visit, server):
+def test_stop_ends_the_worker_and_keeps_the_circles_and_all_downloads_say_so(visit, server):
     page = visit("?scenario=noisy&sensors=400&radio_range=0.14&effort=full")
     expect(page.locator("#summary")).to_contain_text("median radius")
     family = server.process.children(recursive=True)
@@ -202,8 +202,16 @@ def test_stop_ends_the_worker_and_keeps_the_circles(visit, server):
         if gone := psutil.wait_procs(family, timeout=0.1)[0]:
             break
     assert len(gone) == 1
-    expect(page.locator("#notice")).to_contain_text("these circles hold")
+    expect(page.locator("#doubts")).to_contain_text("stopped early")
     expect(page.locator("#summary")).to_contain_text("outside their circles0")
+    for label, name in (
+        ("result as JSON", "stopped-result.json"),
+        ("picture as HTML", "stopped-picture.html"),
+    ):
+        with page.expect_download() as download:
+            page.get_by_label(f"Download {label}").click()
+        assert download.value.suggested_filename == name
+        assert b"stopped early" in download.value.path().read_bytes()
 
 
 def test_a_large_map_keeps_its_place_under_the_pointer(visit):
@@ -272,7 +280,7 @@ def test_a_noisy_log_gets_likely_radii_then_learned_limits_and_a_track(visit):
     page.get_by_role("button", name="Show the track").click()
     expect(page.locator("#summary")).to_contain_text(re.compile(r"Fixes.*likely radius, 95%[\d.]+ m"))
     page.get_by_role("button", name="Learn limits").click()
-    expect(page.locator("#summary")).to_contain_text("proven from learned limits")
+    expect(page.locator("#summary")).to_contain_text("if the learned limits hold")
     expect(page.locator("#command")).to_have_text("snl track nodes.csv log.csv --error auto")
     page.get_by_role("slider", name="Time").press("End")
     page.wait_for_function("Math.abs(snl.map.plot().data.at(-1).x[0] - 7) < 0.2")
@@ -306,55 +314,28 @@ def ask(server, path, body=None, **headers):
         connection.close()
 
 
-def call(server, output, inputs, state):
-    """One callback, as Dash's script sends it."""
-
-    def props(values):
-        return [{"id": name, "property": "data", "value": value} for name, value in values.items()]
-
-    body = {
-        "output": f"{output}.data",
-        "outputs": {"id": output, "property": "data"},
-        "inputs": props(inputs),
-        "state": props(state),
-    }
-    return json.loads(ask(server, "/_dash-update-component", body)[1])["response"][output]["data"]
-
-
 def solve_as_a_new_page(server, query):
     token = re.search(rb'"id":"token","data":"([\w-]+)"', ask(server, "/_dash-layout")[1])[1].decode()
-    call(server, "ticket", {"request": {"serial": 1, "query": query}}, {"token": token})
-    status = {"active": True, "revision": None}
-    while status["active"]:
-        status = call(
-            server, "status", {"ticket": 1, "tick": {"revision": status["revision"]}}, {"token": token}
-        )
-    return token, status
+    answer, state = {"active": True}, {"serial": 1, "query": query, "wait": True}
+    while answer["active"]:
+        answer = json.loads(ask(server, "/_explore", state, **{"X-Token": token})[1])
+    return answer
 
 
 def test_ten_pages_at_once_each_get_their_own_network(server):
     def sensors_drawn(count):
-        token, status = solve_as_a_new_page(server, f"scenario=small&radio_range=2&sensors={count}")
-        inputs = {
-            "shown": status["revision"],
-            "layers": [],
-            "view": "map",
-            "selected": None,
-            "window": None,
-            "redraw": None,
-        }
-        return len(call(server, "drawing", inputs, {"token": token})["data"][0]["customdata"])
+        answer = solve_as_a_new_page(server, f"scenario=small&radio_range=2&sensors={count}")
+        return len(answer["parts"]["map"]["data"][0]["customdata"])
 
     with ThreadPoolExecutor(10) as pool:
         assert list(pool.map(sensors_drawn, range(3, 13))) == list(range(3, 13))
 
 
 def test_the_server_keeps_its_limits_whatever_the_page_sends(server):
-    assert "at most 25,000" in solve_as_a_new_page(server, "sensors=2000000")[1]["problem"]
-    assert (
-        ask(server, "/_dash-update-component", {}, **{"Content-Length": str(limits.REQUEST_BYTES + 1)})[0]
-        == 413
-    )
+    assert "at most 25,000" in solve_as_a_new_page(server, "sensors=2000000")["problem"]
+    for state in ([], {}, {"serial": "x"}, {"serial": 1, "query": "", "files": [3]}):
+        assert b"damaged" in ask(server, "/_explore", state, **{"X-Token": "t" * 20})[1]
+    assert ask(server, "/_upload", {}, **{"Content-Length": str(limits.REQUEST_BYTES + 1)})[0] == 413
     for change in ({"move": {"new": [0, 0]}}, {"move": {"p": [1e300, 0]}}, {"add": [["p", "p"]]}, None):
         assert "problem" in json.loads(ask(server, "/_board", {"lesson": "01-ring", "change": change})[1])
 

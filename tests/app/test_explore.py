@@ -1,6 +1,5 @@
 """Requests, uploads and tabs, without a server."""
 
-import base64
 import io
 import json
 import shlex
@@ -16,16 +15,17 @@ from PIL import Image
 import snl
 from snl import scenario
 from snl.app import limits
-from snl.app.explore import cards, charts, downloads, fields, sensor_card, uploads
+from snl.app.explore import cards, charts, downloads, fields, prompts, sensor_card, uploads
 from snl.app.explore.glossary import in_page_words
 from snl.app.explore.request import Upload, address, parse
 from snl.app.explore.solve import solve
 from snl.app.explore.standing import status
+from snl.app.explore.state import State
 from snl.app.explore.tabs import Shown, Tabs, Underlay
 from snl.model.result import RangeResidual
 
 NODES = Upload("nodes.csv", b"id,x (m),y (m)\nA,0,0\nB,6,0\nC,0,8\n")
-RANGES = Upload("ranges.csv", b"a,b,distance\nA,t,5\nB,t,5\n")
+RANGES = Upload("ranges.csv", b"a,b,distance\nA,t,5\nB,t,5\n", "ranges")
 
 
 def outputs_of(request, before=None):
@@ -127,33 +127,61 @@ def test_a_scenario_is_never_a_path(tmp_path):
         parse(f"scenario={tmp_path / 'mine.toml'}")
 
 
-def drop(held, slot, **files):
-    contents = ["data:text/plain;base64," + base64.b64encode(data).decode() for data in files.values()]
-    return uploads.receive(held, slot, list(files), contents)
+def kinds(box, *files):
+    found = {}
+    uploads.identify(found.__setitem__, [Upload(name, data, box) for name, data in files])
+    return [(file.name, file.kind) for file in found["files"]]
 
 
-def test_files_find_their_slots():
-    whole = b'{"nodes": [], "ranges": []}'
-    both = drop({}, "nodes", **{"ranges.csv": b"r", "C:\\site\\nodes.csv": b"n"})
-    assert both == {"nodes": Upload("nodes.csv", b"n"), "ranges": Upload("ranges.csv", b"r")}
-    assert drop(both, "ranges", **{"new.csv": b"x"}) == both | {"ranges": Upload("new.csv", b"x")}
-    assert drop(both, "ranges", **{"all.json": whole}) == {"nodes": Upload("all.json", whole)}
-    assert drop(both, "ranges", **{"log.json": b"{}"}) == both | {"ranges": Upload("log.json", b"{}")}
+def zipped(**files):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return content.getvalue()
 
 
-def test_the_limit_on_uploads_counts_both_files(monkeypatch):
-    monkeypatch.setattr(limits, "UPLOAD_BYTES", 10)
+@pytest.mark.parametrize(
+    ("box", "name", "data", "kind"),
+    [
+        ("nodes", "a.csv", RANGES.data, "ranges"),
+        ("ranges", "anchors.csv", NODES.data, "nodes"),
+        ("ranges", "walk.csv", b"time,tag,x,y,A,B\n0,t,3,4,5,5\n", "ranges"),
+        ("nodes", "a.csv", b"tag,anchor,anchor_x,anchor_y,range\nt,A,0,0,5\n", "whole"),
+        ("ranges", "a.csv", b"tag,anchor,anchor_x,anchor_y,range\nt,A,0,0,5\n", "ranges"),
+        ("ranges", "all.json", b'{"nodes": [], "ranges": []}', "whole"),
+        ("ranges", "log.json", b"{}", "ranges"),
+        ("nodes", "empty.csv", b"", "nodes"),
+    ],
+)
+def test_a_file_is_known_by_its_content_or_else_by_its_box(box, name, data, kind):
+    assert kinds(box, (name, data)) == [(name, kind)]
+
+
+def test_two_files_are_told_apart_by_headers_then_names_then_sizes():
+    for nodes, ranges in (
+        (("b.csv", NODES.data), ("anchor.csv", b"a,b,distance\nA,t,5o\n")),
+        (("nodes.txt", b"1 2 3\n4 5 6\n"), ("a.txt", b"1 2 3\n")),
+        (("b.txt", b"1 2 3\n"), ("a.txt", b"1 2 3\n4 5 6\n")),
+    ):
+        assert kinds("nodes", ranges, nodes) == [(nodes[0], "nodes"), (ranges[0], "ranges")]
+
+
+def test_the_limit_on_uploads_counts_both_files_and_what_an_archive_holds(monkeypatch):
+    monkeypatch.setattr(limits, "UPLOAD_BYTES", 200)
     with pytest.raises(snl.InputError, match="at most"):
-        drop(drop({}, "nodes", a=b"123456"), "ranges", b=b"123456")
+        parse("source=files", [Upload("a", b"1" * 150)] * 2)
+    for data, cause in ((zipped(a=b"1" * 999), "at most"), (zipped(), "one or two"), (b"PK", "damaged")):
+        with pytest.raises(snl.InputError, match=cause):
+            kinds("nodes", ("a.zip", data))
 
 
 def test_an_old_answer_never_replaces_a_newer_one():
     tabs = Tabs(Manual())
     tab = tabs["t" * 20]
-    tabs.submit(tab, 1, "seed=1")
+    tabs.submit(tab, State(1, "seed=1"))
     slow = tab.job
-    tabs.submit(tab, 3, "seed=3")
-    tabs.submit(tab, 2, "seed=2")  # overtaken on its way
+    tabs.submit(tab, State(3, "seed=3"))
+    tabs.submit(tab, State(2, "seed=2"))  # overtaken on its way
     tab.job.record("result", "third", 1)
     slow.record("result", "first", 1)
     assert slow.state == "cancelled"
@@ -165,7 +193,7 @@ def test_estimates_come_first_and_a_refusal_brings_back_the_last_result():
     tab = tabs["t" * 20]
     seen = []
     for serial, stage, value in ((1, "result", "result"), (2, "interim", (0, "estimates"))):
-        tabs.submit(tab, serial, f"seed={serial}")
+        tabs.submit(tab, State(serial, f"seed={serial}"))
         tab.job.record(stage, value, 1)
         seen.append(tab.shown.result)
     tab.job.end("refused", "no")
@@ -176,7 +204,7 @@ def test_one_tab_cannot_cancel_the_opening_solve_for_the_others():
     tabs = Tabs(Manual())
     one, other = tabs["a" * 20], tabs["b" * 20]
     for tab in (one, other):
-        tabs.submit(tab, 1, "")
+        tabs.submit(tab, State(1, ""))
     tabs.cancel(one)
     assert (one.job.state, other.job.state) == ("cancelled", "queued")
 
@@ -186,7 +214,7 @@ def test_the_tab_used_longest_ago_is_forgotten(monkeypatch, limit, value):
     monkeypatch.setattr(limits, limit, value)
     tabs = Tabs(Manual())
     for name in "abac":
-        tabs[name * 20].files = {"nodes": Upload(name, b"0123456789")}
+        tabs[name * 20].files = {name: b"0123456789"}
     assert [bool(tabs[name * 20].files) for name in "cab"] == [True, True, False]
 
 
@@ -206,31 +234,41 @@ def test_results_on_the_way_hold_and_come_before_the_last():
     assert steps[-1].outside == ()
 
 
+def test_the_first_circles_on_the_way_already_warn_of_small_limits():
+    def stop(result):
+        if np.isfinite(result.radii).any():
+            raise InterruptedError(*result.warnings)
+
+    with pytest.raises(InterruptedError, match="the limits look too small"):
+        snl.locate(
+            snl.generate(sensors=60, radio_range=0.22, noise=0.002), error=0.0017, workers=1, interim=stop
+        )
+
+
 def test_stop_keeps_the_circles_and_an_earlier_result_is_called_so(solved):
     tabs = Tabs(Manual())
     tab = tabs["t" * 20]
-    tabs.submit(tab, 1, "seed=1")
+    tabs.submit(tab, State(1, "seed=1"))
     tab.job.record("interim", (3, solved.result), 1)
     tabs.cancel(tab)
-    stopped = status(tabs, tab)
-    assert (tab.shown.result, stopped["stale"]) == (solved.result, False)
-    assert "these circles hold" in stopped["notice"]
-    tabs.submit(tab, 2, "seed=2")
+    stopped, shown = status(tabs, tab)
+    assert shown.result.radii is solved.result.radii and stopped["settled"]
+    assert "stopped early" in shown.result.warnings[-1]
+    tabs.submit(tab, State(2, "seed=2"))
     tabs.cancel(tab)
-    assert status(tabs, tab)["stale"]
-    assert "earlier result" in status(tabs, tab)["notice"]
+    stale, _ = status(tabs, tab)
+    assert stale["stale"] and not stale["settled"] and "earlier result" in stale["notice"]
 
 
 def test_half_an_upload_asks_for_the_rest():
     tabs = Tabs(Manual())
-    tabs.submit(tab := tabs["t" * 20], 1, "source=files")
-    asking = status(tabs, tab)
-    assert (asking["problem"], asking["revision"], asking["notice"][:13]) == ("", None, "Choose a file")
+    tabs.submit(tab := tabs["t" * 20], State(1, "source=files"))
+    asking, shown = status(tabs, tab)
+    assert (asking["problem"], shown, asking["notice"][:13]) == ("", None, "Choose a file")
     assert "add the file of nodes" in outputs_of(parse("source=files", [RANGES]))["ask"]
-    tab.files = {"ranges": Upload("wide.csv", b"tag,A,B,C,D\nt,1,2,3,4\n")}
-    for serial, query in enumerate(("source=files", "source=files&tags=moving"), 2):
-        tabs.submit(tab, serial, query)
-        assert "add the file of nodes" in outputs_of(tab.request)["ask"]
+    wide = Upload("wide.csv", b"tag,A,B,C,D\nt,1,2,3,4\n", "ranges")
+    for query in ("source=files", "source=files&tags=moving"):
+        assert "add the file of nodes" in outputs_of(parse(query, [wide]))["ask"]
         anchors = shown_of(parse(query, [NODES])).network
         assert (anchors.anchor_ids, anchors.sensor_ids, anchors.unit) == (("A", "B", "C"), (), "m")
 
@@ -256,22 +294,22 @@ def test_taking_advice_settles_a_flip_and_says_what_that_rests_on():
     change = json.loads(getattr(cards.attempt(first.advice.suggestions[0], first.result), "data-change"))
     shown = shown_of(parse("source=files&error=0.01", files, [change]))
     assert shown.before.radii[0] > 4 > 0.1 > shown.result.radii[0]
-    assert "1 simulated measurement" in str(cards.outcome(shown))
+    assert "1 simulated measurement" in str(prompts.outcome(shown))
     assert "simulated" in downloads.contents(shown, "result.json").decode()
 
 
 def test_undoing_takes_no_solve_and_a_change_starts_from_the_result():
     tabs = Tabs(Manual())
     tab = tabs["t" * 20]
-    tabs.submit(tab, 1, "seed=1")
+    tabs.submit(tab, State(1, "seed=1"))
     first = tab.job
     first.record("result", "before", 1)
     first.end("done")
-    tabs.submit(tab, 2, "seed=1", [{"kind": "remove", "a": "a1"}])
+    tabs.submit(tab, State(2, "seed=1", changes=[{"kind": "remove", "a": "a1"}]))
     assert tab.job.arguments[1] == "before"
-    tabs.submit(tab, 3, "seed=1", [])
+    tabs.submit(tab, State(3, "seed=1"))
     assert tab.job is first
-    tabs.submit(tab, 4, "seed=1", [], again=True)
+    tabs.submit(tab, State(4, "seed=1", again=True))
     assert tab.job is not first
 
 
@@ -303,7 +341,7 @@ def test_messages_name_fields_and_leave_the_users_text(message, said):
 
 def test_show_opens_its_own_advice_and_suspects_are_in_the_order_of_their_numbers(solved):
     for rank, each in enumerate(solved.advice.suggestions):
-        assert each.text in str(sensor_card.card(solved.result, solved.advice, each.a, rank))
+        assert sensor_card.suggestion_for(solved.advice, each.a, rank) is each
     suspects = tuple(RangeResidual("s1", "s2", size) for size in (0.111, -0.333, 0.222))
     text = str(cards.diagnosis(replace(solved, result=replace(solved.result, suspect_ranges=suspects))))
     assert text.index("0.333") < text.index("0.222") < text.index("0.111")
@@ -330,7 +368,7 @@ def test_downloads_load_again(solved):
     assert sorted(network.distances) == sorted(result.network.distances)
     assert json.loads(downloads.contents(solved, "result.json")) == result.to_dict()
     Image.new("RGB", (9, 9), "red").save(picture := io.BytesIO(), "PNG")
-    plan = Underlay(snl.floor_plan(io.BytesIO(picture.getvalue()), ["0,9=0,0", "9,9=1,0"]), ())
+    plan = Underlay(snl.floor_plan(io.BytesIO(picture.getvalue()), ["0,9=0,0", "9,9=1,0"]), (), "")
     exported = Image.open(io.BytesIO(downloads.contents(solved, "picture.png", plan=plan)))
     assert (np.asarray(exported)[..., 1] < 140).mean() > 0.2
     with pytest.raises(snl.InputError, match="no such download"):
