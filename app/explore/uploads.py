@@ -8,12 +8,12 @@ from typing import Any
 
 from snl import InputError
 from snl.io.context import Context
-from snl.io.formats.workbook import kind_of_name, read_workbook
-from snl.io.opening import content
+from snl.io.formats.registry import format_of
+from snl.io.formats.workbook import kind_of_name
 from snl.io.sources import File
 from snl.io.tables.reshaping import split_off_anchors
-from snl.io.tables.table import Table
 from snl.io.tables.trimming import table_kind
+from snl.model.load_options import check_options
 
 from ..jobs import Report
 from .request import Upload, check_bytes
@@ -42,21 +42,21 @@ def identify(report: Report, dropped: list[Upload]) -> None:
 
 def _kind(upload: Upload) -> str | None:
     """What the content says. A file that cannot be read says nothing here: the solve names its fault."""
-    file, plain = File(upload.name, upload.data), upload.data.replace(b"\0", b"")
-    if file.kind in ("mat", "xml") or (file.kind == "json" and b'"nodes"' in plain and b'"ranges"' in plain):
+    file, context = File(upload.name, upload.data), Context(check_options({}))
+    form, plain = format_of(file), upload.data.replace(b"\0", b"")
+    # JSON may also be a log, or ranges alone.
+    if form.table is None or (form.network and b'"nodes"' in plain and b'"ranges"' in plain):
         return "whole"
     try:
-        if file.kind == "workbook":
-            tables = read_workbook(file, ["nodes", "ranges"], Context())
+        if form.sheets:
+            tables = form.sheets(file, ["nodes", "ranges"], context)
             if "nodes" in tables:
                 return "whole"
             table = tables["ranges"]
         else:
-            table = content(replace(upload, data=upload.data[:HEAD]).open(), "nodes", Context())
-        if not isinstance(table, Table):
-            return None
+            table = form.table(File(upload.name, upload.data[:HEAD]), "nodes", context)
         # Ranges may have their anchors' coordinates beside them.
-        whole = upload.kind == "nodes" and split_off_anchors(table, Context())
+        whole = upload.kind == "nodes" and split_off_anchors(table, context)
         return "whole" if whole else table_kind(table)
     except InputError:
         return None
