@@ -59,18 +59,14 @@ def nodes_from(source: Any, context: Context) -> Nodes:
 
 
 def read_tables(node_table: Any, range_table: Any, context: Context) -> tuple[Nodes, RangeRows]:
-    nodes = NO_NODES
-    if isinstance(node_table, Table):
+    nodes, listed = NO_NODES, isinstance(node_table, Table)
+    if listed:
         nodes = read_nodes(node_table, context)
     elif node_table is not None:
         nodes = read_points("nodes", node_table, context.options)
     if not isinstance(range_table, Table):
-        shape = (
-            "rows"
-            if context.as_log and isinstance(node_table, Table)
-            else array_shape(range_table, nodes, context.options)
-        )
-        if shape != "rows" or not isinstance(node_table, Table):
+        shape = "rows" if context.as_log and listed else array_shape(range_table, nodes, context.options)
+        if shape != "rows" or not listed:
             return nodes, read_array("ranges", range_table, shape, nodes, context)
         # Beside a table of nodes, the numbers in a row are ids.
         range_table = as_table("ranges", range_table)

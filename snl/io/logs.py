@@ -178,7 +178,7 @@ def _reference(source: Any, log: Log, clock: Clock, context: Context) -> Referen
         len(table) and columns and found.keys() >= ({"x", "y"} if "x" in found else {"latitude", "longitude"})
     ):
         raise InputError(f"{table.name}: a reference track needs rows under a header such as time,tag,x,y")
-    named = [index for index, name in enumerate(headings(table)) if (name.hint or name.key) in {*TAGS, "id"}]
+    named = [index for index, name in enumerate(headings(table)) if name.role in {*TAGS, "id"}]
     if not named and len(log.tag_ids) > 1:
         raise InputError(f"{table.name}: the log has several tags, so the reference needs a column tag")
     tags = np.zeros(len(table), dtype=np.intp)

@@ -1,6 +1,7 @@
 """How an option is declared: once, as a field of a record, for keywords, flags, files and the dashboard."""
 
 import json
+import math
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -51,6 +52,14 @@ def declared(record: type) -> dict[str, Option]:
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def as_number(value: Any) -> float:
+    """A value as typed or given; NaN if it is no number, which then fails every test of its range."""
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
 
 
 def as_text(value: Any) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snl.model.geo import MEAN_RADIUS, LocalFrame
+from snl.model.geo import MEAN_RADIUS, LocalFrame, ellipsoid
 from snl.numerics.arrays import Floats, Ints, norms
 
 
@@ -19,13 +19,10 @@ class Earth:
 
     def lengths(self, layouts: Floats, pairs: Ints) -> Floats:
         """The geodesics, at the site's height, between these pairs of each layout (… × node × axis)."""
-        from pyproj import Geod
-
         degrees = self.frame.to_degrees(self.origin + self.scale * layouts)
         near, far = (degrees[..., ends, :].reshape(-1, 2) for ends in pairs.T)
-        metres = np.asarray(Geod(ellps="WGS84").inv(near[:, 1], near[:, 0], far[:, 1], far[:, 0])[2])
-        lift = 1 + self.frame.height / MEAN_RADIUS
-        return (lift * metres / self.scale).reshape(*layouts.shape[:-2], len(pairs))
+        metres = np.asarray(ellipsoid().inv(near[:, 1], near[:, 0], far[:, 1], far[:, 0])[2])
+        return (self.frame.height_scale * metres / self.scale).reshape(*layouts.shape[:-2], len(pairs))
 
     def stretch(self, centers: Floats, radii: Floats) -> Floats:
         """The most that the map's lengths exceed the ground's by, as a factor, within these discs."""

@@ -40,8 +40,8 @@ class LocalFrame:
         latitude, longitude, *height = _components(degrees)
         if height:
             return _points(self._topocentric().transform(longitude, latitude, *height), degrees)
-        azimuth, _, length = _ellipsoid().inv(*self._origins(latitude), longitude, latitude)
-        angle, length = np.radians(azimuth), self._lift * np.asarray(length)
+        azimuth, _, length = ellipsoid().inv(*self._origins(latitude), longitude, latitude)
+        angle, length = np.radians(azimuth), self.height_scale * np.asarray(length)
         return _points([length * np.sin(angle), length * np.cos(angle)], degrees)
 
     def to_degrees(self, points: ArrayLike) -> Floats:
@@ -53,12 +53,13 @@ class LocalFrame:
             missed = np.array(convert(*convert(*given, direction="INVERSE"))) - given
             longitude, latitude, height = convert(*(given - missed), direction="INVERSE")
             return _points([latitude, longitude, height], points)
-        azimuth, length = np.degrees(np.arctan2(east, north)), np.hypot(east, north) / self._lift
-        longitude, latitude, _ = _ellipsoid().fwd(*self._origins(east), azimuth, length)
+        azimuth, length = np.degrees(np.arctan2(east, north)), np.hypot(east, north) / self.height_scale
+        longitude, latitude, _ = ellipsoid().fwd(*self._origins(east), azimuth, length)
         return _points([latitude, longitude], points)
 
     @property
-    def _lift(self) -> float:
+    def height_scale(self) -> float:
+        """How much longer a length is at the site's height than on the ellipsoid."""
         return 1 + self.height / MEAN_RADIUS
 
     def _origins(self, like: Floats) -> tuple[Floats, Floats]:
@@ -81,7 +82,7 @@ def frame_around(degrees: Floats, height: float = 0.0) -> LocalFrame:
     return LocalFrame(round(math.degrees(middle[0]), 7), round(math.degrees(middle[1]), 7), 0.0, height)
 
 
-def _ellipsoid() -> Any:
+def ellipsoid() -> Any:
     from pyproj import Geod
 
     return Geod(ellps="WGS84")

@@ -1,14 +1,13 @@
 """The options of `load`, and their checks."""
 
 import codecs
-import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from snl.errors import InputError, did_you_mean
-from snl.model.declaration import declare, declared, flag_of
+from snl.model.declaration import as_number, declare, declared, flag_of
 from snl.model.units import NAMES, Unit, find_unit
 
 SECTION = "Reading files"
@@ -83,11 +82,7 @@ def _sheets(value: Any) -> tuple[str, ...]:
 
 
 def _height(value: Any) -> float:
-    try:
-        height = float(value)
-    except (TypeError, ValueError, OverflowError):
-        height = math.nan
-    if not abs(height) <= 1e5:
+    if not abs(height := as_number(value)) <= 1e5:
         raise InputError(f"--height must be a number of metres within ±100,000, not {value!r}")
     return height
 
@@ -98,15 +93,8 @@ def _missing(value: Any) -> tuple[str, ...]:
 
 
 def _one_of(name: str, value: str, text: str, label: str, choices: tuple[str, ...], placeholder: str) -> Any:
-    return declare(
-        SECTION,
-        str,
-        value,
-        text,
-        label,
-        check=partial(_choice, name, choices=choices),
-        placeholder=placeholder,
-    )
+    check = partial(_choice, name, choices=choices)
+    return declare(SECTION, str, value, text, label, check=check, placeholder=placeholder)
 
 
 def _detected(value: str, text: str, label: str, check: Callable[[Any], Any], kind: type = str) -> Any:

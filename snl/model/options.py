@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from snl.errors import InputError, did_you_mean
-from snl.model.declaration import Option, declare, declared
+from snl.model.declaration import Option, as_number, declare, declared
 
 KNOWN, SOLVING, RUNNING = "What you know", "What to compute", "Where it runs"
 
@@ -188,10 +188,7 @@ class Options:
 
 
 def _amount(option: Option, value: Any) -> float | int:
-    try:
-        number = float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
+    number = as_number(value)
     if not 0 <= number <= option.most:
         span = ", 0 or more" if option.most > 1e300 else f" from 0 to {option.most:g}"
         raise InputError(f"{option.flag} must be a number{' or '.join([span, *option.words])}, not {value!r}")

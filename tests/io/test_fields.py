@@ -160,4 +160,4 @@ def test_spans_are_the_cells_that_split_gives(longest):
     text = "\n".join(",".join(rng.choice(words, size)) for size in rng.integers(0, 6, 900))
     cells, spans = [cell.strip() for cell in re.split("[,\n]", text)], ByteCells(text, ",")
     assert spans[np.arange(len(spans))].tolist() == cells
-    assert spans.coded(np.arange(len(spans)))[0] == list(dict.fromkeys(cells))
+    assert spans.factorized(np.arange(len(spans)))[0] == list(dict.fromkeys(cells))

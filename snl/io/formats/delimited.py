@@ -31,15 +31,12 @@ def plain_text(name: str, text: str) -> str:
 
 
 def lines_of(text: str) -> Iterator[str]:
-    return chain.from_iterable(block.split("\n") for block in _blocks(text))
-
-
-def _blocks(text: str) -> Iterator[str]:
+    """A block at a time, so that the lines of a long text are never all in memory."""
     start = 0
     while (end := text.find("\n", start + BLOCK)) >= 0:
-        yield text[start:end]
+        yield from text[start:end].split("\n")
         start = end + 1
-    yield text[start:]
+    yield from text[start:].split("\n")
 
 
 def read_text(name: str, text: str, context: Context) -> Table:
@@ -88,14 +85,11 @@ def _rows(
             if _END in cells[-1]:
                 raise InputError(f"{name}, row {number}: a quotation mark is never closed")
             first, number = number, number + reader.line_num - before - 1
-            if number > first and not warned and _swallows_a_row(cells, delimiter):
+            # A second line with several delimiters was probably a row of its own.
+            if number > first and not warned and delimiter.join(cells).split("\n")[1].count(delimiter) >= 2:
                 warned = True
                 context.note(name, f"quotation marks join rows {first} to {number} into one")
             yield first, cells
-
-
-def _swallows_a_row(cells: list[str], delimiter: str) -> bool:
-    return delimiter.join(cells).split("\n")[1].count(delimiter) >= 2
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -8,14 +8,13 @@ from typing import Any
 from snl.errors import InputError, quote
 from snl.io.context import Context
 from snl.io.limits import check_limit
-from snl.io.tables.headers import ANCHORS, FOREIGN, NAMES, TAGS, heading, kind_of, names_role
+from snl.io.tables.headers import ANCHOR_IDS, ANCHORS, FOREIGN, NAMES, TAGS, heading, kind_of, names_role
 from snl.io.tables.table import Table, cell_text, make_table
 from snl.model.load_options import LoadOptions
 
 Record = dict[str, str]
 DEEPEST = 32
 _POSITIONS = {"pos", "position", "location", "coordinates", "coords", "xyz", "xy", "point", "translation"}
-_IDS = frozenset[str]().union(*NAMES["id"]) - TAGS
 
 
 def records_table(name: str, records: Iterable[tuple[int, Record]]) -> Table:
@@ -35,14 +34,9 @@ def records_table(name: str, records: Iterable[tuple[int, Record]]) -> Table:
 @lru_cache(maxsize=256)
 def holds_readings(keys: tuple[str, ...]) -> bool:
     """Whether a record with these keys is a reading, be it of a kind that is then refused by name."""
-    roles = {_role(key) for key in keys}
-    is_foreign = bool(roles & FOREIGN.keys() and roles & _IDS)
+    roles = {heading(key).role for key in keys}
+    is_foreign = bool(roles & FOREIGN.keys() and roles & ANCHOR_IDS)
     return names_role(roles, "distance") or is_foreign
-
-
-@lru_cache(maxsize=4096)
-def _role(key: str) -> str:
-    return heading(key).hint or heading(key).key
 
 
 def message_records(message: dict[str, Any], name: str, context: Context) -> list[Record]:
@@ -52,8 +46,11 @@ def message_records(message: dict[str, Any], name: str, context: Context) -> lis
         records = _listed(key, items, lists, name, context)
         if records and holds_readings(tuple(records[0])):
             # Beside a list of anchors, an id is the tag's.
-            tagged = any(_role(each) in TAGS for each in own)
-            own = {"tag" if _role(each) == "id" and not tagged else each: text for each, text in own.items()}
+            tagged = any(heading(each).role in TAGS for each in own)
+            own = {
+                "tag" if heading(each).role == "id" and not tagged else each: text
+                for each, text in own.items()
+            }
             return [own | record for record in records]
     return [] if lists and not holds_readings(tuple(own)) else [_renamed(own, context.options)]
 
@@ -69,7 +66,7 @@ def _flat(record: dict[str, Any], path: str = "", depth: int = 0) -> tuple[Recor
             own[title] = cell_text(value)
         elif key.lower() in _POSITIONS and isinstance(value, list) and _is_point(value):
             own |= {path + axis: cell_text(item) for axis, item in zip("xyz", value, strict=False)}
-        elif isinstance(value, list) or _role(key) in NAMES["distance"][0] | {"anchors", "links"}:
+        elif isinstance(value, list) or heading(key).role in NAMES["distance"][0] | {"anchors", "links"}:
             lists[key] = value
         elif depth < DEEPEST:
             inner, more = _flat(value, path if key.lower() in _POSITIONS else f"{title} ", depth + 1)
@@ -93,9 +90,11 @@ def _listed(key: str, items: Any, lists: dict[str, Any], name: str, context: Con
         ]
     if all(isinstance(item, dict) for item in items):
         return [_renamed(_flat(item)[0], context.options, inner=True) for item in items]
-    if _role(key) not in NAMES["distance"][0]:
+    if heading(key).role not in NAMES["distance"][0]:
         return []
-    labels = (each for title, each in lists.items() if _role(title.removesuffix("s")) in ANCHORS | {"id"})
+    labels = (
+        each for title, each in lists.items() if heading(title.removesuffix("s")).role in ANCHORS | {"id"}
+    )
     if (anchors := next((each for each in labels if len(each) == len(items)), None)) is None:
         context.note(name, f"took the places in the list {quote(key)}, counted from 0, for the anchors' ids")
         cells = list(map(cell_text, items))
@@ -114,7 +113,7 @@ def _renamed(record: Record, options: LoadOptions, inner: bool = False) -> Recor
     names = {}
     if inner and "A" in record and "R" in record:
         names = {"A": "anchor", "R": "distance" if options.unit else "distance (m)"}
-    elif inner and "id" in record and not any(_role(key) in ANCHORS for key in record):
+    elif inner and "id" in record and not any(heading(key).role in ANCHORS for key in record):
         names = {"id": "anchor"}
     return {names.get(key, key): text for key, text in record.items()} if names else record
 
@@ -153,7 +152,9 @@ def _nodes(document: Any, depth: int = 0) -> list[Record]:
         own = _flat(value if isinstance(value, dict) else {"position": value})[0]
         # An entry that lacks a coordinate is kept, so that it is refused by name.
         if kind_of(list(own)) == "nodes" or own.keys() & {*"xyz"}:
-            named = any(_role(title) in _IDS for title in own if title != "name" or isinstance(key, int))
+            named = any(
+                heading(title).role in ANCHOR_IDS for title in own if title != "name" or isinstance(key, int)
+            )
             records.append(own if named else {"id": str(key)} | own)
     if records and 2 * len(records) > len(entries):
         return records

@@ -52,12 +52,10 @@ def entries(array: Floats) -> list[Any]:
 def strict(value: Any) -> Any:
     """Plain JSON values: NaN becomes null, and an infinity the text "inf" or "-inf"."""
     if isinstance(value, np.ndarray | np.generic):
-        if value.dtype.kind == "f" and np.isfinite(value).all():
+        if value.dtype.kind == "O" or (value.dtype.kind == "f" and np.isfinite(value).all()):
             return value.tolist()
         if value.dtype.kind == "f" and not np.isinf(value).any():
             return np.where(np.isnan(value), None, value).tolist()  # type: ignore[call-overload]
-        if value.dtype.kind == "O":
-            return value.tolist()
         value = value.tolist()
     if isinstance(value, Objects):
         return value.plain()

@@ -1,12 +1,13 @@
 """The cells of a long text as spans of its bytes, so that no object is made for each."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from snl.numerics.arrays import Floats, Ints
+from snl.numerics.arrays import Bools, Floats, Ints, blocks
 
 # Long inputs are worked through in parts of this size, so that copies stay small.
 BLOCK = 1 << 16
@@ -19,6 +20,13 @@ def can_span(text: str, delimiter: str) -> bool:
     """Whether bytes alone tell where the text's cells begin and end."""
     simple = delimiter != " " and delimiter.isascii() and '"' not in text and "\0" not in text
     return simple and (text.isascii() or not re.search(r"[^\S\x00-\x7f]|[\ud800-\udfff]", text))
+
+
+def factorize(texts: Iterable[str]) -> tuple[list[str], Ints]:
+    """The different texts in the order of their first use, and each text's place among them."""
+    places: dict[str, int] = {}
+    codes = np.fromiter((places.setdefault(text, len(places)) for text in texts), np.intp)
+    return list(places), codes
 
 
 class ByteCells:
@@ -52,18 +60,14 @@ class ByteCells:
     def __getitem__(self, cells: slice | Ints) -> NDArray[np.object_]:
         if isinstance(cells, slice) or len(cells) < 1000:
             return np.array(self._texts(cells), dtype=object)
-        texts, codes = self.coded(cells)
+        texts, codes = self.factorized(cells)
         return np.array(texts, dtype=object)[codes]
 
-    def coded(self, cells: Ints) -> tuple[list[str], Ints]:
-        """The different texts of these cells in the order of their first use, and which each cell has."""
+    def factorized(self, cells: Ints) -> tuple[list[str], Ints]:
+        """As the function `factorize`, for these cells, and without a Python object for each."""
         sizes, begins = self.sizes[cells], self._begins[cells]
         if (widest := sizes.max(initial=0)) > _WIDEST:
-            places: dict[str, int] = {}
-            parts = (self._texts(cells[start : start + BLOCK]) for start in range(0, len(cells), BLOCK))
-            found = (places.setdefault(text, len(places)) for part in parts for text in part)
-            codes = np.fromiter(found, dtype=np.intp, count=len(cells))
-            return list(places), codes
+            return factorize(text for part in blocks(cells, BLOCK) for text in self._texts(part))
         # Eight bytes are one number.
         words = np.ndarray((len(self._data) - 7,), "<u8", self._data, strides=(1,))
         firsts = _first_equal(
@@ -72,21 +76,20 @@ class ByteCells:
         is_first = firsts == np.arange(len(cells), dtype=np.int32)
         return self._texts(cells[is_first]), (np.cumsum(is_first) - 1)[firsts]
 
-    def numbers(self, cells: Ints) -> Floats | None:
-        """The cells as plain numbers, with NaN for a blank; None if any is something else."""
-        values = np.full(len(cells), np.nan)
-        for start in range(0, len(cells), BLOCK):
-            sizes = self.sizes[part := cells[start : start + BLOCK]]
-            if (width := max(int(sizes.max()), 1)) > _WIDEST:
+    def numbers(self, cells: Ints, present: Bools) -> Floats | None:
+        """The cells as plain numbers, with NaN if blank or not `present`; None if any is something else."""
+        values, filled = np.full(len(cells), np.nan), np.flatnonzero(present)
+        for part in blocks(filled[self.sizes[cells[filled]] > 0], BLOCK):
+            sizes = self.sizes[cells[part]]
+            if (width := int(sizes.max())) > _WIDEST:
                 return None
-            digits = sliding_window_view(self._bytes, width)[self._begins[part]]
+            digits = sliding_window_view(self._bytes, width)[self._begins[cells[part]]]
             digits *= np.arange(width) < sizes[:, None]
             # Python reads "1_0" as 10.
             if (digits == ord("_")).any():
                 return None
             try:
-                filled = digits.view(f"S{width}")[sizes > 0, 0].tolist()
-                values[start : start + BLOCK][sizes > 0] = np.fromiter(map(float, filled), float, len(filled))
+                values[part] = np.fromiter(map(float, digits.view(f"S{width}")[:, 0].tolist()), float)
             except ValueError:
                 return None
         return values

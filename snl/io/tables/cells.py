@@ -183,11 +183,6 @@ def parse_angles(table: Table, column: int, hemispheres: str) -> Floats:
     return angles
 
 
-def clean_ids(texts: list[str]) -> list[str]:
-    joined = "".join(texts)
-    return texts if joined.isascii() and joined.isalnum() else [clean_id(text) for text in texts]
-
-
 def clean_id(text: str) -> str:
     """An id without what spreadsheets and editors add around it. Spaces of any kind are one space."""
     if text.isascii() and text.isalnum():

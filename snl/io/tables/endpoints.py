@@ -7,7 +7,8 @@ import numpy as np
 
 from snl.io.context import Context
 from snl.io.limits import check_limit
-from snl.io.tables.cells import clean_ids
+from snl.io.tables.byte_cells import factorize
+from snl.io.tables.cells import clean_id
 from snl.io.tables.columns import headings
 from snl.io.tables.headers import ASIDES, ENDS, TAGS, TIMES, heading, words_of
 from snl.io.tables.table import Table
@@ -20,14 +21,13 @@ LONE_SENSOR = "tag"
 def number_ids(table: Table, columns: Sequence[int | None]) -> tuple[list[str], Ints, Ints]:
     """The ids in these columns, their first lines, and each cell's number. None is the lone sensor's."""
     given = [column for column in columns if column is not None]
-    spellings, numbers = table.coded(given) if given else ([], np.zeros((len(table), 0), dtype=np.intp))
+    spellings, numbers = table.factorized(given) if given else ([], np.zeros((len(table), 0), dtype=np.intp))
     if None in columns and len(table):
         spellings, numbers = [LONE_SENSOR, *spellings], np.insert(numbers + 1, columns.index(None), 0, axis=1)
     check_limit(table.name, "nodes", len(spellings))
-    if (ids := clean_ids(spellings)) != spellings or None in columns:
-        places: dict[str, int] = {}
-        numbers = np.array([places.setdefault(name, len(places)) for name in ids], dtype=np.intp)[numbers]
-        ids = list(places)
+    if (ids := list(map(clean_id, spellings))) != spellings or None in columns:
+        ids, codes = factorize(ids)
+        numbers = codes[numbers]
     # Ids are numbered as they first appear.
     first_rows = np.searchsorted(np.maximum.accumulate(numbers.ravel()), np.arange(len(ids))) // len(columns)
     if "" in ids:
@@ -67,7 +67,7 @@ def note_lone(table: Table, context: Context) -> None:
 def note_times_as_ids(table: Table, column: int, context: Context) -> None:
     names = headings(table)
     if names[column].key in TIMES:
-        merged = ", whichever tag it is of" if any((name.hint or name.key) in TAGS for name in names) else ""
+        merged = ", whichever tag it is of" if any(name.role in TAGS for name in names) else ""
         context.note(
             table.name,
             f"each time is a sensor of its own{merged}; `snl track` follows each tag from time to time",

@@ -105,6 +105,11 @@ TRUE_DISTANCES = frozenset(
     for kind in ("", "distance", "dist", "range")
     for name in (true + kind, kind + true)
 )
+# Names for the column of a matrix or wide log that holds each row's node, and for one of anchors' ids.
+ROW_NAMES, ANCHOR_IDS = ENDS.union(*NAMES["id"]), frozenset[str]().union(*NAMES["id"]) - TAGS
+# Words that may stand beside a node's id in the name of its column.
+BESIDE_ID = _words("rtt ftm uwb twr raw measured field data to from anchor ap d r distances ranges value in")
+BESIDE_ID |= {*HINTS["distance"], *HINTS["sigma"], *UNITS}
 _FILLERS = _words("id name node point addr address no nr number pos position coord coordinate uwb gps wgs")
 _KNOWN = ENDS.union(*(names for ranks in NAMES.values() for names in ranks))
 # These mean a unit wherever they stand in a name.
@@ -124,6 +129,10 @@ class Heading:
     unit: Unit | None = None
     remark: str = ""
     hint: str = ""
+
+    @property
+    def role(self) -> str:
+        return self.hint or self.key
 
     @property
     def is_bookkeeping(self) -> bool:
@@ -208,7 +217,7 @@ def names_role(keys: set[str], role: str) -> bool:
 
 def kind_of(row: list[str]) -> str | None:
     """Whether the row names all the columns that a table of "ranges" or of "nodes" needs."""
-    keys = {name.hint or name.key for name in map(heading, row)}
+    keys = {name.role for name in map(heading, row)}
     if len(keys & (ENDS | {"id"})) > 1 and names_role(keys, "distance"):
         return "ranges"
     placed = any(

@@ -11,6 +11,7 @@ import numpy as np
 from snl.errors import InputError, listed, plural, quote, some
 from snl.io.context import Context
 from snl.io.limits import check_ids
+from snl.io.tables.byte_cells import factorize
 from snl.io.tables.cells import whole_id
 from snl.io.tables.endpoints import LONE_SENSOR
 from snl.io.tables.nodes import APART, Nodes
@@ -78,12 +79,11 @@ def _match_spellings(nodes: Nodes, readings: RangeRows) -> tuple[Nodes, RangeRow
     whole = {
         name: plain for name, plain in whole.items() if counts[plain] < 2 and (plain in names or not dotted)
     }
-    places: dict[str, int] = {}
-    numbers = np.array([places.setdefault(whole.get(name, name), len(places)) for name in readings.ids], int)
+    ids, numbers = factorize(whole.get(name, name) for name in readings.ids)
     lines = readings.id_lines[np.unique(numbers, return_index=True)[1]]
     return (
         replace(nodes, ids=[whole.get(name, name) for name in nodes.ids]),
-        replace(readings, ids=list(places), id_lines=lines, pairs=numbers[readings.pairs]),
+        replace(readings, ids=ids, id_lines=lines, pairs=numbers[readings.pairs]),
     )
 
 

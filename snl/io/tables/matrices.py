@@ -21,11 +21,12 @@ from snl.io.tables.columns import (
 )
 from snl.io.tables.endpoints import note_lone, note_times_as_ids, number_ids
 from snl.io.tables.headers import (
+    BESIDE_ID,
     BOOKKEEPING,
     END_PAIRS,
-    ENDS,
     HINTS,
     NAMES,
+    ROW_NAMES,
     TAGS,
     TIMES,
     heading,
@@ -44,25 +45,6 @@ from snl.numerics.arrays import Ints
 _UNIT = re.compile(rf"(.+?)[\s_]*[\s_(\[]({'|'.join(UNITS)})[)\]]?", re.IGNORECASE)
 _PREFIX = re.compile(r"(?:(?:distance|range|dist|[dr])(?:[\s_-]+to)?|to|anchor)[\s_-]*(.+)", re.IGNORECASE)
 _SUFFIX = re.compile(r"(.+?)[\s_.-]+(?:distance|range|dist)", re.IGNORECASE)
-_ROW_NAMES = ENDS.union(*NAMES["id"])
-# Words that may stand beside a node's id in the name of its column.
-_BESIDE = {
-    "rtt",
-    "ftm",
-    "uwb",
-    "twr",
-    "raw",
-    "measured",
-    "field",
-    "data",
-    "to",
-    "from",
-    "anchor",
-    "ap",
-    "d",
-    "r",
-}
-_BESIDE |= {"distances", "ranges", "value", "in", *HINTS["distance"], *HINTS["sigma"], *UNITS}
 
 
 @dataclass(frozen=True)
@@ -82,17 +64,10 @@ class Grid:
 def as_grid(table: Table, known: Collection[str], context: Context) -> Grid | None:
     """The table as a matrix or a wide log, if it is one."""
     labelled = table.header is not None
-    if (
-        table.header == ("a", "b", "distance")
-        and not context.options.shape
-        and len(table) > 3
-        and "distance" not in known
-    ):
-        return None
     if not labelled:
         # With numbers for ids, the header looks like data. Only its corner tells it from a row of three.
         corner = heading(table.row(0)[0])
-        named = corner.key in _ROW_NAMES | BOOKKEEPING | {""} or corner.unit or table.width > 3
+        named = corner.key in ROW_NAMES | BOOKKEEPING | {""} or corner.unit or table.width > 3
         if len(table) < 2 or not (
             context.options.shape or (named and table.row(0)[0] not in known) or table.width > 3
         ):
@@ -182,14 +157,13 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, context: Conte
             return None
         # A row of readings may name two nodes too, but it holds a distance as well.
         if not labelled and (
-            not rest & (_ROW_NAMES | BOOKKEEPING | {""})
-            or any(is_number(header[column]) for column in others)
+            not rest & (ROW_NAMES | BOOKKEEPING | {""}) or any(is_number(header[column]) for column in others)
         ):
             return None
     if "a" not in context.options.columns:
         titles = headings(table)
-        named = [column for column in others if keys[column] in _ROW_NAMES or titles[column].hint == "tag"]
-        named.sort(key=lambda column: (keys[column] not in _ROW_NAMES, keys[column] == "id"))
+        named = [column for column in others if keys[column] in ROW_NAMES or titles[column].hint == "tag"]
+        named.sort(key=lambda column: (keys[column] not in ROW_NAMES, keys[column] == "id"))
         unnamed = [c for c in others if c < min(labels) and not titles[c].is_bookkeeping and c not in clock]
         # In a log, a data frame's index and the tag's own coordinates are no ids.
         unnamed = [
@@ -214,14 +188,14 @@ def _add_longer(
 ) -> dict[int, tuple[int, Unit | None]]:
     """Label columns such as `A RTT(mm)` for the nodes that have none yet, and find those like `A std`."""
     worded = {column: words for column, name in names.items() if len(words := words_of(name)) > 1}
-    worded = {column: words for column, words in worded.items() if _BESIDE.intersection(words)}
+    worded = {column: words for column, words in worded.items() if BESIDE_ID.intersection(words)}
     ids = {tuple(words_of(node)): node for node in nodes} if worded else {}
     columns, spreads = {node: column for column, (node, _) in labels.items()}, {}
     for column, words in worded.items():
         spans = sorted(combinations(range(min(len(words), 12) + 1), 2), key=lambda span: span[0] - span[1])
         for start, stop in spans:
             rest = words[:start] + words[stop:]
-            if (node := ids.get(tuple(words[start:stop]))) and _BESIDE.issuperset(rest):
+            if (node := ids.get(tuple(words[start:stop]))) and BESIDE_ID.issuperset(rest):
                 unit = next((UNITS[word] for word in reversed(rest) if word in UNITS), None)
                 if HINTS["sigma"].intersection(rest):
                     spreads[node] = column, unit

@@ -7,7 +7,7 @@ import numpy as np
 from snl.errors import InputError, quote, some
 from snl.io.context import Context
 from snl.io.limits import check_ids, check_limit
-from snl.io.tables.cells import clean_ids, is_value, parse_angles
+from snl.io.tables.cells import clean_id, is_value, parse_angles
 from snl.io.tables.columns import (
     add_hinted,
     add_named,
@@ -164,7 +164,7 @@ def _find_columns(table: Table, context: Context) -> dict[str, int]:
 
 
 def _ids(table: Table, column: int, is_anchor: Bools) -> list[str]:
-    ids = clean_ids(table.column(column).tolist())
+    ids = list(map(clean_id, table.column(column).tolist()))
     check_ids(table.name, ids, table.lines)
     if all(ids) and len(set(ids)) == len(ids):
         return ids
@@ -184,7 +184,7 @@ def _ids(table: Table, column: int, is_anchor: Bools) -> list[str]:
 def _roles(table: Table, column: int | None) -> Bools:
     if column is None:
         return np.ones(len(table), dtype=bool)
-    cells, codes = table.coded([column])
+    cells, codes = table.factorized([column])
     words = [cell.lower() for cell in cells]
     # A bare number or letter says which is which only under a name such as is_anchor.
     yes_or_no = headings(table)[column].key in ("isanchor", "anchor", "fixed", "known")
@@ -205,7 +205,7 @@ def _approximate(table: Table, columns: dict[str, int]) -> Bools:
         return np.zeros(len(table), dtype=bool)
     if headings(table)[columns["role"]].key in ("fixed", "known") or _APPROXIMATE & set(words_of(title)):
         return np.ones(len(table), dtype=bool)
-    cells, codes = table.coded([columns["role"]])
+    cells, codes = table.factorized([columns["role"]])
     return np.array([cell.lower() in _APPROXIMATE for cell in cells])[codes[:, 0]]
 
 

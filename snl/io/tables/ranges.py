@@ -121,8 +121,8 @@ def _read_rows(table: Table, known: Collection[str], context: Context) -> RangeR
 
 
 def _side(name: Heading) -> str:
-    key = name.hint or name.key
-    return "tag" if key in TAGS | TIMES else "anchor" if key in ANCHORS else ""
+    """Which end of a range the column's name says that it holds, if any."""
+    return "tag" if name.role in TAGS | TIMES else "anchor" if name.role in ANCHORS else ""
 
 
 def _find_columns(table: Table, known: Collection[str], context: Context) -> dict[str, int]:

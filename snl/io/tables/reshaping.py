@@ -9,13 +9,11 @@ import numpy as np
 from snl.errors import InputError, quote
 from snl.io.context import Context
 from snl.io.tables.columns import chosen_columns, headings
-from snl.io.tables.headers import ANCHORS, END_PAIRS, NAMES, TAGS, heading, names_role, words_of
+from snl.io.tables.headers import ANCHOR_IDS, ANCHORS, END_PAIRS, heading, names_role, words_of
 from snl.io.tables.nodes import Nodes, add_coordinates, read_nodes
 from snl.io.tables.table import UNUSED, Table, as_texts, from_columns
 from snl.io.tables.trimming import check_widths, find_header, table_kind
 from snl.model.load_options import NODE_ROLES
-
-_IDS = frozenset[str]().union(*NAMES["id"]) - TAGS
 
 
 def stacked(table: Table, context: Context) -> Table:
@@ -28,9 +26,9 @@ def stacked(table: Table, context: Context) -> Table:
             inner = match[3][1:] if match[3].startswith(".") else match[1].rstrip("_ ") + match[3]
             groups.setdefault(match[2], {})[inner] = column
     inner_names = list(next(iter(groups.values()), ()))
-    keys = {name.hint or name.key for name in map(heading, inner_names)}
+    keys = {name.role for name in map(heading, inner_names)}
     alike = len(groups) > 1 and all(list(group) == inner_names for group in groups.values())
-    if not (alike and names_role(keys, "distance") and (keys & _IDS or keys >= {"x", "y"})):
+    if not (alike and names_role(keys, "distance") and (keys & ANCHOR_IDS or keys >= {"x", "y"})):
         return table
     table, used = check_widths(table), {column for group in groups.values() for column in group.values()}
     assert table.header
@@ -51,7 +49,7 @@ def split_off_anchors(table: Table, context: Context) -> tuple[Nodes, Table] | N
         return None
     table = stacked(find_header(table, context), context)
     names, found = headings(table), chosen_columns(table, NODE_ROLES, context.options)
-    keys = [name.hint or name.key for name in names]
+    keys = [name.role for name in names]
     for each, name in enumerate(table.header or ()):
         if keys[each] in ("x", "y", "z", "latitude", "longitude") and ANCHORS & set(words_of(name)):
             found.setdefault(keys[each], each)
@@ -70,7 +68,7 @@ def split_off_anchors(table: Table, context: Context) -> tuple[Nodes, Table] | N
     if not (found.keys() >= {"x", "y"} or found.keys() >= {"latitude", "longitude"}):
         return None
     table = check_widths(table)
-    ranks = [ANCHORS, {second for _, second in END_PAIRS}, _IDS]
+    ranks = [ANCHORS, {second for _, second in END_PAIRS}, ANCHOR_IDS]
     named = [column for rank in ranks for column, key in enumerate(keys) if key in rank]
     column: int | None = found.pop("id") if "id" in found else None
     column = chosen_columns(table, ["b"], context.options).get(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from snl.errors import InputError, quote
 from snl.io.limits import LIMITS, check_limit
-from snl.io.tables.byte_cells import BLOCK, ByteCells
+from snl.io.tables.byte_cells import BLOCK, ByteCells, factorize
 from snl.numerics.arrays import Floats, Ints
 
 Texts = NDArray[np.object_]
@@ -48,31 +48,22 @@ class Table:
 
     def column(self, index: int) -> Texts:
         present = index < self.widths
-        if present.all():
-            return self.cells[self.starts + index]
         return np.where(present, self.cells[np.where(present, self.starts + index, 0)], "")
 
-    def coded(self, columns: Sequence[int]) -> tuple[list[str], Ints]:
-        """The different texts in these columns, in the order of their first use, and which each cell has."""
+    def factorized(self, columns: Sequence[int]) -> tuple[list[str], Ints]:
+        """The different texts in these columns, in order of first use, and each cell's place among them."""
         if isinstance(self.cells, ByteCells) and (max(columns) < self.widths).all():
-            texts, codes = self.cells.coded((self.starts[:, None] + columns).ravel())
+            texts, codes = self.cells.factorized((self.starts[:, None] + columns).ravel())
         else:
-            flat = np.column_stack([self.column(column) for column in columns]).ravel().tolist()
-            places = {text: place for place, text in enumerate(dict.fromkeys(flat))}
-            texts, codes = list(places), np.fromiter(map(places.__getitem__, flat), np.intp, len(flat))
+            texts, codes = factorize(np.column_stack([self.column(column) for column in columns]).ravel())
         return texts, codes.reshape(len(self), len(columns))
 
     def plain_numbers(self, column: int) -> Floats | None:
         """A short cut to a long column's numbers; None if its cells need a closer look."""
         present = column < self.widths
-        if (
-            not isinstance(self.cells, ByteCells)
-            or (found := self.cells.numbers(self.starts[present] + column)) is None
-        ):
-            return None
-        values = np.full(len(self), np.nan)
-        values[present] = found
-        return values
+        return (
+            self.cells.numbers(self.starts + column, present) if isinstance(self.cells, ByteCells) else None
+        )
 
     def starting_with(self, *marks: str) -> Ints:
         """The rows whose first cell starts with one of these."""
@@ -89,8 +80,6 @@ class Table:
         return rows, np.arange(len(rows)) - (np.cumsum(self.widths) - self.widths)[rows]
 
     def take(self, rows: Any) -> "Table":
-        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
-            return self
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
 
     def title(self, column: int) -> str:
@@ -118,7 +107,9 @@ def make_table(name: str, rows: Iterable[tuple[int, list[str]]], delimiter: str 
             ends.append(len(cells))
             lines.append(line)
         if len(cells) > shared + BLOCK:
-            cells[shared:], shared = _sharing(cells[shared:]), len(cells)
+            # Equal texts share one object: a log repeats its times, ids and readings.
+            block = cells[shared:]
+            cells[shared:], shared = map(dict[str, str]().setdefault, block, block), len(cells)
     bounds = np.array(ends)
     return within_limits(
         Table(name, as_texts(cells), bounds[:-1], np.diff(bounds), np.array(lines), delimiter)
@@ -137,11 +128,6 @@ def within_limits(table: Table) -> Table:
     check_limit(table.name, "rows", len(table))
     check_limit(table.name, "columns", table.width)
     return table
-
-
-def _sharing(cells: list[str]) -> list[str]:
-    """The same cells, with one object for equal texts: a log repeats its times, ids and readings."""
-    return list(map(dict[str, str]().setdefault, cells, cells))
 
 
 def as_texts(cells: Sequence[str]) -> Texts:

@@ -75,8 +75,6 @@ def check_widths(table: Table) -> Table:
                 f"{table.widths[row]} cells under a header of {table.width}: "
                 f"name every column, keep to one dimension, or {hint}",
             )
-    if table.widths.max(initial=0) <= table.width:
-        return table
     return replace(table, widths=np.minimum(table.widths, table.width))
 
 
