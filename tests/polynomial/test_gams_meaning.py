@@ -173,7 +173,7 @@ $include report.gms
         ("Scalar a; x.up = a;", "a has no value"),
         ("Scalar a /eps/; x.up$a = 1;", "eps"),
         ("Scalar x;", "already declared"),
-        ("Model n /e.x/;", "expected a name"),
+        ("Model n /e.x/;", "paired with a variable"),
         ("Model n /e/; Solve n using mcp;", "MCP are not read"),
         ("Model n /e/; Solve n using nlp min z; Positive Variable x;", "after the Solve"),
     ],
