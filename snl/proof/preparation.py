@@ -28,6 +28,8 @@ BOUNDLESS = 1e30
 CURVATURE = (6_335_439.0, 6_399_594.0)
 # Metres by which one conversion may move a point. Karney's geodesics are good to 15 nm.
 CONVERSION_ROUNDING = 5e-8
+# Metres by which a range that was computed from degrees may be off, however short it is.
+GEODESIC_ROUNDING = 1.5e-8
 # Beyond this many metres from the origin, the discs on which the distortion is bounded may not be convex.
 FARTHEST = 5e6
 
@@ -88,6 +90,7 @@ def prepare(network: Network, options: Options, *, moving: bool = False) -> tupl
         geo = with_distortion(network.geo, network, upper, moving or options.outliers > 0)
         scaling = Scaling(origin, scale, nodes, geo.distortion, CONVERSION_ROUNDING)
         anchor_errors = anchor_errors + CONVERSION_ROUNDING
+        slack += GEODESIC_ROUNDING
         earth = Earth(geo, origin, scale, CONVERSION_ROUNDING / scale) if dimension == 2 else None
 
     box_lower, box_upper = frame_boxes(count, dimension, nodes[frame].tolist())

@@ -189,3 +189,19 @@ def test_every_swap_that_explains_the_ranges_is_named(fifth, order, blamed):
     assert sorted(set(re.findall(r"a\d and a\d", warning))) == blamed
     # Likely radii may miss by the noise, but not by the metres to the mirror image.
     assert (np.linalg.norm(result.estimates - sensors, axis=1) - result.likely_radii < 0.1).all()
+
+
+def test_geodesics_on_a_small_site_are_exact():
+    """They are good to nanometres, which is far more than the rounding of ranges so short."""
+    geod, rng = Geod(ellps="WGS84"), np.random.default_rng(0)
+    places = (np.array([8, 47]) + 1e-4 * rng.random((11, 2))).tolist()
+    network = loaded(
+        "id,lon,lat " + " ".join(f"n{i},{lon},{lat}" for i, (lon, lat) in enumerate(places[:3])),
+        "a,b,distance "
+        + " ".join(
+            f"n{i},n{j},{geod.inv(*places[i], *places[j])[2]}" for i in range(3, 11) for j in range(i)
+        ),
+    )
+    result = snl.locate(network, workers=1)
+    assert set(result.statuses) == {"pinned"}
+    assert holds(result, *network.geo.to_metres(np.array(places)[3:, ::-1]))
