@@ -146,7 +146,7 @@ def cut_patch(instance: Instance, layout: Floats, nodes: Ints, broken: Bools) ->
         limits=limits,
         errors=np.concatenate([errors, radii / 2, np.minimum((high - low)[boxed, axes] / 2, error)]),
         bends=np.concatenate(
-            [readings.curvature_radii(np.minimum(upper, far)) / 2, radii / 2, np.full(len(axes), np.inf)]
+            [readings.curvature_radii(upper.clip(1e-100, far)) / 2, radii / 2, np.full(len(axes), np.inf)]
         ),
         movable=movable,
         allowances=allowances,

@@ -72,7 +72,7 @@ def inequalities_around(regions: Regions, boxes: RangeBoxes, flat: Ints | None =
     gaps = gaps_of(regions, flat)
     parts.append((flat, gaps / (norms(gaps)[:, None] + 1e-100)))
     for side, axis in product((boxes.low, boxes.high), range(1, instance.dimension)):
-        sine = np.clip(side[:, axis] / upper, -1, 1)
+        sine = np.clip(side[:, axis] / (upper + 1e-100), -1, 1)
         # A chord's depth tells how far δ can really turn, which the box may overstate.
         turn = np.sqrt(1 - np.clip(regions.chords[ranges] / (instance.lower[ranges] + 1e-100), 0, 1) ** 2)
         angle = np.arcsin(np.clip(sine, -turn, turn))

@@ -126,7 +126,10 @@ def _objectives(context: Context, program: BudgetedProgram) -> list[tuple[Ints, 
     regions, instance, free, ranges = context.regions, context.regions.instance, program.free, program.ranges
     sides, lower = program.failure_boxes.sides[:, ranges], instance.lower[ranges]
     widths, asked = instance.upper[ranges] - lower, np.zeros(sides.shape, dtype=bool)
-    asked[:, (sides[:, :, 1:].max(axis=0) ** 2).sum(axis=1) > 2 * DEEP * widths * lower, 1:] = True
+    depths = (
+        2 * DEEP * np.where(lower > 0, widths, 0) * lower
+    )  # A range with no limits has an infinite width.
+    asked[:, (sides[:, :, 1:].max(axis=0) ** 2).sum(axis=1) > depths, 1:] = True
     asked[:, :, 0] = (program.wide - program.narrow)[:, : len(ranges)] > LONG * widths
     pairs = instance.pairs[ranges]
     asked[:, (context.movable[pairs] & ~np.isin(pairs, free)).any(axis=1)] = False
