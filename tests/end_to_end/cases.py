@@ -145,6 +145,8 @@ class Site:
         count = (
             rng.randint(33, 40) if self.crowd else rng.randint(1, 2 if self.case.command == "track" else 5)
         )
+        # The largest grid has room for a mesh with many spare ranges.
+        count *= 3 if self.side == 9 and self.case.command == "locate" and not self.crowd else 1
         names = [f"s{index}" for index in range(count + self.frame * self.dimension)]
         for index, name in enumerate(names):
             self.list_node(name, "sensor", self.delays)
@@ -234,6 +236,10 @@ def ranges(site, unit):
                     seen += rng.choice(
                         [site.step * site.pick("-3 -1 0.3 2"), 10 * site.error, -length - Decimal(offset) / 2]
                     )
+            if not length and offset > 0 and site.side % 2:
+                seen = (
+                    -offset / 2
+                )  # At one place, all else agrees with a reading that its offsets make negative.
             row = _range(site, rng.choice(styles), seen, offset, digit * unit, unit)
             if site.case.command == "track":
                 rows.append({"time": pair[0][1], "tag": pair[0][0], "anchor": pair[1]} | row)

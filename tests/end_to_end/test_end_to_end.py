@@ -14,7 +14,9 @@ from end_to_end.trial import trial
 from snl.cli import main
 
 
-@pytest.mark.parametrize("seed", range(45))
+# The later seeds have the rarer kinds: a bad pair with mixed rows, circles that touch, an upper limit below
+# zero, exact ranges in degrees, and integer times.
+@pytest.mark.parametrize("seed", [*range(40), 71, 98, 63, 600, 1051])
 def test_every_promise_is_kept(seed):
     case, broken, _ = trial(seed)
     assert not broken, str(case)
