@@ -11,8 +11,8 @@ from snl.io.context import Context
 from snl.io.formats.registry import format_of
 from snl.io.formats.workbook import kind_of_name
 from snl.io.sources import File
+from snl.io.tables.header_row import table_kind
 from snl.io.tables.reshaping import split_off_anchors
-from snl.io.tables.trimming import table_kind
 from snl.model.load_options import check_options
 
 from ..jobs import Report

@@ -7,11 +7,12 @@ import numpy as np
 
 from snl.errors import InputError, plural, quote, some
 from snl.io.context import Context
-from snl.io.limits import check_limit
+from snl.io.size_limits import check_limit
 from snl.io.tables.drift import note_drift
-from snl.io.tables.ids import settle_ids
+from snl.io.tables.ids import resolve_ids
 from snl.io.tables.nodes import Nodes
-from snl.io.tables.repeats import RangeRows, combine, has_repeats
+from snl.io.tables.range_rows import RangeRows
+from snl.io.tables.repeats import combine_repeats, has_repeats
 from snl.model.geo import LocalFrame, frame_around
 from snl.model.network import Network
 from snl.model.units import METRE
@@ -19,12 +20,13 @@ from snl.numerics.arrays import Bools, Floats, norms
 from snl.numerics.graphs import nearest_sources
 from snl.proof.preparation import with_distortion
 
+# This many ranges to anchors tell the scale of a network as well as all its ranges do.
 _ENOUGH = 50_000
 
 
 def assemble(nodes: Nodes, readings: RangeRows, context: Context) -> Network:
     """The network, with the repeated readings of each pair combined."""
-    nodes, readings = numbered(*settle_ids(nodes, readings, context), context)
+    nodes, readings = number_nodes(*resolve_ids(nodes, readings, context), context)
     if not len(readings.pairs):
         raise InputError(
             f"{readings.name}: there are no ranges: every reading is blank, failed or from a node to itself"
@@ -32,15 +34,15 @@ def assemble(nodes: Nodes, readings: RangeRows, context: Context) -> Network:
     by_pair = False
     if has_repeats(readings):
         note_drift(readings, len(readings.ids) - int(nodes.is_anchor.sum()), context)
-        readings = combine(readings, context)
+        readings = combine_repeats(readings, context)
         # A pair keeps a range for each way in which its rows state their limits.
         by_pair = context.options.repeats != "keep" and has_repeats(readings)
-    note_idle(readings, context)
+    note_unranged(readings, context)
     network = network_of(nodes, readings, context)
     return replace(network, outliers_by_pair=True) if by_pair else network
 
 
-def numbered(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes, RangeRows]:
+def number_nodes(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes, RangeRows]:
     """Listed sensors come first, then the others as the ranges name them, and then the anchors."""
     listed = set(nodes.ids)
     anchor_ids, sensor_ids = (
@@ -61,7 +63,7 @@ def numbered(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes
     return nodes, readings
 
 
-def note_idle(readings: RangeRows, context: Context) -> None:
+def note_unranged(readings: RangeRows, context: Context) -> None:
     ids = readings.ids
     if len(idle := np.flatnonzero(np.bincount(readings.pairs.ravel(), minlength=len(ids)) == 0)):
         context.note(
@@ -70,7 +72,7 @@ def note_idle(readings: RangeRows, context: Context) -> None:
 
 
 def network_of(nodes: Nodes, readings: RangeRows, context: Context) -> Network:
-    """The network that has each of these `numbered` readings as a range."""
+    """The network that has each of these readings, from `number_nodes`, as a range."""
     _note_units(nodes, readings, context)
     nodes, frame = _in_metres(nodes, context)
     _check_scale(nodes, readings, context)
@@ -156,14 +158,13 @@ def _in_metres(nodes: Nodes, context: Context) -> tuple[Nodes, LocalFrame | None
 
 
 def _check_scale(nodes: Nodes, readings: RangeRows, context: Context) -> None:
-    """Compare chains of ranges between neighbouring anchors with the anchors' distances: normally 1 to 3."""
+    """Note a wrong unit. A chain of ranges between two anchors is normally 1 to 3 times their distance."""
     assert nodes.points is not None
     places, count = nodes.points[nodes.is_anchor], len(readings.ids)
     if len(places) < 2:
         return
     anchors = np.arange(count - len(places), count)
     pairs, distances = readings.pairs, readings.distances
-    # Where so many ranges reach anchors, they tell as much as all.
     if len(direct := np.flatnonzero(np.maximum(*pairs.T) >= anchors[0])[:_ENOUGH]) == _ENOUGH:
         pairs, distances = pairs[direct], distances[direct]
     chains, sources = nearest_sources(count, pairs, distances, anchors)

@@ -8,22 +8,22 @@ from snl.io.context import Context
 from snl.io.formats.in_memory import array_shape, as_numbers, as_table, read_array, read_points
 from snl.io.formats.registry import format_of
 from snl.io.formats.workbook import kind_of_name
-from snl.io.sources import File, opened
+from snl.io.sources import File, read_if_file
+from snl.io.tables.header_row import table_kind
 from snl.io.tables.nodes import NO_NODES, Nodes, read_nodes
-from snl.io.tables.ranges import with_readings
-from snl.io.tables.repeats import RangeRows
+from snl.io.tables.range_rows import RangeRows
+from snl.io.tables.ranges import read_ranges
 from snl.io.tables.table import Table
-from snl.io.tables.trimming import table_kind
 
 
-def read_parts(first: Any, second: Any, context: Context) -> tuple[Nodes, RangeRows]:
+def read_sources(first: Any, second: Any, context: Context) -> tuple[Nodes, RangeRows]:
     """The nodes and the ranges, in either order; or, if `second` is None, all that `first` holds."""
     if second is None:
-        first, second = None, opened(first, "ranges")
+        first, second = None, read_if_file(first, "ranges")
         if isinstance(second, File) and (read := format_of(second).sheets):
             tables = read(second, ["nodes", "ranges"], context)
             return read_tables(tables.get("nodes"), tables["ranges"], context)
-    nodes, ranges = content(first, "nodes", context), content(second, "ranges", context)
+    nodes, ranges = table_or_array(first, "nodes", context), table_or_array(second, "ranges", context)
     if isinstance(nodes, Table) and isinstance(ranges, Table):
         by_header = table_kind(nodes), table_kind(ranges)
         by_name = tuple(kind_of_name(os.path.basename(table.name)) for table in (nodes, ranges))
@@ -33,11 +33,11 @@ def read_parts(first: Any, second: Any, context: Context) -> tuple[Nodes, RangeR
     return read_tables(nodes, ranges, context)
 
 
-def content(source: Any, role: str, context: Context) -> Any:
-    """A table, an array of numbers, or None."""
+def table_or_array(source: Any, role: str, context: Context) -> Any:
+    """What a source holds: a table of text, an array of numbers, or None if there is no source."""
     if source is None:
         return None
-    source = opened(source, role)
+    source = read_if_file(source, role)
     if not isinstance(source, File):
         numbers = as_numbers(source)
         return as_table(role, source) if numbers is None else numbers
@@ -49,8 +49,8 @@ def content(source: Any, role: str, context: Context) -> Any:
     return found.table(source, role, context)
 
 
-def nodes_from(source: Any, context: Context) -> Nodes:
-    table = content(source, "nodes", context)
+def read_node_source(source: Any, context: Context) -> Nodes:
+    table = table_or_array(source, "nodes", context)
     if not isinstance(table, Table):
         return read_points("nodes", table, context.options)
     if table_kind(table) == "ranges":
@@ -70,4 +70,4 @@ def read_tables(node_table: Any, range_table: Any, context: Context) -> tuple[No
             return nodes, read_array("ranges", range_table, shape, nodes, context)
         # Beside a table of nodes, the numbers in a row are ids.
         range_table = as_table("ranges", range_table)
-    return with_readings(nodes, range_table, context)
+    return read_ranges(nodes, range_table, context)

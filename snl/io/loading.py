@@ -9,15 +9,15 @@ import numpy as np
 
 from snl.errors import InputError
 from snl.generators import generate
-from snl.io.assemble import assemble, network_of, numbered
+from snl.io.assemble import assemble, network_of, number_nodes
 from snl.io.context import Context
-from snl.io.dispatch import nodes_from, read_parts
+from snl.io.dispatch import read_node_source, read_sources
 from snl.io.formats.encodings import decode
 from snl.io.formats.registry import format_of
-from snl.io.sources import File, in_folder, is_path, opened, read_file
-from snl.io.stored.documents import known_format, parse_json, stored
+from snl.io.sources import File, in_folder, is_path, read_file, read_if_file
+from snl.io.stored.documents import checking_stored, known_format, parse_json
 from snl.io.stored.result import result_from_dict
-from snl.io.tables.repeats import no_readings
+from snl.io.tables.range_rows import no_readings
 from snl.model.load_options import check_options
 from snl.model.network import Network
 from snl.model.result import Result
@@ -65,19 +65,19 @@ def load(
             generated = generate(source)
             context.options.refuse_for_network(os.fsdecode(source), generated.dimension)
             return generated
-        if ranges is None and isinstance(source := opened(source, "ranges"), File):
+        if ranges is None and isinstance(source := read_if_file(source, "ranges"), File):
             read = None if pattern else format_of(source).network
             if read and (network := read(source, context)):
                 return network
-        return assemble(*read_parts(source, ranges, context), context)
+        return assemble(*read_sources(source, ranges, context), context)
 
 
 def load_nodes(source: Any, **options: Any) -> Network:
     """The nodes of a file alone, as a network without ranges. The keywords are those of `load`."""
     context = Context(check_options(options))
     with np.errstate(over="ignore", invalid="ignore"):
-        nodes = nodes_from(source, context)
-        return network_of(*numbered(nodes, no_readings(nodes.name, nodes.unit), context), context)
+        nodes = read_node_source(source, context)
+        return network_of(*number_nodes(nodes, no_readings(nodes.name, nodes.unit), context), context)
 
 
 def load_result(source: Any) -> Result:
@@ -90,7 +90,7 @@ def load_result(source: Any) -> Result:
         name, document = file.name, parse_json(decode(file, Context()), file.name)
     elif isinstance(source, dict):
         known_format(source, name)
-    with stored(name, "result"):
+    with checking_stored(name, "result"):
         return result_from_dict(document)
 
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from snl.errors import InputError, plural, quote
 from snl.io.context import Context
-from snl.io.dispatch import nodes_from
+from snl.io.dispatch import read_node_source
 from snl.io.formats.delimited import plain_text, read_text
 from snl.io.formats.devices import LONGEST, is_torn, line_format, table_of_lines
 from snl.io.formats.patterns import LineFormat
-from snl.io.logs import Timing, from_tags
-from snl.io.tables.headers import is_known
+from snl.io.logs import Timing, tag_to_anchor
+from snl.io.tables.column_names import is_known
 from snl.io.tables.nodes import NO_NODES
-from snl.io.tables.ranges import with_readings
+from snl.io.tables.ranges import read_ranges
 from snl.io.tables.unsupported import refuse_format
 from snl.model.load_options import check_options
 from snl.model.log import Log
@@ -42,9 +42,9 @@ class LogReader:
 
     def __init__(self, nodes: Any = None, name: str = "log", **options: Any) -> None:
         self._name, self._context = name, Context(check_options(options), as_log=True)
-        self._nodes = NO_NODES if nodes is None else nodes_from(nodes, self._context)
+        self._nodes = NO_NODES if nodes is None else read_node_source(nodes, self._context)
         self._timing = Timing(in_parts=True)
-        self._parse: LineFormat | None = line_format(name, "", self._context, insist=True)
+        self._parse: LineFormat | None = line_format(name, "", self._context, use_pattern=True)
         # A table's lines above its data; None until it has been understood.
         self._head: Lines | None = None
         self._waiting: Lines = []
@@ -71,7 +71,7 @@ class LogReader:
             return None
         with np.errstate(over="ignore", invalid="ignore"):
             log = self._start(numbered) if self._last is None else self._go_on(numbered)
-        return self._with_news(log)
+        return self._with_new_notices(log)
 
     def close(self, rest: str = "") -> Log | None:
         """The readings in a last line that has no line end, unless it is torn, and the last notices."""
@@ -86,7 +86,7 @@ class LogReader:
                 self._name, f"skipped {plural(self._skipped, 'line')} without a reading in all"
             )
         told = log.network.notices if log else ()
-        return self._with_news(log, told)
+        return self._with_new_notices(log, told)
 
     def _start(self, lines: Lines) -> Log | None:
         """Wait for the lines that tell the format."""
@@ -144,11 +144,11 @@ class LogReader:
             table = replace(table, lines=np.array([number for number, _ in lines])[table.lines - 1])
         log, timing = None, deepcopy(self._timing)
         if len(table):
-            nodes, readings = with_readings(self._nodes, table, context)
+            nodes, readings = read_ranges(self._nodes, table, context)
             # A few readings cannot show that an id in both columns is one node.
-            context.seen_ids = context.ids or ("apart" if readings.sided else "shared")
+            context.seen_ids = context.ids or ("apart" if readings.tag_first else "shared")
             data = readings.table
-            nodes, readings = from_tags(nodes, readings, context)
+            nodes, readings = tag_to_anchor(nodes, readings, context)
             if nodes.in_degrees and self._nodes is NO_NODES:
                 raise InputError(
                     f"{self._name}: to follow a log with anchors in degrees, give a file of nodes"
@@ -171,21 +171,21 @@ class LogReader:
             self._timing, self._skipped = timing, self._skipped + len(skipped)
         return log
 
-    def _with_news(self, log: Log | None, told: tuple[str, ...] = ()) -> Log | None:
+    def _with_new_notices(self, log: Log | None, told: tuple[str, ...] = ()) -> Log | None:
         if self._last is None:
             return None
-        news = list(told)
+        new = list(told)
         for notice in self._context.notices:
             kind = re.sub(r"'[^']*'|\(.*|[\d,.]+|s\b", "", notice)
             if kind not in self._said and len(self._said) < MOST_NOTICES:
                 self._said.add(kind)
-                news.append(notice)
+                new.append(notice)
         self._context.notices.clear()
         if log is not None:
-            return replace(log, network=replace(log.network, notices=tuple(news)))
-        changes: dict[str, Any] = dict.fromkeys(_BY_RANGE, ()) | {"notices": tuple(news)}
+            return replace(log, network=replace(log.network, notices=tuple(new)))
+        changes: dict[str, Any] = dict.fromkeys(_BY_RANGE, ()) | {"notices": tuple(new)}
         return (
             replace(self._last, network=replace(self._last.network, **changes), times=np.zeros(0))
-            if news
+            if new
             else None
         )

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from snl.errors import InputError, plural, some
-from snl.io.assemble import network_of, note_idle, numbered
+from snl.io.assemble import network_of, note_unranged, number_nodes
 from snl.io.context import Context
-from snl.io.dispatch import content, read_parts
+from snl.io.dispatch import read_sources, table_or_array
 from snl.io.formats.in_memory import as_table
 from snl.io.sources import in_folder, is_path, named_file
 from snl.io.tables.cells import clean_id, whole_id
+from snl.io.tables.column_names import TAGS
 from snl.io.tables.columns import headings
 from snl.io.tables.endpoints import LONE_SENSOR
-from snl.io.tables.headers import TAGS
-from snl.io.tables.ids import settle_ids
+from snl.io.tables.header_row import check_widths, find_header
+from snl.io.tables.ids import resolve_ids
 from snl.io.tables.nodes import Nodes, add_coordinates, read_coordinates
-from snl.io.tables.repeats import RangeRows
+from snl.io.tables.range_rows import RangeRows
 from snl.io.tables.table import Table
 from snl.io.tables.times import Clock, time_columns
-from snl.io.tables.trimming import check_widths, find_header
 from snl.model.load_options import check_options
 from snl.model.log import Log, Reference
 from snl.numerics.arrays import Floats
@@ -45,27 +45,27 @@ def load_log(source: Any, log: Any = None, *, reference: Any = None, **options: 
             reference = named_file(folder, "truth") if reference is None else reference
             source, log = in_folder(folder, "log", "ranges")
             source, log = (log, None) if source is None else (source, log)
-        nodes, readings = from_tags(*read_parts(source, log, context), context)
+        nodes, readings = tag_to_anchor(*read_sources(source, log, context), context)
         readings, times = timing.sort(readings, context)
         if not len(times):
             raise InputError(f"{readings.name}: there are no readings from a tag to a listed anchor")
-        note_idle(readings, context)
+        note_unranged(readings, context)
         found = timing.log(nodes, readings, times, context)
         if reference is None:
             return found
         track = _reference(
-            reference, found, timing.clock.rewound(), context.with_options(columns={}, pattern=None)
+            reference, found, timing.clock.restarted(), context.with_options(columns={}, pattern=None)
         )
         if len(context.notices) > len(found.network.notices):
             found = replace(found, network=replace(found.network, notices=tuple(context.notices)))
         return replace(found, reference=track)
 
 
-def from_tags(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes, RangeRows]:
-    """The readings between a tag and an anchor, `numbered` and with the tag first."""
+def tag_to_anchor(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes, RangeRows]:
+    """The readings between a tag and an anchor, with the tag first and the nodes in a network's order."""
     if not nodes.is_anchor.any():
         raise InputError(f"{readings.name}: a log needs anchors: give a file of nodes before it")
-    nodes, readings = settle_ids(nodes, readings, context)
+    nodes, readings = resolve_ids(nodes, readings, context)
     anchors = {nodes.ids[row] for row in np.flatnonzero(nodes.is_anchor)}
     is_anchor = np.array([name in anchors for name in readings.ids], dtype=bool)
     first, second = is_anchor[readings.pairs.T]
@@ -78,7 +78,7 @@ def from_tags(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Node
         readings = replace(readings, pairs=pairs).take(first != second)
     # What was only named in skipped readings is no tag.
     idle = np.bincount(readings.pairs.ravel(), minlength=len(readings.ids)) == 0
-    return numbered(nodes, readings.without(idle) if idle.any() else readings, context)
+    return number_nodes(nodes, readings.without(idle) if idle.any() else readings, context)
 
 
 @dataclass
@@ -103,7 +103,7 @@ class Timing:
         self.whole |= bool((lines[1:] == lines[:-1]).any())
         columns = time_columns(table, context)
         times = self.clock.read(table, columns, context)[rows] if columns else None
-        if times is None or (not self.clock.timed and not self._tell_rounds(readings, times)):
+        if times is None or (not self.clock.timed and not self._counts_rounds(readings, times)):
             self.clock.timed = False
             times = self._rounds(readings, lines)
         if not self.clock.timed:
@@ -125,7 +125,7 @@ class Timing:
     def log(self, nodes: Nodes, readings: RangeRows, times: Floats, context: Context) -> Log:
         return Log(network_of(nodes, readings, context), times, self.clock.start, self.clock.timed)
 
-    def _tell_rounds(self, readings: RangeRows, counts: Floats) -> bool:
+    def _counts_rounds(self, readings: RangeRows, counts: Floats) -> bool:
         """Whether a counter numbers the rounds: it neither wraps around nor counts single readings."""
         if self.in_parts or np.isnan(counts).any():
             return False
@@ -133,7 +133,11 @@ class Timing:
         return distinct == len(counts) > len(np.unique(counts))
 
     def _rounds(self, readings: RangeRows, lines: Any) -> Floats:
-        """A round ends where a tag comes again on a new line, if lines are whole, or else an anchor of it."""
+        """Number the rounds of a log that has no times.
+
+        If each line holds a whole fix, a round ends where a tag comes again on a new line. Otherwise it ends
+        where a tag ranges to the same anchor again.
+        """
         rounds, ids = np.zeros(len(lines)), readings.ids
         for row, (tag, anchor, line) in enumerate(
             zip(*readings.pairs.T.tolist(), lines.tolist(), strict=True)
@@ -167,7 +171,7 @@ def _note_order(readings: RangeRows, times: Floats, lines: Any, context: Context
 
 
 def _reference(source: Any, log: Log, clock: Clock, context: Context) -> Reference:
-    table = content(source, "reference", context)
+    table = table_or_array(source, "reference", context)
     table = check_widths(
         find_header(table if isinstance(table, Table) else as_table("reference", table), context)
     )

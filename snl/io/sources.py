@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from snl.errors import InputError, some
-from snl.io.limits import LIMITS, check_limit
+from snl.io.size_limits import LIMITS, check_limit
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook: save it as plain .xlsx or CSV",
@@ -33,7 +33,7 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def opened(source: Any, role: str) -> Any:
+def read_if_file(source: Any, role: str) -> Any:
     """A file's content; any other source as it is."""
     is_file = is_path(source) or callable(getattr(type(source), "read", None)) or hasattr(source, "readinto")
     return read_file(source, role) if is_file else source

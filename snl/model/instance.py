@@ -134,7 +134,7 @@ class Instance:
 
     @property
     def parts(self) -> list[Ints]:
-        """The components of the reachable sensors."""
+        """The `reachable` sensors, in the groups that their ranges to each other connect."""
         return _grouped(self.reachable, self._part_labels[self.reachable])
 
     @property
@@ -150,7 +150,7 @@ class Instance:
 
     @property
     def adrift(self) -> Bools:
-        """The ranges among the other sensors."""
+        """Which ranges join sensors that are not `reachable`."""
         cut_off = np.arange(self.nodes) < self.sensors
         cut_off[self.reachable] = False
         return cut_off[self.pairs[:, 0]]
@@ -164,15 +164,16 @@ class Instance:
         return allowances
 
     def limits(self, ranges: Ints) -> tuple[Floats, Floats]:
-        """What is sure of these ranges' lengths: nothing, if any may fail."""
+        """The least and greatest length that each of these ranges surely has: 0 and ∞, if any may fail."""
         if self.outliers:
             return np.zeros(ranges.shape), np.full(ranges.shape, np.inf)
         return self.lower[ranges], self.upper[ranges]
 
     def take(self, ranges: Ints, nodes: Ints | None = None, sensors: int | None = None) -> "Subset":
-        """These distinct ranges alone, among these distinct nodes or else all. Every layout gives it one.
+        """The instance of these distinct ranges alone, among these distinct nodes or else all.
 
-        Sensors come first in `nodes`. Anchors among the first `sensors` of them lose their stated places.
+        Every layout of the whole is a layout of this part. Sensors come first in `nodes`. Anchors among the
+        first `sensors` of them become sensors, and lose their stated places.
         """
         nodes = np.arange(self.nodes) if nodes is None else nodes
         sensors = int((nodes < self.sensors).sum()) if sensors is None else sensors

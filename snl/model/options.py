@@ -13,7 +13,7 @@ KNOWN, SOLVING, RUNNING = "What you know", "What to compute", "Where it runs"
 
 @dataclass(frozen=True)
 class Options:
-    """Checked as they are given. The promise rests on those in the section KNOWN, which a result records."""
+    """Checked as they are given. The circles rest on those in the section KNOWN, which a result records."""
 
     error: float | str | None = declare(
         KNOWN,
@@ -177,7 +177,7 @@ class Options:
         return Options(**known)
 
     def assumptions(self) -> dict[str, Any]:
-        """What the promise rests on, as a result records it. A limit that was not given is 0."""
+        """What the circles rest on, as a result records it. A limit that was not given is 0."""
         known = {
             name: getattr(self, name)
             for name, option in declared(self._kind).items()

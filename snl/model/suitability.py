@@ -1,4 +1,4 @@
-"""Whether options suit a network."""
+"""Checks of the options that need the network: its dimension, its ids and its ranges' own errors."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -70,6 +70,7 @@ def _frame(frame: Sequence[str] | str, network: Network) -> tuple[str, ...]:
 
 
 def _unlimited(network: Network) -> Bools:
+    """The ranges that have no error or limits of their own."""
     return np.isnan(network.range_errors) & np.isnan(network.range_limits[:, 0])
 
 

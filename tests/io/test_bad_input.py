@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 import snl
-from snl.io import limits
+from snl.io import size_limits
 
 
 @pytest.mark.parametrize(
@@ -106,20 +106,20 @@ def test_bad_options(files, option):
 
 @pytest.mark.parametrize("what", ["bytes", "rows", "cells", "columns", "nodes"])
 def test_limits(files, monkeypatch, what):
-    monkeypatch.setitem(limits.LIMITS, what, 3)
+    monkeypatch.setitem(size_limits.LIMITS, what, 3)
     assert files.refusal() == f"nodes.csv: too large: the limit is 3 {what}"
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     path = tmp_path / "ranges.csv"
     path.touch()
-    os.truncate(path, limits.LIMITS["bytes"] + 1)
+    os.truncate(path, size_limits.LIMITS["bytes"] + 1)
     with pytest.raises(snl.InputError, match="the limit is 500,000,000 bytes"):
         snl.load(path)
 
 
 def test_unpacked_sizes(files, monkeypatch, tmp_path):
-    monkeypatch.setitem(limits.LIMITS, "bytes when unpacked", 100)
+    monkeypatch.setitem(size_limits.LIMITS, "bytes when unpacked", 100)
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 101)
     files.load().save(tmp_path / "network.mat")

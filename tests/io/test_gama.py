@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import snl
-from snl.io import limits
+from snl.io import size_limits
 
 CORNERS = {"A": (0, 0, 1), "B": (9, 0, 0), "C": (9, 7, 3), "D": (0, 7, 0)}
 FIXED = "".join(f"<point id='{n}' x='{x}' y='{y}' z='{z}' fix='xyz'/>\n" for n, (x, y, z) in CORNERS.items())
@@ -86,7 +86,7 @@ def test_bad_files(files, body, head, words):
 
 @pytest.mark.parametrize("what", ["rows", "cells", "nodes"])
 def test_limits_hold_for_xml_and_yaml(files, monkeypatch, what):
-    monkeypatch.setitem(limits.LIMITS, what, 3)
+    monkeypatch.setitem(size_limits.LIMITS, what, 3)
     with pytest.raises(snl.InputError, match=f"the limit is 3 {what}"):
         load(files, FIXED)
     assert f"the limit is 3 {what}" in files.refusal("".join(f"{n}: {list(p)}\n" for n, p in CORNERS.items()))

@@ -9,10 +9,10 @@ import numpy as np
 
 from snl.errors import InputError
 from snl.io.context import Context
-from snl.io.limits import LIMITS, check_limit
-from snl.io.tables.byte_cells import BLOCK, ByteCells, can_span
+from snl.io.size_limits import LIMITS, check_limit
+from snl.io.tables.byte_cells import BLOCK, ByteCells, splits_as_bytes
 from snl.io.tables.cells import is_number, is_value
-from snl.io.tables.headers import is_known
+from snl.io.tables.column_names import is_known
 from snl.io.tables.table import COMMENT_MARKS, Table, make_table, within_limits
 
 _SAMPLE = 200
@@ -47,7 +47,7 @@ def read_text(name: str, text: str, context: Context) -> Table:
     delimiter = context.options.delimiter or (stated[1] if stated else _find_delimiter(text))
     if delimiter != " ":
         check_limit(name, "cells", text.count(delimiter))
-    if not can_span(text, delimiter):
+    if not splits_as_bytes(text, delimiter):
         return make_table(name, _rows(name, lines_of(text), delimiter, context), delimiter)
     cells = ByteCells(text, delimiter)
     starts = np.cumsum(cells.counts) - cells.counts
@@ -102,7 +102,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _find_delimiter(text: str) -> str:
-    """A header of known names decides. Otherwise take the most telling sign that cuts numbers out of rows."""
+    """A header of known names decides. Else take the first likely sign that splits rows into numbers."""
     filled = (line[:2000] for line in lines_of(text) if line.strip(" \t,;"))
     sample = list(islice((line for line in filled if not line.lstrip().startswith(COMMENT_MARKS)), _SAMPLE))
     sample = sample or [line[:2000] for line in islice(lines_of(text), _SAMPLE) if line]

@@ -77,11 +77,11 @@ def _json(line: str, context: Context, name: str, wide: bool) -> Parsed:
     return records if wide or (records and holds_readings(tuple(records[0]))) else [], line[:start]
 
 
-def line_format(name: str, text: str, context: Context, insist: bool = False) -> LineFormat | None:
-    """The format of the lines: one that is known, or `--pattern` where the caller may `insist` on it."""
+def line_format(name: str, text: str, context: Context, use_pattern: bool = False) -> LineFormat | None:
+    """The parser for these lines, if a known device printed them. `--pattern` applies if `use_pattern`."""
     sample = [line for line in islice(lines_of(text[:1_000_000]), 2000) if len(line) < LONGEST]
     if context.options.pattern:
-        return compile_pattern(context.options.pattern, context.options) if insist else None
+        return compile_pattern(context.options.pattern, context.options) if use_pattern else None
     start = "\n".join(sample)
     for sign, known in (("]=", _les), ("DIST,", _lec), ("AT+RANGE=", _at_range)):
         if sign in start and any(known(line)[0] for line in sample):

@@ -9,7 +9,7 @@ from snl.errors import InputError
 from snl.io.context import Context
 from snl.io.sources import File
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 # Windows code pages beyond the Latin ones, with the scripts that each is for.
-_SCRIPTS = {
+_CODE_PAGES = {
     "cp1251": {"CYRILLIC"},
     "cp1253": {"GREEK"},
     "gbk": {"CJK"},
@@ -35,8 +35,8 @@ _ENOUGH = 200
 
 def decode(file: File, context: Context) -> str:
     """The file's text. A byte-order mark outranks `--encoding`, which may be meant for the other file."""
-    marked = next((encoding for mark, encoding in _MARKS if file.data.startswith(mark)), None)
-    encoding = marked or context.options.encoding or _unmarked(file, context)
+    marked = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if file.data.startswith(mark)), None)
+    encoding = marked or context.options.encoding or _guess_encoding(file, context)
     try:
         text = file.data.decode(encoding)
     except UnicodeError as error:
@@ -57,7 +57,7 @@ def decode_noisy(file: File, context: Context) -> str:
     return file.data.decode(context.options.encoding or "utf-8", errors="replace").replace("\0", "")
 
 
-def _unmarked(file: File, context: Context) -> str:
+def _guess_encoding(file: File, context: Context) -> str:
     start = file.data[:4096].rstrip(b"\0")
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4:
@@ -85,7 +85,7 @@ def _code_page(data: bytes) -> str:
     words = b" ".join(word for word in found if not word.isascii())
     pages = [page for page in _LATIN if _decodes(data, page)]
     if re.search(rb"[\x80-\xff]{3}", words):
-        pages = [page for page in _SCRIPTS if _in_script(words, page) and _decodes(data, page)] or pages
+        pages = [page for page in _CODE_PAGES if _fits_script(words, page) and _decodes(data, page)] or pages
     if len(pages) > 1 and len(words) >= _ENOUGH:
         from charset_normalizer import from_bytes
 
@@ -97,12 +97,12 @@ def _code_page(data: bytes) -> str:
     return next(iter(pages), "latin-1")
 
 
-def _in_script(words: bytes, page: str) -> bool:
+def _fits_script(words: bytes, page: str) -> bool:
     """Whether the code page gives letters of its own script, with capitals only where words have them."""
     text = words.decode(page, errors="replace")
     scripts = {unicodedata.name(letter, "?").split()[0] for letter in set(text) if not letter.isascii()}
     cased = all(word in (word.lower(), word.upper(), word.title()) for word in text.split())
-    return scripts - {"DEGREE", "NUMERO"} <= _SCRIPTS[page] and (cased or page not in ("cp1251", "cp1253"))
+    return scripts - {"DEGREE", "NUMERO"} <= _CODE_PAGES[page] and (cased or page not in ("cp1251", "cp1253"))
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -14,11 +14,11 @@ from snl.errors import InputError, quote, some
 from snl.io.assemble import assemble
 from snl.io.context import Context
 from snl.io.formats.encodings import decode
-from snl.io.limits import LONGEST_ID, check_limit
+from snl.io.size_limits import LONGEST_ID, check_limit
 from snl.io.sources import File
 from snl.io.tables.cells import clean_id
 from snl.io.tables.nodes import Nodes
-from snl.io.tables.repeats import RangeRows, succeeded
+from snl.io.tables.range_rows import RangeRows, valid_readings
 from snl.io.tables.unsupported import INSTEAD
 from snl.model.network import LARGEST, Network
 from snl.model.units import METRE
@@ -193,7 +193,7 @@ def read_gama(file: File, context: Context) -> Network:
             f"{INSTEAD['bearings']}"
         )
     ways = {
-        size: _posed(survey, size)
+        size: _in_dimension(survey, size)
         for size in ([context.options.dimension] if context.options.dimension else [2, 3])
     }
     dimension = max(ways, key=lambda size: (len(ways[size][1]), size == 2))
@@ -226,7 +226,7 @@ def read_gama(file: File, context: Context) -> Network:
         weighted=True,
     )
     context = context.with_options(ids="shared")
-    network = assemble(nodes, readings.take(succeeded(file.name, values, lines, context)), context)
+    network = assemble(nodes, readings.take(valid_readings(file.name, values, lines, context)), context)
     if network.anchor_ids or not (frame := _frame(network, points)):
         return network
     context.note(
@@ -246,7 +246,7 @@ def _is_fixed(point: _Point, dimension: int) -> bool:
     return set("xyz"[:dimension]) <= set(point.fix)
 
 
-def _posed(survey: _Survey, dimension: int) -> tuple[dict[str, _Point], list[_Distance], Counter[str]]:
+def _in_dimension(survey: _Survey, dimension: int) -> tuple[dict[str, _Point], list[_Distance], Counter[str]]:
     """The points and distances of a network of this dimension, and why the other distances do not fit it.
 
     From a fixed point, a distance between instruments, or a horizontal one to a known height, is exactly
@@ -308,7 +308,9 @@ def _nodes(name: str, points: dict[str, _Point], dimension: int, context: Contex
 
 
 def _frame(network: Network, points: dict[str, _Point]) -> tuple[str, ...]:
-    """Well-ranged points far apart, of the datum if it has enough, and handed like the starting values."""
+    """The points for `--frame` in a network with no anchors: well ranged, far apart, and of the datum if it
+    has enough. Their order keeps the result from being the mirror image of the starting values.
+    """
     ids, starts, size = network.sensor_ids, network.starts, network.dimension + 1
     if len(ids) < size:
         return ()

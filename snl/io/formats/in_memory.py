@@ -9,9 +9,9 @@ from scipy import sparse
 
 from snl.errors import InputError
 from snl.io.context import Context
-from snl.io.limits import check_limit
+from snl.io.size_limits import check_limit
 from snl.io.tables.nodes import Nodes
-from snl.io.tables.repeats import RangeRows, in_matrix, succeeded
+from snl.io.tables.range_rows import RangeRows, matrix_expects, valid_readings
 from snl.io.tables.table import Table, cell_text, make_table
 from snl.model.load_options import LoadOptions
 from snl.model.network import LARGEST
@@ -145,10 +145,10 @@ def read_array(name: str, array: Any, shape: str, nodes: Nodes, context: Context
                 f"{name}: shape {array.shape} does not fit shape={shape!r} with {anchors} anchors"
             )
         pairs[:, 1] += total - array.shape[1]
-        expected = in_matrix(pairs, values) & ~np.isnan(values)
+        expected = matrix_expects(pairs, values) & ~np.isnan(values)
     check_limit(name, "nodes", total)
     ids = _ids(name, nodes, total, shape)
-    good = succeeded(name, values, lines, context, expected)
+    good = valid_readings(name, values, lines, context, expected)
     unit = context.options.unit or METRE
     distances, errors, sigmas = (
         unit.to_metres(column[good]) for column in [values, *extras, *np.full((2, len(values)), np.nan)][:3]

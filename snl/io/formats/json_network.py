@@ -8,12 +8,12 @@ from snl.io.context import Context
 from snl.io.formats.devices import line_format
 from snl.io.formats.encodings import decode, decode_noisy
 from snl.io.formats.in_memory import as_table
-from snl.io.limits import check_limit
+from snl.io.size_limits import check_limit
 from snl.io.sources import File
-from snl.io.stored.documents import any_json, known_format, stored
+from snl.io.stored.documents import any_json, checking_stored, known_format
 from snl.io.stored.network import network_from_dict
 from snl.io.tables.nodes import NO_NODES, read_nodes
-from snl.io.tables.ranges import with_readings
+from snl.io.tables.ranges import read_ranges
 from snl.model.network import Network
 
 
@@ -23,7 +23,7 @@ def read_json_network(file: File, context: Context) -> Network | None:
         return None
     name = file.name
     if "format" in document and isinstance(document["ranges"], dict):
-        with stored(name, "network"):
+        with checking_stored(name, "network"):
             network = network_from_dict(document)
             check_limit("the network", "nodes", len(network.ids))
         context.options.refuse_for_network(name, network.dimension)
@@ -35,7 +35,7 @@ def read_json_network(file: File, context: Context) -> Network | None:
         context.note(name, f"ignored {some(ignored)}")
     context = context.with_options(unlisted=context.options.unlisted or "refuse")
     nodes = read_nodes(tables["nodes"], context) if "nodes" in tables else NO_NODES
-    return assemble(*with_readings(nodes, tables["ranges"], context), context)
+    return assemble(*read_ranges(nodes, tables["ranges"], context), context)
 
 
 def _network_document(file: File, context: Context) -> dict[str, Any] | None:

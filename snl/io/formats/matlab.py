@@ -15,9 +15,9 @@ from snl.errors import InputError
 from snl.io.assemble import assemble
 from snl.io.context import Context
 from snl.io.formats.in_memory import read_array, read_points
-from snl.io.limits import LIMITS, check_limit
+from snl.io.size_limits import LIMITS, check_limit
 from snl.io.sources import File
-from snl.io.stored.documents import parse_json, stored
+from snl.io.stored.documents import checking_stored, parse_json
 from snl.io.stored.matlab import DISTANCES, POINTS, WHOLE, matrices
 from snl.io.stored.network import network_from_dict
 from snl.model.network import Network
@@ -50,7 +50,7 @@ def read_mat(file: File, context: Context) -> Network:
     points[total - placed :] = _dense(found[POINTS]).T
     if WHOLE in found and not (context.options.unit or context.options.coordinate_unit):
         document = parse_json(_dense(found[WHOLE]).astype(np.uint8).tobytes().decode("latin-1"), file.name)
-        with stored(file.name, "network"):
+        with checking_stored(file.name, "network"):
             network = network_from_dict(document)
         if _unchanged(matrices(network), found):
             return network

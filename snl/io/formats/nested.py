@@ -7,8 +7,17 @@ from typing import Any
 
 from snl.errors import InputError, quote
 from snl.io.context import Context
-from snl.io.limits import check_limit
-from snl.io.tables.headers import ANCHOR_IDS, ANCHORS, FOREIGN, NAMES, TAGS, heading, kind_of, names_role
+from snl.io.size_limits import check_limit
+from snl.io.tables.column_names import (
+    ANCHOR_IDS,
+    ANCHORS,
+    NAMES,
+    NOT_RANGES,
+    TAGS,
+    heading,
+    kind_of,
+    names_role,
+)
 from snl.io.tables.table import Table, cell_text, make_table
 from snl.model.load_options import LoadOptions
 
@@ -35,8 +44,8 @@ def records_table(name: str, records: Iterable[tuple[int, Record]]) -> Table:
 def holds_readings(keys: tuple[str, ...]) -> bool:
     """Whether a record with these keys is a reading, be it of a kind that is then refused by name."""
     roles = {heading(key).role for key in keys}
-    is_foreign = bool(roles & FOREIGN.keys() and roles & ANCHOR_IDS)
-    return names_role(roles, "distance") or is_foreign
+    is_other_kind = bool(roles & NOT_RANGES.keys() and roles & ANCHOR_IDS)
+    return names_role(roles, "distance") or is_other_kind
 
 
 def message_records(message: dict[str, Any], name: str, context: Context) -> list[Record]:

@@ -109,7 +109,7 @@ def _field(name: str) -> str:
 
 
 def _literal(text: str, edge: bool) -> str:
-    """Any spaces match any others, and a doubled brace matches one. The pattern ends with an `edge`."""
+    """Any spaces match any others, and a doubled brace matches one. `edge` marks a pattern's end."""
     if text.isspace() and not edge:
         return r"\s++"
     tokens = re.findall(r"\w+|\{+|\}+|\S", text)

@@ -51,7 +51,7 @@ def format_of(file: File) -> Format:
 
 def _device_log(name: str, text: str, role: str, context: Context) -> Table | None:
     """Any text may turn out to be lines that a device printed."""
-    parse = line_format(name, text, context, insist=role == "ranges")
+    parse = line_format(name, text, context, use_pattern=role == "ranges")
     return read_lines(name, text, parse, context) if parse else None
 
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from snl.errors import InputError, some
 from snl.io.context import Context
-from snl.io.limits import check_limit
+from snl.io.size_limits import check_limit
 from snl.io.sources import File
-from snl.io.tables.headers import is_known, kind_of
+from snl.io.tables.column_names import is_known, kind_of
+from snl.io.tables.header_row import table_kind
 from snl.io.tables.table import Table, cell_text, make_table
-from snl.io.tables.trimming import table_kind
 
 # What sheets and files of each kind are called.
 STEMS = {

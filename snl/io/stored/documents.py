@@ -12,11 +12,11 @@ import numpy as np
 
 from snl.errors import InputError, quote
 from snl.files import replacing
-from snl.io.limits import check_limit
+from snl.io.size_limits import check_limit
 from snl.numerics.arrays import Floats
 
 FORMAT = 1
-# Networks with heights, offsets or limits of their own, which the first release would silently leave out.
+# For networks with heights, offsets or limits of their own. A reader of format 1 would leave those out.
 RICHER_FORMAT = 2
 # Long columns become Python objects this many entries at a time, which keeps the memory small.
 _PART = 5_000
@@ -50,7 +50,7 @@ def entries(array: Floats) -> list[Any]:
 
 
 def strict(value: Any) -> Any:
-    """Plain JSON values: NaN becomes null, and an infinity the text "inf" or "-inf"."""
+    """The value as strict JSON allows it: NaN becomes null, and an infinity the text "inf" or "-inf"."""
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind == "O" or (value.dtype.kind == "f" and np.isfinite(value).all()):
             return value.tolist()
@@ -158,7 +158,7 @@ def known_format(document: dict[str, Any], name: str) -> dict[str, Any]:
 
 
 @contextmanager
-def stored(name: str, kind: str) -> Iterator[None]:
+def checking_stored(name: str, kind: str) -> Iterator[None]:
     """Report whatever is amiss in a stored document as one line."""
     try:
         yield

@@ -47,7 +47,7 @@ def network_document(network: Network) -> dict[str, Any]:
 
 
 def network_from_dict(document: dict[str, Any]) -> Network:
-    """The very network that was stored: nothing is skipped or combined. Call it inside `stored`."""
+    """The very network that was stored: nothing is skipped or combined. Call it inside `checking_stored`."""
     nodes, ranges = document["nodes"], document["ranges"]
     ids, roles = texts(nodes["id"]), texts(nodes["role"])
     if len(roles) != len(ids) or not set(roles) <= {"anchor", "sensor"}:

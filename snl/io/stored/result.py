@@ -78,7 +78,7 @@ def result_document(result: Result) -> dict[str, Any]:
 
 
 def result_from_dict(document: dict[str, Any]) -> Result:
-    """The inverse of `result_to_dict`. Call it inside `stored`."""
+    """The inverse of `result_to_dict`. Call it inside `checking_stored`."""
     sensors = document["sensors"]
     network = network_from_dict(document["network"])
     ids, dimension = network.sensor_ids, network.dimension

@@ -16,7 +16,7 @@ _IS_SPACE = np.array([code < 128 and chr(code).isspace() for code in range(256)]
 _MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], dtype="<u8")
 
 
-def can_span(text: str, delimiter: str) -> bool:
+def splits_as_bytes(text: str, delimiter: str) -> bool:
     """Whether bytes alone tell where the text's cells begin and end."""
     simple = delimiter != " " and delimiter.isascii() and '"' not in text and "\0" not in text
     return simple and (text.isascii() or not re.search(r"[^\S\x00-\x7f]|[\ud800-\udfff]", text))
@@ -68,7 +68,7 @@ class ByteCells:
         sizes, begins = self.sizes[cells], self._begins[cells]
         if (widest := sizes.max(initial=0)) > _WIDEST:
             return factorize(text for part in blocks(cells, BLOCK) for text in self._texts(part))
-        # Eight bytes are one number.
+        # Cells are compared eight bytes at a time, as 64-bit numbers.
         words = np.ndarray((len(self._data) - 7,), "<u8", self._data, strides=(1,))
         firsts = _first_equal(
             [words[begins + at] & _MASKS[(sizes - at).clip(0, 8)] for at in range(0, widest or 1, 8)]
@@ -108,7 +108,7 @@ def _first_equal(keys: list[NDArray[np.uint64]]) -> NDArray[np.int32]:
     waiting = np.arange(len(keys[0]), dtype=np.int32)
     firsts, rng = waiting.copy(), np.random.default_rng()
     while len(waiting):
-        # Equal rows share a slot. Those that a different row beat to it try again with other factors.
+        # Equal rows hash to one slot. Rows whose slot went to a different row try again with a new hash.
         bits, slots = min(len(waiting).bit_length(), 21), np.zeros(len(waiting), dtype=np.uint64)
         for key in keys:
             slots += key

@@ -61,7 +61,7 @@ def parse_numbers(
     """The numbers in these cells, NaN where one is missing, and the unit if every cell names it."""
     texts = cells.tolist()
     if context.options.missing and what == DISTANCE:
-        # Numbers are told later, by their value.
+        # Words that mean no signal become blanks. Numbers that do are found later, by `valid_readings`.
         words = {word for word in context.options.missing if not is_number(word)}
         texts = ["" if text.lower() in words else text for text in texts] if words else texts
     joined = "".join(texts)
@@ -75,7 +75,7 @@ def parse_numbers(
         return table.error(rows[texts.index(text)], f"{what} {quote(text)} {problem}")
 
     plain, unit = _plain([text for text in dict.fromkeys(texts) if text.lower() not in MISSING], refuse)
-    mark = _stated_mark(plain, context.options) or _decimal_mark(plain, table, context, refuse)
+    mark = _given_mark(plain, context.options) or _decimal_mark(plain, table, context, refuse)
     values = {}
     for text, digits in plain.items():
         if mark and _GROUPED[mark].fullmatch(digits):
@@ -108,8 +108,8 @@ def _plain(texts: list[str], refuse: Callable[[str, str], InputError]) -> tuple[
     return plain, next(iter(units), None)
 
 
-def _stated_mark(plain: dict[str, str], options: LoadOptions) -> str | None:
-    """The mark of `--decimal`, which may be meant for the other file if these plainly use the other mark."""
+def _given_mark(plain: dict[str, str], options: LoadOptions) -> str | None:
+    """The mark of `--decimal`, unless these cells plainly use the other: it may be meant for one file."""
     if not (mark := options.decimal) or any(mark in digits for digits in plain.values()):
         return mark
     other = _OTHER[mark]

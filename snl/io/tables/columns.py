@@ -7,9 +7,9 @@ import numpy as np
 from snl.errors import InputError, plural, quote, some
 from snl.io.context import Context
 from snl.io.tables.cells import DISTANCE, parse_numbers
-from snl.io.tables.headers import NAMES, Heading, heading
+from snl.io.tables.column_names import NAMES, Heading, heading
 from snl.io.tables.table import Table
-from snl.io.tables.unsupported import refuse_foreign
+from snl.io.tables.unsupported import refuse_non_ranges
 from snl.model.load_options import LoadOptions
 from snl.model.network import LARGEST
 from snl.model.units import DEGREES, NOT_LENGTHS, Unit
@@ -83,7 +83,7 @@ def note_unused(table: Table, used: Collection[int], context: Context, advice: s
         context.note(table.name, f"ignored the column{'s' * (len(unused) > 1)} {some(unused, 8)}{advice}")
 
 
-def note_positions(table: Table, guessed: dict[str, int], context: Context) -> None:
+def note_guessed_by_position(table: Table, guessed: dict[str, int], context: Context) -> None:
     cause = "its header is not known" if table.header else "it has no header"
     roles = ", ".join(f"{table.title(index)} as {role}" for role, index in guessed.items())
     context.note(table.name, f"{cause}, so by position took {roles}; --columns changes that")
@@ -105,7 +105,7 @@ def read_lengths(
         name = names[column]
         if name.remark in NOT_LENGTHS:
             if what == DISTANCE:
-                refuse_foreign(table, [column])
+                refuse_non_ranges(table, [column])
             raise InputError(
                 f"{table.name}: {table.title(column)} is in {name.remark}, which is no length: "
                 "convert it, or choose another column with --columns"

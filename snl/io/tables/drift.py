@@ -4,7 +4,7 @@ import numpy as np
 
 from snl.errors import some
 from snl.io.context import Context
-from snl.io.tables.repeats import RangeRows
+from snl.io.tables.range_rows import RangeRows
 
 # A pair drifts if its variance is this many times its scatter from one reading to the next...
 _DRIFT = 16

@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from snl.io.context import Context
-from snl.io.limits import check_limit
+from snl.io.size_limits import check_limit
 from snl.io.tables.byte_cells import factorize
 from snl.io.tables.cells import clean_id
+from snl.io.tables.column_names import ENDS, QUALIFIERS, TAGS, TIMES, heading, words_of
 from snl.io.tables.columns import headings
-from snl.io.tables.headers import ASIDES, ENDS, TAGS, TIMES, heading, words_of
 from snl.io.tables.table import Table
 from snl.numerics.arrays import Ints
 
@@ -42,7 +42,7 @@ def holds_no_ids(table: Table, column: int) -> bool:
     if (
         name.is_bookkeeping
         or name.key in ("x", "y", "z")
-        or (words & (ASIDES - {"num"}) and not words & ENDS)
+        or (words & (QUALIFIERS - {"num"}) and not words & ENDS)
     ):
         return True
     cells = table.take(slice(100)).column(column)
@@ -55,7 +55,7 @@ def holds_listed(table: Table, column: int, known: Collection[str]) -> bool:
     return all(cell in known and not (column and cell.isdigit()) for cell in cells)
 
 
-def note_lone(table: Table, context: Context) -> None:
+def note_lone_sensor(table: Table, context: Context) -> None:
     if not context.as_log:
         context.note(
             table.name,

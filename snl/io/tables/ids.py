@@ -10,30 +10,30 @@ import numpy as np
 
 from snl.errors import InputError, listed, plural, quote, some
 from snl.io.context import Context
-from snl.io.limits import check_ids
+from snl.io.size_limits import check_ids
 from snl.io.tables.byte_cells import factorize
 from snl.io.tables.cells import whole_id
 from snl.io.tables.endpoints import LONE_SENSOR
-from snl.io.tables.nodes import APART, Nodes
-from snl.io.tables.repeats import RangeRows
+from snl.io.tables.nodes import ANCHOR_PREFIX, Nodes
+from snl.io.tables.range_rows import RangeRows
 from snl.model.geo import frame_around
 from snl.numerics.arrays import Bools, Ints, norms
 
 
-def settle_ids(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes, RangeRows]:
+def resolve_ids(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[Nodes, RangeRows]:
     """The nodes and readings with one id for each node."""
     check_ids(readings.name, readings.ids, readings.id_lines)
     nodes, readings = _match_spellings(nodes, readings)
     nodes, readings = _keep_apart(nodes, readings, context)
     names = set(nodes.ids)
     if names and not names.issuperset(readings.ids):
-        readings = _without_strangers(nodes, _lone_as_listed(nodes, readings, context), context)
+        readings = _check_unlisted_anchors(nodes, _lone_as_listed(nodes, readings, context), context)
     if not names.issuperset(readings.ids):
         lines = zip(readings.ids, readings.id_lines.tolist(), strict=True)
         unlisted = {name: line for name, line in lines if name not in names}
         if names and context.options.unlisted != "sensor" and not readings.invented_ids:
             _check_unlisted(nodes, readings, unlisted, context)
-        _note_twins(list(unlisted), readings.name, context)
+        _note_similar(list(unlisted), readings.name, context)
     return nodes, readings
 
 
@@ -49,9 +49,9 @@ def _lone_as_listed(nodes: Nodes, readings: RangeRows, context: Context) -> Rang
     return replace(readings, ids=[name if each == LONE_SENSOR else each for each in readings.ids])
 
 
-def _without_strangers(nodes: Nodes, readings: RangeRows, context: Context) -> RangeRows:
-    """Point out anchors that are not listed. A pattern finds them in any label, so it skips them."""
-    if not readings.sided or context.as_log or context.options.unlisted:
+def _check_unlisted_anchors(nodes: Nodes, readings: RangeRows, context: Context) -> RangeRows:
+    """Note anchors that are not listed. `--pattern` may match any label, so then they are skipped."""
+    if not readings.tag_first or context.as_log or context.options.unlisted:
         return readings
     names = set(nodes.ids)
     firsts, seconds = (np.bincount(end, minlength=len(readings.ids)) > 0 for end in readings.pairs.T)
@@ -93,10 +93,12 @@ def _keep_apart(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[No
     firsts, seconds = (np.bincount(end, minlength=len(ids)) > 0 for end in pairs.T)
     rows = {nodes.ids[row]: int(row) for row in np.flatnonzero(nodes.is_anchor)}
     anchors = np.array([rows.get(name, -1) for name in ids], dtype=int)
-    # Files that snl wrote, and lists of nodes with both, name such anchors so already.
-    shared = {name.removeprefix(APART) for name in rows if name.startswith(APART)} - rows.keys()
+    # Such anchors have their prefix already if snl wrote the file, or if the nodes list the id twice.
+    shared = {
+        name.removeprefix(ANCHOR_PREFIX) for name in rows if name.startswith(ANCHOR_PREFIX)
+    } - rows.keys()
     shared &= {ids[node] for node in np.flatnonzero(seconds)} if shared else shared
-    if shared and not (readings.sided or context.ids == "apart"):
+    if shared and not (readings.tag_first or context.ids == "apart"):
         for name in shared.intersection(nodes.ids):
             raise InputError(
                 f"{nodes.name}: the id {quote(name)} is repeated: if tags and anchors are numbered apart, "
@@ -105,22 +107,23 @@ def _keep_apart(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[No
     shared |= {
         name
         for node in np.flatnonzero(seconds & (anchors < 0))
-        if ids[node].startswith(APART) and (name := ids[node].removeprefix(APART)) in rows
+        if ids[node].startswith(ANCHOR_PREFIX) and (name := ids[node].removeprefix(ANCHOR_PREFIX)) in rows
     }
     clashing = firsts & (seconds | (anchors >= 0))
     if clashing.any() and context.ids != "shared":
         names = [ids[node] for node in np.flatnonzero(clashing)]
         apart = context.ids == "apart" or _seem_apart(nodes, readings, anchors, clashing)
         # A log's readings between anchors would be of no use.
-        apart = True if apart is None and context.as_log and readings.sided else apart
-        if apart and (readings.sided or context.ids):
+        apart = True if apart is None and context.as_log and readings.tag_first else apart
+        if apart and (readings.tag_first or context.ids):
             shared.update(names)
             context.note(
                 readings.name,
                 f"tags and anchors are numbered apart, and both have {some(names)}: such an anchor is called "
-                f"{quote(APART + names[0])} here; if an id is one node in both columns, give --ids shared",
+                f"{quote(ANCHOR_PREFIX + names[0])} here; "
+                "if an id is one node in both columns, give --ids shared",
             )
-        elif apart or (apart is None and readings.sided):
+        elif apart or (apart is None and readings.tag_first):
             names = [ids[node] for node in np.flatnonzero(clashing & (anchors >= 0))] or names
             context.note(
                 readings.name,
@@ -130,7 +133,7 @@ def _keep_apart(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[No
     if not shared:
         return nodes, readings
     renamed = [
-        APART + name if name in shared and rows.get(name) == row else name
+        ANCHOR_PREFIX + name if name in shared and rows.get(name) == row else name
         for row, name in enumerate(nodes.ids)
     ]
     places: dict[str, int] = {}
@@ -139,7 +142,7 @@ def _keep_apart(nodes: Nodes, readings: RangeRows, context: Context) -> tuple[No
         for end, used in enumerate([firsts[node], seconds[node] or not firsts[node]]):
             if used:
                 numbers[end, node] = places.setdefault(
-                    APART + name if end and name in shared else name, len(places)
+                    ANCHOR_PREFIX + name if end and name in shared else name, len(places)
                 )
                 lines += [readings.id_lines[node]] * (len(places) - len(lines))
     pairs = np.column_stack([numbers[0, pairs[:, 0]], numbers[1, pairs[:, 1]]])
@@ -191,9 +194,9 @@ def _check_unlisted(nodes: Nodes, readings: RangeRows, unlisted: dict[str, int],
     if context.options.unlisted == "refuse":
         raise unknown(next(iter(unlisted)), "")
     settle = "if it is a sensor of its own, give --unlisted sensor"
-    likeness = dict(zip(_likenesses(nodes.ids), nodes.ids, strict=True))
-    keys = zip(unlisted, _likenesses(list(unlisted)), strict=True)
-    alike = {name: twin for name, key in keys if (twin := likeness.get(key))}
+    by_key = dict(zip(_normalized(nodes.ids), nodes.ids, strict=True))
+    keys = zip(unlisted, _normalized(list(unlisted)), strict=True)
+    alike = {name: twin for name, key in keys if (twin := by_key.get(key))}
     for name, twin in alike.items():
         if twin not in ranged:
             raise unknown(name, f": did you mean {quote(twin)}, which has no ranges? Or, {settle}")
@@ -213,9 +216,9 @@ def _check_unlisted(nodes: Nodes, readings: RangeRows, unlisted: dict[str, int],
         )
 
 
-def _note_twins(ids: list[str], name: str, context: Context) -> None:
+def _note_similar(ids: list[str], name: str, context: Context) -> None:
     groups: dict[str, list[str]] = {}
-    for key, each in zip(_likenesses(ids), ids, strict=True):
+    for key, each in zip(_normalized(ids), ids, strict=True):
         groups.setdefault(key, []).append(each)
     if twins := [listed([*map(quote, group)], 4) for group in groups.values() if len(group) > 1]:
         more = f"; and {len(twins) - 5:,} more" if len(twins) > 5 else ""
@@ -226,7 +229,7 @@ def _note_twins(ids: list[str], name: str, context: Context) -> None:
         )
 
 
-def _likenesses(ids: list[str]) -> list[str]:
+def _normalized(ids: list[str]) -> list[str]:
     """What is left of each id after a typist or a spreadsheet has changed its case, zeros or punctuation."""
     text = "\n".join(name.replace("\n", " ") for name in ids).casefold()
     text = text if text.isascii() else unicodedata.normalize("NFKC", text)

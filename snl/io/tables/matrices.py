@@ -9,18 +9,9 @@ import numpy as np
 
 from snl.errors import InputError, quote, some
 from snl.io.context import Context
-from snl.io.limits import check_limit
+from snl.io.size_limits import check_limit
 from snl.io.tables.cells import DISTANCE, clean_id, is_number, is_value, parse_numbers, whole_id
-from snl.io.tables.columns import (
-    check_distances,
-    checked_sigmas,
-    chosen_columns,
-    headings,
-    note_unused,
-    one_unit,
-)
-from snl.io.tables.endpoints import note_lone, note_times_as_ids, number_ids
-from snl.io.tables.headers import (
+from snl.io.tables.column_names import (
     BESIDE_ID,
     BOOKKEEPING,
     END_PAIRS,
@@ -34,10 +25,19 @@ from snl.io.tables.headers import (
     names_role,
     words_of,
 )
-from snl.io.tables.repeats import RangeRows, in_matrix, succeeded
+from snl.io.tables.columns import (
+    check_distances,
+    checked_sigmas,
+    chosen_columns,
+    headings,
+    note_unused,
+    one_unit,
+)
+from snl.io.tables.endpoints import note_lone_sensor, note_times_as_ids, number_ids
+from snl.io.tables.header_row import check_widths, with_header_row
+from snl.io.tables.range_rows import RangeRows, matrix_expects, valid_readings
 from snl.io.tables.table import Table
 from snl.io.tables.times import time_columns
-from snl.io.tables.trimming import check_widths, promote
 from snl.model.load_options import LoadOptions
 from snl.model.units import METRE, UNITS, Unit
 from snl.numerics.arrays import Ints
@@ -49,9 +49,8 @@ _SUFFIX = re.compile(r"(.+?)[\s_.-]+(?:distance|range|dist)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Grid:
-    """`labels` has the node and unit of each column of readings. Column `ids` names the rows' nodes.
-
-    `sigmas` has the column and unit of the sigmas that go with a column of readings.
+    """A matrix or a wide log. `labels` has the node and unit of each column of readings, and column `ids`
+    names the rows' nodes. `sigmas` has the column and unit of the sigmas for a column of readings.
     """
 
     table: Table
@@ -72,7 +71,7 @@ def as_grid(table: Table, known: Collection[str], context: Context) -> Grid | No
             context.options.shape or (named and table.row(0)[0] not in known) or table.width > 3
         ):
             return None
-        table = promote(table)
+        table = with_header_row(table)
     # Tags that are numbered like the anchors only look like a matrix.
     of_tags = not context.options.shape and (
         context.as_log or context.ids == "apart" or _has_tags_apart(table)
@@ -88,6 +87,7 @@ def as_grid(table: Table, known: Collection[str], context: Context) -> Grid | No
 
 
 def _has_tags_apart(table: Table) -> bool:
+    """Whether a tag has a reading in the column of its own id, which must then be an anchor's."""
     header = [_key(name) for name in table.header or ()]
     rows = (table.row(row) for row in range(min(len(table), 50) * (headings(table)[0].key in TAGS)))
     own = (
@@ -139,7 +139,7 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, context: Conte
     if clock and context.options.columns.get("time"):
         labels.pop(clock[-1], None)
     longer = {column: name for column, name in names.items() if column not in labels}
-    sigmas = _add_longer(labels, longer, known.values()) if kind_of(list(header)) != "ranges" else {}
+    sigmas = _label_wordy_columns(labels, longer, known.values()) if kind_of(list(header)) != "ranges" else {}
     others = [column for column in range(len(header)) if column not in labels]
     if not labels:
         return None
@@ -171,7 +171,7 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, context: Conte
         ]
         ids = next(iter(named or unnamed), None)
         if ids is None:
-            note_lone(table, context)
+            note_lone_sensor(table, context)
         elif not named and keys[ids]:
             context.note(
                 table.name, f"took {table.title(ids)} for the sensors' ids; --columns a=... changes that"
@@ -183,7 +183,7 @@ def _as_wide(table: Table, known: dict[str, str], labelled: bool, context: Conte
     return Grid(check_widths(table), ids, labels, False, sigmas)
 
 
-def _add_longer(
+def _label_wordy_columns(
     labels: dict[int, tuple[str, Unit | None]], names: dict[int, str], nodes: Iterable[str]
 ) -> dict[int, tuple[int, Unit | None]]:
     """Label columns such as `A RTT(mm)` for the nodes that have none yet, and find those like `A std`."""
@@ -233,7 +233,7 @@ def _label(name: str, known: dict[str, str], folded: dict[str, str]) -> tuple[st
 
 def read_grid(grid: Grid, context: Context) -> RangeRows:
     table, labels = grid.table, grid.labels
-    rows, columns = table.places()
+    rows, columns = table.cell_positions()
     cells = table.cells[table.starts[rows] + columns]
     if table.delimiter == " " and (table.widths < table.width).any():
         columns = np.where(columns > 0, columns + _missing_on_the_left(grid)[rows], 0)
@@ -260,8 +260,8 @@ def read_grid(grid: Grid, context: Context) -> RangeRows:
     apart = pairs[:, 0] != pairs[:, 1]
     if grid.is_matrix:
         # Blanks in a matrix are pairs that were never ranged.
-        good = succeeded(
-            table.name, values, table.lines[rows], context, in_matrix(pairs, values) & (cells != "")
+        good = valid_readings(
+            table.name, values, table.lines[rows], context, matrix_expects(pairs, values) & (cells != "")
         )
         for cell in np.flatnonzero(good & ~apart & (values > 0))[:1]:
             node = quote(ids[pairs[cell, 0]])
@@ -273,7 +273,7 @@ def read_grid(grid: Grid, context: Context) -> RangeRows:
         cut = len(labels) - np.searchsorted(list(labels), table.widths)
         lines = np.concatenate([table.lines[rows], np.repeat(table.lines, cut)])
         padded = np.append(values, np.full(cut.sum(), np.nan))
-        good = succeeded(table.name, padded, lines, context, np.append(apart, np.ones(cut.sum(), bool)))[
+        good = valid_readings(table.name, padded, lines, context, np.append(apart, np.ones(cut.sum(), bool)))[
             : len(values)
         ]
         taken = {*labels, *(column for column, _ in grid.sigmas.values()), *time_columns(table, context)}
@@ -293,7 +293,7 @@ def read_grid(grid: Grid, context: Context) -> RangeRows:
         spreads = parse_numbers(part, part.column(source), np.arange(len(part)), "the sigma", context)[0]
         spreads = own.to_metres(spreads) if own else spreads * factors[0, column] / factors[1, column]
         sigmas[columns == column] = checked_sigmas(part, spreads, context)
-    sided = not grid.is_matrix and (grid.ids is None or headings(table)[grid.ids].key in TAGS | TIMES)
+    tag_first = not grid.is_matrix and (grid.ids is None or headings(table)[grid.ids].key in TAGS | TIMES)
     return RangeRows(
         table.name,
         ids,
@@ -304,7 +304,7 @@ def read_grid(grid: Grid, context: Context) -> RangeRows:
         sigmas,
         unit,
         grid.is_matrix,
-        sided,
+        tag_first,
         table,
         rows,
     )

@@ -6,21 +6,21 @@ import numpy as np
 
 from snl.errors import InputError, quote, some
 from snl.io.context import Context
-from snl.io.limits import check_ids, check_limit
+from snl.io.size_limits import check_ids, check_limit
 from snl.io.tables.cells import clean_id, is_value, parse_angles
+from snl.io.tables.column_names import is_known, words_of
 from snl.io.tables.columns import (
     add_hinted,
     add_named,
     chosen_columns,
     headings,
-    note_positions,
+    note_guessed_by_position,
     note_unused,
     one_unit,
     read_lengths,
 )
-from snl.io.tables.headers import is_known, words_of
+from snl.io.tables.header_row import check_widths, find_header
 from snl.io.tables.table import Table
-from snl.io.tables.trimming import check_widths, find_header
 from snl.model.load_options import NODE_ROLES
 from snl.model.network import LARGEST
 from snl.model.units import DEGREES, METRE, Unit, find_unit
@@ -31,9 +31,9 @@ _SENSOR = "sensor sensors s tag t mobile node target false no n 0 0.0"
 # A surveyor gives such points starting values, which are no true positions.
 _APPROXIMATE = {"unknown", "free", "new", "adj", "adjusted", "approx", "approximate", "start", "initial"}
 _IS_ANCHOR = dict.fromkeys(_ANCHOR.split(), True) | dict.fromkeys([*_SENSOR.split(), *_APPROXIMATE], False)
-_FLAT, _ROUND = ("x", "y", "z"), ("latitude", "longitude", "height")
-# Before the id of an anchor that shares it with a tag.
-APART = "anchor "
+_XYZ, _GEODETIC = ("x", "y", "z"), ("latitude", "longitude", "height")
+# An anchor whose id is also a tag's gets this before it.
+ANCHOR_PREFIX = "anchor "
 
 
 @dataclass(frozen=True)
@@ -111,9 +111,9 @@ def add_coordinates(table: Table, found: dict[str, int], context: Context) -> No
     for add in (add_named, add_hinted):
         before = len(found)
         if "latitude" not in found and "longitude" not in found:
-            add(table, _FLAT[:2], found, context)
+            add(table, _XYZ[:2], found, context)
         if "x" not in found and "y" not in found:
-            add(table, _ROUND[:2], found, context)
+            add(table, _GEODETIC[:2], found, context)
         is_open = found.keys().isdisjoint(["z", "height"]) and context.options.columns.keys().isdisjoint(
             ["z", "height"]
         )
@@ -145,10 +145,10 @@ def _find_columns(table: Table, context: Context) -> dict[str, int]:
     rest = [index for index in open_columns if index not in (found | guessed).values()]
     rest = [index for index in rest if keys[index] or not table.header]
     unnamed = len(rest) in (2, 3) and not any(is_known(keys[index]) for index in rest)
-    if unnamed and not found.keys() & {*_FLAT, *_ROUND}:
-        guessed |= zip(_FLAT, rest, strict=False)
+    if unnamed and not found.keys() & {*_XYZ, *_GEODETIC}:
+        guessed |= zip(_XYZ, rest, strict=False)
     found |= guessed
-    pairs = [pair for pair in (_FLAT[:2], _ROUND[:2]) if found.keys() & set(pair)]
+    pairs = [pair for pair in (_XYZ[:2], _GEODETIC[:2]) if found.keys() & set(pair)]
     if (
         "id" not in found
         or len(pairs) > 1
@@ -159,7 +159,7 @@ def _find_columns(table: Table, context: Context) -> dict[str, int]:
             "with id and either x and y or latitude and longitude, as in id=1,x=2,y=3"
         )
     if guessed:
-        note_positions(table, guessed, context)
+        note_guessed_by_position(table, guessed, context)
     return found
 
 
@@ -170,7 +170,8 @@ def _ids(table: Table, column: int, is_anchor: Bools) -> list[str]:
         return ids
     tags = {ids[row] for row in np.flatnonzero(~is_anchor)} - {""}
     ids = [
-        APART + name if anchor and name in tags else name for name, anchor in zip(ids, is_anchor, strict=True)
+        ANCHOR_PREFIX + name if anchor and name in tags else name
+        for name, anchor in zip(ids, is_anchor, strict=True)
     ]
     rows: dict[str, int] = {}
     for row, name in enumerate(ids):
@@ -212,7 +213,7 @@ def _approximate(table: Table, columns: dict[str, int]) -> Bools:
 def read_coordinates(table: Table, columns: dict[str, int], context: Context) -> tuple[Floats, Unit | None]:
     """Lengths in metres where a unit is named. A third column that is blank throughout is left out."""
     third = columns.get("z", columns.get("height"))
-    lengths = [columns[role] for role in _FLAT[:2] if role in columns] + ([] if third is None else [third])
+    lengths = [columns[role] for role in _XYZ[:2] if role in columns] + ([] if third is None else [third])
     if "x" not in columns and "latitude" not in columns:
         return np.full((len(table), 2), np.nan), None
     for column in lengths:

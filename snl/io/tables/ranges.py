@@ -8,6 +8,16 @@ import numpy as np
 from snl.errors import InputError, plural, quote, some
 from snl.io.context import Context
 from snl.io.tables.cells import DISTANCE, is_number
+from snl.io.tables.column_names import (
+    ANCHORS,
+    END_PAIRS,
+    ENDS,
+    TAGS,
+    TIMES,
+    TRUE_DISTANCES,
+    Heading,
+    names_role,
+)
 from snl.io.tables.columns import (
     add_hinted,
     add_named,
@@ -15,34 +25,39 @@ from snl.io.tables.columns import (
     checked_sigmas,
     chosen_columns,
     headings,
-    note_positions,
+    note_guessed_by_position,
     note_unused,
     one_unit,
     read_lengths,
 )
-from snl.io.tables.endpoints import holds_listed, holds_no_ids, note_lone, note_times_as_ids, number_ids
-from snl.io.tables.headers import ANCHORS, END_PAIRS, ENDS, TAGS, TIMES, TRUE_DISTANCES, Heading, names_role
+from snl.io.tables.endpoints import (
+    holds_listed,
+    holds_no_ids,
+    note_lone_sensor,
+    note_times_as_ids,
+    number_ids,
+)
+from snl.io.tables.header_row import check_widths, find_header, table_kind
 from snl.io.tables.matrices import as_grid, read_grid
 from snl.io.tables.nodes import NO_NODES, Nodes
-from snl.io.tables.repeats import RangeRows, succeeded
-from snl.io.tables.reshaping import split_off_anchors, stacked
+from snl.io.tables.range_rows import RangeRows, valid_readings
+from snl.io.tables.reshaping import split_off_anchors, stack_groups
 from snl.io.tables.table import UNUSED, Table
 from snl.io.tables.times import time_columns
-from snl.io.tables.trimming import check_widths, find_header, table_kind
-from snl.io.tables.unsupported import refuse_foreign, refuse_format
+from snl.io.tables.unsupported import refuse_format, refuse_non_ranges
 from snl.model.load_options import RANGE_ROLES
 from snl.model.network import LARGEST, LIMITS_KINDS
 from snl.model.units import METRE, Unit, find_unit
 from snl.numerics.arrays import Floats
 
 
-def with_readings(nodes: Nodes, table: Table, context: Context) -> tuple[Nodes, RangeRows]:
+def read_ranges(nodes: Nodes, table: Table, context: Context) -> tuple[Nodes, RangeRows]:
     """The table's readings, and these nodes or else the anchors that it holds itself."""
     try:
         ranges = table
         if nodes is NO_NODES and (parts := split_off_anchors(table, context)):
             nodes, ranges = parts
-        return nodes, _read_ranges(ranges, set(nodes.ids), context)
+        return nodes, _read_any_shape(ranges, set(nodes.ids), context)
     except InputError:
         if table.delimiter and table_kind(table) is None:
             rows = (table.delimiter.join(table.row(row)) for row in range(min(len(table), 200)))
@@ -50,12 +65,12 @@ def with_readings(nodes: Nodes, table: Table, context: Context) -> tuple[Nodes, 
         raise
 
 
-def _read_ranges(table: Table, known: Collection[str], context: Context) -> RangeRows:
+def _read_any_shape(table: Table, known: Collection[str], context: Context) -> RangeRows:
     """`known` holds the ids of the listed nodes, by which the columns of a wide log are recognised."""
     table = find_header(table, context, known)
     if not len(table):
         raise InputError(f"{table.name}: there are no ranges under the header")
-    table = stacked(table, context)
+    table = stack_groups(table, context)
     by_rows = context.options.shape == "rows" or (
         not context.options.shape and context.options.columns.keys() & {"b", "distance"}
     )
@@ -83,7 +98,7 @@ def _read_rows(table: Table, known: Collection[str], context: Context) -> RangeR
     nameless = ~(values > 0)
     failed = table.take(nameless)
     nameless[nameless] = np.any([failed.column(end) == "" for end in ends if end is not None], axis=0)
-    good = succeeded(table.name, np.where(nameless, np.nan, values), table.lines, context)
+    good = valid_readings(table.name, np.where(nameless, np.nan, values), table.lines, context)
     ids, id_lines, pairs = number_ids(table.take(~nameless), ends)
     if not good.all():
         table, values, pairs = table.take(good), values[good], pairs[good[~nameless]]
@@ -112,7 +127,7 @@ def _read_rows(table: Table, known: Collection[str], context: Context) -> RangeR
         errors,
         sigmas,
         unit,
-        sided=sides[0] != sides[1],
+        tag_first=sides[0] != sides[1],
         table=table,
         rows=np.arange(len(table)),
         limits=limits,
@@ -139,15 +154,15 @@ def _find_columns(table: Table, known: Collection[str], context: Context) -> dic
         found = {role: index for role, index in found.items() if role not in ("lower", "upper", "limits")}
     keys = {index: name.key for index, name in enumerate(names) if index not in found.values()}
     if "distance" not in found:
-        refuse_foreign(table, keys)
+        refuse_non_ranges(table, keys)
     if table.header:
         # An index, which data frames and their files carry along, has no name.
         keys = {index: key for index, key in keys.items() if key or index or table.width == 3}
         keys = {index: key for index, key in keys.items() if table.header[index] != UNUSED}
     wanted = [end for end in "ab" if end not in found and end not in context.options.columns]
-    named = _named_ends(keys, len(wanted))
+    named = _end_columns(keys, len(wanted))
     if len(named) < len(wanted):
-        named = _named_ends({index: names[index].hint or key for index, key in keys.items()}, len(wanted))
+        named = _end_columns({index: names[index].hint or key for index, key in keys.items()}, len(wanted))
     aside = {index for index in keys if len(named) < len(wanted) and holds_no_ids(table, index)}
     listed = [index for index in keys if not named and "b" in wanted and holds_listed(table, index, known)]
     # A column of listed nodes is that of the anchors, whatever its name.
@@ -160,20 +175,22 @@ def _find_columns(table: Table, known: Collection[str], context: Context) -> dic
         found |= zip(wanted, named, strict=True)
     elif len(named) == 1 and "distance" in found and keys.keys() - aside == set(named):
         found["b"], wanted = named[0], []
-        note_lone(table, context)
+        note_lone_sensor(table, context)
     elif wanted == ["a"] and "distance" in found and keys.keys() == aside:
         wanted = []
-        note_lone(table, context)
+        note_lone_sensor(table, context)
     elif not table.header and (clock or named) and len(keys) == 2 == len(wanted) and "distance" not in found:
         wanted = ["b"]
-        note_lone(table, context)
+        note_lone_sensor(table, context)
     missing = [role for role in (*wanted, "distance") if role not in found]
     rest = [index for index in keys if index not in found.values()]
     is_nodes = table_kind(table) == "nodes" and names_role({name.key for name in headings(table)}, "id")
     unknown = not is_nodes and not any(names[index].is_bookkeeping for index in rest)
     if unknown and len(rest) == len(missing) > 0 and context.options.columns.keys().isdisjoint(missing):
         guessed = dict(zip(missing, rest, strict=True))
-        note_positions(table, ({} if table.header or not clock else {"time": clock[0]}) | guessed, context)
+        note_guessed_by_position(
+            table, ({} if table.header or not clock else {"time": clock[0]}) | guessed, context
+        )
         return found | guessed
     if missing or not found.keys() & {"a", "b"}:
         if is_nodes:
@@ -194,7 +211,7 @@ def _find_columns(table: Table, known: Collection[str], context: Context) -> dic
     return found
 
 
-def _named_ends(keys: dict[int, str], wanted: int) -> list[int]:
+def _end_columns(keys: dict[int, str], wanted: int) -> list[int]:
     for pair in END_PAIRS if wanted == 2 else ():
         matches = [[index for index, key in keys.items() if key == end] for end in pair]
         if all(matches):

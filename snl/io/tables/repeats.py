@@ -1,117 +1,13 @@
-"""Single readings: skip those that failed, and combine those that repeat."""
+"""Combining the repeated readings of a pair into one range."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from itertools import compress
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from snl.errors import InputError, plural, quote
+from snl.errors import plural, quote
 from snl.io.context import Context
-from snl.io.tables.table import Table
-from snl.io.tables.unsupported import INSTEAD
-from snl.model.units import Unit
-from snl.numerics.arrays import EPS, Bools, Floats, Ints, group_statistics, pair_keys
-
-ALL_ONES = (2**16 - 1, 2**32 - 1)
-_FULL = (2**8 - 1, 2**15 - 1, 2**31 - 1, 655.35, 65.535)
-
-
-@dataclass(frozen=True)
-class RangeRows:
-    """`pairs` indexes `ids`, which also holds nodes whose readings all failed. Id i first stood in row
-    `id_lines[i]`. `unit` is what lengths were converted from; `mirrored` marks a matrix's two triangles.
-    `sided` says that the header calls the first end a tag or the second an anchor. Reading i stood in row
-    `rows[i]` of `table`, if there is one. `limits` and `limits_kind` are as in a network. `weighted` says
-    that the format weighs readings by their sigmas, as an adjustment of a survey does. `invented_ids` were
-    given to the node numbers of an array, so that none can be a typing mistake.
-    """
-
-    name: str
-    ids: list[str]
-    id_lines: Ints
-    pairs: Ints
-    distances: Floats
-    errors: Floats
-    sigmas: Floats
-    unit: Unit | None = None
-    mirrored: bool = False
-    sided: bool = False
-    table: Table | None = None
-    rows: Ints | None = None
-    limits: Floats | None = None
-    limits_kind: str = "stated"
-    weighted: bool = False
-    invented_ids: bool = False
-
-    def take(self, rows: Any) -> "RangeRows":
-        columns = {
-            name: getattr(self, name) for name in ("pairs", "distances", "errors", "sigmas", "rows", "limits")
-        }
-        return replace(self, **{name: column[rows] for name, column in columns.items() if column is not None})
-
-    def without(self, dropped: Bools) -> "RangeRows":
-        """Without these ids and their readings."""
-        kept = self.take(~dropped[self.pairs].any(axis=1))
-        ids, pairs = list(compress(self.ids, ~dropped)), (np.cumsum(~dropped) - 1)[kept.pairs]
-        return replace(kept, ids=ids, id_lines=self.id_lines[~dropped], pairs=pairs)
-
-
-def no_readings(name: str, unit: Unit | None = None) -> RangeRows:
-    nothing, nowhere = np.zeros(0), np.zeros((0, 2), dtype=np.intp)
-    return RangeRows(name, [], nowhere[:, 0], nowhere, nothing, nothing, nothing, unit)
-
-
-def succeeded(
-    name: str, values: Floats, lines: Ints, context: Context, expected: Bools | None = None
-) -> Bools:
-    """Which values are readings, before any change of unit. Failures count where one was `expected`."""
-    named = np.zeros(len(values), dtype=bool)
-    for word in context.options.missing or ():
-        with suppress(ValueError):
-            named |= values == float(word)
-    kinds = {
-        "blank or not a number": ~np.isfinite(values),
-        "negative": np.isfinite(values) & (values < 0),
-        "all ones": np.isin(values, ALL_ONES),
-        "zero, which --zeros keep would use": (values == 0) & (context.options.zeros != "keep"),
-    }
-    kinds = {kind: mask & ~named for kind, mask in kinds.items()} | {"named by --missing": named}
-    failed = np.logical_or.reduce(list(kinds.values()))
-    _check_meaning(name, values[~failed], values[kinds["negative"]], context)
-    told = failed if expected is None else failed & expected
-    if told.any():
-        tally = "; ".join(f"{n:,} {kind}" for kind, mask in kinds.items() if (n := (mask & told).sum()))
-        total = plural(int(told.sum()), "failed reading")
-        context.note(name, f"skipped {total}, the first in row {lines[told.argmax()]} ({tally})")
-    return ~failed
-
-
-def _check_meaning(name: str, used: Floats, negative: Floats, context: Context) -> None:
-    """Point out numbers that stand where readings do, but seem to be none."""
-    strengths = negative[(negative < -10) & (negative > -130)]
-    if len(set(strengths[:1000].tolist())) > 2 and set(used[:1000].tolist()) <= {100}:
-        raise InputError(
-            f"{name}: its readings, such as {strengths[0]:g}, look like signal strengths, "
-            f"which are not distances: {INSTEAD['signal strengths']}"
-        )
-    most = used.max(initial=0)
-    digits, others = f"{most:.0f}", used[used < most]
-    is_round = most >= 99 and (digits.rstrip("0") == "1" or set(digits) == {"9"} or most in _FULL)
-    if is_round and len(used) - len(others) > 1 and len(others) and most > 2 * others.max():
-        context.note(
-            name,
-            f"{len(used) - len(others):,} readings are exactly {most:.10g}, far beyond all others, and were "
-            f"used; if that means no signal, give --missing {most:.10g}",
-        )
-
-
-def in_matrix(pairs: Ints, values: Floats) -> Bools:
-    """Where a matrix should hold a reading: off its diagonal, and not in a triangle that is left empty."""
-    filled = np.nan_to_num(values) > 0
-    above, below = pairs[:, 0] < pairs[:, 1], pairs[:, 0] > pairs[:, 1]
-    return (above & (filled & above).any()) | (below & (filled & below).any())
+from snl.io.tables.range_rows import RangeRows
+from snl.numerics.arrays import EPS, Floats, Ints, group_statistics, pair_keys
 
 
 def has_repeats(readings: RangeRows) -> bool:
@@ -119,7 +15,7 @@ def has_repeats(readings: RangeRows) -> bool:
     return not np.diff(np.sort(pair_keys(readings.pairs, len(readings.ids)), kind="stable")).all()
 
 
-def combine(readings: RangeRows, context: Context) -> RangeRows:
+def combine_repeats(readings: RangeRows, context: Context) -> RangeRows:
     """One range for each pair, at the place of its first reading.
 
     The limits of a reading grow with it, so a median keeps any `--error` that more than half of the
@@ -157,7 +53,7 @@ def combine(readings: RangeRows, context: Context) -> RangeRows:
         else np.column_stack([group_statistics(x, members)[1] for x in limits[used].T]),
     )
     spreads = most - least
-    if spreads.any() or not readings.mirrored:
+    if spreads.any() or not readings.from_matrix:
         sizes = np.bincount(groups)
         sizes = sizes[sizes > 1]
         a, b = (quote(readings.ids[end]) for end in merged.pairs[spreads.argmax()])

@@ -8,15 +8,15 @@ import numpy as np
 
 from snl.errors import InputError, quote
 from snl.io.context import Context
+from snl.io.tables.column_names import ANCHOR_IDS, ANCHORS, END_PAIRS, heading, names_role, words_of
 from snl.io.tables.columns import chosen_columns, headings
-from snl.io.tables.headers import ANCHOR_IDS, ANCHORS, END_PAIRS, heading, names_role, words_of
+from snl.io.tables.header_row import check_widths, find_header, table_kind
 from snl.io.tables.nodes import Nodes, add_coordinates, read_nodes
 from snl.io.tables.table import UNUSED, Table, as_texts, from_columns
-from snl.io.tables.trimming import check_widths, find_header, table_kind
 from snl.model.load_options import NODE_ROLES
 
 
-def stacked(table: Table, context: Context) -> Table:
+def stack_groups(table: Table, context: Context) -> Table:
     """A row for each numbered group of columns, as in `anchor1,range1,anchor2,range2` or ROS's lists."""
     if not table.header or table.width < 4 or context.options.columns.keys() & {"b", "distance"}:
         return table
@@ -47,7 +47,7 @@ def split_off_anchors(table: Table, context: Context) -> tuple[Nodes, Table] | N
     """The anchors and the ranges, if each range has its anchor's coordinates beside it."""
     if table_kind(table) is None and not context.options.columns.keys() & {"x", "latitude"}:
         return None
-    table = stacked(find_header(table, context), context)
+    table = stack_groups(find_header(table, context), context)
     names, found = headings(table), chosen_columns(table, NODE_ROLES, context.options)
     keys = [name.role for name in names]
     for each, name in enumerate(table.header or ()):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from snl.errors import InputError, quote
-from snl.io.limits import LIMITS, check_limit
+from snl.io.size_limits import LIMITS, check_limit
 from snl.io.tables.byte_cells import BLOCK, ByteCells, factorize
 from snl.numerics.arrays import Floats, Ints
 
@@ -59,7 +59,7 @@ class Table:
         return texts, codes.reshape(len(self), len(columns))
 
     def plain_numbers(self, column: int) -> Floats | None:
-        """A short cut to a long column's numbers; None if its cells need a closer look."""
+        """A quick way to a long column's numbers; None if a cell needs `parse_numbers`."""
         present = column < self.widths
         return (
             self.cells.numbers(self.starts + column, present) if isinstance(self.cells, ByteCells) else None
@@ -74,7 +74,7 @@ class Table:
         cells = self.take(rows).column(0).tolist()
         return rows[np.array([cell.startswith(marks) for cell in cells], dtype=bool)]
 
-    def places(self) -> tuple[Ints, Ints]:
+    def cell_positions(self) -> tuple[Ints, Ints]:
         """The row and the column of every cell."""
         rows = np.repeat(np.arange(len(self)), self.widths)
         return rows, np.arange(len(rows)) - (np.cumsum(self.widths) - self.widths)[rows]

@@ -10,8 +10,8 @@ import numpy as np
 from snl.errors import quote
 from snl.io.context import Context
 from snl.io.tables.cells import MISSING, is_number, parse_numbers
+from snl.io.tables.column_names import COUNTERS, DATES, TIMES, words_of
 from snl.io.tables.columns import chosen_columns, headings, read_lengths
-from snl.io.tables.headers import COUNTERS, DATES, TIMES, words_of
 from snl.io.tables.table import Table, as_texts
 from snl.model.load_options import PER_SECOND
 from snl.model.network import LARGEST
@@ -79,7 +79,7 @@ class Clock:
     _zero: float | None = None
     _latest: float | None = None
 
-    def rewound(self) -> "Clock":
+    def restarted(self) -> "Clock":
         """The clock for another file about the same hours."""
         return replace(self, _latest=None)
 
@@ -165,23 +165,23 @@ class Clock:
         """Where 01/02 could be either of two days, the order that reads more dates and spans fewer wins."""
         if not self._first_day:
             return {"": 0}
-        readings = {
+        ordinals = {
             order: {day: _day(day, order) for day in [self._first_day, *days]} for order in (True, False)
         }
 
         def doubt(order: bool) -> tuple[int, int, bool]:
-            valid = [number for number in readings[order].values() if number] or [0]
+            valid = [number for number in ordinals[order].values() if number] or [0]
             return (
-                list(readings[order].values()).count(None),
+                list(ordinals[order].values()).count(None),
                 max(valid) - min(valid),
                 order != self._day_first,
             )
 
-        self._day_first = min(readings, key=doubt)
-        if readings[True] != readings[False] and doubt(True)[0] == doubt(False)[0] == 0:
+        self._day_first = min(ordinals, key=doubt)
+        if ordinals[True] != ordinals[False] and doubt(True)[0] == doubt(False)[0] == 0:
             part = "day" if self._day_first else "month"
             context.note(table.name, f"took the {part} to come first in {quote(self._first_day)}")
-        return readings[self._day_first]
+        return ordinals[self._day_first]
 
 
 def _split_stamp(text: str) -> tuple[str, float, bool]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from snl.errors import InputError, quote
-from snl.io.tables.headers import FOREIGN, heading
+from snl.io.tables.column_names import NOT_RANGES, heading
 from snl.io.tables.table import Table
 
 INSTEAD = {
@@ -25,14 +25,14 @@ _FORMATS = {
 _LABELLED = re.compile(r"[^\W\d]\w* ?[:=]\s*[-\[(]?\w")
 
 
-def refuse_foreign(table: Table, columns: Iterable[int]) -> None:
+def refuse_non_ranges(table: Table, columns: Iterable[int]) -> None:
     """Refuse a table that has no distances, if one of these columns holds another kind of measurement."""
     found: dict[str, int] = {}
     for column in columns:
         name = heading(table.header[column] if table.header else "")
-        if name.hint in FOREIGN:
+        if name.hint in NOT_RANGES:
             found.setdefault(name.hint, column)
-        elif name.remark in FOREIGN["signal strengths"]:
+        elif name.remark in NOT_RANGES["signal strengths"]:
             found.setdefault("signal strengths", column)
         elif name.remark in (*_SECONDS, "ticks") and not name.is_bookkeeping:
             found.setdefault("times of flight", column)

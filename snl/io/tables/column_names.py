@@ -38,7 +38,7 @@ ENDS = frozenset(word for pair in END_PAIRS for word in pair) | _words(
 # Names that say which end of a range a column holds.
 TAGS, ANCHORS = _words("tag sensor"), _words("anchor beacon")
 
-# For each role, sure names and then names that count only if no sure one is there.
+# For each role, the names that surely mean it, and then those that count only if no column has a sure one.
 NAMES = {
     "distance": (
         _words("distance dist range measureddistance measuredrange distancemeasured rangemeasured distances")
@@ -74,13 +74,13 @@ BOOKKEEPING = (TIMES | DATES | COUNTERS) | _words(
     "index idx row count rssi rss snr quality power los nlos status tof toa note notes comment comments"
 )
 # What devices measure besides distances, by the words that give it away.
-FOREIGN = {
+NOT_RANGES = {
     "signal strengths": _words("rssi rss rsrp dbm db power strength rxlevel"),
     "time differences": _words("tdoa rdoa difference differences diff"),
     "bearings": _words("aoa pdoa azimuth bearing angle direction heading"),
     "times of flight": _words("tof toa flight ticks"),
 }
-# A longer name may be about one of these roles, by the first of them whose word it holds...
+# A longer name, such as `uwb_range_raw`, suggests the first of these roles that it has a word of...
 HINTS = {
     "sigma": _words("sigma std stdev stddev sd deviation"),
     "distance": _words("distance dist range ranging"),
@@ -93,8 +93,8 @@ HINTS = {
     "from": _words("from source src initiator sender"),
     "to": _words("to target destination dest dst responder receiver"),
 }
-# ... unless it also holds one of these.
-ASIDES = _words(
+# ... unless it also has one of these, as `range_error` does.
+QUALIFIERS = _words(
     "true truth gt actual real error err residual min max rate count num status state valid quality variance "
     "var cov covariance bias offset type mode is seq velocity vel speed acc accel gyro mag orientation "
     "los nlos temperature temp battery voltage radiation view"
@@ -122,7 +122,8 @@ _BRACKET = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 class Heading:
     """`key` is the name in lower case, without punctuation and unit. `remark` is any other bracket.
 
-    `hint` is the key of `HINTS` or `FOREIGN` that its words suggest, which counts where no name is sure.
+    `hint` is the key of `HINTS` or `NOT_RANGES` that its words suggest, which counts only where no
+    column has one of the `NAMES`.
     """
 
     key: str
@@ -136,7 +137,7 @@ class Heading:
 
     @property
     def is_bookkeeping(self) -> bool:
-        return self.key in BOOKKEEPING or self.hint == "time" or self.hint in FOREIGN
+        return self.key in BOOKKEEPING or self.hint == "time" or self.hint in NOT_RANGES
 
 
 def words_of(text: str) -> list[str]:
@@ -151,13 +152,13 @@ def words_of(text: str) -> list[str]:
 
 def _hint(text: str) -> str:
     words = set(words_of(text))
-    hints = [role for role, signs in (FOREIGN | HINTS).items() if words & signs]
-    if not hints or hints[0] in FOREIGN:
+    hints = [role for role, signs in (NOT_RANGES | HINTS).items() if words & signs]
+    if not hints or hints[0] in NOT_RANGES:
         return "".join(hints[:1])
     # The sigma of a coordinate or a time is no range's, and a tag's coordinate no anchor's.
     other = {"sigma": {"time", *"xyz"}, "distance": {"time", *"xyz"}}.get(hints[0], {"tag"} - {hints[0]})
     words -= {"error", "err"} if hints[0] == "sigma" else set()
-    return "" if words & ASIDES or (other & set(hints) and hints[0] != "time") else hints[0]
+    return "" if words & QUALIFIERS or (other & set(hints) and hints[0] != "time") else hints[0]
 
 
 @lru_cache(maxsize=4096)
@@ -208,6 +209,7 @@ def heading(text: str) -> Heading:
 
 
 def is_known(text: str) -> bool:
+    """Whether a cell is a name that a column of nodes or ranges might have."""
     return heading(text).key in _KNOWN or heading(text).hint in HINTS
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from snl.errors import InputError, plural, quote
 from snl.io.context import Context
 from snl.io.tables.cells import is_number, is_value
-from snl.io.tables.headers import NAMES, ROS_TIME, heading, kind_of
+from snl.io.tables.column_names import NAMES, ROS_TIME, heading, kind_of
 from snl.io.tables.table import COMMENT_MARKS, Table
 from snl.model.units import DEGREES, METRE, UNITS, find_unit
 
@@ -53,7 +53,7 @@ def find_header(table: Table, context: Context, known: Collection[str] = ()) -> 
     return data
 
 
-def promote(table: Table) -> Table:
+def with_header_row(table: Table) -> Table:
     """The table with its first row as the header."""
     return replace(table.take(slice(1, None)), header=tuple(table.row(0)))
 
