@@ -51,13 +51,14 @@ def advise(source: Network | Result, **options: Any) -> Advice:
             for sensor in loosest
         ),
         tuple(
-            suggestion(situation, diagnosis, remedy) for remedy in ranked(remedies.offers, diagnosis.sizes)
+            suggestion(situation, diagnosis, remedy)
+            for remedy in ranked(remedies.candidates, diagnosis.sizes)
         ),
-        (*result.warnings, *_offset(result), *_cautions(result)),
+        (*result.warnings, *_offset_warning(result), *_warnings(result)),
     )
 
 
-def _cautions(result: Result) -> list[str]:
+def _warnings(result: Result) -> list[str]:
     if result.conflict is not None:
         ranges = ", ".join(f"{item.a} to {item.b}" for item in result.conflict.ranges[:8])
         return [f"no new range mends a contradiction: first measure again {ranges or 'the suspect ranges'}"]
@@ -66,7 +67,7 @@ def _cautions(result: Result) -> list[str]:
     return []
 
 
-def _offset(result: Result) -> list[str]:
+def _offset_warning(result: Result) -> list[str]:
     """Offsets that stand out from the noise are the first thing to mend."""
     (common, own), ids = unstated_offsets(result), result.network.ids
     least = result.noise["sigma"] if result.noise else np.inf

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from snl.advice.sensitivity import MOST_DILUTION
 from snl.advice.situation import Situation
-from snl.advice.stiffness import SLACK
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.numerics.geometry import flat_through
 from snl.witness.floors import APART
@@ -14,11 +14,12 @@ from snl.witness.separators import Group, hanging_groups, parts_of
 
 # A sensor is loose if its radius is above this many times the error of its ranges,
 LOOSE = 3.0
-# and the proof is to blame if the radius is above this many times any doubt that could be shown.
+# and the proof is to blame if the radius is above this many times the uncertainty that was shown to be real.
 GAP = 3.0
 # An offset is to blame if it takes this share of the error.
 OFFSET = 0.6
-# Joints count as in a line or a plane if they are this many errors from it, at most.
+# A group's *joints* are the nodes outside it that it ranges to. They count as in a line or a plane if they
+# are at most this many errors from it.
 FLAT = 2.0
 
 
@@ -69,11 +70,11 @@ def diagnose(situation: Situation) -> Diagnosis:
     jumps = np.maximum(reaches, witnessed)
 
     degrees, dimension = np.diff(instance.graph.indptr), instance.dimension
-    flexible = situation.stiffness.dilutions > SLACK / 1e3
+    flexible = situation.sensitivity.dilutions > MOST_DILUTION / 1e3
     # With K wrong ranges it takes ℓ + 1 + 2K to be sure which they are.
     unsure = (instance.outliers > 0) & ((degrees <= dimension + 2 * instance.outliers) | (witnessed > 0))
     doubts = np.fmax(np.maximum(jumps, situation.noise), situation.floors)
-    # First order says nothing of how far a mechanism goes; the length of a range is a fair guess.
+    # Sensitivity does not say how far a flexible part moves; the length of a range is a fair guess.
     doubts = np.maximum(doubts, flexible * np.median(instance.measured))
     doubts[cut_off | (unsure & (degrees <= instance.outliers))] = situation.span
     sizes = np.where(np.isfinite(radii), radii, doubts)
@@ -96,7 +97,7 @@ def diagnose(situation: Situation) -> Diagnosis:
         cut_off | (jumps > 0) | (sizes > LOOSE * situation.errors) | causes["offset"]
     )
 
-    # With noise, a circle's slack shrinks with the noise, and first order forecasts that better.
+    # With noise, a circle's excess width shrinks with the noise, which the sensitivity forecasts better.
     beyond = sizes if situation.exact else np.where(kinds == "outliers", sizes, witnessed)
     rest = np.sqrt(np.maximum(beyond**2 - explained, 0))
     for part in parts_of(instance, np.flatnonzero(loose & ~cut_off & ~flexible & (rest > sizes / 2))):
@@ -118,7 +119,7 @@ def _motions(situation: Situation, unsettled: Bools) -> list[Motion]:
     instance = situation.instance
     if not unsettled.any():
         return []
-    placed = np.flatnonzero(situation.stiffness.free)
+    placed = np.flatnonzero(situation.sensitivity.free)
     ambiguous = np.array(sorted(situation.alternatives), dtype=np.intp)
     groups = hanging_groups(instance) + parts_of(instance, placed) + parts_of(instance, ambiguous)
     if len(placed) < instance.sensors or not unsettled[placed].all():

@@ -10,24 +10,26 @@ MOST_SUGGESTIONS = 10
 ALIKE = 0.9
 
 
-def ranked(offers: list[Remedy], sizes: Floats) -> list[Remedy]:
+def ranked(candidates: list[Remedy], sizes: Floats) -> list[Remedy]:
     """Greedily by worth, counting only the part of each radius that no earlier remedy removes."""
-    offers = sorted((offer for offer in offers if offer.worth > 0), key=lambda offer: -offer.worth)
-    offers = offers[: 30 * MOST_SUGGESTIONS]
+    candidates = sorted(
+        (candidate for candidate in candidates if candidate.worth > 0), key=lambda candidate: -candidate.worth
+    )
+    candidates = candidates[: 30 * MOST_SUGGESTIONS]
     left, chosen = np.ones(len(sizes)), list[Remedy]()
-    while offers and len(chosen) < MOST_SUGGESTIONS:
-        best = max(offers, key=lambda o: o.share * o.ease * float(o.stakes.falls @ left[o.stakes.sensors]))
+    while candidates and len(chosen) < MOST_SUGGESTIONS:
+        best = max(candidates, key=lambda o: o.share * o.ease * float(o.gains.falls @ left[o.gains.sensors]))
         chosen.append(best)
         falls = np.zeros(len(sizes))
-        falls[best.stakes.sensors] = best.stakes.falls
+        falls[best.gains.sensors] = best.gains.falls
         left *= np.maximum(1 - best.share * falls / np.maximum(sizes, 1e-300), 1e-3)
-        offers = [offer for offer in offers if not _same_fix(offer, best, falls)]
+        candidates = [candidate for candidate in candidates if not _same_fix(candidate, best, falls)]
     return chosen
 
 
-def _same_fix(offer: Remedy, chosen: Remedy, falls: Floats) -> bool:
-    if (offer.partner == SURVEY) != (chosen.partner == SURVEY):
+def _same_fix(candidate: Remedy, chosen: Remedy, falls: Floats) -> bool:
+    if (candidate.partner == SURVEY) != (chosen.partner == SURVEY):
         return False
-    overlap = offer.stakes.falls @ falls[offer.stakes.sensors]
-    alike = overlap > ALIKE * norms(offer.stakes.falls) * norms(chosen.stakes.falls)
-    return bool(alike) or {offer.sensor, offer.partner} == {chosen.sensor, chosen.partner}
+    overlap = candidate.gains.falls @ falls[candidate.gains.sensors]
+    alike = overlap > ALIKE * norms(candidate.gains.falls) * norms(chosen.gains.falls)
+    return bool(alike) or {candidate.sensor, candidate.partner} == {chosen.sensor, chosen.partner}

@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from snl.io.stored.documents import strict
+
 
 @dataclass(frozen=True)
 class Suggestion:
@@ -50,13 +52,7 @@ class Advice:
 
     def to_dict(self) -> dict[str, Any]:
         """The same as strict JSON."""
-        return {"format": 1, **_with_lists(asdict(self))}
+        return {"format": 1, **strict(asdict(self))}
 
     def __repr__(self) -> str:
         return f"<Advice: {len(self.loose)} loose sensors, {len(self.suggestions)} suggestions>"
-
-
-def _with_lists(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _with_lists(item) for key, item in value.items()}
-    return [_with_lists(item) for item in value] if isinstance(value, tuple) else value

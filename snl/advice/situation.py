@@ -1,10 +1,10 @@
-"""A result, back in an instance's coordinates, with a size for every sensor's doubt."""
+"""A result, back in an instance's coordinates, with what the diagnosis needs to know of each node."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from snl.advice.stiffness import Stiffness
+from snl.advice.sensitivity import Sensitivity
 from snl.model.instance import Instance
 from snl.model.options import Options
 from snl.model.result import Result
@@ -38,7 +38,7 @@ class Situation:
     noise: Floats
     span: float
     longest: float
-    stiffness: Stiffness
+    sensitivity: Sensitivity
     exact: bool
     offsets: Floats
     unit: str
@@ -72,7 +72,7 @@ def situation_of(result: Result) -> Situation:
     if len(residuals) and not np.isfinite(result.radii).any():
         least += 3 * float(np.median(residuals))
     doubts = np.append(np.zeros(instance.sensors), instance.anchor_errors)[instance.pairs].sum(axis=1)
-    stiffness = Stiffness(instance, layout, np.maximum(range_errors(instance) + doubts, least))
+    sensitivity = Sensitivity(instance, layout, np.maximum(range_errors(instance) + doubts, least))
     span = max(float(norms(np.nanmax(layout, axis=0) - np.nanmin(layout, axis=0))), 1.0)
     return Situation(
         instance=instance,
@@ -88,10 +88,10 @@ def situation_of(result: Result) -> Situation:
             if len(places)
         },
         errors=np.maximum(node_errors(instance), max(least, LEAST_APART / 100)),
-        noise=np.minimum(WORST_CASE * stiffness.unit * stiffness.dilutions, span),
+        noise=np.minimum(WORST_CASE * sensitivity.unit * sensitivity.dilutions, span),
         span=span,
         longest=float(np.quantile(instance.measured, 0.99 if instance.outliers else 1.0)) or 1.0,
-        stiffness=stiffness,
+        sensitivity=sensitivity,
         exact=instance.exact and least < 1e-9 and not network.anchor_errors.any(),
         offsets=_offsets(result, instance) / scale,
         unit=network.unit,
@@ -106,12 +106,10 @@ def unstated_offsets(result: Result) -> tuple[float, Floats]:
 
 
 def _offsets(result: Result, instance: Instance) -> Floats:
+    """The mean of the unstated offsets over each sensor's ranges."""
     common, own = unstated_offsets(result)
     ends, each = instance.pairs.ravel(), common + own[result.network.pairs].sum(axis=1)
     means = np.bincount(ends, each.repeat(2), instance.nodes) / np.diff(instance.incidence[0]).clip(1)
     # Learned limits have allowed for them already.
-    return (
-        means
-        * (np.arange(instance.nodes) < instance.sensors)
-        * (result.assumptions.get("limits") != "learned")
-    )
+    unallowed = result.assumptions.get("limits") != "learned"
+    return means * (np.arange(instance.nodes) < instance.sensors) * unallowed

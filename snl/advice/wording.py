@@ -17,11 +17,11 @@ MOST_NAMED = 5
 
 def suggestion(situation: Situation, diagnosis: Diagnosis, remedy: Remedy) -> Suggestion:
     ids, scale = situation.ids, situation.scale
-    count, gain = len(remedy.stakes.sensors), scale * remedy.share * remedy.stakes.total
-    helped = remedy.stakes.sensors[:MOST_HELPED]
+    count, gain = len(remedy.gains.sensors), scale * remedy.share * remedy.gains.total
+    helped = remedy.gains.sensors[:MOST_HELPED]
     helps, a = tuple(ids[node] for node in helped.tolist()), ids[remedy.sensor]
     before = scale * diagnosis.sizes[helped[0]]
-    after = max(before - scale * remedy.share * remedy.stakes.falls[0], 0)
+    after = max(before - scale * remedy.share * remedy.gains.falls[0], 0)
     after = 0 if remedy.partner == SURVEY and helped[0] == remedy.sensor else after
     what = "radius" if np.isfinite(situation.radii[helped[0]]) else "uncertainty"
     goal = f"about {_length(situation, after)}" if after > 0.02 * before else "next to nothing"

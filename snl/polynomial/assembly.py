@@ -116,7 +116,7 @@ class Assembly:
         return {monomial for row in rows for monomial in row}
 
     def finish(
-        self, reduced: Presolved, objective: Terms | None, pairs: Iterable[tuple[int, int]], columns: int = 1
+        self, reduced: Presolved, objective: Terms | None, pairs: Iterable[Monomial], columns: int = 1
     ) -> MomentSet:
         """W_ij is the moment of (i·columns, j·columns); it exists on the diagonal and on `pairs`."""
         count = reduced.size // columns

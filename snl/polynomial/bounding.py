@@ -15,8 +15,8 @@ from snl.numerics.arrays import EPS, Floats
 from snl.parallel.deadline import in_time
 from snl.polynomial.assembly import MomentSet
 from snl.polynomial.lasserre import Builder
-from snl.polynomial.model import Model, NoPoint
-from snl.polynomial.presolve import Frame, Presolved, box_frame, ends, presolve, short_frame
+from snl.polynomial.model import Infeasible, Model
+from snl.polynomial.presolve import Presolved, Scaling, box_scaling, ends, presolve, short_scaling
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import ONE, ZERO, Monomial, Terms, degree, support, times
 
@@ -65,17 +65,19 @@ def bound_by_relaxation(model: Model, box: Box, order: int, near: Sequence[float
     Variables that escape to infinity are left out with their constraints, and the rest are tried again.
     """
     effort = 0.0
-    for scale, rung in ((scale, rung) for scale in SCALES for rung in range(1, order + 1)):
+    for scale, tried_order in (
+        (scale, tried_order) for scale in SCALES for tried_order in range(1, order + 1)
+    ):
         candidates = set(box.unbounded)
         while candidates and effort < EFFORT and in_time():
-            frames: list[Frame] = [
-                short_frame(Fraction(near[i]), Fraction(scale))
+            scalings: list[Scaling] = [
+                short_scaling(Fraction(near[i]), Fraction(scale))
                 if i in candidates
-                else box_frame(box.ranges[i])
+                else box_scaling(box.ranges[i])
                 for i in range(model.size)
             ]
-            reduced = presolve(model, box, frames)
-            relaxation, basis = _relax(reduced, rung)
+            reduced = presolve(model, box, scalings)
+            relaxation, basis = _relax(reduced, tried_order)
             effort += relaxation.effort
             if effort > EFFORT or not reduced.size or not relaxation.worth_starting(solver):
                 break
@@ -124,7 +126,7 @@ def _bound_trace(relaxation: MomentSet, basis: list[Monomial], solver: Solver) -
     cost[size] = 1
     solution = solvers.solve(homogeneous, cost, solver)
     if solution.status == "infeasible" and proves_empty(homogeneous, solution.y):
-        raise NoPoint
+        raise Infeasible
     shares = np.zeros(relaxation.reduced.size)
     for monomial, square in zip(filter(None, basis), squares, strict=True):
         shares[list(set(monomial))] += solution.x[square]

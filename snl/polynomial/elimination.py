@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from snl.numerics.arrays import Floats, Ints
-from snl.polynomial.model import NoPoint
+from snl.polynomial.model import Infeasible
 from snl.polynomial.terms import Terms, degree, scaled, substitute, support
 
 
@@ -29,12 +29,12 @@ class Elimination:
         return substitute(terms, self.images) if touched else terms
 
     def solve(self, equality: Terms) -> bool:
-        """Whether the equality now holds identically. Raises `NoPoint` if it cannot hold."""
+        """Whether the equality now holds identically. Raises `Infeasible` if it cannot hold."""
         row = self.apply(equality)
         variables = support(row)
         if not variables:
             if row:
-                raise NoPoint
+                raise Infeasible
             return True
         if degree(row) > 1 or len(variables) > self.longest:
             return False

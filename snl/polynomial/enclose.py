@@ -22,13 +22,13 @@ from snl.polynomial.enclosure import Enclosure
 from snl.polynomial.expressions import exact
 from snl.polynomial.gams.reader import read_gams
 from snl.polynomial.incumbent import Incumbent
-from snl.polynomial.model import Form, Model, NoPoint
-from snl.polynomial.presolve import Frame, box_frames, presolve
+from snl.polynomial.model import Form, Infeasible, Model
+from snl.polynomial.presolve import Scaling, box_scalings, presolve
 from snl.polynomial.problem import Problem
 from snl.polynomial.propagation import Box
 from snl.polynomial.report import coordinates, report
 from snl.polynomial.shapes import read_shape
-from snl.polynomial.successive import Enclosing, Plan
+from snl.polynomial.successive import Plan, Run
 from snl.polynomial.terms import ONE, accumulate, constant
 
 # Where no bounds can be derived, trial boxes of these multiples of the problem's scale stand in for them.
@@ -75,8 +75,7 @@ def enclose(
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem or the path of a GAMS file, not a {type(problem).__name__}")
     model = problem._model
-    _check_options(model, order, level, rounds)
-    _check_method(method, rounds)
+    _check_options(model, order, level, rounds, method)
     pool = Pool(workers, scheduler, time_limit=time_limit)
     plan = Plan(
         shape=read_shape(shape, model.names, model.columns),
@@ -90,11 +89,11 @@ def enclose(
     )
     stated = None if level is None else model.sign * float(level)
     with pool, until(pool.deadline):
-        for version, give in _versions(model):
-            if give == LOOSENINGS[0] and stated is not None and _feasible(model, plan, pool):
+        for version, slack in _versions(model):
+            if slack == LOOSENINGS[0] and stated is not None and _feasible(model, plan, pool):
                 break
             if result := _unless_empty(version, plan, stated, pool):
-                return _noting_loosened(result, give) if give else result
+                return _noting_loosened(result, slack) if slack else result
     if stated is None:
         raise InputError("the problem is infeasible: no point meets all its constraints exactly")
     raise InputError(
@@ -103,8 +102,8 @@ def enclose(
     )
 
 
-def _noting_loosened(result: Enclosure, give: float) -> Enclosure:
-    note = f"the equalities conflict in their last digits, and were loosened by {give:g} relatively"
+def _noting_loosened(result: Enclosure, slack: float) -> Enclosure:
+    note = f"the equalities conflict in their last digits, and were loosened by {slack:g} relatively"
     return replace(result, warnings=(note, *result.warnings))
 
 
@@ -114,7 +113,7 @@ def _unless_empty(model: Model, plan: Plan, stated: float | None, pool: Pool) ->
         incumbent = Incumbent(model, stated, allowance)
         try:
             return _enclose(model, plan, incumbent, pool)
-        except NoPoint:
+        except Infeasible:
             if not incumbent.guesses:
                 break
     return None
@@ -123,7 +122,7 @@ def _unless_empty(model: Model, plan: Plan, stated: float | None, pool: Pool) ->
 def _feasible(model: Model, plan: Plan, pool: Pool) -> bool:
     """Whether one round verifies a feasible point, which shows that the equalities do not conflict."""
     incumbent = Incumbent(model)
-    with suppress(NoPoint, InputError):
+    with suppress(Infeasible, InputError):
         _enclose(model, replace(plan, each=False, rounds=1), incumbent, pool)
     return incumbent.verified
 
@@ -135,21 +134,21 @@ def _versions(model: Model) -> Iterator[tuple[Model, float]]:
     """
     yield model, 0.0
     computed = [any(abs(c.numerator) > 10**12 for c in form.terms.values()) for form in model.equalities]
-    for give in LOOSENINGS if any(computed) else ():
+    for slack in LOOSENINGS if any(computed) else ():
         exact_ones, sides = [], []
         for form, loosen in zip(model.equalities, computed, strict=True):
-            room = Fraction(give) * sum(map(abs, (form.rest or form.terms).values()))
+            room = Fraction(slack) * sum(map(abs, (form.rest or form.terms).values()))
             exact_ones += [] if loosen else [form]
             for sign in (ONE, -ONE) if loosen else ():
                 squares = tuple((sign * weight, base) for weight, base in form.squares)
                 sides.append(Form(accumulate(constant(room), form.rest, sign), squares))
-        yield replace(model, equalities=tuple(exact_ones), inequalities=(*model.inequalities, *sides)), give
+        yield replace(model, equalities=tuple(exact_ones), inequalities=(*model.inequalities, *sides)), slack
 
 
 def _enclose(model: Model, plan: Plan, incumbent: Incumbent, pool: Pool) -> Enclosure:
     box = Box(model)
     box.propagate()
-    state = Enclosing(model, plan, box, incumbent)
+    state = Run(model, plan, box, incumbent)
     if incumbent.stated is not None:
         # The decimal that was typed, or the double that is reported, whichever is the larger.
         box.limit(box.objective, None, max(exact(incumbent.stated), Fraction(incumbent.stated)))
@@ -163,7 +162,7 @@ def _enclose(model: Model, plan: Plan, incumbent: Incumbent, pool: Pool) -> Encl
     return report(state, not missing, coordinates(state, pool) if plan.each else [])
 
 
-def _check_options(model: Model, order: Any, level: Any, rounds: Any) -> None:
+def _check_options(model: Model, order: Any, level: Any, rounds: Any, method: Any) -> None:
     for name, value, most in (("order", order, limits.ORDER), ("rounds", rounds, 1000)):
         if value is not None and not (isinstance(value, numbers.Integral) and 1 <= int(value) <= most):
             raise InputError(
@@ -179,31 +178,28 @@ def _check_options(model: Model, order: Any, level: Any, rounds: Any) -> None:
         raise InputError("a level needs an objective, and the problem has none")
     if level is not None and not (isinstance(level, numbers.Real) and abs(float(level)) <= limits.NUMBER):
         raise InputError(f"the level must be a finite number, not {level!r}")
-
-
-def _check_method(method: Any, rounds: int | None) -> None:
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}: {did_you_mean(str(method), METHODS)}")
     if method == "paper" and rounds not in (None, 1):
         raise InputError("the paper's method is a single round: leave out the rounds, or the method")
 
 
-def _prepare(state: Enclosing) -> None:
+def _prepare(state: Run) -> None:
     """Find a first level, and with it bounds for the variables that have none."""
     model, plan, box, incumbent = state.model, state.plan, state.box, state.incumbent
     bound_by_dominance(model, box)
-    frames: list[Frame] = [frame or (Fraction(0), ONE) for frame in box_frames(box)]
+    scalings: list[Scaling] = [scaling or (Fraction(0), ONE) for scaling in box_scalings(box)]
     if not model.quadratic:
-        _check_size(state, frames)
+        _check_size(state, scalings)
     # A poor first level gives a huge box, so (14) is posed without it, in the problem's own units.
     unscaled = state.within(box.copy()) if box.unbounded else None
     start = [
-        float(frame[0]) if frame and math.isnan(x) else x
-        for x, frame in zip(model.start, frames, strict=True)
+        float(scaling[0]) if scaling and math.isnan(x) else x
+        for x, scaling in zip(model.start, scalings, strict=True)
     ]
     incumbent.search(box, [np.array(start)])
     if unscaled and not incumbent.optimal(box) and in_time():
-        relaxation = unscaled.relax(model.least_order, frames)
+        relaxation = unscaled.relax(model.least_order, scalings)
         if relaxation.cost is not None and relaxation.reduced.size and relaxation.worth_starting(plan.solver):
             moments = unscaled.least(relaxation.lifting.region, relaxation.cost)[1]
             incumbent.search(box, relaxation.samples(moments, state.random))
@@ -212,8 +208,8 @@ def _prepare(state: Enclosing) -> None:
     bound_by_relaxation(model, box, max(plan.order, 2), near, plan.solver)
 
 
-def _check_size(state: Enclosing, frames: list[Frame]) -> None:
-    plan, reduced = state.plan, presolve(state.model, state.box, frames)
+def _check_size(state: Run, scalings: list[Scaling]) -> None:
+    plan, reduced = state.plan, presolve(state.model, state.box, scalings)
     cliques = (
         [range(reduced.size)] if plan.dense else reduced.cliques(plan.order, plan.shape.pulled_back(reduced))
     )
@@ -226,7 +222,7 @@ def _check_size(state: Enclosing, frames: list[Frame]) -> None:
         )
 
 
-def _in_trial_boxes(state: Enclosing, missing: list[int]) -> Enclosing:
+def _in_trial_boxes(state: Run, missing: list[int]) -> Run:
     """Enclose within two made-up boxes. If the larger changes nothing the answer stands, uncertified."""
     model, shape = state.model, state.plan.shape
     ends = np.array(state.box.ranges[: model.size], dtype=float)
@@ -234,20 +230,17 @@ def _in_trial_boxes(state: Enclosing, missing: list[int]) -> Enclosing:
     scale = max(np.abs(ends[np.isfinite(ends)]).max(initial=1), np.abs(point).max(initial=1))
     names = ", ".join(dict.fromkeys(model.names[i // model.columns] for i in missing[:5]))
     names += ", ..." * (len(missing) > 5)
-    unbounded = InputError(f"the set appears to be unbounded in {names}: give bounds, or try a higher order")
     trials = []
     for multiple in TRIAL_BOXES if in_time() else ():
         trial = state.within(state.box.copy())
-        trial.plan, trial.plain = (
-            replace(state.plan, rounds=state.plan.rounds or 3, may_raise_order=False, paper=False),
-            False,
-        )
+        trial.plan = replace(state.plan, rounds=state.plan.rounds or 3, may_raise_order=False, paper=False)
+        trial.plain = False
         try:
             for variable in state.box.unbounded:
                 trial.box.limit(variable, -multiple * scale, multiple * scale)
             trial.box.propagate()
             trial.run()
-        except NoPoint:
+        except Infeasible:
             if trial.incumbent.guesses:
                 raise
             raise InputError(
@@ -255,14 +248,14 @@ def _in_trial_boxes(state: Enclosing, missing: list[int]) -> Enclosing:
                 f"feasible point within ±{multiple * scale:g}"
             ) from None
         trials.append(trial)
-    if not in_time() or any(trial.hurried for trial in trials):
-        state.hurried = True
+    if not in_time() or any(trial.timed_out for trial in trials):
+        state.timed_out = True
         state.warnings.append(f"not certified: no bounds were found in time for {names}")
         return state
     inner, outer = (trial.ball for trial in trials)
     noise = 0.1 * scale * math.sqrt(shape.matrix.max())
     if shape.length(outer.center - inner.center) + outer.radius > 1.5 * inner.radius + noise:
-        raise unbounded
+        raise InputError(f"the set appears to be unbounded in {names}: give bounds, or try a higher order")
     trials[0].warnings.append(
         f"not certified: no bounds follow for {names}, so ±{TRIAL_BOXES[0] * scale:g} was assumed"
     )

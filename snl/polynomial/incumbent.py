@@ -12,7 +12,7 @@ import numpy as np
 from snl.numerics.arrays import Floats
 from snl.parallel.deadline import in_time
 from snl.polynomial import limits, singular
-from snl.polynomial.local import refine
+from snl.polynomial.local_search import refine
 from snl.polynomial.model import Model
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import ONE, evaluate, float_above
@@ -27,14 +27,14 @@ PATIENCE = 25
 # A problem with up to this many variables should be answered at once. Its searches are thinned out each time
 # they have cost this many more evaluations, since at a singular minimum each takes hundreds and gains little.
 TINY, EVALUATIONS = 6, 2500
-# What a restoration or a verification costs, in those units.
+# Moving a point onto the constraints, or verifying it, costs about this many evaluations.
 RESTORATION = 25
 # The first few starts of a search, or all until there is a point, are also moved onto the constraints.
 RESTORED_STARTS = 2
 # A point that misses no constraint by more than this, relatively, is reported even if it is not verified.
-SHARP = 1e-18
+REPORTED_MISS = 1e-18
 # One that misses by more than this is not feasible even to the rounding of the data, and is no guess.
-BLUNT = 1e-15
+GUESSED_MISS = 1e-15
 # Points this close, relatively, to one that could not be verified are not tried again.
 SAME = 1e-6
 
@@ -44,8 +44,9 @@ class Incumbent:
     """If `verified`, the optimum is proven to be at most `value`. `stated` is a level that the user gave.
 
     Until then, `value` is a guess: the objective of a nearly feasible point plus `allowance`, relatively.
-    With no allowance nothing is guessed. Once `guesses` has an entry, an empty box says nothing of the
-    problem. Copies share that list. `hopeful` is the best point that seems feasible but defies proof.
+    With no allowance nothing is guessed. `guesses`, which copies share, lists the levels that were guessed:
+    once it has one, an empty box no longer proves the problem infeasible. `unproven` is the best point that
+    seems feasible but could not be verified.
     """
 
     model: Model
@@ -54,12 +55,12 @@ class Incumbent:
     point: Point | None = None
     value: float = math.inf
     verified: bool = False
-    hopeful: Point | None = None
+    unproven: Point | None = None
     fruitless: int = 0
     evaluations: int = 0
     skipped: int = 0
     guesses: list[float] = field(default_factory=list)
-    defiant: tuple[Floats, ...] = ()
+    unverifiable: tuple[Floats, ...] = ()
 
     @property
     def level(self) -> float:
@@ -96,22 +97,22 @@ class Incumbent:
         return evaluate(self.model.objective.terms, point)
 
     def _candidates(self, box: Box, starts: Iterable[Floats]) -> Iterator[Point]:
-        weary = self.verified and self.fruitless > PATIENCE
-        for index, start in enumerate(islice(starts, 1 if weary else None)):
-            lost, resting = self.point is None, self._resting(index)
-            if self.optimal(box) or not in_time() or (resting and not lost):
+        exhausted = self.verified and self.fruitless > PATIENCE
+        for index, start in enumerate(islice(starts, 1 if exhausted else None)):
+            lost, skip = self.point is None, self._skips(index)
+            if self.optimal(box) or not in_time() or (skip and not lost):
                 return
             self.fruitless += 1
-            if not resting and (point := self._refine(box, start)):
+            if not skip and (point := self._refine(box, start)):
                 yield point
-            # A local solver walks away from an isolated point, even from its doorstep.
+            # A local solver misses an isolated feasible point, even from a start right beside it.
             if (lost or index < RESTORED_STARTS) and singular.tractable(self.model):
                 point = [Fraction(value) for value in start]
                 if self._improves(point, SAME):
                     point, miss = self._restored(point)
-                    yield from [point] if miss <= SHARP else []
+                    yield from [point] if miss <= REPORTED_MISS else []
 
-    def _resting(self, index: int) -> bool:
+    def _skips(self, index: int) -> bool:
         """Whether a tiny problem skips this start: all but a search's first, then ever more searches."""
         spent = self.evaluations // EVALUATIONS if self.model.size <= TINY else 0
         if index or spent < 2:
@@ -129,7 +130,7 @@ class Incumbent:
         return abs(value) < limits.NUMBER and float(value) + share * abs(float(value)) < self.value
 
     def _restored(self, point: Point) -> tuple[Point, float]:
-        """What the point then misses is NaN where that cannot be told."""
+        """The point moved onto the constraints, and by how much it still misses them: NaN if unknown."""
         if singular.tractable(self.model):
             self.evaluations += RESTORATION
             with suppress(OverflowError, np.linalg.LinAlgError):
@@ -145,21 +146,23 @@ class Incumbent:
             return None
         point, miss = self._restored(point)
         x = np.array(point, dtype=float)
-        if not self._improves(point) or any(np.allclose(x, old, SAME, SAME) for old in self.defiant):
+        if not self._improves(point) or any(np.allclose(x, old, SAME, SAME) for old in self.unverifiable):
             return None
         self.evaluations += 6 * RESTORATION
         with suppress(OverflowError, np.linalg.LinAlgError):
-            if miss <= SHARP and self._take(singular.verify_singular(self.model, point)):
+            if miss <= REPORTED_MISS and self._take(singular.verify_singular(self.model, point)):
                 return None
-        self.defiant += (x,)
-        if miss <= SHARP and (not self.hopeful or self.objective(point) < self.objective(self.hopeful)):
-            self.hopeful = point
+        self.unverifiable += (x,)
+        if miss <= REPORTED_MISS and (
+            not self.unproven or self.objective(point) < self.objective(self.unproven)
+        ):
+            self.unproven = point
         for margin in MARGINS if self.model.inequalities or self.model.cones else ():
             if (inside := self._refine(box, x, margin)) is None:
                 break
             if self._take(verify(self.model, inside)):
                 return None
-        return None if miss > BLUNT else point
+        return None if miss > GUESSED_MISS else point
 
     def _take(self, found: Verified | None) -> bool:
         # The box holds only the points below the level so far, so the level may never rise.

@@ -26,34 +26,26 @@ def monomials(clique: Clique, most: int) -> list[Monomial]:
 
 
 def lasserre(
-    reduced: Presolved, order: int, dense: bool = False, pairs: Collection[tuple[int, int]] = ()
+    reduced: Presolved, order: int, dense: bool, pairs: Collection[Monomial], derived: bool = True
 ) -> MomentSet:
-    """The relaxation of what has degree 2·order or less. `pairs` of variables extend the pattern."""
+    """The relaxation of what has degree 2·order or less. `pairs` of variables extend the pattern.
+
+    Without the `derived` constraints it is the feasible set of (17) as the paper states it.
+    """
     builder = Builder(reduced, order, dense, pairs)
     builder.add_equalities()
-    builder.add_inequalities()
+    builder.add_inequalities(derived=derived)
     boxed = reduced.boxed
     for monomial in builder.add_moment_matrices():
-        if monomial and all(boxed[j] for j in monomial):
+        if derived and monomial and all(boxed[j] for j in monomial):
             builder.assembly.nonnegative.append(({(): 1.0, times(monomial, monomial): -1.0}, 0.0))
-    return builder.assembly.finish(reduced, builder.objective, pairs)
-
-
-def plain_lasserre(
-    reduced: Presolved, order: int, dense: bool, pairs: Collection[tuple[int, int]]
-) -> MomentSet:
-    """The feasible set of (17) as the paper states it: the constraints, the level, and nothing derived."""
-    builder = Builder(reduced, order, dense, pairs)
-    builder.add_equalities()
-    builder.add_inequalities(derived=False)
-    builder.add_moment_matrices()
     return builder.assembly.finish(reduced, builder.objective, pairs)
 
 
 class Builder:
     """Rows of (14), on bases that are as small as they can be without loss."""
 
-    def __init__(self, reduced: Presolved, order: int, dense: bool, pairs: Iterable[tuple[int, int]]) -> None:
+    def __init__(self, reduced: Presolved, order: int, dense: bool, pairs: Iterable[Monomial]) -> None:
         self.reduced, self.order, self.assembly = reduced, order, Assembly()
         found = [np.arange(reduced.size)] if dense else reduced.cliques(order, pairs)
         self.cliques: list[Clique] = sorted((tuple(c.tolist()) for c in found), key=len, reverse=True)
@@ -94,11 +86,9 @@ class Builder:
     def add_inequalities(self, *, localize_linear: bool = True, derived: bool = True) -> None:
         """The blocks G_k, the cones, and products of linear constraints (Sherali and Tuncbilek's RLT)."""
         reduced = self.reduced
-        stated = (
-            [*reduced.bound_rows(), *reduced.inequalities, *reduced.implied]
-            if derived
-            else reduced.inequalities
-        )
+        stated = reduced.inequalities
+        if derived:
+            stated = [*reduced.bound_rows(), *stated, *reduced.implied]
         for terms in filter(self.fits, stated):
             self.localize(rounded(terms), localize_linear or degree(terms) > 1)
         for terms in filter(self.fits, reduced.cuts):

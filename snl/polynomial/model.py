@@ -10,7 +10,7 @@ from snl.conic.sets import triangle
 from snl.polynomial.terms import ONE, Terms, accumulate, degree, multiply, support
 
 
-class NoPoint(Exception):
+class Infeasible(Exception):
     """Proof that no point meets the constraints, the level and the box at hand."""
 
 
@@ -27,6 +27,10 @@ class Form:
         for weight, base in self.squares:
             accumulate(total, multiply(base, base), weight)
         return total
+
+    @property
+    def variables(self) -> set[int]:
+        return support(self.rest).union(*(support(base) for _, base in self.squares))
 
 
 @dataclass(frozen=True)

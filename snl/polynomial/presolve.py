@@ -9,7 +9,7 @@ from snl.conic.chordal import chordal_cliques
 from snl.numerics.arrays import Ints
 from snl.polynomial.elimination import Elimination
 from snl.polynomial.intervals import Interval, is_finite
-from snl.polynomial.model import Cone, Model, NoPoint
+from snl.polynomial.model import Cone, Infeasible, Model
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import (
     ONE,
@@ -26,8 +26,8 @@ from snl.polynomial.terms import (
     support,
 )
 
-# A variable is centre + radius·u. A frame of None leaves out the variable and whatever involves it.
-Frame = tuple[Fraction, Fraction] | None
+# (centre, radius): a variable is centre + radius·u. None leaves out the variable and whatever involves it.
+Scaling = tuple[Fraction, Fraction] | None
 
 # Up to this many variables, long equalities are tried for elimination too.
 SMALL = 60
@@ -80,12 +80,13 @@ class Presolved:
 
 
 def ends(interval: Interval) -> tuple[Fraction | None, Fraction | None]:
+    """An infinite end is None."""
     low, high = (Fraction(end) if end.is_finite() else None for end in interval)
     return low, high
 
 
-def short_frame(center: Fraction, radius: Fraction) -> tuple[Fraction, Fraction]:
-    """A slightly wider frame with few digits, which keeps later fractions short."""
+def short_scaling(center: Fraction, radius: Fraction) -> tuple[Fraction, Fraction]:
+    """A scaling that covers slightly more and has few digits, which keeps later fractions short."""
     if not radius:
         return center, radius
     step = Fraction(2) ** (radius.numerator.bit_length() - radius.denominator.bit_length() - 8)
@@ -93,29 +94,29 @@ def short_frame(center: Fraction, radius: Fraction) -> tuple[Fraction, Fraction]
     return rounded, math.ceil((radius + abs(rounded - center)) / step) * step
 
 
-def box_frame(interval: Interval) -> Frame:
-    """The frame that maps the interval into [−1, 1]."""
+def box_scaling(interval: Interval) -> Scaling:
+    """The scaling that maps the interval into [−1, 1]."""
     if not is_finite(interval):
         return None
     low, high = map(Fraction, interval)
-    return short_frame((low + high) / 2, (high - low) / 2)
+    return short_scaling((low + high) / 2, (high - low) / 2)
 
 
-def box_frames(box: Box) -> list[Frame]:
-    return [box_frame(interval) for interval in box.ranges[: box.size]]
+def box_scalings(box: Box) -> list[Scaling]:
+    return [box_scaling(interval) for interval in box.ranges[: box.size]]
 
 
 def presolve(
-    model: Model, box: Box, frames: Sequence[Frame], cuts: Iterable[Terms] = (), *, eliminate: bool = True
+    model: Model, box: Box, scalings: Sequence[Scaling], cuts: Iterable[Terms] = (), *, eliminate: bool = True
 ) -> Presolved:
-    """Every feasible point in the box that meets the level and the cuts is the chart of a feasible u."""
+    """Every feasible point in the box that meets the level and the cuts is `chart` at some feasible u."""
     cuts = list(cuts)
     if not eliminate:
-        return _reduce(model, box, frames, cuts, 0)
-    sparing = _reduce(model, box, frames, cuts, 2)
+        return _reduce(model, box, scalings, cuts, 0)
+    sparing = _reduce(model, box, scalings, cuts, 2)
     if sparing.size > SMALL or all(degree(terms) > 1 for terms in sparing.equalities):
         return sparing
-    thorough = _reduce(model, box, frames, cuts, SMALL)
+    thorough = _reduce(model, box, scalings, cuts, SMALL)
     before, after = (max(map(len, r.cliques(model.least_order)), default=0) for r in (sparing, thorough))
     return thorough if after <= max(before, CHEAP_CLIQUE) else sparing
 
@@ -123,36 +124,40 @@ def presolve(
 def as_stated(model: Model, box: Box) -> Presolved:
     """The problem scaled and no more. The box enters only through `bounds`, and the level as the one cut.
 
-    The relaxation may reach far outside the box, so the frames also hold what is known without the level.
+    The relaxation may reach far outside the box, so the scalings also hold what is known without the level.
     """
     wider = Box(model)
     wider.propagate()
-    frames: list[Frame] = []
-    for narrow, wide in zip(box_frames(box), box_frames(wider), strict=True):
-        frame = wide or (narrow and short_frame(narrow[0], max(narrow[1], abs(narrow[0]), ONE)))
-        frames.append(frame and (frame[0], frame[1] or ONE))
-    reduced = _reduce(model, box, frames, [], 0)
+    scalings: list[Scaling] = []
+    for narrow, wide in zip(box_scalings(box), box_scalings(wider), strict=True):
+        scaling = wide or (narrow and short_scaling(narrow[0], max(narrow[1], abs(narrow[0]), ONE)))
+        scalings.append(scaling and (scaling[0], scaling[1] or ONE))
+    reduced = _reduce(model, box, scalings, [], 0)
     level = ends(box.ranges[box.objective])[1]
     cuts = [] if reduced.objective is None else _between(reduced.objective, None, level)
     return replace(reduced, implied=[], cuts=cuts, bands=[])
 
 
-def _reduce(model: Model, box: Box, frames: Sequence[Frame], cuts: list[Terms], longest: int) -> Presolved:
-    dropped = {variable for variable, frame in enumerate(frames) if frame is None}
+def _reduce(
+    model: Model, box: Box, scalings: Sequence[Scaling], cuts: list[Terms], longest: int
+) -> Presolved:
+    dropped = {variable for variable, scaling in enumerate(scalings) if scaling is None}
 
     def kept(polynomials: Iterable[Terms]) -> list[Terms]:
         return [terms for terms in polynomials if not dropped or dropped.isdisjoint(support(terms))]
 
-    elimination = Elimination([frame[1] if frame else ZERO for frame in frames], longest)
-    elimination.images = {i: constant(frame[0]) for i, frame in enumerate(frames) if frame and not frame[1]}
+    elimination = Elimination([scaling[1] if scaling else ZERO for scaling in scalings], longest)
+    elimination.images = {
+        i: constant(scaling[0]) for i, scaling in enumerate(scalings) if scaling and not scaling[1]
+    }
     equalities = kept([*(form.terms for form in model.equalities), *_integrality(model, box)])
     equalities = elimination.solve_all(equalities)
 
     origins: list[int] = []
     images, bounds = {}, []
-    for variable, frame in enumerate(frames):
-        if frame and variable not in elimination.images:
-            center, radius = frame
+    for variable, scaling in enumerate(scalings):
+        if scaling and variable not in elimination.images:
+            center, radius = scaling
             images[variable] = {(len(origins),): radius} | constant(center)
             low, high = (
                 end if end is None else (end - center) / radius for end in ends(box.ranges[variable])
@@ -222,7 +227,7 @@ def _needed(inequalities: list[Terms], boxed: list[bool]) -> list[Terms]:
         varying = {monomial: value for monomial, value in terms.items() if monomial}
         offset = terms.get((), ZERO)
         if not varying and offset < 0:
-            raise NoPoint
+            raise Infeasible
         if all(boxed[j] for j in support(varying)) and offset >= sum(map(abs, varying.values())):
             continue
         unit = scaled(terms, 1 / magnitude(varying))

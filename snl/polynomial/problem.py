@@ -36,7 +36,7 @@ class Problem:
         objective = None if goal is None else (reader.polynomial(goal) * sign).form
         constraints = [reader.constraint(item) for item in _flattened(subject_to)]
         forms = [objective or Form({}), *(form for _, entries in constraints for form in entries)]
-        used = set().union(*(support(part) for form in forms for part in _parts(form)))
+        used = set().union(*(form.variables for form in forms))
         symbols = reader.ordered(used) if variables is None else reader.listed(variables, used)
         self._model = _model(symbols, objective, sign, constraints)
 
@@ -105,10 +105,6 @@ def _flattened(items: Any) -> Iterator[Any]:
             yield from _flattened(item)
     else:
         yield items
-
-
-def _parts(form: Form) -> list[Terms]:
-    return [form.rest, *(base for _, base in form.squares)]
 
 
 class _Reader:

@@ -11,11 +11,11 @@ from itertools import accumulate
 from snl.parallel.deadline import in_time
 from snl.polynomial import intervals as iv
 from snl.polynomial.intervals import DOWN, EVERYTHING, INFINITY, NIL, UNIT, UP, Interval
-from snl.polynomial.model import Form, Model, NoPoint
+from snl.polynomial.model import Form, Infeasible, Model
 from snl.polynomial.terms import ONE, Terms, complete_squares, degree, gradient, support
 
 SWEEPS = 150
-# A bound that moves by less than this share of the width does not wake its constraints.
+# A bound that moves by less than this share of the width does not get its constraints revised again.
 PROGRESS = Decimal("0.01")
 # Bounds past this count as none, so that everything derived from them fits in doubles.
 LARGEST = Decimal("1e30")
@@ -81,7 +81,7 @@ class Box:
         self._waiting.update(self._users[variable])
 
     def propagate(self) -> None:
-        """Raises `NoPoint` if the box vanishes. Sweeps alternate in direction, to cross a chain in one go."""
+        """Raises `Infeasible` if the box vanishes. Sweeps go back and forth, to cross a chain at once."""
         for sweep in range(SWEEPS):
             if not self._waiting or (sweep > 1 and not in_time()):
                 return
@@ -158,7 +158,7 @@ class Box:
         after = list(accumulate(reversed(values), iv.add, initial=(NIL, NIL)))
         total, room = after.pop(), row.limits
         if total[0] > room[1] or total[1] < room[0]:
-            raise NoPoint
+            raise Infeasible
         for piece, value in zip(row.pieces, values, strict=True):
             allowed = iv.subtract(room, after.pop())
             room = iv.subtract(room, value)
@@ -199,7 +199,7 @@ class Box:
         if found[1] < high and found[1].copy_abs() < huge:
             high = DOWN.to_integral_value(found[1]) if variable in self.integers else found[1]
         if low > high:
-            raise NoPoint
+            raise Infeasible
         if (low, high) != old:
             self.ranges[variable] = low, high
             if _matters(old, (low, high)):
@@ -207,6 +207,7 @@ class Box:
 
 
 def _matters(old: Interval, new: Interval) -> bool:
+    """Whether an interval shrank enough that its constraints are worth revising again."""
     if new[0] == new[1] or old[0] <= 0 < new[0] or new[1] < 0 <= old[1]:
         return True
     size = iv.width(old) if iv.is_finite(old) else max(min(end.copy_abs() for end in old), UNIT)

@@ -13,11 +13,11 @@ from snl.polynomial.assembly import MomentSet
 from snl.polynomial.enclosure import Coordinate, Enclosure
 from snl.polynomial.propagation import Box
 from snl.polynomial.shapes import Ball, Shape, around_corners
-from snl.polynomial.successive import Enclosing
+from snl.polynomial.successive import Run
 from snl.polynomial.terms import evaluate, float_above
 
 
-def coordinates(state: Enclosing, pool: Pool) -> list[Ball]:
+def coordinates(state: Run, pool: Pool) -> list[Ball]:
     """Problem (17) with M = e_i e_iᵀ for each row that the box has not settled; centres are of that row."""
     model = state.model
     widths = state.unsettled().reshape(-1, model.columns).max(axis=1)
@@ -39,9 +39,9 @@ def _coordinate(shared: tuple[MomentSet, Box, Solver], row: int) -> Ball:
     return Ball(ball.center[row], ball.radius)
 
 
-def _much_better(state: Enclosing) -> bool:
-    """Whether a point that defies proof beats the verified one, and nothing proven speaks against it."""
-    incumbent, point = state.incumbent, state.incumbent.hopeful
+def _much_better(state: Run) -> bool:
+    """Whether a point that could not be verified is clearly better, and lies in the proven box."""
+    incumbent, point = state.incumbent, state.incumbent.unproven
     if point is None or not incumbent.verified or incumbent.stated is not None:
         return False
     x, value = np.array(point, dtype=float), float(incumbent.objective(point))
@@ -50,7 +50,7 @@ def _much_better(state: Enclosing) -> bool:
     return inside and value < incumbent.value - 1e-4 * max(1, abs(value))
 
 
-def report(state: Enclosing, boxed: bool, balls: list[Ball]) -> Enclosure:
+def report(state: Run, boxed: bool, balls: list[Ball]) -> Enclosure:
     """`boxed` says that the run's box was proven, not assumed."""
     model, incumbent, warnings = state.model, state.incumbent, list(state.warnings)
     point = incumbent.point if incumbent.value <= incumbent.level or not incumbent.verified else None
@@ -63,14 +63,14 @@ def report(state: Enclosing, boxed: bool, balls: list[Ball]) -> Enclosure:
     elif incumbent.stated is not None and not (incumbent.verified and point):
         warnings.append("no feasible point was verified at this level, so the set may be empty")
     elif _much_better(state):
-        point = incumbent.hopeful
+        point = incumbent.unproven
         warnings.append(
             "the solution meets the constraints to 18 digits but could not be verified, so the level is that "
             "of a worse point that could; a level nearer to the objective gives a smaller radius"
         )
     elif model.objective is not None and point is None:
         warnings.append("no feasible point was found, so the whole feasible set is enclosed; it may be empty")
-    if state.hurried or not in_time():
+    if state.timed_out or not in_time():
         warnings.append("the time limit was reached, so the radius may be larger than it need be")
 
     def finite(value: float) -> float | None:

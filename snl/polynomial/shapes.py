@@ -17,7 +17,7 @@ from snl.numerics.arrays import EPS, Floats
 from snl.polynomial import limits
 from snl.polynomial.assembly import MomentSet, rounded
 from snl.polynomial.expressions import Polynomial
-from snl.polynomial.model import NoPoint
+from snl.polynomial.model import Infeasible
 from snl.polynomial.presolve import Presolved
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import Terms, accumulate, constant, evaluate, magnitude, multiply, shifted
@@ -103,7 +103,7 @@ class Shape:
             upper = sparse.coo_array((list(halves.values()), np.array(list(halves)).T), (len(lifting.v),) * 2)
             found = enclosing_ellipsoid(lifting, sparse.coo_array(upper + upper.T), solver)
             if found.empty:
-                raise NoPoint
+                raise Infeasible
             u = found.center.ravel()
             gamma = found.gamma * float(magnitude(form)) * (1 + 4 * EPS)
         point = [Fraction(value) for value in u]

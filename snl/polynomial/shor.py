@@ -7,32 +7,34 @@ from snl.conic.chordal import chordal_cliques
 from snl.conic.sets import triangle
 from snl.polynomial.assembly import Assembly, MomentSet, Row, rounded
 from snl.polynomial.model import is_matrix_quadratic
-from snl.polynomial.presolve import Frame, Presolved, box_frames, short_frame
+from snl.polynomial.presolve import Presolved, Scaling, box_scalings, short_scaling
 from snl.polynomial.propagation import Box
-from snl.polynomial.terms import ONE, ZERO, Terms, accumulate, multiply, shifted
+from snl.polynomial.terms import ONE, ZERO, Monomial, Terms, accumulate, multiply, shifted
 
 
-def row_frames(box: Box, columns: int, plain: bool) -> list[Frame]:
-    """Frames with one radius for each row of X, which keeps the form (33).
+def row_scalings(box: Box, columns: int, plain: bool) -> list[Scaling]:
+    """Scalings with one radius for each row of X, which keeps the form (33).
 
     A `plain` relaxation does not know the box, and may spread a narrow row as far as the rows lie apart.
     """
-    frames = box_frames(box)
+    scalings = box_scalings(box)
     least = ZERO
     for k in range(columns) if plain and columns > 1 else ():
-        sides = [frame[0] + side * frame[1] for frame in frames[k::columns] if frame for side in (-1, 1)]
+        sides = [
+            scaling[0] + side * scaling[1] for scaling in scalings[k::columns] if scaling for side in (-1, 1)
+        ]
         least = max(least, (max(sides) - min(sides)) / 8 if sides else ZERO)
     for first in range(0, box.size, columns):
-        row = [frame for frame in frames[first : first + columns] if frame]
-        radius = short_frame(ZERO, max([least, *(frame[1] for frame in row)]))[1]
-        frames[first : first + columns] = (
+        row = [scaling for scaling in scalings[first : first + columns] if scaling]
+        radius = short_scaling(ZERO, max([least, *(scaling[1] for scaling in row)]))[1]
+        scalings[first : first + columns] = (
             [(center, radius) for center, _ in row] if len(row) == columns else [None] * columns
         )
-    return frames
+    return scalings
 
 
 def shor(
-    reduced: Presolved, columns: int, dense: bool, pairs: Collection[tuple[int, int]], boxes: bool
+    reduced: Presolved, columns: int, dense: bool, pairs: Collection[Monomial], boxes: bool
 ) -> MomentSet:
     """The set Ĉ of section 4.1. `pairs` of rows extend the pattern.
 

@@ -12,8 +12,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from snl.polynomial.divisors import repeated_factors
 from snl.polynomial.model import Form, Model
+from snl.polynomial.repeated_factors import repeated_factors
 from snl.polynomial.terms import Terms, degree, gradient, scaled
 from snl.polynomial.verify import INSIDE, Point, Verified, relative, size_at, verify
 
@@ -32,6 +32,7 @@ VANISHING = 1e-6
 
 
 def tractable(model: Model) -> bool:
+    """Whether the problem has curved constraints, and is small enough for these searches."""
     forms = model.equalities + model.inequalities
     curved = any(degree(form.terms) > 1 for form in forms)
     return curved and not model.cones and sum(len(form.terms) for form in forms) <= MOST_TERMS
@@ -107,7 +108,7 @@ def _deflated(model: Model, x: list[float]) -> Model | None:
     """A problem whose feasible points are all feasible for this one, but with simple roots near x."""
     equalities: list[Form] = []
     inequalities: list[Form] = []
-    causes = [_causes(form, x) for form in model.equalities + model.inequalities]
+    causes = [_vanishing_factors(form, x) for form in model.equalities + model.inequalities]
     for index, (form, found) in enumerate(zip(model.equalities + model.inequalities, causes, strict=True)):
         if found:
             equalities += map(Form, found)
@@ -118,7 +119,7 @@ def _deflated(model: Model, x: list[float]) -> Model | None:
     return replace(model, equalities=tuple(equalities), inequalities=tuple(inequalities))
 
 
-def _causes(form: Form, x: list[float]) -> list[Terms]:
+def _vanishing_factors(form: Form, x: list[float]) -> list[Terms]:
     """Polynomials that nearly vanish at x, and make the form zero wherever they all are."""
 
     def vanishes(terms: Terms) -> bool:

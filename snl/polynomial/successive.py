@@ -16,12 +16,12 @@ from snl.parallel.deadline import in_time
 from snl.polynomial.assembly import MomentSet, rounded
 from snl.polynomial.incumbent import TINY, Incumbent
 from snl.polynomial.intervals import width
-from snl.polynomial.lasserre import lasserre, plain_lasserre
-from snl.polynomial.model import Model, NoPoint
-from snl.polynomial.presolve import Frame, Presolved, as_stated, box_frames, presolve
+from snl.polynomial.lasserre import lasserre
+from snl.polynomial.model import Infeasible, Model
+from snl.polynomial.presolve import Scaling, as_stated, box_scalings, presolve
 from snl.polynomial.propagation import Box
 from snl.polynomial.shapes import Ball, Shape
-from snl.polynomial.shor import row_frames, shor
+from snl.polynomial.shor import row_scalings, shor
 from snl.polynomial.terms import ZERO, magnitude
 
 MOST_ROUNDS = 40
@@ -29,7 +29,7 @@ MOST_ROUNDS = 40
 STALL = 0.8
 # A tiny problem should be answered at once. After this effort its rounds must gain more to go on.
 TINY_EFFORT, TINY_STALL = 1.5, 0.3
-# A variable is settled once its interval is this share of its first width or size, counted as 100 at most.
+# A variable is settled once its interval is this share of its first width or size, or of 100 if less.
 # No radius is reported below that: the rounding in a problem's data can move a solution nearly as far.
 SETTLED = 1e-7
 # Within this factor of settled, a higher order is not worth its cost.
@@ -58,7 +58,7 @@ class Plan:
     paper: bool = False
 
 
-class Enclosing:
+class Run:
     """The state of one run. `box` and `ball` hold every feasible point at or below the level."""
 
     def __init__(self, model: Model, plan: Plan, box: Box, incumbent: Incumbent) -> None:
@@ -68,15 +68,15 @@ class Enclosing:
         self.order, self.effort = 0, 0.0
         self.warnings: list[str] = []
         # Whether the time limit kept a round from starting.
-        self.hurried = False
+        self.timed_out = False
         # A quadratic problem's first round is the paper's (4), with nothing added.
         self.plain = model.quadratic or plan.paper
         sizes = np.maximum(self.widths(), np.abs(np.array(box.ranges[: model.size], dtype=float)).max(axis=1))
         self.tolerances = SETTLED * np.where(np.isfinite(sizes), np.minimum(sizes, 100), 1)
         self.random = np.random.default_rng(0)
 
-    def within(self, box: Box) -> "Enclosing":
-        return Enclosing(self.model, self.plan, box, copy.copy(self.incumbent))
+    def within(self, box: Box) -> "Run":
+        return Run(self.model, self.plan, box, copy.copy(self.incumbent))
 
     def widths(self) -> Floats:
         return np.array([float(width(interval)) for interval in self.box.ranges[: self.model.size]])
@@ -85,19 +85,19 @@ class Enclosing:
         widths = self.widths()
         return np.where(widths > self.tolerances, widths, 0)
 
-    def relax(self, order: int, frames: list[Frame] | None = None) -> MomentSet:
+    def relax(self, order: int, scalings: list[Scaling] | None = None) -> MomentSet:
         """The relaxation of the box as it stands, with the last ellipsoid as a cut."""
         model, plan = self.model, self.plan
         cuts = [plan.shape.cut(self.ball)] if self.ball.radius < math.inf and not self.plain else []
-        matrix = model.quadratic and frames is None
-        if self.plain and not model.quadratic and frames is None:
+        matrix = model.quadratic and scalings is None
+        if self.plain and not model.quadratic and scalings is None:
             reduced = as_stated(model, self.box)
-            return plain_lasserre(reduced, order, plan.dense, _pairs(plan.shape, reduced))
-        frames = frames or (
-            row_frames(self.box, model.columns, self.plain) if matrix else box_frames(self.box)
+            return lasserre(reduced, order, plan.dense, plan.shape.pulled_back(reduced), derived=False)
+        scalings = scalings or (
+            row_scalings(self.box, model.columns, self.plain) if matrix else box_scalings(self.box)
         )
-        reduced = presolve(model, self.box, frames, cuts, eliminate=not matrix)
-        pairs = _pairs(plan.shape, reduced)
+        reduced = presolve(model, self.box, scalings, cuts, eliminate=not matrix)
+        pairs = plan.shape.pulled_back(reduced)
         if matrix:
             return shor(reduced, model.columns, plan.dense, pairs, boxes=not self.plain)
         dense = plan.dense or (plan.rounds is None and order == 1 and reduced.size <= DENSE_FIRST)
@@ -111,7 +111,7 @@ class Enclosing:
             if not self.plain and self.finished():
                 break
             if not in_time():
-                self.hurried = True
+                self.timed_out = True
                 break
             if plan.rounds is None and (self.effort > TOTAL_EFFORT or len(self.radii) == MOST_ROUNDS - 1):
                 if self.order >= plan.order:
@@ -121,10 +121,10 @@ class Enclosing:
             if order > plan.order and relaxation.effort > EXTRA_EFFORT:
                 break
             if not solvers.fits_in_memory(relaxation.lifting.region.cones):
-                self.give_up(relaxation, order)
+                self.refuse_order(relaxation, order)
                 break
             if not relaxation.worth_starting(plan.solver):
-                self.hurried = True
+                self.timed_out = True
                 break
             progress = self.round(relaxation, order)
             if plan.paper or (self.plain and plan.rounds is None and self.ball.radius < math.inf):
@@ -146,10 +146,10 @@ class Enclosing:
         unsettled = self.unsettled()
         if (unsettled if self.plan.each else unsettled[self.plan.shape.variables]).any():
             return False
-        # A narrow cylinder may still leave the optimum open.
+        # The variables that the shape measures are settled, but the optimum may not be.
         return self.incumbent.optimal(self.box) or (bool(self.radii) and not unsettled.any())
 
-    def give_up(self, relaxation: MomentSet, order: int) -> None:
+    def refuse_order(self, relaxation: MomentSet, order: int) -> None:
         cones = relaxation.lifting.region.cones
         reason = (
             f"the relaxation of order {order} is too large: with blocks of {max(cones.semidefinite)} rows "
@@ -199,7 +199,7 @@ class Enclosing:
             return None, None
         solution = solvers.solve(region, cost, self.plan.solver)
         if solution.status == "infeasible" and proves_empty(region, solution.y):
-            raise NoPoint
+            raise Infeasible
         bound = lower_bound(region, cost, solution.y)
         usable = solution.status in ("solved", "inaccurate")
         return Fraction(bound) if math.isfinite(bound) else None, solution.x if usable else None
@@ -250,7 +250,3 @@ class Enclosing:
                 self.box.limit(variable, *((limit, None) if side > 0 else (None, limit)))
         self.box.propagate()
         return points[:: 1 + len(points) // 10]
-
-
-def _pairs(shape: Shape, reduced: Presolved) -> list[tuple[int, int]]:
-    return [(i, j) for i, j in shape.pulled_back(reduced)]

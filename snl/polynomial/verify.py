@@ -10,7 +10,7 @@ import numpy as np
 
 from snl.numerics.arrays import EPS, Floats
 from snl.polynomial.elimination import Elimination, independent_columns
-from snl.polynomial.model import Model, NoPoint
+from snl.polynomial.model import Infeasible, Model
 from snl.polynomial.terms import ONE, ZERO, Terms, degree, evaluate, gradient, scaled, shifted, support
 
 # An inequality counts as active where its value, relative to its terms, is below each of these in turn.
@@ -40,7 +40,7 @@ def verify(model: Model, point: Point) -> Verified | None:
     found: list[Verified] = []
     for count in sorted({sum(value <= limit for value, _ in closeness) for limit in ACTIVE}):
         active = [inequalities[index] for _, index in closeness[:count]]
-        with contextlib.suppress(NoPoint, np.linalg.LinAlgError, OverflowError):
+        with contextlib.suppress(Infeasible, np.linalg.LinAlgError, OverflowError):
             found += _attempts(model, point, active)
     return min(found, key=lambda verified: verified.value, default=None)
 
@@ -63,7 +63,7 @@ def _attempts(model: Model, point: Point, active: list[Terms]) -> Iterator[Verif
     equalities = elimination.solve_all(required + [form.terms for form in model.equalities])
     curved = []
     for terms in active:
-        with contextlib.suppress(NoPoint):
+        with contextlib.suppress(Infeasible):
             if not elimination.solve(terms):
                 curved.append(terms)
     equalities = elimination.solve_all(equalities)

@@ -11,7 +11,7 @@ import sympy
 import snl
 from snl.polynomial import enclose as entry
 from snl.polynomial import incumbent
-from snl.polynomial.divisors import repeated_factors
+from snl.polynomial.repeated_factors import repeated_factors
 
 
 def slanted(random):

@@ -1,6 +1,6 @@
 """The first of GAMS's two passes over a file, which takes in declarations and finds the statements.
 
-Assignments and equations are only noted. They are evaluated later, in `gams`, when all declarations hold.
+Assignments and equations are only noted. They are evaluated later, in `reader`, when all declarations hold.
 """
 
 import math
@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from snl.errors import InputError
-from snl.polynomial.gams.algebra import BRACKETS, SIGN, Algebra, Number
+from snl.polynomial.gams.evaluation import BRACKETS, SIGN, Evaluator, Number
 from snl.polynomial.gams.tokens import Cursor, Refusal
 
 # Each kind of variable with its default bounds.
@@ -70,7 +70,7 @@ class Compilation:
     """A file up to its first Solve. `assignments` and `definitions` are the places of their tokens."""
 
     def __init__(self, cursor: Cursor) -> None:
-        self.cursor, self.constants = cursor, Algebra(cursor)
+        self.cursor, self.constants = cursor, Evaluator(cursor)
         # What each name was declared as, in order.
         self.declared: dict[str, str] = {}
         self.variables: dict[str, Variable] = {}
@@ -131,12 +131,12 @@ class Compilation:
                 f"cannot read a statement that starts with {word!r}; only scalar models are read"
             )
 
-    def _skip(self, *strangers: str) -> None:
-        """To the end of the statement. A stranger belongs to another, which must not be skipped with it."""
+    def _skip(self, *foreign_signs: str) -> None:
+        """To the end of the statement. A foreign sign shows that the next began without a semicolon."""
         relations = 0
         while not self.at_end():
             relations += self.cursor.next.word == ".."
-            if self.cursor.next.word in strangers or relations > 1:
+            if self.cursor.next.word in foreign_signs or relations > 1:
                 self.cursor.take()
                 raise InputError("expected ';' before this statement")
             self.cursor.take()
@@ -197,12 +197,12 @@ class Compilation:
         if what == "model":
             self.models[name] = self._members()
         elif what == "scalar":
-            self.scalars[name] = self.constants.datum(SIGN)
+            self.scalars[name] = self.constants.stored_number(SIGN)
             cursor.expect("/")
         else:
             while not cursor.accept("/"):
                 attribute = cursor.expect(*(ATTRIBUTES if what == "variable" else ("l", "m", "scale")))
-                value = self.constants.datum(SIGN)
+                value = self.constants.stored_number(SIGN)
                 if what == "variable":
                     self.variables[name].assign(attribute, value)
                 cursor.accept(",")

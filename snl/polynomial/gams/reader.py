@@ -8,12 +8,12 @@ from pathlib import Path
 
 from snl.errors import InputError
 from snl.polynomial.expressions import Constraint, Polynomial, Symbol
-from snl.polynomial.gams.algebra import CONDITION, Algebra, Number, Value, polynomial_of, value_of
+from snl.polynomial.gams.evaluation import CONDITION, Evaluator, Number, Value, polynomial_of, value_of
+from snl.polynomial.gams.preprocessor import preprocessed
 from snl.polynomial.gams.program import ATTRIBUTES, Compilation
-from snl.polynomial.gams.source import compiled
 from snl.polynomial.gams.tokens import Cursor, Refusal
 from snl.polynomial.problem import Problem
-from snl.polynomial.terms import ONE, ZERO, support
+from snl.polynomial.terms import ONE, ZERO
 
 
 def read_gams(path: str | PathLike[str]) -> Problem:
@@ -25,20 +25,20 @@ def read_gams(path: str | PathLike[str]) -> Problem:
     # The language itself is ASCII, so a legacy code page can spoil only comments.
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    cursor = Cursor(compiled(text.replace("\r\n", "\n").replace("\r", "\n")))
+    cursor = Cursor(preprocessed(text.replace("\r\n", "\n").replace("\r", "\n")))
     try:
-        return _Run(Compilation(cursor)).problem()
+        return _Execution(Compilation(cursor)).problem()
     except InputError as error:
         line = error.line if isinstance(error, Refusal) else cursor.line
         raise InputError(f"{path}, line {line}: {error}") from None
 
 
-class _Run:
+class _Execution:
     """GAMS's second pass: the assignments in order, then the equations with the values that result."""
 
     def __init__(self, program: Compilation) -> None:
         self.program, self.cursor = program, program.cursor
-        self.algebra = Algebra(program.cursor, self._meaning)
+        self.algebra = Evaluator(program.cursor, self._meaning)
         self.symbols = {name: Symbol.named(one.spelling) for name, one in program.variables.items()}
 
     def problem(self) -> Problem:
@@ -52,7 +52,7 @@ class _Run:
         equations = [equation for equation in stated if equation is not None]
         self.cursor.line = solve.line
         goal = None if solve.goal is None else self.symbols[solve.goal]
-        used = {goal}.union(*(_variables(polynomial) for _, polynomial in equations))
+        used = {goal}.union(*(polynomial.form.variables for _, polynomial in equations))
         symbols = [self._bounded(name) for name, symbol in self.symbols.items() if symbol in used]
         objective = None if goal is None else _objective(goal, equations, symbols)
         return Problem(
@@ -103,7 +103,7 @@ class _Run:
         if not self._applies():
             return
         cursor.expect("=")
-        value = self.algebra.datum()
+        value = self.algebra.stored_number()
         program.end_statement()
         if attribute:
             program.variables[name].assign(attribute, value)
@@ -138,21 +138,16 @@ class _Run:
         return symbol
 
 
-def _variables(polynomial: Polynomial) -> set[int]:
-    form = polynomial.form
-    return support(form.rest).union(*(support(base) for _, base in form.squares))
-
-
 def _objective(goal: Symbol, equations: list[tuple[str, Polynomial]], symbols: list[Symbol]) -> Polynomial:
     """The objective. If one equality defines its variable, both are removed from the lists."""
     variable = Polynomial.of(goal)
-    places = [place for place, (_, polynomial) in enumerate(equations) if goal in _variables(polynomial)]
+    places = [place for place, (_, polynomial) in enumerate(equations) if goal in polynomial.form.variables]
     if len(places) != 1 or goal.integer or len(symbols) == 1:
         return variable
     relation, polynomial = equations[places[0]]
     coefficient = polynomial.form.rest.get((goal,), ZERO)
     rest = polynomial - variable * coefficient
-    if relation != "=e=" or goal in _variables(rest):
+    if relation != "=e=" or goal in rest.form.variables:
         return variable
     objective = rest / -coefficient
     del equations[places[0]]

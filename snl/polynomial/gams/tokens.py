@@ -25,7 +25,7 @@ class Token(NamedTuple):
 
 
 class Refusal(InputError):
-    """A reason that knows its line."""
+    """An error in a GAMS file, with the number of its line."""
 
     def __init__(self, line: int, reason: str) -> None:
         super().__init__(reason)

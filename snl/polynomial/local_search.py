@@ -13,8 +13,8 @@ from snl.numerics.arrays import Floats
 from snl.parallel.deadline import in_time
 from snl.polynomial.assembly import Row, rounded
 from snl.polynomial.elimination import independent_columns
-from snl.polynomial.model import Model, NoPoint
-from snl.polynomial.presolve import Frame, Presolved, ends, presolve, short_frame
+from snl.polynomial.model import Infeasible, Model
+from snl.polynomial.presolve import Presolved, Scaling, ends, presolve, short_scaling
 from snl.polynomial.propagation import Box
 from snl.polynomial.terms import Terms, degree, evaluate, gradient, magnitude
 
@@ -33,17 +33,17 @@ def refine(model: Model, box: Box, start: Floats, margin: float = 0.0) -> tuple[
     number of times that the objective was evaluated.
     """
     try:
-        box = _choose(model, box.copy(), start)
-        frames = [_frame(*ends(box.ranges[i]), Fraction(start[i])) for i in range(model.size)]
-        reduced = presolve(model, box, frames)
-    except NoPoint:
+        box = _fix_discrete(model, box.copy(), start)
+        scalings = [_scaling(*ends(box.ranges[i]), Fraction(start[i])) for i in range(model.size)]
+        reduced = presolve(model, box, scalings)
+    except Infeasible:
         return None, 0
     u: Floats = np.zeros(0)
     evaluations = 0
     if reduced.size:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            program = _Program(reduced, margin)
+            program = _SmoothProblem(reduced, margin)
             u, evaluations = program.solve(), program.evaluations
             if not (np.abs(u).max() < FAR / 2 and program.violation(u) <= FEASIBLE):
                 return None, evaluations
@@ -56,14 +56,14 @@ def _clipped(low: Fraction | None, high: Fraction | None, value: Fraction) -> Fr
     return value if high is None else min(value, high)
 
 
-def _frame(low: Fraction | None, high: Fraction | None, start: Fraction) -> Frame:
+def _scaling(low: Fraction | None, high: Fraction | None, start: Fraction) -> Scaling:
     """Centred on the start, and no wider than the box."""
     start = _clipped(low, high, start)
     radius = max(abs(start), Fraction(1))
-    return short_frame(start, radius if low is None or high is None else min(radius, high - low))
+    return short_scaling(start, radius if low is None or high is None else min(radius, high - low))
 
 
-def _choose(model: Model, box: Box, start: Floats) -> Box:
+def _fix_discrete(model: Model, box: Box, start: Floats) -> Box:
     """Make the discrete choices that the start suggests: integers, and a zero factor of each zero product.
 
     The clearest go first, and each is propagated before the next.
@@ -91,15 +91,15 @@ def _first_possible(box: Box, options: list[tuple[int, int]]) -> Box:
         if box.ranges[variable][0] <= value <= box.ranges[variable][1]:
             small = box.size <= DENSE
             trial = box.copy() if small else box
-            with suppress(NoPoint):
+            with suppress(Infeasible):
                 trial.limit(variable, value, value)
                 if small:
                     trial.propagate()
                 return trial
-    raise NoPoint
+    raise Infeasible
 
 
-class _System:
+class _FloatPolynomials:
     """Polynomials in floating point, evaluated together."""
 
     def __init__(self, rows: Sequence[Row], size: int) -> None:
@@ -123,7 +123,7 @@ class _System:
             )
         return partials
 
-    def pull(self, u: Floats, weights: Floats) -> Floats:
+    def gradient(self, u: Floats, weights: Floats) -> Floats:
         """The gradient of Σ weight·polynomial."""
         partials = self._partials(u) * weights[self.rows, None]
         return np.bincount(self.factors.ravel(), partials.ravel(), len(u) + 1)[:-1].astype(float)
@@ -139,19 +139,19 @@ class _System:
         return sparse.coo_array((self._partials(u)[real], places), shape=(self.count, len(u)))
 
 
-class _Program:
+class _SmoothProblem:
     """A reduced problem as a smooth program. A cone's eigenvalues count among its inequalities."""
 
     def __init__(self, reduced: Presolved, margin: float) -> None:
         self.size, self.margin, self.evaluations = reduced.size, margin, 0
         self.goal: Terms = {monomial: c for monomial, c in (reduced.objective or {}).items() if monomial}
-        self.objective = _System([rounded(self.goal)], self.size)
-        self.equalities = _System([rounded(terms) for terms in reduced.equalities], self.size)
-        self.inequalities = _System([rounded(terms) for terms in reduced.inequalities], self.size)
+        self.objective = _FloatPolynomials([rounded(self.goal)], self.size)
+        self.equalities = _FloatPolynomials([rounded(terms) for terms in reduced.equalities], self.size)
+        self.inequalities = _FloatPolynomials([rounded(terms) for terms in reduced.inequalities], self.size)
         self.cones = []
         for cone in reduced.cones:
             entries = [rounded(entry, magnitude(*cone.entries)) for row in cone.matrix() for entry in row]
-            self.cones.append((cone.order, _System(entries, self.size)))
+            self.cones.append((cone.order, _FloatPolynomials(entries, self.size)))
         self.low = np.array([-FAR if low is None else max(float(low), -FAR) for low, _ in reduced.bounds])
         self.high = np.array([FAR if high is None else min(float(high), FAR) for _, high in reduced.bounds])
 
@@ -163,7 +163,7 @@ class _Program:
         blocks = [self.inequalities.jacobian(u)]
         for order, cone in self.cones:
             vectors = np.linalg.eigh(cone.values(u).reshape(order, order))[1].T
-            blocks.append(sparse.coo_array([cone.pull(u, np.outer(v, v).ravel()) for v in vectors]))
+            blocks.append(sparse.coo_array([cone.gradient(u, np.outer(v, v).ravel()) for v in vectors]))
         return sparse.vstack(blocks) if self.cones else blocks[0]
 
     def dense_slopes(self, u: Floats) -> Floats:
@@ -176,7 +176,7 @@ class _Program:
         if not in_time():
             raise TimeoutError
         self.evaluations += 1
-        return self.objective.values(u)[0], self.objective.pull(u, np.ones(1))
+        return self.objective.values(u)[0], self.objective.gradient(u, np.ones(1))
 
     def solve(self) -> Floats:
         start = np.clip(np.zeros(self.size), self.low, self.high)
@@ -214,29 +214,28 @@ class _Program:
 
     def _lagrangian(self, u: Floats, rounds: int = 15) -> Floats:
         """The method of multipliers (Hestenes, Powell, Rockafellar), with L-BFGS-B inside."""
-        prices: Floats = np.zeros(self.equalities.count)
-        duties: Floats = np.zeros(len(self.slacks(u)))
+        # The multipliers λ of the equalities, and μ of the inequalities.
+        lam: Floats = np.zeros(self.equalities.count)
+        mu: Floats = np.zeros(len(self.slacks(u)))
         weight = 10.0
 
         def updated(u: Floats) -> tuple[Floats, Floats]:
-            return prices + weight * self.equalities.values(u), np.maximum(
-                duties - weight * self.slacks(u), 0
-            )
+            return lam + weight * self.equalities.values(u), np.maximum(mu - weight * self.slacks(u), 0)
 
         def merit(u: Floats) -> tuple[float, Floats]:
             (value, slope), (first, second) = self.value(u), updated(u)
             value += float(first @ first + second @ second) / (2 * weight)
-            slope += self.equalities.pull(u, first)
+            slope += self.equalities.gradient(u, first)
             return value, slope - (
-                self.slopes(u).T @ second if self.cones else self.inequalities.pull(u, second)
+                self.slopes(u).T @ second if self.cones else self.inequalities.gradient(u, second)
             )
 
         bounds, options = optimize.Bounds(self.low, self.high), {"maxiter": 300, "ftol": 1e-15, "gtol": 1e-12}
         for _ in range(rounds):
             u = optimize.minimize(merit, u, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-            before = np.concatenate([prices, duties])
-            prices, duties = updated(u)
-            if np.abs(np.concatenate([prices, duties]) - before).max(initial=0) <= 1e-11 * weight:
+            before = np.concatenate([lam, mu])
+            lam, mu = updated(u)
+            if np.abs(np.concatenate([lam, mu]) - before).max(initial=0) <= 1e-11 * weight:
                 break
             weight = min(3 * weight, 1e6)
         return u
@@ -244,7 +243,7 @@ class _Program:
     def _polish(self, u: Floats) -> Floats:
         """Newton's method on the gradient, which gains the digits that comparing values cannot."""
         partials, size = gradient(self.goal), magnitude(self.goal)
-        slopes = _System([rounded(partials.get(j, {}), size) for j in range(self.size)], self.size)
+        slopes = _FloatPolynomials([rounded(partials.get(j, {}), size) for j in range(self.size)], self.size)
         free = np.flatnonzero((self.low < u) & (u < self.high))
         for _ in range(20 if len(free) else 0):
             slope = slopes.values(u)[free]

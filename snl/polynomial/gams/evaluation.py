@@ -87,7 +87,7 @@ def number_of(value: Value, complaint: str = "expected a constant, not a variabl
     return number
 
 
-class Algebra:
+class Evaluator:
     """Evaluates as it parses. `meaning` gives the value of a name that the file declared, and else None."""
 
     def __init__(self, cursor: Cursor, meaning: Callable[[str], Value | None] = lambda _: None) -> None:
@@ -104,7 +104,7 @@ class Algebra:
             value = self._combine(word, value, self.expression(BINDING[word], deeper))
         return value
 
-    def datum(self, binding: int = 0) -> Number:
+    def stored_number(self, binding: int = 0) -> Number:
         """A constant to be stored. Its digits are limited, or repeated squaring would never end."""
         number = number_of(self.expression(binding))
         if isinstance(number, Fraction) and (

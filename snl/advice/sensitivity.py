@@ -8,15 +8,15 @@ from snl.numerics.normal import Normal
 from snl.readings import RANGE
 from snl.witness.check import has_place
 
-# A weak spring holds every sensor, so that a mechanism amplifies errors this much and no more.
-SLACK = 1e6
+# A weak prior holds every sensor, so that a part that can move freely amplifies errors only this much.
+MOST_DILUTION = 1e6
 # Up to this many ranges and coordinates the covariance is exact; beyond, it is sampled this often.
 EXACT = 600
 SAMPLES = 48
 
 
-class Stiffness:
-    """With errors of size `errors` in the ranges, the nodes' covariance is `unit`² · `shakes` `shakes`ᵀ."""
+class Sensitivity:
+    """If the ranges are off by `errors`, the nodes' covariance is `unit`² R Rᵀ, where R is `cov_root`."""
 
     def __init__(self, instance: Instance, layout: Floats, errors: Floats) -> None:
         self.layout = layout
@@ -25,13 +25,13 @@ class Stiffness:
         readings = instance.readings.take(np.flatnonzero(used))
         pairs = readings.pairs
         self.unit = float(np.median(errors[used])) if used.any() else 1.0
-        self.shakes: Floats = np.zeros((*layout.shape, 1))
+        self.cov_root: Floats = np.zeros((*layout.shape, 1))
         if not used.any():
             return
         weights = np.clip(self.unit / errors[used], 1e-2, 1e1) ** 2
         normal, units = Normal(layout, pairs, self.free), readings.linearize(layout)[1]
         fixed = (instance.box_upper - instance.box_lower)[self.free] < 1e-12
-        springs = np.where(fixed, SLACK, SLACK**-2)
+        springs = np.where(fixed, MOST_DILUTION, MOST_DILUTION**-2)
         self.factor = normal.factor(units, weights, springs)
         count = len(pairs) + springs.size
         if count <= EXACT:
@@ -42,7 +42,7 @@ class Stiffness:
             )
         forces = normal.jacobian(units * np.sqrt(weights)[:, None]).T @ draws[: len(pairs)]
         forces += np.sqrt(springs).reshape(-1, 1) * draws[len(pairs) :]
-        self.shakes = self._moves(forces.reshape(*springs.shape, -1))
+        self.cov_root = self._moves(forces.reshape(*springs.shape, -1))
 
     def _moves(self, forces: Floats) -> Floats:
         moves = np.zeros((len(self.free), *forces.shape[1:]))
@@ -52,7 +52,7 @@ class Stiffness:
     @property
     def dilutions(self) -> Floats:
         """Each node's dilution of precision: its rms move for each unit of error in the ranges."""
-        return np.sqrt(np.einsum("nks,nks->n", self.shakes, self.shakes))
+        return np.sqrt(np.einsum("nks,nks->n", self.cov_root, self.cov_root))
 
     def own_shares(self, sensor: int, partners: Ints, doubts: Floats) -> Floats:
         """The share of a sensor's spread that a range to each partner would remove (Sherman-Morrison).
@@ -60,8 +60,8 @@ class Stiffness:
         `doubts` is how far each partner may be off for reasons that are not of first order.
         """
         units = RANGE.linearize(self.layout[sensor] - self.layout[partners])[1]
-        own = self.shakes[sensor]
-        stretches = units @ own - np.einsum("qk,qks->qs", units, self.shakes[partners])
+        own = self.cov_root[sensor]
+        stretches = units @ own - np.einsum("qk,qks->qs", units, self.cov_root[partners])
         removed = norms(stretches @ own.T) ** 2 / (1 + (doubts / self.unit) ** 2 + norms(stretches) ** 2)
         return _shares(removed, np.sum(own**2))
 

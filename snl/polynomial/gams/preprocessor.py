@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from snl.errors import InputError
-from snl.polynomial.gams.algebra import Algebra, number_of
+from snl.polynomial.gams.evaluation import Evaluator, number_of
 from snl.polynomial.gams.tokens import QUOTED, Cursor, Refusal, Token, tokens_of
 
 # GAMS's own limits: on jumps to one label, and on the length of a value.
@@ -29,9 +30,9 @@ _ARGUMENT = re.compile(r"gams\.u(ser)?[1-5]")
 _UNKNOWABLE = re.compile(r"%(\w+\.[\w.]+%|\d)")
 
 
-def compiled(text: str) -> list[Token]:
+def preprocessed(text: str) -> list[Token]:
     """The last token is of the kind "end", or "error" if the rest could not be read."""
-    source = _Source(text.rstrip().split("\n"))
+    source = _Preprocessor(text.rstrip().split("\n"))
     try:
         while source.number < len(source.lines):
             source.number += 1
@@ -51,7 +52,7 @@ class _Branch:
     settled: bool
 
 
-class _Source:
+class _Preprocessor:
     def __init__(self, lines: list[str]) -> None:
         self.lines, self.number = lines, 0
         self.tokens: list[Token] = []
@@ -148,17 +149,15 @@ class _Source:
             self.inline, self.enabled = (words[0], words[1]), self.enabled | {"inline"}
         return " ".join(words[count:])
 
-    def _options(self, first: int, option: str) -> list[tuple[int, str]]:
+    def _options(self, first: int, option: str) -> Iterator[tuple[int, str]]:
         """The numbers and the arguments of the lines after `first` that start with this option."""
-        matches = ((n, _OPTION.fullmatch(line)) for n, line in enumerate(self.lines[first:], first + 1))
-        return [(number, match[3]) for number, match in matches if match and match[1].lower() == option]
+        matches = ((n + 1, _OPTION.fullmatch(self.lines[n])) for n in range(first, len(self.lines)))
+        return ((number, match[3]) for number, match in matches if match and match[1].lower() == option)
 
     def _skip_to(self, closing: str) -> None:
-        for number in range(self.number, len(self.lines)):
-            if (match := _OPTION.fullmatch(self.lines[number])) and match[1].lower() == closing:
-                self.number = number + 1
-                return
-        raise InputError(f"there is no ${closing} for this line")
+        if not (found := next(self._options(self.number, closing), None)):
+            raise InputError(f"there is no ${closing} for this line")
+        self.number = found[0]
 
     def _skip_line(self) -> None:
         """A condition with nothing after it governs the next line."""
@@ -238,7 +237,7 @@ class _Source:
 
     def _number(self, text: str) -> float:
         cursor = Cursor([*tokens_of(text, self.number), Token("end", "", "", self.number)])
-        number = number_of(Algebra(cursor).expression())
+        number = number_of(Evaluator(cursor).expression())
         if cursor.next.kind != "end":
             raise cursor.unexpected("an operator")
         if not -1e300 < number < 1e300:
