@@ -15,7 +15,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -121,6 +121,7 @@ CEILING = partial(tags, dimension=3)
 FINE, COARSE, SQUARE = {"error": 1e-3}, {"error": 0.02}, {"region": [0, 1, 0, 1]}
 FAILING, MOVING = FINE | {"outliers": 1}, FINE | {"speed": SPEED}
 AT_SENSORS = FAILING | {"outliers_at": "sensors"}
+BURSTS = MOVING | {"outliers": 3, "outliers_window": 12}
 KINDS = {
     "many anchors, ε = 0.001": Kind(20, DENSE, FINE),
     "many anchors, ε = 1e-5": Kind(10, DENSE, {"error": 1e-5}),
@@ -155,6 +156,10 @@ KINDS = {
     "tracks": Kind(5, partial(walks, dimension=2, heard=3), MOVING, anchor_error=1e-3),
     "tracks, one range a fix": Kind(5, partial(walks, dimension=2, heard=1), MOVING | {"effort": "full"}),
     "tracks, 3-D, one outlier a fix": Kind(5, partial(walks, dimension=3, heard=5), MOVING | AT_SENSORS),
+    "tracks, one range a fix, 3 outliers in 12 s": Kind(5, partial(walks, dimension=2, heard=1), BURSTS),
+    "tracks, 3-D, 3 outliers in 12 s": Kind(
+        5, partial(walks, dimension=3, heard=2), BURSTS, anchor_error=1e-3
+    ),
 }
 
 
@@ -168,7 +173,9 @@ def spoiled(network: snl.Network, kind: Kind, rng: Rng) -> snl.Network:
     readings = np.maximum(readings / (1 - sides * options.get("rel_error", 0)), 0)
     # One wild range at as many nodes as a random matching reaches.
     spent = np.zeros(len(network.ids), dtype=bool)
-    for index in rng.permutation(count) if options.get("outliers") else ():
+    for index in (
+        rng.permutation(count) if options.get("outliers") and "outliers_window" not in options else ()
+    ):
         if not spent[network.pairs[index]].any():
             spent[network.pairs[index]] = True
             spent[sensors:] &= options.get("outliers_at") != "sensors"
@@ -186,6 +193,19 @@ def spoiled(network: snl.Network, kind: Kind, rng: Rng) -> snl.Network:
         offsets=offsets,
         geo=network.geo,
     )
+
+
+def with_bursts(network: snl.Network, times: Floats, options: Keys, rng: Rng) -> snl.Network:
+    """As many readings in a row as each window allows agree on a false place, near the true one or far."""
+    distances, (fixes, anchors) = network.distances.copy(), network.pairs.T
+    for tag, start in np.ndindex(2, int(times.max() // options["outliers_window"]) + 1):
+        rows = np.flatnonzero((fixes % 2 == tag) & (times >= start * options["outliers_window"]))
+        rows = rows[: options["outliers"]]
+        false = network.truth[fixes[rows]] + rng.normal(size=network.dimension) * 10 ** rng.uniform(
+            -2.5, -0.5
+        )
+        distances[rows] = norms(false - network.anchors[anchors[rows] - len(network.truth)])
+    return replace(network, distances=distances)
 
 
 def outside(places: Floats, centers: Floats, radii: Floats) -> int:
@@ -218,7 +238,10 @@ def check(name: str, size: float, seed: int) -> list[float]:
     """Circles, true positions outside, witnesses' places, those outside, conflicts, and CPU seconds."""
     kind, rng, began = KINDS[name], np.random.default_rng([seed, *name.encode()]), time.process_time()
     if isinstance(made := kind.make(rng, size), Log):
-        counts = tracked(spoiled(made.network, kind, rng), made.times, kind.options)
+        network = spoiled(made.network, kind, rng)
+        if "outliers_window" in kind.options:
+            network = with_bursts(network, made.times, kind.options, rng)
+        counts = tracked(network, made.times, kind.options)
     else:
         counts = located(spoiled(made, kind, rng), kind.options)
     return [*counts, time.process_time() - began]

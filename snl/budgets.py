@@ -171,12 +171,19 @@ OFFSET_WORK = 4e9
 FIXES_AT_ONCE, FIXES_BESIDE = 4000, 150
 # By effort: a circle is carried to a fix if it cuts off this share of the radius there.
 CARRIED = {"normal": 0.04, "full": 0.002}
+# A fix with few ranges also uses the anchors of this many ranges before it, and after it.
+NEARBY_RANGES = 16
+# With --outliers-window: the most ranges that a fix uses, and by effort and dimension, about how many rings
+# they are thinned out to. Twice as many rings narrow a circle by a tenth, for five times the work.
+MOST_RANGES_IN_WINDOW, WINDOW_RINGS = 500, {"normal": {2: 12, 3: 8}, "full": {2: 28, 3: 14}}
 # Rounds of blaming the fixes that contradict the speed. All that still do are conflicts.
 BLAMES = 8
 # The noise is learned from this many stretches of so many fixes, in this many rounds. Fits take fewer.
 STRETCHES, STRETCH, LEARNING_ROUNDS, FITTING_ROUNDS = 8, 600, 14, 9
-# A live track remembers this many fixes of each tag, for this many tags, and learns from so many readings.
-RECALLED, MOST_RECALLED_TAGS, LEARNED_FROM = 40, 5000, 3000
+# A live track remembers this many fixes of each tag, for this many tags.
+RECALLED, MOST_RECALLED_TAGS = 40, 5000
+# This many fixes on each side of one that speaks against the limits are doubtful too.
+DOUBTED = 20
 # At normal effort, sensors are pushed this many at a time, while most floors rise by this factor. A large
 # network stops at this many: its loosest.
 PROBES, RAISED, FEW_TARGETS = 12, 1.05, 36

@@ -5,7 +5,8 @@ import signal
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from types import FrameType
 
 from snl.cli.terminal import obeys_escapes
 from snl.conic.panics import SILENT
@@ -55,3 +56,38 @@ def prompt_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.set_wakeup_fd(earlier)
         alarm.close()
+
+
+@contextmanager
+def deferred_stop() -> Iterator[threading.Event]:
+    """Ctrl-C and SIGTERM only set the event, and act once the block has ended. A second one acts at once."""
+    stopping, heard = threading.Event(), list[int]()
+    ours = threading.current_thread() is threading.main_thread()
+    numbers = [
+        each
+        for each in (signal.SIGINT, signal.SIGTERM)
+        if ours and signal.getsignal(each) not in (None, signal.SIG_IGN)
+    ]
+    before = {number: signal.getsignal(number) for number in numbers}
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        restore()
+        heard.append(number)
+        stopping.set()
+        # `prompt_interrupts` must learn that the signal was heard, or it would end the process.
+        if number == signal.SIGINT and callable(earlier := before[signal.SIGINT]):
+            with suppress(KeyboardInterrupt):
+                earlier(number, frame)
+
+    for number in numbers:
+        signal.signal(number, handle)
+    try:
+        yield stopping
+    finally:
+        restore()
+    if heard:
+        signal.raise_signal(heard[0])

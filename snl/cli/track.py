@@ -3,9 +3,7 @@
 import inspect
 import json
 import os
-import re
 import sys
-import time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +13,7 @@ import snl
 from snl.cli.flags import Seed, Settings, check_output, option, parameters_of, scenario_keys
 from snl.cli.locate import OUTPUT, Plot
 from snl.cli.plans import Plan, PlanAt, read_plan
-from snl.cli.terminal import complain, number, print_table, printable, progress_bar, reader_left
+from snl.cli.terminal import complain, number, print_table, printable, progress_bar
 from snl.errors import InputError, plural
 from snl.model.declaration import declared, flag_of
 from snl.model.load_options import LoadOptions
@@ -39,6 +37,9 @@ def track(
     follow: Annotated[
         bool, option("--follow", None, OUTPUT, "Read LOG as it grows, and print each fix as a line of JSON.")
     ] = False,
+    events: Annotated[
+        bool, option("--events", None, OUTPUT, "With --follow, also print events, such as a silent tag.")
+    ] = False,
     out: Annotated[
         Path | None, option("--out", "FILE", OUTPUT, "The track: .json, .csv or .geojson.")
     ] = None,
@@ -55,7 +56,7 @@ def track(
     settings: Settings = None,
     **values: Any,
 ) -> None:
-    """Follow moving tags through a log: an estimate, a likely radius and a proven circle for each fix."""
+    """Follow moving tags through a log: an estimate, a likely radius and an error circle for each fix."""
     options, reading = (
         {name: v for name in declared(record) if (v := values.get(name)) is not None and v is not False}
         for record in (TrackOptions, LoadOptions)
@@ -65,7 +66,13 @@ def track(
     if follow:
         if out or plot or plan or reference or keys:
             raise InputError("--follow only prints its fixes: send them to a file with >")
-        return _follow(None if log is None else nodes, log or nodes, TrackOptions(**options), reading)
+        from snl.cli.follow import follow_log
+
+        return follow_log(
+            None if log is None else nodes, log or nodes, TrackOptions(**options), reading, events
+        )
+    if events:
+        raise InputError("--events is for --follow")
     inputs = [
         nodes,
         log or "",
@@ -123,40 +130,6 @@ def _load(
     return snl.load_log(*sources, **reading), {}
 
 
-def _follow(nodes: str | None, log: str, options: TrackOptions, reading: dict[str, Any]) -> None:
-    from snl.io.log_stream import LogReader
-    from snl.io.stored.track import fixes_of
-    from snl.io.tail import arriving
-    from snl.parallel import Pool
-    from snl.tracking.live import Live
-
-    reader, said = LogReader(nodes, "standard input" if log == "-" else log, **reading), set[str]()
-    with Pool(1) as pool:
-        live = Live(options, pool)
-        for lines, rest in arriving(log):
-            tracks, warnings = [], list[str]()
-            for part in (reader.feed(lines), None if rest is None else reader.close(rest)):
-                if part is not None:
-                    warnings += part.network.notices
-                    tracks += live.add(part, time.monotonic())
-            tracks += live.complete(time.monotonic(), reader.whole or rest is not None)
-            warnings += [warning for each in tracks for warning in each.warnings]
-            warnings += ["readings came after their fix was written, and were skipped"] * bool(live.late)
-            for warning in warnings:
-                if (kind := re.sub(r"[\d,]+|s\b", "", warning)) not in said:
-                    said.add(kind)
-                    complain("warning", warning)
-            text = "".join(
-                json.dumps(fix, allow_nan=False) + "\n" for each in tracks for fix in fixes_of(each).plain()
-            )
-            try:
-                print(text, end="", flush=True)
-            except OSError as error:
-                if reader_left(error):
-                    return
-                raise
-
-
 def _summarise(found: "snl.Track", written: list[Path]) -> None:
     import numpy as np
 
@@ -174,15 +147,16 @@ def _summarise(found: "snl.Track", written: list[Path]) -> None:
         ", ".join(plural(n, name) for name, n in counts.items())
         + f"{span}, {log.network.dimension}-D{unit}\n"
     )
+    proven = "proven " * (found.assumptions["limits"] == "stated")
     rows = [["status", "", "fixes", "median radius", "largest", "median likely radius"]]
     for status in (status for status, count in found.counts.items() if count):
         radii, likely = found.radii[statuses == status], found.likely_radii[statuses == status]
         sizes = [rounded_up(float(size)) for size in (np.median(radii), radii.max())]
-        meaning = MEANINGS[status].replace("proven ", "proven " * (found.assumptions["limits"] == "stated"))
+        meaning = MEANINGS[status].replace("proven ", proven)
         rows.append([status, meaning, f"{len(radii):,}", *sizes, number(float(np.median(likely)))])
     print_table(rows, words=2)
     last = sorted({tag: row for row, tag in enumerate(found.tags.tolist())}.values())[-10:]
-    rows = [["tag", "time", "estimate", "likely radius", "proven within"]]
+    rows = [["tag", "time", "estimate", "likely radius", f"{proven}within"]]
     for row in last:
         geo, point = log.network.geo, found.estimates[row]
         place = ", ".join(f"{x:.{7 if geo else 3}f}" for x in (geo.to_degrees(point) if geo else point))
@@ -198,8 +172,10 @@ def _summarise(found: "snl.Track", written: list[Path]) -> None:
         f"sigma {number(noise['sigma'])}, offset {number(noise['offset'])}."
     )
     if found.assumptions["limits"] != "stated" and np.isfinite(found.radii).any():
-        origin = "learned from the data" if found.assumptions["limits"] == "learned" else "taken from sigmas"
-        print(f"The circles rest on limits that were {origin}, and are statistical too.")
+        limits = "learned limits" if found.assumptions["limits"] == "learned" else "limits from sigmas"
+        print(f"The circles hold if the {limits} do, which is statistical too.")
+    if found.doubtful.any():
+        print(f"{found.doubtful.sum():,} of {len(statuses):,} fixes are doubtful: their circles may miss.")
     if found.rmsd is not None:
         known = np.isfinite(found.errors)
         held = np.mean(found.errors[known] <= found.likely_radii[known])

@@ -25,7 +25,7 @@ from snl.io.tables.table import Table
 from snl.io.tables.times import Clock, time_columns
 from snl.model.load_options import check_options
 from snl.model.log import Log, Reference
-from snl.numerics.arrays import Floats
+from snl.numerics.arrays import Floats, Ints
 
 
 def load_log(source: Any, log: Any = None, *, reference: Any = None, **options: Any) -> Log:
@@ -46,11 +46,11 @@ def load_log(source: Any, log: Any = None, *, reference: Any = None, **options: 
             source, log = in_folder(folder, "log", "ranges")
             source, log = (log, None) if source is None else (source, log)
         nodes, readings = tag_to_anchor(*read_sources(source, log, context), context)
-        readings, times = timing.sort(readings, context)
+        readings, times, _ = timing.sort(readings, context)
         if not len(times):
             raise InputError(f"{readings.name}: there are no readings from a tag to a listed anchor")
         note_unranged(readings, context)
-        found = timing.log(nodes, readings, times, context)
+        found = Log(network_of(nodes, readings, context), times, timing.clock.start, timing.clock.timed)
         if reference is None:
             return found
         track = _reference(
@@ -92,20 +92,25 @@ class Timing:
     _round: int = 0
     _heard: dict[str, set[Any]] = field(default_factory=dict)
 
-    def sort(self, readings: RangeRows, context: Context) -> tuple[RangeRows, Floats]:
-        """The readings that have a time, in the order of those times, and without their table."""
+    def sort(self, readings: RangeRows, context: Context) -> tuple[RangeRows, Floats, Ints]:
+        """The readings that have a time, in order and without their table; their times, and their lines."""
         table, rows, readings = readings.table, readings.rows, replace(readings, table=None, rows=None)
         if not len(readings.pairs):
-            return readings, np.zeros(0)
+            return readings, np.zeros(0), np.zeros(0, dtype=np.intp)
         if table is None or rows is None:
             raise InputError(f"{readings.name}: a log needs a header that names its times and its anchors")
         lines = table.lines[rows]
-        self.whole |= bool((lines[1:] == lines[:-1]).any())
+        # A log that comes in parts cannot look ahead for a line with several readings.
+        several = np.append(lines[1:] == lines[:-1], False)
+        whole = self.whole | (
+            np.maximum.accumulate(several) if self.in_parts else np.full(len(lines), several.any())
+        )
+        self.whole = bool(whole[-1])
         columns = time_columns(table, context)
         times = self.clock.read(table, columns, context)[rows] if columns else None
         if times is None or (not self.clock.timed and not self._counts_rounds(readings, times)):
             self.clock.timed = False
-            times = self._rounds(readings, lines)
+            times = self._rounds(readings, lines, whole.tolist())
         if not self.clock.timed:
             context.note(
                 readings.name, "it has no times, so its rounds are counted; --columns time=... names a column"
@@ -116,14 +121,12 @@ class Timing:
                 readings.name, f"skipped {count} without a time, the first in row {lines[blank.argmax()]}"
             )
             readings, times, lines = readings.take(~blank), times[~blank], lines[~blank]
-        _note_order(readings, times, lines, context)
+        if not self.in_parts:
+            _note_order(readings, times, lines, context)
         if (np.diff(times) >= 0).all():
-            return readings, times
+            return readings, times, lines
         order = np.argsort(times, kind="stable")
-        return readings.take(order), times[order]
-
-    def log(self, nodes: Nodes, readings: RangeRows, times: Floats, context: Context) -> Log:
-        return Log(network_of(nodes, readings, context), times, self.clock.start, self.clock.timed)
+        return readings.take(order), times[order], lines[order]
 
     def _counts_rounds(self, readings: RangeRows, counts: Floats) -> bool:
         """Whether a counter numbers the rounds: it neither wraps around nor counts single readings."""
@@ -132,7 +135,7 @@ class Timing:
         distinct = len(np.unique(np.column_stack([readings.pairs, counts]), axis=0))
         return distinct == len(counts) > len(np.unique(counts))
 
-    def _rounds(self, readings: RangeRows, lines: Any) -> Floats:
+    def _rounds(self, readings: RangeRows, lines: Any, whole: list[bool]) -> Floats:
         """Number the rounds of a log that has no times.
 
         If each line holds a whole fix, a round ends where a tag comes again on a new line. Otherwise it ends
@@ -142,8 +145,8 @@ class Timing:
         for row, (tag, anchor, line) in enumerate(
             zip(*readings.pairs.T.tolist(), lines.tolist(), strict=True)
         ):
-            heard, mark = self._heard.get(ids[tag], ()), line if self.whole else ids[anchor]
-            if heard and (mark in heard) != self.whole:
+            heard, mark = self._heard.get(ids[tag], ()), line if whole[row] else ids[anchor]
+            if heard and (mark in heard) != whole[row]:
                 self._round, self._heard = self._round + 1, {}
             self._heard.setdefault(ids[tag], set()).add(mark)
             rounds[row] = self._round

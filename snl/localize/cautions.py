@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from snl.errors import listed, plural
+from snl.errors import listed
 from snl.estimate.fit import Errors, Fit
 from snl.estimate.limits import common_limits, learned_limits
 from snl.estimate.starts import roughly_fit
+from snl.localize import limit_checks as checks
 from snl.localize.findings import Findings
 from snl.localize.job import Job
 from snl.model.instance import Instance
@@ -17,14 +18,7 @@ from snl.numerics.arrays import Floats, Ints, norms
 from snl.parallel.deadline import in_time
 from snl.proof.preparation import Scaling
 from snl.witness.check import has_place
-from snl.witness.smallest_error import round_up
 from snl.witness.tightness import limit_widths, tight_ranges
-
-# The chance that the fit puts a range clearly outside true limits, if every error is at its limit.
-FALSE_ALARM = 1e-3
-# Stated sigmas are called too small from this factor on.
-EXCESS = 1.15
-NAMED = 4
 
 
 def cautions_of(network: Network, scaling: Scaling, job: Job, found: Findings, limits_kind: str) -> list[str]:
@@ -37,29 +31,23 @@ def cautions_of(network: Network, scaling: Scaling, job: Job, found: Findings, l
     errors, ids, scale = fit.errors, network.ids, scaling.scale
 
     def named(ranges: Ints) -> str:
-        return listed([f"{ids[a]}–{ids[b]}" for a, b in network.pairs[ranges].tolist()], NAMED)
+        return listed([f"{ids[a]}–{ids[b]}" for a, b in network.pairs[ranges].tolist()], checks.NAMED)
 
     fitted = instance.readings.values - fit.residuals
-    outside = np.nan_to_num(np.maximum(instance.readings.lower - fitted, fitted - instance.readings.upper))
     doubts = np.sqrt(errors.predictions.variances * errors.predictions.freedom + errors.shift**2)
-    doubts += np.append(np.zeros(instance.sensors), instance.anchor_errors)[instance.pairs].sum(axis=1)
-    clearly = np.sqrt(2 * np.log(len(fitted) / FALSE_ALARM) - 4)
-    worst = np.argsort(-outside, kind="stable")
-    broken = worst[(outside > clearly * doubts)[worst]]
+    broken, outside = checks.broken_ranges(instance, fitted, doubts, len(fitted))
     counts = np.bincount(instance.pairs[broken].ravel(), minlength=instance.nodes)
     against = (counts > instance.allowances).any() and (found.fits is False or _at_stake(fit, found))
-    miss = "" if found.circles is None else ", so the circles may miss"
+    miss = "" if found.circles is None else checks.MAY_MISS
     if against and instance.outliers and len(broken) < len(fitted) / 4:
         return [_too_few(instance, counts, broken, lambda node: ids[scaling.nodes[node]], named, miss)]
-    if limits_kind == "sigma" and errors.noise.excess > EXCESS:
-        problem = f"the ranges scatter {errors.noise.excess:.2g} times as much as their sigmas say{miss}"
-        problem += f": a typical sigma is {scale * np.nanmedian(errors.deviations):.2g}"
-    elif against or (found.fits is False and outside.max() > 0):
-        broken = broken if against else worst[: np.count_nonzero(outside > 0)]
-        problem = (
-            f"the limits look too small{miss}: the robust fit puts {named(broken)} outside them, "
-            f"by up to {scale * outside[broken[0]]:.2g}"
+    if limits_kind == "sigma" and errors.noise.excess > checks.EXCESS:
+        problem = checks.too_scattered(
+            errors.noise.excess, scale * float(np.nanmedian(errors.deviations)), miss
         )
+    elif against or (found.fits is False and outside.max() > 0):
+        broken = broken if against else np.argsort(-outside, kind="stable")[: np.count_nonzero(outside > 0)]
+        problem = checks.too_small(named(broken), scale * outside[broken[0]], miss)
     elif len(tight := _tight(instance, found)):
         problem = f"the limits only just fit the ranges, {named(tight)} above all{miss}"
     else:
@@ -80,14 +68,11 @@ def safe_limits(instance: Instance, fit: Fit, errors: Errors) -> tuple[float, fl
 
 def _remedy(instance: Instance, fit: Fit, errors: Errors, scale: float) -> str:
     if fit.misplaced or not errors.spare:
-        return "Use --error auto, which learns limits"
-    error, nlos = (round_up(scale * each, 2) for each in safe_limits(instance, fit, errors))
-    offsets = scale * errors.range_offsets(instance.readings)
-    largest = offsets[np.abs(offsets).argmax()]
-    cause = ""
-    if abs(largest) > 2 * scale * np.nanmedian(errors.deviations):
-        cause = f"The devices seem to add offsets of up to {largest:.2g}, which snl calibrate can find. "
-    return f"{cause}Use --error auto, or safer limits: --error {error:g}" + f" --nlos {nlos:g}" * (nlos > 0)
+        return checks.LEARN
+    error, nlos = safe_limits(instance, fit, errors)
+    offsets = errors.range_offsets(instance.readings)
+    largest, sigma = offsets[np.abs(offsets).argmax()], float(np.nanmedian(errors.deviations))
+    return checks.safer_limits(scale * error, scale * nlos, scale * largest, scale * sigma)
 
 
 def _too_few(
@@ -103,12 +88,9 @@ def _too_few(
     remedy = f"--outliers {most if at_sensors else counts.max()}"
     if most <= instance.outliers:
         remedy = f"--outliers-at sensors, or {remedy}"
-    return (
-        f"the robust fit finds {plural(counts[node], 'bad range')} at "
-        f"{'sensor' if node < instance.sensors else 'anchor'} {name(node)} "
-        f"({named(broken[(instance.pairs[broken] == node).any(axis=1)])}), but --outliers allows "
-        f"{instance.outliers}{miss}. Use {remedy}, or --error auto"
-    )
+    ranges = named(broken[(instance.pairs[broken] == node).any(axis=1)])
+    where = f"{'sensor' if node < instance.sensors else 'anchor'} {name(node)} ({ranges})"
+    return checks.too_many_bad(counts[node], where, instance.outliers, remedy, miss)
 
 
 def _at_stake(fit: Fit, found: Findings) -> bool:

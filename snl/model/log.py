@@ -1,7 +1,7 @@
 """A log: ranges from tags to anchors, each with its time."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -78,3 +78,14 @@ class Log:
             f"<Log: {len(self.tag_ids)} tags, {len(self.network.anchors)} anchors, "
             f"{len(self.times)} readings, {self.network.dimension}-D>"
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LogPart(Log):
+    """The latest readings of a log that is being written. Reading i stood in line `lines[i]`.
+
+    `listed` counts the anchors in the file of nodes, and is 0 if the lines themselves give the anchors.
+    """
+
+    lines: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    listed: int = 0

@@ -1,6 +1,6 @@
 """The result of `track`. A *fix* is one tag at one time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from snl.model.log import Log
 from snl.model.network import Network
 from snl.model.result import STATUSES
-from snl.numerics.arrays import Floats, Ints, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 
 FIX_STATUSES = (*STATUSES, "conflict")
 
@@ -21,7 +21,9 @@ class Track:
 
     If `assumptions` hold, the tag then was within `radii[i]` of `centers[i]`. A radius is infinite for an
     unbounded fix, and NaN for one that is only estimated, or a conflict. `likely_radii` are statistical,
-    about the `estimates`, and `noise` is the model that those used.
+    about the `estimates`, and `noise` is the model that those used. So are the `velocities`, per second, and
+    the estimates' `covariances`. A fix is `doubtful` while the readings speak against the limits, so that its
+    circle may miss.
     """
 
     log: Log
@@ -35,6 +37,19 @@ class Track:
     radii: Floats
     noise: dict[str, Any]
     warnings: tuple[str, ...]
+    velocities: Floats = field(default_factory=lambda: np.empty(0))
+    covariances: Floats = field(default_factory=lambda: np.empty(0))
+    doubtful: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
+
+    def __post_init__(self) -> None:
+        count, dimension = np.shape(self.estimates)
+        for name, shape, unknown in (
+            ("velocities", (count, dimension), np.nan),
+            ("covariances", (count, dimension, dimension), np.nan),
+            ("doubtful", (count,), False),
+        ):
+            if np.shape(getattr(self, name)) != shape:
+                object.__setattr__(self, name, np.full(shape, unknown))
 
     @property
     def network(self) -> Network:
@@ -44,6 +59,12 @@ class Track:
     def ids(self) -> tuple[str, ...]:
         """Each fix's tag."""
         return tuple(np.array(self.log.tag_ids, dtype=object)[self.tags])
+
+    @property
+    def limits(self) -> tuple[str | None, ...]:
+        """What each fix's circle rests on: limits that are "stated", from "sigma" or "learned"; or None."""
+        kind = self.assumptions.get("limits")
+        return tuple(None if status == "estimated" else kind for status in self.statuses)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -83,7 +104,9 @@ class Track:
     def take(self, rows: Ints) -> "Track":
         """These fixes alone."""
         names = ("tags", "times", "estimates", "likely_radii", "centers", "radii")
-        columns = {name: getattr(self, name)[rows] for name in names}
+        columns = {
+            name: getattr(self, name)[rows] for name in (*names, "velocities", "covariances", "doubtful")
+        }
         return replace(self, statuses=tuple(self.statuses[row] for row in rows), **columns)
 
     def to_dict(self) -> dict[str, Any]:

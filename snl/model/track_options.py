@@ -16,6 +16,13 @@ class TrackOptions(Options):
     outliers: int = declare(
         KNOWN, int, "K", "How many of each fix's ranges may break those limits.", "Outliers", default=0
     )
+    outliers_window: float | None = declare(
+        KNOWN,
+        float,
+        "S",
+        "Count --outliers among a tag's readings in any S seconds, in place of each fix. Needs --speed.",
+        "Outliers window",
+    )
     outliers_at: str = declare(
         KNOWN,
         str,

@@ -55,11 +55,14 @@ class Scaling(Fact):
         return self.scale * radii * (1 + self.distortion) + 4 * EPS * reach + self.conversion
 
 
-def prepare(network: Network, options: Options, *, moving: bool = False) -> tuple[Instance, Scaling]:
+def prepare(
+    network: Network, options: Options, *, moving: bool = False, travel: float = 0.0
+) -> tuple[Instance, Scaling]:
     """Turn readings into limits, and shift and scale the network to unit size.
 
     The error must be a number by now: "auto" and "sigma" become the network's `range_limits` first.
-    Sensors that are `moving` may be as far away as their longest range, and not just their shortest.
+    Sensors that are `moving` may be as far away as their longest range, and not just their shortest,
+    and may `travel` so much farther still.
     """
     options, dimension, count = suited(options, network), network.dimension, len(network.ids)
     anchors, anchor_errors, readings = network.anchors, network.anchor_errors, network.distances
@@ -87,7 +90,7 @@ def prepare(network: Network, options: Options, *, moving: bool = False) -> tupl
         slack[rows] = 32 * EPS * np.maximum(size, lower[rows])
     scaling, earth = Scaling(origin, scale, nodes), None
     if network.geo:
-        geo = with_distortion(network.geo, network, upper, moving or options.outliers > 0)
+        geo = with_distortion(network.geo, network, upper + travel, moving or options.outliers > 0)
         scaling = Scaling(origin, scale, nodes, geo.distortion, CONVERSION_ROUNDING)
         anchor_errors = anchor_errors + CONVERSION_ROUNDING
         slack += GEODESIC_ROUNDING

@@ -1,4 +1,4 @@
-"""`track`: from a log to an estimate, a likely radius and a proven circle for each tag at each time."""
+"""`track`: from a log to an estimate, a likely radius and a circle for each tag at each time."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,8 @@ from snl.model.log import Log
 from snl.model.track import Track
 from snl.model.track_options import TrackOptions
 from snl.parallel import Pool, Progress
-from snl.tracking.route import checked, solved
+from snl.tracking.limits import checked
+from snl.tracking.route import solve_track
 
 
 def track(
@@ -21,6 +22,7 @@ def track(
     rel_error: float | None = None,
     nlos: float | None = None,
     outliers: int = 0,
+    outliers_window: float | None = None,
     outliers_at: str = "sensors",
     sigma: float | None = None,
     confidence: float = 0.95,
@@ -52,4 +54,4 @@ def track(
         raise InputError(f"{next(iter(reading), 'log')} is no option of track, or is one for files alone")
     options = checked(source, options)
     with Pool(options.workers, None, progress) as pool:
-        return solved(source, options, pool)[0]
+        return solve_track(source, options, pool)

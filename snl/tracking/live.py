@@ -1,154 +1,182 @@
-"""A live track: each fix is solved when it is complete, with the few that its tag remembers."""
+"""A live track: each complete fix is solved by itself, with what its tag remembers of the fixes before."""
 
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from snl import budgets
-from snl.model.log import Log
+from snl.model.log import Log, LogPart
 from snl.model.network import Network
 from snl.model.track import Track
 from snl.model.track_options import TrackOptions
 from snl.numerics.arrays import Floats
-from snl.parallel import Pool
-from snl.tracking.route import Earlier, checked, errors_of, solved
-from snl.tracking.smoothing import TrackNoise
+from snl.proof.preparation import Scaling
+from snl.proof.speed import at_unit_size
+from snl.tracking.assembly import ANCHOR, DISTANCE, ERROR, LOWER, SIGMA, TIME, UPPER, Assembler, Event, Fix
+from snl.tracking.cautions import cautions_of, evidence_of
+from snl.tracking.circles import enclose_latest
+from snl.tracking.estimate.online import FixEstimate, TagFilter
+from snl.tracking.limits import checked, prepare_track, wants_circles
+from snl.tracking.report import limits_kind, range_name, report
+from snl.tracking.smoothing import Smoothed
+from snl.tracking.sources import ranges_wanted
 
-# Seconds of silence that complete a fix: if it has as many readings as the one before, and if it has fewer.
-PATIENCE, LONG_PATIENCE = 0.5, 5.0
-# A reading is a row: time, distance, error, sigma and two limits; then its anchor's error, offset and place.
-OF_ANCHOR = 6
-
-
-@dataclass
-class _Tag:
-    """`past` holds the readings of fixes that are done, and `circles` their centres and radii."""
-
-    height: float
-    offset: float
-    past: Floats
-    circles: Floats
-    waiting: Floats
-    heard: float = 0.0
-    done: float = -np.inf
-    usual: int = 0
+# The test of the limits allows for this many readings, as a live log has no length.
+TESTED = 10_000
 
 
 class Live:
-    """Memory is bounded however long the log is. `now` is the time on any steady clock, in seconds."""
+    """Turns the parts of a log into tracks of one fix each, and events. `now` is on any steady clock."""
 
-    def __init__(self, options: TrackOptions, pool: Pool) -> None:
-        self._options, self._pool = options, pool
-        self._tags: dict[str, _Tag] = {}
-        self._open: dict[str, _Tag] = {}
-        self._recent = deque[tuple[str, _Tag, Floats]]()
-        self._errors: TrackNoise | None = None
-        self._model: Log | None = None
-        self._seen = self._kept = self._due = 0
-        self.late = 0
+    def __init__(self, options: TrackOptions) -> None:
+        self._options, self._assembler = options, Assembler()
+        self._followers: dict[str, _Follower] = {}
+        self._like: Log | None = None
 
-    def add(self, log: Log, now: float) -> list[Track]:
-        """Take in readings. Where a tag's clock has started again, what it had is finished and forgotten."""
-        network, anchors, tracks = log.network, log.anchor_numbers, []
-        columns = log.times, network.distances, network.range_errors, network.sigmas, network.range_limits
-        of_anchors = network.anchor_errors, network.offsets[len(log.tag_ids) :], network.anchors
-        rows = np.column_stack([*columns, *(column[anchors] for column in of_anchors)])
-        for number in np.unique(log.tags).tolist():
-            name, new = log.tag_ids[number], rows[log.tags == number]
-            tag = self._tags.pop(name, None)
-            if tag and new[0, 0] < max(tag.done, tag.waiting[:, 0].max(initial=-np.inf)):
-                tracks += self._solve({name: (tag, len(tag.waiting))})
-                self._recent, self._kept, tag = deque(), 0, None
-            circles = np.empty((0, network.dimension + 1))
-            tag = tag or _Tag(network.heights[number], network.offsets[number], new[:0], circles, new[:0])
-            self.late += int((new[:, 0] == tag.done).sum())
-            tag.waiting, tag.heard = np.vstack([tag.waiting, new[new[:, 0] > tag.done]]), now
-            self._tags[name] = self._open[name] = tag
-            self._model = log
-        while len(self._tags) > budgets.MOST_RECALLED_TAGS and next(iter(self._tags)) not in self._open:
-            del self._tags[next(iter(self._tags))]
-        return tracks
+    @property
+    def late(self) -> int:
+        """How many readings were skipped because their fix had been given."""
+        return self._assembler.late
 
-    def complete(self, now: float, whole: bool) -> list[Track]:
-        """Fixes that a later one follows, that heard every anchor, or that have waited; all if `whole`."""
-        ready = {}
-        for name, tag in self._open.items():
-            assert self._model is not None
-            times, waited = tag.waiting[:, 0], now - tag.heard
-            last = int((times == times.max(initial=-np.inf)).sum())
-            full = last >= tag.usual and (last >= len(self._model.network.anchors) or waited > PATIENCE)
-            ready[name] = tag, len(times) - (0 if whole or full or waited > LONG_PATIENCE else last)
-        tracks = self._solve(ready)
-        self._open = {name: tag for name, tag in self._open.items() if len(tag.waiting)}
-        return tracks
+    def add(self, part: LogPart, now: float) -> Iterator[Track | Event]:
+        if self._like is None and len(part.times):
+            self._like, self._options = part, checked(part, self._options)
+        return self._solved(self._assembler.add(part, now))
 
-    def _solve(self, ready: dict[str, tuple[_Tag, int]]) -> list[Track]:
-        """The first so many waiting readings of these tags."""
-        parts = [(name, tag, tag.waiting[:count]) for name, (tag, count) in ready.items() if count]
-        if not parts:
-            return []
-        log = self._log((name, tag, np.vstack([tag.past, rows])) for name, tag, rows in parts)
-        options = checked(log, self._options)
-        self._learn(parts, options)
-        assert self._errors is not None
-        fresh = [
-            np.full((len(np.unique(rows[:, 0])), log.network.dimension + 1), np.nan) for *_, rows in parts
-        ]
-        known = np.vstack(
-            [each for (_, tag, _), new in zip(parts, fresh, strict=True) for each in (tag.circles, new)]
+    def wait(self, now: float) -> Iterator[Track | Event]:
+        return self._solved(self._assembler.wait(now))
+
+    def finish(self) -> Iterator[Track | Event]:
+        return self._solved(self._assembler.finish())
+
+    def _solved(self, items: Iterable[Fix | Event]) -> Iterator[Track | Event]:
+        for item in items:
+            if isinstance(item, Event):
+                if item.event == "restart":
+                    self._followers.pop(item.tag, None)
+                yield item
+                continue
+            assert self._like is not None
+            follower = self._followers.pop(item.tag, None) or _Follower(
+                self._options, self._like, item.height
+            )
+            self._followers[item.tag] = follower
+            if len(self._followers) > budgets.MOST_RECALLED_TAGS:
+                del self._followers[next(iter(self._followers))]
+            yield follower.solve(item)
+
+
+class _Follower:
+    """One tag's memory, in the user's unit. Tags share nothing, so their order does not matter."""
+
+    def __init__(self, options: TrackOptions, like: Log, height: float) -> None:
+        self._options, self._like, dimension = options, like, like.network.dimension
+        self._filter = TagFilter(
+            *_box(options, dimension, height), options.confidence, options.speed, options.nlos
         )
-        done = ~np.isnan(known[:, 0])
-        track, muted = solved(
-            log, options, self._pool, Earlier(self._errors, done, known[:, :-1], known[:, -1])
+        # Each recent fix's readings, with their learned limits in two more columns; and the last circle.
+        wanted = ranges_wanted(options.outliers, dimension) if options.outliers_window else 0
+        self._past = deque[Floats](maxlen=max(budgets.RECALLED, wanted))
+        self._centers: Floats = np.empty((0, dimension))
+        self._radii: Floats = np.empty(0)
+        # The times of the latest broken ranges, and for how many more fixes the limits are in doubt.
+        self._broken, self._doubted = deque[float](maxlen=budgets.MOST_RANGES_IN_WINDOW), 0
+
+    def solve(self, fix: Fix) -> Track:
+        """The steps of `solve_track`, for one fix."""
+        options, rows = self._options, np.array([reading.numbers for reading in fix.readings])
+        time, places = fix.readings[0].time, rows[:, ANCHOR + 2 :]
+        estimate = self._filter.update(
+            time, places, rows[:, DISTANCE] - (fix.offset + rows[:, ANCHOR + 1]), self._sigmas(rows)
         )
-        order = np.lexsort((track.times, track.tags))
-        circles = np.column_stack([np.nan_to_num(track.centers), track.radii])[order]
-        # The old circles stay as they were, so that rounding does not pile up.
-        circles[done] = known[done]
-        for number, (_, tag, rows) in enumerate(parts):
-            # A fix that was blamed for a contradiction is not remembered.
-            kept = np.flatnonzero((track.tags[order] == number) & ~muted[order])[-budgets.RECALLED :]
-            past = np.vstack([tag.past, rows])
-            tag.past, tag.circles = past[np.isin(past[:, 0], track.times[order][kept])], circles[kept]
-            tag.waiting, tag.done = tag.waiting[len(rows) :], rows[-1, 0]
-            tag.usual = int((rows[:, 0] == tag.done).sum())
-        return [track.take(np.sort(order[~done]))]
+        rows, noise = np.hstack([rows, estimate.limits]), dict[str, Any](self._filter.noise, offsets={})
+        if fix.stepped:
+            self._past.clear()
 
-    def _learn(self, parts: list[tuple[str, _Tag, Floats]], options: TrackOptions) -> None:
-        """Learn the noise again whenever the log has grown by half, and then at a steady pace."""
-        self._recent.extend(parts)
-        count = sum(len(rows) for *_, rows in parts)
-        self._seen, self._kept = self._seen + count, self._kept + count
-        while self._kept - len(self._recent[0][2]) >= budgets.LEARNED_FROM:
-            self._kept -= len(self._recent.popleft()[2])
-        if self._seen > self._due:
-            self._errors = errors_of(self._log(self._recent), options)
-            self._due = self._seen + min(self._seen // 2, 5 * budgets.LEARNED_FROM)
+        known = np.vstack([*self._past, rows])
+        log = self._log(fix, known[:, :-2])
+        recent, scaling, _ = prepare_track(log, options, known[:, -2:] if options.error == "auto" else None)
+        track, fit = recent.take(np.array([len(self._past)])), _at_unit_size(estimate, scaling)
+        if not wants_circles(log, options):
+            return report(log, options, track, scaling, fit, noise)
 
-    def _log(self, parts: Iterable[tuple[str, _Tag, Floats]]) -> Log:
-        assert self._model is not None
-        names, tags, tables = zip(*parts, strict=True)
-        owners = dict(zip(names, tags, strict=True))
-        numbers = {name: number for number, name in enumerate(owners)}
-        rows, of_row = np.vstack(tables), np.repeat([numbers[name] for name in names], list(map(len, tables)))
-        order = np.argsort(rows[:, 0], kind="stable")
-        rows, of_row = rows[order], of_row[order]
-        anchors, heard = np.unique(rows[:, OF_ANCHOR:], axis=0, return_inverse=True)
+        before = np.arange(len(self._past))[-1:]
+        previous = at_unit_size(scaling, before, self._centers[: len(before)], self._radii[: len(before)])
+        found = enclose_latest(recent, fit.places[0], previous, options.effort)
+
+        evidence = evidence_of(track, fit, found, TESTED)
+        self._broken.extend([time] * len(evidence.broken))
+        bad = (
+            sum(each == time or each > time - track.window for each in self._broken)
+            if len(evidence.broken)
+            else 0
+        )
+        self._doubted = (
+            budgets.DOUBTED + 1 if evidence.astray[0] or bad > options.outliers else max(self._doubted - 1, 0)
+        )
+
+        def name(index: int) -> str:
+            return range_name(log, fix.readings[index].anchor, -1)
+
+        cautions = []
+        if self._doubted > budgets.DOUBTED:
+            kind = limits_kind(log, options)
+            cautions = cautions_of(track, fit, evidence, scaling.scale, noise, kind, name, np.array([bad]))
+        result = report(
+            log, options, track, scaling, fit, noise, found, np.array([self._doubted > 0]), cautions
+        )
+        # A conflict is forgotten, so that it costs only itself.
+        if not found.excluded[0]:
+            self._past.append(rows)
+            self._centers, self._radii = np.nan_to_num(result.centers), result.radii
+        return result
+
+    def _sigmas(self, rows: Floats) -> Floats:
+        return np.where(np.isnan(rows[:, SIGMA]), self._options.sigma or np.nan, rows[:, SIGMA])
+
+    def _log(self, fix: Fix, rows: Floats) -> Log:
+        """Anchors are told apart by their places, which a device may change as it goes."""
+        numbers: dict[bytes, int] = {}
+        heard = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in rows[:, ANCHOR:]])
+        anchors = rows[np.unique(heard, return_index=True)[1], ANCHOR:]
         network = Network(
             anchors[:, 2:],
-            np.column_stack([of_row, len(owners) + heard.ravel()]),
-            rows[:, 1],
-            sensor_ids=list(owners),
+            np.column_stack([np.zeros(len(rows)), 1 + heard]),
+            rows[:, DISTANCE],
+            sensor_ids=[fix.tag],
             # No id that was read has a line end.
             anchor_ids=[f"\n{number}" for number in range(len(anchors))],
             anchor_errors=anchors[:, 0],
-            range_errors=rows[:, 2],
-            sigmas=rows[:, 3],
-            range_limits=rows[:, 4:6],
-            geo=self._model.network.geo,
-            heights=[tag.height for tag in owners.values()],
-            offsets=np.append([tag.offset for tag in owners.values()], anchors[:, 1]),
+            range_errors=rows[:, ERROR],
+            sigmas=rows[:, SIGMA],
+            range_limits=rows[:, [LOWER, UPPER]],
+            limits_kind=self._like.network.limits_kind,
+            geo=self._like.network.geo,
+            heights=[fix.height],
+            offsets=np.append(fix.offset, anchors[:, 1]),
         )
-        return replace(self._model, network=network, times=rows[:, 0])
+        return Log(network, rows[:, TIME], self._like.start, self._like.timed)
+
+
+def _box(options: TrackOptions, dimension: int, height: float) -> tuple[Floats, Floats]:
+    """The least and the most of each of a tag's coordinates."""
+    box = np.tile([-np.inf, np.inf], (dimension, 1))
+    if not np.isnan(height) or options.tag_height:
+        box[-1] = np.array(options.tag_height, dtype=float) if np.isnan(height) else height
+    region = np.array(options.region, dtype=float).reshape(dimension, 2) if options.region else box
+    return np.maximum(box[:, 0], region[:, 0]), np.minimum(box[:, 1], region[:, 1])
+
+
+def _at_unit_size(estimate: FixEstimate, scaling: Scaling) -> Smoothed:
+    scale = scaling.scale
+    return Smoothed(
+        places=(estimate.position[None] - scaling.origin) / scale,
+        likely_radii=np.array([estimate.likely_radius / scale]),
+        torn=np.array([estimate.torn]),
+        limits=estimate.limits / scale,
+        velocities=estimate.velocity[None] / scale,
+        covariances=estimate.covariance[None] / scale**2,
+        warnings=estimate.warnings,
+    )

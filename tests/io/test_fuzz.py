@@ -102,6 +102,7 @@ def test_logs(files, rounds=500):
         reader = LogReader(nodes, **options)
         for line in log.read().decode(errors="replace").split("\n"):
             reader.feed([line])
+        reader.end_file()
         reader.close()
 
     for _ in range(rounds):

@@ -138,29 +138,87 @@ def lines_of(form, times=3):
 def test_line_by_line_gives_the_same_readings(files, form, size):
     lines, options = lines_of(form), FORMS[form][2]
     reader = LogReader(files.upload(NODES, "nodes.csv"), **options)
-    parts = [
-        reader.feed(lines[start : min(start + size, len(lines) - 1)]) for start in range(0, len(lines), size)
-    ]
-    parts.append(reader.close(lines[-1]))
+    starts = range(0, len(lines), size)
+    parts = [part for start in starts for part in reader.feed(lines[:-1][start : start + size])]
+    parts += reader.end_file(lines[-1])
     assert listed(*parts) == listed(load(files, "\n".join(lines), **options)) and len(listed(*parts)) == 18
-    notices = [notice for part in parts if part for notice in part.network.notices]
-    assert len(set(notices)) == len(notices) and reader.whole == (form == "wide")
+    reader.close()
+    assert len(set(notices := reader.notices())) == len(notices) <= 2
 
 
 def test_a_bad_line_costs_only_itself(files):
     lines = lines_of("long")
     reader = LogReader(files.upload(NODES, "nodes.csv"))
     first = reader.feed([*lines[:8], "0.2,T,A,3x5", *lines[8:10]])
+    assert any("row 9" in notice and "'3x5'" in notice for notice in reader.notices())
     second = reader.feed(["rst:0x1 (POWERON),boot", "0.6,T,A,3x6", *lines[10:]])
-    last = reader.close("1.5,T,A,31")
-    assert listed(first, second, last) == listed(load(files, "\n".join(lines)))
-    assert files.said(first.network, "row 9", "'3x5'") and not files.said(second.network, "3x6")
-    assert files.said(last.network, "torn") and files.said(last.network, "2 lines")
+    assert "3x6" not in "".join(reader.notices())
+    last = reader.end_file("1.5,T,A,31")
+    reader.close()
+    assert listed(*first, *second, *last) == listed(load(files, "\n".join(lines)))
+    torn, total = reader.notices()
+    assert "torn" in torn and "3 lines" in total
+
+
+NOISE = [
+    'boot: "wifi',
+    '"',
+    'a,"b',
+    'c",1,2',
+    "\ufffd\ufffd\0x",
+    "1,2",
+    "error, timeout",
+    '{"ok": 1, "v": 2}',
+    "0.1,T,A,",
+]
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("size", [1, 100])
+def test_noise_anywhere_costs_no_reading_and_is_mentioned(files, form, size):
+    lines, options, rng = lines_of(form), FORMS[form][2], np.random.default_rng(size)
+    expected = listed(load(files, "\n".join(lines), **options))
+    for noise in (*NOISE, *NOISE[:4]):
+        lines.insert(rng.integers(3, len(lines)), noise)
+    lines = [*NOISE[:2], *lines]
+    reader = LogReader(files.upload(NODES, "nodes.csv"), **options)
+    parts = [
+        part for start in range(0, len(lines), size) for part in reader.feed(lines[start : start + size])
+    ]
+    assert listed(*parts) == expected
+    assert any("skipped row" in notice for notice in reader.notices())
+
+
+@pytest.mark.parametrize(
+    ("stamps", "times"),
+    [
+        (["45000.5", "45000.500011574074", "45000.50002314815"], [1678881600, 1678881601, 1678881602]),
+        (["45000.5", "45000.6", "45000.7"], [45000.5, 45000.6, 45000.7]),
+        (["45000.5"], [45000.5]),
+        (["1700000000000", "1700000000500", "500"], [1.7e9, 1.7e9 + 0.5, 0.5]),
+    ],
+)
+@pytest.mark.parametrize("size", [1, 100])
+def test_the_first_stamps_settle_the_clocks_unit(files, stamps, times, size):
+    reader, lines = LogReader(files.upload(NODES, "nodes.csv")), ["time,A", *(f"{t},3" for t in stamps)]
+    parts = [
+        part for start in range(0, len(lines), size) for part in reader.feed(lines[start : start + size])
+    ]
+    assert sorted(time for time, *_ in listed(*parts, *reader.end_file())) == sorted(times)
+
+
+@pytest.mark.parametrize("lines", [["1,3,4"], ["time,A,B", "1,3,4"], ["# new", "time,B,A", "1,4,3"]])
+def test_a_new_file_has_no_header_or_the_same_or_its_own(files, lines):
+    reader = LogReader(files.upload(NODES, "nodes.csv"))
+    reader.feed(["time,A,B", "0,5,6"])
+    reader.end_file()
+    assert sorted(each[2:] for each in listed(*reader.feed(lines))) == [("A", 3), ("B", 4)]
+    assert not reader.notices()
 
 
 def test_a_stream_that_is_no_log_is_refused(files):
     reader = LogReader(files.upload(NODES, "nodes.csv"))
-    assert reader.feed(["from: A Range: 3.5 m"] * 2) is None
+    assert reader.feed(["from: A Range: 3.5 m"] * 2) == []
     with pytest.raises(snl.InputError, match="--pattern"):
         reader.close()
     with pytest.raises(snl.InputError, match="signal strengths"):

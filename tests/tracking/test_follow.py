@@ -3,30 +3,28 @@
 import csv
 import json
 import queue
+import signal
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from pyproj import Geod
 
 import snl
-from snl import budgets
 from snl.cli import main
-from snl.model.log import Log
-from snl.model.track_options import TrackOptions
-from snl.parallel import Pool
-from snl.tracking.live import Live
+from snl.io.tail import _Lines
 
 ANCHORS = {"A": (0, 0), "B": (9, 0), "C": (9, 7), "D": (0, 7)}
+HEADER = "time,tag,anchor,range\n"
 LIMITS = ["--error", "0.01", "--speed", "1"]
 
 
-def place(time):
-    return np.array([2 + 0.4 * time, 3])
+def place(seconds):
+    return np.array([2 + 0.4 * seconds, 3])
 
 
 def lines(*times, tag="T1"):
@@ -47,9 +45,9 @@ def nodes(tmp_path):
 
 
 @contextmanager
-def following(*arguments):
-    """The process, and a function that waits for its next fix; None once it has ended."""
-    command, fixes = [sys.executable, "-m", "snl", "track", *arguments, "--follow", *LIMITS], queue.Queue()
+def following(*arguments, limits=LIMITS):
+    """The process, and a function that waits for its next line; None once it has ended."""
+    command, fixes = [sys.executable, "-m", "snl", "track", *arguments, "--follow", *limits], queue.Queue()
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1
     ) as process:
@@ -84,29 +82,64 @@ def test_a_pipe_whose_writer_stalls_in_mid_line_and_then_closes(nodes):
     assert all(map(holds, fixes))
 
 
-def test_a_growing_file(nodes, tmp_path):
-    with (tmp_path / "log.csv").open("w", buffering=1) as log:
-        log.write("time,tag,anchor,range\n" + "".join(lines(0)))
-        with following(nodes, log.name) as (_, fix):
-            assert holds(fix())
-            log.write("".join(lines(1)))
-            assert fix()["time"] == 1
+def test_paced_lines_give_the_same_fixes_as_lines_that_come_at_once(nodes):
+    rng, runs = np.random.default_rng(0), []
+    rows = [line.rsplit(",", 1) for line in lines(*np.arange(16) / 8)]
+    text = "".join(f"{start},{float(end) + rng.normal(0, 0.02):.3f}\n" for start, end in rows[4:])
+    for size in (len(text), 37):
+        with following(nodes, "-", limits=["--error", "auto", "--speed", "1"]) as (process, fix):
+            process.stdin.write(HEADER + "".join(lines(0)))
+            first = fix()
+            for start in range(0, len(text), size):
+                process.stdin.write(text[start : start + size])
+                process.stdin.flush()
+                time.sleep(0.02)
+            process.stdin.close()
+            runs.append([first, *iter(fix, None)])
+    assert len(runs[0]) == 16
+    assert runs[0] == runs[1]
 
 
-def test_a_live_track_holds_forgets_and_outlasts_a_bad_reading_and_a_new_clock():
-    log = snl.generate_log(duration=9, anchors_per_fix=1, noise_kind="limits")
-    network, live, tracks = log.network, Live(TrackOptions(error=0.1, speed=1.2), Pool(1)), []
-    distances = network.distances + 4 * (log.times == 5)
-    for rows in [*np.array_split(np.arange(91), 9), np.arange(8)]:
-        part = snl.Network(network.anchors, network.pairs[rows], distances[rows], sensor_ids=log.tag_ids)
-        tracks += live.add(Log(part, log.times[rows]), 0) + live.complete(0, whole=False)
-        assert len(live._tags["T1"].past) <= budgets.RECALLED
-    tracks += live.complete(1, whole=False)
-    times, radii = (np.concatenate([getattr(track, name) for track in tracks]) for name in ("times", "radii"))
-    assert times.tolist() == [*log.times, *log.times[:8]]
-    assert times[np.isnan(radii)].tolist() == [5]
-    assert np.nanmedian(radii) < 0.5
-    assert not any(replace(track, log=log).outside for track in tracks)
+@pytest.mark.skipif(sys.platform == "win32", reason="an open file cannot be renamed, nor Ctrl-C be sent")
+def test_a_file_that_grows_is_renamed_and_is_overwritten_until_ctrl_c(nodes, tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text(HEADER + "".join(lines(0)))
+    with following(nodes, str(log), "--events") as (process, line):
+        warnings = []
+
+        def fix():
+            while (found := line()) and "event" in found:
+                warnings.append(found.get("text", ""))
+            return found
+
+        assert holds(fix())
+        with log.open("a", buffering=1) as old:
+            log.rename(tmp_path / "log.1")
+            log.touch()
+            old.write("".join(lines(1)))
+        assert fix()["time"] == 1
+        log.write_text(HEADER + "".join(lines(2)))
+        assert fix()["time"] == 2
+        # The file never gets shorter.
+        with log.open("r+") as file:
+            file.write(HEADER + "".join(lines(3, 4) + lines(5)[:3]) + "5,T1,D,4")
+        assert [fix()["time"], fix()["time"]] == [3, 4]
+        process.send_signal(signal.SIGINT)
+        assert fix()["time"] == 5
+        assert fix() is None
+        assert process.wait(60) == 130
+    assert sum("overwritten or replaced" in text for text in warnings) == 2
+    assert any("torn: '5,T1,D,4'" in text for text in warnings)
+
+
+@pytest.mark.parametrize("size", [1, 1000])
+@pytest.mark.parametrize("start", [b"", b"\xff\xfe", b"\xff\xfe\0\x9c\r\n", "utf-16-le", "utf-16-be"])
+def test_noise_that_begins_like_utf_16_is_told_from_utf_16(start, size):
+    text = "time,tag,anchor,range\r\n0,Ä,A,1\r\n"
+    data = start + text.encode() if isinstance(start, bytes) else ("\ufeff" + text).encode(start)
+    cutter = _Lines()
+    found = [line for at in range(0, len(data), size) for line in cutter.feed(data[at : at + size], False)]
+    assert found[-2:] == text.split()
 
 
 def test_json_csv_and_plots(nodes, tmp_path, capsys):
@@ -124,12 +157,26 @@ def test_json_csv_and_plots(nodes, tmp_path, capsys):
         "likely_radius",
         "center",
         "radius",
+        *("velocity", "covariance", "limits", "doubtful"),
     ]
     assert all(map(holds, document["fixes"]))
     rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
     assert [(row["tag"], float(row["radius"])) for row in rows] == [
         ("'" + name, f["radius"]) for f in document["fixes"]
     ]
+    assert list(rows[0])[9:] == [
+        *("velocity_x", "velocity_y", "covariance_xx", "covariance_xy", "covariance_yy", "limits", "doubtful")
+    ]
+    for row, fix in zip(rows, document["fixes"], strict=True):
+        assert (row["limits"], row["doubtful"], fix["limits"], fix["doubtful"]) == (
+            "stated",
+            "false",
+            "stated",
+            False,
+        )
+        assert float(row["covariance_xy"]) == fix["covariance"][0][1]
+        assert [float(row["velocity_x"]), float(row["velocity_y"])] == fix["velocity"]
+        assert fix["velocity"] == pytest.approx([0.4, 0], abs=0.05)
     assert name not in (tmp_path / "t.html").read_text(encoding="utf-8")
     assert main([*command, "--plot", str(tmp_path / "t.png")]) == 0
     assert "inside a proven circle" in capsys.readouterr().out
@@ -155,6 +202,7 @@ def test_geojson_circles_hold_a_tag_that_crosses_the_date_line(tmp_path):
     assert features[0]["geometry"]["type"] == "MultiLineString"
     circles = [each["properties"] for each in features if each["properties"]["kind"] == "circle"]
     for circle, (y, x) in zip(circles, truth, strict=True):
+        assert (circle["limits"], circle["doubtful"], len(circle["velocity"])) == ("stated", False, 2)
         assert (
             geod.inv(x, y, circle["center_longitude"], circle["center_latitude"])[2] <= circle["radius"] < 1.5
         )

@@ -2,17 +2,21 @@
 
 import inspect
 import os
+import tracemalloc
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from pyproj import Geod
 
 import snl
 from snl import budgets
 from snl.model.declaration import declared
 from snl.model.log import Log
 from snl.model.track_options import NOT_FOR_TRACKS, TrackOptions
+from snl.tracking.limits import prepare_track
+from snl.tracking.sources import rings_for
 
 DATA = Path(os.environ.get("SNL_DATA", Path(__file__).parents[3] / "shared" / "data"))
 LIMITS = {"error": 0.1, "speed": 1.2}
@@ -82,7 +86,7 @@ def test_a_contradictory_fix_costs_only_itself(each, options):
     assert track.times[np.isnan(track.radii)].tolist() == [2, 5.1]
     assert track.counts["conflict"] == 2
     assert track.rmsd < 0.1
-    assert "2 of 81 fixes" in track.warnings[0]
+    assert any("2 of 81 fixes" in warning for warning in track.warnings)
 
 
 def test_a_fix_that_fits_its_own_ranges_but_not_the_speed_is_the_conflict():
@@ -110,6 +114,7 @@ def test_limits_that_an_offset_breaks_are_doubted_though_nothing_contradicts_the
     track = snl.track(log, error=0.02, region="0,10,0,10", workers=1)
     assert track.outside
     assert "the circles may miss" in track.warnings[0]
+    assert track.doubtful[list(track.outside)].all()
 
 
 def test_no_offset_is_learned_far_outside_the_anchors():
@@ -138,7 +143,7 @@ def test_known_heights_and_offsets_are_used():
 @pytest.mark.parametrize(("error", "kind"), [("auto", "learned"), ("sigma", "sigma")])
 def test_statistical_limits_are_called_so(error, kind):
     track = tracked(walk(noise_kind="gaussian"), error=error)
-    assert track.assumptions["limits"] == kind
+    assert {track.assumptions["limits"], *track.limits} == {kind}
     assert 0.2 < np.median(track.radii) < 0.7
 
 
@@ -182,3 +187,59 @@ def test_likely_radii_allow_for_errors_that_stay_with_few_anchors():
         track = tracked(changed(log, added=lasting[log.anchor_numbers]))
         held.append(np.mean(track.errors <= track.likely_radii))
     assert np.mean(held) >= 0.9
+
+
+def with_bursts(log, size, every, shift):
+    """In each stretch of `every` seconds, the first readings agree on a place that is `shift` away."""
+    truth, anchors = log.reference, log.network.anchors[log.anchor_numbers]
+    false = np.column_stack([np.interp(log.times, truth.times, axis) for axis in truth.points.T]) + shift
+    wrong = np.arange(len(log.times)) - np.searchsorted(log.times, log.times // every * every) < size
+    return changed(log, added=wrong * (np.linalg.norm(false - anchors, axis=1) - log.network.distances))
+
+
+@pytest.mark.parametrize("shift", [0.2, 0.5, 3])
+@pytest.mark.parametrize(
+    ("each", "outliers", "window", "largest"), [(1, 3, 2, 1.5), (1, 1, 0.5, 1), (0, 4, 1, 0.7)]
+)
+def test_outliers_that_pull_together_within_their_window_cause_no_miss(
+    each, outliers, window, largest, shift
+):
+    log = with_bursts(walk(anchors_per_fix=each, noise_kind="limits"), outliers, window, shift)
+    track = tracked(log, outliers=outliers, outliers_window=window, **LIMITS)
+    assert track.radii.max() < largest
+
+
+def test_a_longer_burst_than_the_window_allows_is_doubtful_only_nearby():
+    log = with_bursts(walk(anchors_per_fix=1, duration=19), 4, 10, 3)
+    track = snl.track(log, outliers=2, outliers_window=5, workers=1, **LIMITS)
+    assert track.doubtful[(track.times % 10 < 1)].all()
+    assert not track.doubtful[(track.times % 10 > 4) & (track.times % 10 < 7)].any()
+    assert "Use --outliers 4" in track.warnings[0]
+    assert "--outliers 4 --outliers-window 5" in snl.track(log, workers=1, **LIMITS).warnings[0]
+
+
+def test_a_window_serves_anchors_in_degrees():
+    anchors, geod = [("A", 60, 10), ("B", 60, 10.2), ("C", 60.1, 10.1)], Geod(ellps="WGS84")
+    truth = [(60.03, 10.1 + 1e-4 * step) for step in range(30)]
+    rows = [(t, *anchors[t % 3], y, x) for t, (y, x) in enumerate(truth)]
+    log = [(t, n, geod.inv(x, y, lon, lat)[2] - 900 * (t == 14)) for t, n, lat, lon, y, x in rows]
+    sources = [("id", "latitude", "longitude"), *anchors], [("time", "anchor", "range"), *log]
+    track = snl.track(*sources, error=0.01, speed=5.6, outliers=1, outliers_window=60, workers=1)
+    for (lat, lon), radius, (y, x) in zip(
+        track.network.geo.to_degrees(track.centers), track.radii, truth, strict=True
+    ):
+        assert geod.inv(x, y, lon, lat)[2] <= radius < 60
+
+
+def test_anchors_that_are_not_heard_take_no_memory():
+    peaks = []
+    for anchors in (20, 2000):
+        places, fixes = np.random.default_rng(0).random((anchors, 2)), np.arange(2000)
+        distances = np.linalg.norm(places[fixes % anchors], axis=1)
+        log = Log(snl.Network(places, np.column_stack([0 * fixes, 1 + fixes % anchors]), distances), fixes)
+        track = prepare_track(log, TrackOptions(**LIMITS))[0]
+        tracemalloc.start()
+        rings_for(track, fixes, fixes < 0, "normal")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 2 * peaks[0]

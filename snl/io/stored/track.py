@@ -29,7 +29,7 @@ def track_to_dict(track: Track) -> dict[str, Any]:
 
 
 def fixes_of(track: Track) -> Objects:
-    columns = {
+    columns: dict[str, Any] = {
         "tag": track.ids,
         "time": track.times,
         "status": track.statuses,
@@ -38,7 +38,9 @@ def fixes_of(track: Track) -> Objects:
         "center": track.centers,
         "radius": track.radii,
     }
-    return Objects(columns | degree_columns(track.network.geo, track.estimates, track.centers))
+    columns |= degree_columns(track.network.geo, track.estimates, track.centers)
+    motion = {"velocity": track.velocities, "covariance": track.covariances}
+    return Objects(columns | motion | {"limits": track.limits, "doubtful": track.doubtful.tolist()})
 
 
 def save_track(track: Track, path: str | os.PathLike[str]) -> None:
@@ -49,14 +51,23 @@ def save_track(track: Track, path: str | os.PathLike[str]) -> None:
     elif suffix == ".geojson":
         write_json(_geojson(track), path)
     elif suffix == ".csv":
-        numbers = dict(zip(AXES, track.estimates.T, strict=False)) | {"likely_radius": track.likely_radii}
-        numbers |= {f"center_{axis}": values for axis, values in zip(AXES, track.centers.T, strict=False)}
-        numbers |= {"radius": track.radii} | degree_columns(track.network.geo, track.estimates, track.centers)
-        names = np.array([escape_formula(name) for name in track.log.tag_ids], dtype=object)
-        labels = {"tag": names[track.tags].tolist(), "time": track.times.tolist(), "status": track.statuses}
-        write_tables({Path(path): labels | {key: entries(values) for key, values in numbers.items()}})
+        write_tables({Path(path): _table(track)})
     else:
         raise InputError(f"{path}: a track is saved as .json, .csv or .geojson")
+
+
+def _table(track: Track) -> dict[str, Any]:
+    """New columns go last, since released programs may count them."""
+    numbers = dict(zip(AXES, track.estimates.T, strict=False)) | {"likely_radius": track.likely_radii}
+    numbers |= {f"center_{axis}": values for axis, values in zip(AXES, track.centers.T, strict=False)}
+    numbers |= {"radius": track.radii} | degree_columns(track.network.geo, track.estimates, track.centers)
+    numbers |= {f"velocity_{axis}": values for axis, values in zip(AXES, track.velocities.T, strict=False)}
+    for row, column in zip(*np.triu_indices(track.network.dimension), strict=True):
+        numbers[f"covariance_{AXES[row]}{AXES[column]}"] = track.covariances[:, row, column]
+    names = np.array([escape_formula(name) for name in track.log.tag_ids], dtype=object)
+    labels = {"tag": names[track.tags].tolist(), "time": track.times.tolist(), "status": track.statuses}
+    trust = {"limits": track.limits, "doubtful": np.where(track.doubtful, "true", "false").tolist()}
+    return labels | {key: entries(values) for key, values in numbers.items()} | trust
 
 
 def save_log(log: Log, folder: str | os.PathLike[str]) -> None:
@@ -95,8 +106,10 @@ def _heading(track: Track) -> dict[str, Any]:
 def _geojson(track: Track) -> dict[str, Any]:
     """A line for each tag, a point for each fix and anchor, and a polygon round the widest circles."""
     network, frame = track.network, frame_of(track.network)
-    kept = ("tag", "time", "status", "likely_radius", "radius", "center_latitude", "center_longitude")
-    fixes = Objects({key: column for key, column in fixes_of(track).columns.items() if key in kept})
+    in_geometry = ("estimate", "center", "latitude", "longitude", "height", "center_height")
+    fixes = Objects(
+        {key: column for key, column in fixes_of(track).columns.items() if key not in in_geometry}
+    )
     points, features = positions(frame, track.estimates), []
     for tag, name in enumerate(track.log.tag_ids):
         path = points[track.tags == tag]

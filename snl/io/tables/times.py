@@ -73,6 +73,9 @@ class Clock:
 
     timed: bool = True
     start: datetime | None = None
+    # Whether its numbers might be a spreadsheet's days, which only a second time can tell.
+    undecided: bool = False
+    _unit: str | None = None
     _first_day: str = ""
     _day_first: bool = True
     _in_days: bool | None = None
@@ -81,7 +84,11 @@ class Clock:
 
     def restarted(self) -> "Clock":
         """The clock for another file about the same hours."""
-        return replace(self, _latest=None)
+        return replace(self, _latest=None, _unit=None)
+
+    def settled(self) -> "Clock":
+        """The clock for reading the same log again in parts, all in the unit that its first stamps had."""
+        return replace(self, _latest=None, _in_days=bool(self._in_days))
 
     def read(self, table: Table, columns: list[int], context: Context) -> Floats:
         """The time of each row, NaN where it is blank."""
@@ -113,7 +120,12 @@ class Clock:
         # Counted from 1970, the years 2001 to 2096 are 1e9 to 4e9 seconds.
         least = np.fmin.reduce(values)
         since_1970 = next((unit for unit, per in PER_SECOND.items() if 1e9 <= least / per < 4e9), None)
+        if self._unit:
+            since_1970 = None if self._unit == "s" and since_1970 != "s" else self._unit
+        elif np.isfinite(least):
+            self._unit = since_1970 or "s"
         steps = np.abs(np.diff(values))
+        self.undecided = self._in_days is None and not unit and not len(steps) and 36_526 < least < 73_051
         if self._in_days is None and len(steps):
             # A spreadsheet's dates are days since 1900, so that readings lie tiny fractions apart.
             self._in_days = (
