@@ -11,8 +11,8 @@ from dash import html
 
 import snl
 from snl.numerics.arrays import Floats
-from snl.planning.coverage import box_round
-from snl.planning.shading import shaded
+from snl.planning.coverage import box_around
+from snl.planning.coverage_plot import with_coverage
 from snl.planning.what_if import ruler_of
 from snl.plot.captions import statistical_radii, with_unit
 from snl.plot.trails import track_limits
@@ -85,14 +85,14 @@ def drawing(shown: Shown, wish: Wish) -> dict[str, Any]:
         try:
             found = forecast(shown, wish.plan)
             meta["caption"] = caption(found)
-            _widen(shaded(figure, found), found.area)
+            _widen(with_coverage(figure, found), found.area)
         except snl.InputError as error:
             meta["caption"] = in_page_words(str(error))
     elif shown.tracked:
         replay.add_tags(figure, shown.result, wish.layers, wish.selected)
         _widen(figure, track_limits(shown.result))
     elif bare and flat and len(result.network.anchors):
-        _widen(figure, box_round(result.network.anchors))
+        _widen(figure, box_around(result.network.anchors))
     return _for_page(figure, shown, wish.plan)
 
 

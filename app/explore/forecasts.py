@@ -12,8 +12,8 @@ from snl import budgets
 from snl.model.declaration import as_flags
 from snl.model.options import Options
 from snl.numerics.arrays import Floats
-from snl.planning.coverage import Coverage, box_round, checked_area
-from snl.planning.shading import conditions
+from snl.planning.coverage import Coverage, box_around, checked_area
+from snl.planning.coverage_plot import assumptions_text
 from snl.planning.what_if import radio_range_of
 from snl.plot.captions import ceiling
 from snl.shell import command_line
@@ -50,7 +50,7 @@ def caption(found: Coverage) -> str:
     grey = "" if np.isfinite(found.radii).all() else " Grey spots get no circle."
     return (
         f"The radius that a tag would get at each spot: a forecast from simulated ranges, "
-        f"for {conditions(found)}. Half of the spots get {half}, and nine in ten {most}.{grey}"
+        f"for {assumptions_text(found)}. Half of the spots get {half}, and nine in ten {most}.{grey}"
     )
 
 
@@ -85,7 +85,7 @@ def _keywords(shown: Shown, plan: Underlay | None) -> dict[str, Any]:
     if not len(shown.network.anchors):
         raise snl.InputError("a coverage map needs anchors: add some under “What if”")
     points = points[np.isfinite(points).all(axis=1)]
-    area = box_round(points if len(points) else shown.network.anchors)
+    area = box_around(points if len(points) else shown.network.anchors)
     if plan and not result.ids:
         area = np.reshape(plan.placed.box, (2, 2))
     if request.area:

@@ -14,7 +14,7 @@ from snl.errors import plural
 from snl.io.loading import load_nodes
 from snl.model.log import Log
 from snl.numerics.arrays import Floats
-from snl.planning.what_if import Supposed, radio_range_of, supposed
+from snl.planning.what_if import ChangedNetwork, apply_changes, radio_range_of
 
 from ..jobs import Report
 from ..limits import RANGES
@@ -57,12 +57,12 @@ def solve(report: Report, request: Request, before: snl.Result | None = None) ->
         return
     if request.changes and before is None:
         report("before", before := located(network, None))
-    case = Supposed(network, 0)
+    case = ChangedNetwork(network, 0)
     try:
         if before:
             layout = _layout(request, before)
             reach = request.reach or radio_range_of(before.network, layout)
-            case = supposed(before, layout, request.changes, reach)
+            case = apply_changes(before, layout, request.changes, reach)
             report("refused", case.refused)
         result = located(case.network, lambda found: report("interim", (next(steps), case.labelled(found))))
     except snl.InputError as error:

@@ -113,11 +113,11 @@ def _site(source: str, reading: dict[str, Any]) -> tuple["snl.Network", dict[str
 
 
 def _print_forecast(found: "Coverage", written: list[Path]) -> None:
-    from snl.planning.shading import conditions
+    from snl.planning.coverage_plot import assumptions_text
     from snl.plot.captions import ceiling, with_unit
 
     print(f"{len(found.network.anchors):,} anchors, {len(found.x):,} by {len(found.y):,} spots.")
-    print(printable(f"A forecast from simulated ranges, for {conditions(found)}:"))
+    print(printable(f"A forecast from simulated ranges, for {assumptions_text(found)}:"))
     rows = [("share of the spots", "radius at most")]
     for share in (0.5, 0.75, 0.9, 1):
         radius = found.within(share)

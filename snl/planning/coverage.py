@@ -13,6 +13,9 @@ from scipy.spatial import KDTree
 
 from snl import budgets
 from snl.errors import InputError
+from snl.io.stored.csv_files import write_tables
+from snl.io.stored.documents import entries, strict, write_json
+from snl.model.declaration import as_number
 from snl.model.network import LARGEST, Network
 from snl.model.options import Options
 from snl.model.suitability import suited
@@ -48,8 +51,6 @@ class Coverage:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the JSON file. A spot with no circle has null."""
-        from snl.io.stored.documents import strict
-
         places = dict(zip(self.network.anchor_ids, self.network.anchors.tolist(), strict=True))
         return {
             "format": 1,
@@ -58,15 +59,12 @@ class Coverage:
             "anchors": places,
             "x": self.x.tolist(),
             "y": self.y.tolist(),
-            "radii": [[r if r < math.inf else None for r in row] for row in self.radii.tolist()],
+            "radii": list(map(entries, self.radii)),
             "heard": self.heard.tolist(),
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .json file, or a .csv file with a row for each spot."""
-        from snl.io.stored.csv_files import write_tables
-        from snl.io.stored.documents import write_json
-
         suffix = Path(path).suffix.lower()
         if suffix == ".json":
             write_json(self.to_dict(), path)
@@ -79,7 +77,7 @@ class Coverage:
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, plan: "FloorPlan | None" = None) -> Any:
         """Draw the map, over any `floor_plan`, and return it; write a .png, .svg, .pdf or .html file."""
-        from snl.planning.shading import plot_coverage
+        from snl.planning.coverage_plot import plot_coverage
 
         return plot_coverage(self, path, plan)
 
@@ -127,7 +125,7 @@ def coverage(
         tag_height=tag_height,
         region=region,
     )
-    options = suited(options, _tags(site, 1, np.array([[0, 1]]), np.ones(1)))
+    options = suited(options, _with_tags(site, 1, np.array([[0, 1]]), np.ones(1)))
     reach = math.inf if radio_range is None else _positive("--radio-range", radio_range)
     box = checked_area(site, area, options)
     x, y = _grid(box, None if step is None else _positive("--step", step))
@@ -157,7 +155,7 @@ def _radii(site: Network, tree: KDTree, spots: Floats, reach: float, options: Op
     if not len(tags):
         return np.full(len(spots), np.inf)
     pairs = np.column_stack([tags, len(spots) + nearest[tags, ranks]])
-    instance, scaling = prepare(_tags(site, len(spots), pairs, distances[tags, ranks]), options)
+    instance, scaling = prepare(_with_tags(site, len(spots), pairs, distances[tags, ranks]), options)
     circles = enclose_tags(anchor_shells(instance, np.arange(len(spots)))).circles
     found = np.isfinite(circles.radii) & (distances[:, 0] <= reach)
     return np.where(
@@ -165,7 +163,7 @@ def _radii(site: Network, tree: KDTree, spots: Floats, reach: float, options: Op
     )
 
 
-def _tags(site: Network, count: int, pairs: Ints, distances: Floats) -> Network:
+def _with_tags(site: Network, count: int, pairs: Ints, distances: Floats) -> Network:
     return Network(
         site.anchors,
         pairs,
@@ -177,16 +175,12 @@ def _tags(site: Network, count: int, pairs: Ints, distances: Floats) -> Network:
 
 
 def _positive(flag: str, value: Any) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not number > 0:
+    if not (number := as_number(value)) > 0:
         raise InputError(f"{flag} must be a number above 0, not {value!r}")
     return number
 
 
-def box_round(points: Floats) -> Floats:
+def box_around(points: Floats) -> Floats:
     """A row of limits for x and for y, with a margin. Points in a line get room on both sides."""
     low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
     width = float((high - low).max()) or 1.0
@@ -197,7 +191,7 @@ def box_round(points: Floats) -> Floats:
 def checked_area(site: Network, area: Sequence[float] | str | None, options: Options) -> Floats:
     walls = np.array(options.region or [-np.inf, np.inf] * 2, dtype=float).reshape(-1, 2)[:2]
     if area is None:
-        box = np.where(np.isfinite(walls), walls, box_round(site.anchors))
+        box = np.where(np.isfinite(walls), walls, box_around(site.anchors))
     else:
         try:
             box = np.array(area.split(",") if isinstance(area, str) else area, dtype=float).reshape(2, 2)

@@ -16,7 +16,7 @@ from snl.model.units import UNITS
 from snl.numerics.arrays import Floats, lengths, norms, pair_keys
 
 KINDS = ("place", "remove", "survey", "measure", "omit")
-# A place in degrees that is more metres than this from every anchor is taken for a slip.
+# A place in degrees that is more metres than this from every anchor is taken for a mistake.
 FARTHEST = 100_000
 
 
@@ -38,8 +38,8 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Supposed:
-    """A changed network, of whose ranges and anchors `simulated` were not measured.
+class ChangedNetwork:
+    """A network after some changes. `simulated` counts its ranges and surveys that were not measured.
 
     `refused` says, by their numbers, why some changes were left out.
     """
@@ -60,7 +60,7 @@ def ruler_of(network: Network) -> float:
 
 
 def radio_range_of(network: Network, layout: Floats) -> float:
-    """How far anchors reach: as many sensors stand that near as were heard. Infinite if all were."""
+    """The radius round the anchors that holds as many sensors as they heard; infinite if they heard all."""
     count, placed = len(network.sensor_ids), layout[np.isfinite(layout).all(axis=1)]
     pairs = network.pairs[(network.pairs < count).sum(axis=1) == 1]
     pairs = pairs[np.unique(pair_keys(pairs, len(network.ids)), return_index=True)[1]]
@@ -73,13 +73,15 @@ def radio_range_of(network: Network, layout: Floats) -> float:
     return float(radii[min(int(np.searchsorted(within, len(heard))), 100)])
 
 
-def supposed(result: Result, layout: Floats, changes: Sequence[Change], radio_range: float) -> Supposed:
+def apply_changes(
+    result: Result, layout: Floats, changes: Sequence[Change], radio_range: float
+) -> ChangedNetwork:
     """The result's network after the changes, if its sensors stand at `layout`.
 
     A simulated reading is the distance there, plus the error of some measured range, kept within the stated
     limits. A moved anchor's ranges keep their own errors, so a small move makes a small difference.
     """
-    site, refused = _Site(result, layout, radio_range), {}
+    site, refused = _EditableSite(result, layout, radio_range), {}
     framed = result.network.frame or result.assumptions.get("frame")
     for number, change in enumerate(changes):
         try:
@@ -88,13 +90,13 @@ def supposed(result: Result, layout: Floats, changes: Sequence[Change], radio_ra
             getattr(site, change.kind)(change)
         except InputError as error:
             refused[number] = str(error)
-    return replace(site.finished(), refused=refused)
+    return replace(site.changed_network(), refused=refused)
 
 
-class _Site:
-    """Nodes keep their numbers, and new ones follow. A row of `ranges` has the columns below.
+class _EditableSite:
+    """A network in arrays, with a method for each of `KINDS` that checks the change before it alters them.
 
-    A change is checked before it alters anything.
+    Nodes keep their numbers, and new ones follow. A row of `ranges` has the columns below.
     """
 
     A, B, READING, ERROR, SIGMA, LOWER, UPPER, SIMULATED = range(8)
@@ -104,13 +106,13 @@ class _Site:
         self.ids, self.surveyed = list(network.ids), 0
         self.places, self.offsets = np.vstack([layout, network.anchors]), network.offsets.copy()
         self.roles = np.array(["sensor"] * len(layout) + ["anchor"] * len(network.anchors), dtype=object)
-        self.doubts = np.append(np.zeros(len(layout)), network.anchor_errors)
+        self.anchor_errors = np.append(np.zeros(len(layout)), network.anchor_errors)
         columns = network.distances, network.range_errors, network.sigmas, network.range_limits
         self.ranges = np.column_stack([network.pairs, *columns, np.zeros(len(network.pairs))])
         errors = self._errors(self.ranges)
-        self.models, self.errors = self.ranges[np.isfinite(errors)], errors[np.isfinite(errors)]
+        self.measured, self.errors = self.ranges[np.isfinite(errors)], errors[np.isfinite(errors)]
         if len(self.errors) and np.array_equal(layout, result.estimates, equal_nan=True):
-            # A fit hides in its positions as many errors as it has unknowns.
+            # Residuals are smaller than errors, since a fit uses up a degree of freedom for each unknown.
             spare, middle = max(1 - layout.size / len(self.errors), 0.1), np.median(self.errors)
             self.errors = middle + (self.errors - middle) / math.sqrt(spare)
 
@@ -123,7 +125,9 @@ class _Site:
             self.ids.append(change.a)
             usual = np.median(self.places[anchors], axis=0) if anchors.any() else np.zeros(dimension)
             self.places = np.vstack([self.places, usual])
-            self.doubts = np.append(self.doubts, np.median(self.doubts[anchors]) if anchors.any() else 0)
+            self.anchor_errors = np.append(
+                self.anchor_errors, np.median(self.anchor_errors[anchors]) if anchors.any() else 0
+            )
             self.roles, self.offsets = np.append(self.roles, "new"), np.append(self.offsets, 0)
         own = (self.ranges[:, :2] == node).any(axis=1)
         rows, self.ranges = self.ranges[own], self.ranges[~own]
@@ -159,7 +163,7 @@ class _Site:
         ends = sorted((self._node(change.a), self._node(change.b)))
         self.ranges = self.ranges[(np.sort(self.ranges[:, :2], axis=1) != ends).any(axis=1)]
 
-    def finished(self) -> Supposed:
+    def changed_network(self) -> ChangedNetwork:
         network, ranges = self.result.network, self.ranges
         sensors, anchors = (np.flatnonzero(self.roles == role) for role in ("sensor", "anchor"))
         order, numbers = np.append(sensors, anchors), np.zeros(len(self.ids), int)
@@ -178,7 +182,7 @@ class _Site:
             sensor_ids=tuple(self.ids[node] for node in sensors),
             anchor_ids=tuple(self.ids[node] for node in anchors),
             truth=truth if comparable else np.full_like(truth, np.nan),
-            anchor_errors=self.doubts[anchors],
+            anchor_errors=self.anchor_errors[anchors],
             range_errors=ranges[:, self.ERROR],
             sigmas=ranges[:, self.SIGMA],
             range_limits=ranges[:, self.LOWER : self.UPPER + 1],
@@ -187,7 +191,7 @@ class _Site:
             offsets=self.offsets[order],
             notices=(*network.notices, *[notice] * bool(made)),
         )
-        return Supposed(changed, simulated + self.surveyed)
+        return ChangedNetwork(changed, simulated + self.surveyed)
 
     def _point(self, change: Change) -> Floats:
         """Where the change puts its anchor, in the site's own coordinates."""
@@ -227,14 +231,14 @@ class _Site:
         return rows[:, self.READING] - self.offsets[pairs].sum(axis=1) - lengths(self.places, pairs)
 
     def _add(self, pairs: list[tuple[int, int]]) -> None:
-        """Each new range takes after a measured one, which its ends' names choose."""
+        """Each new range copies the error of a measured one. Its ids choose which, the same every time."""
         rows = np.full((len(pairs), self.SIMULATED + 1), np.nan)
         errors: Floats = np.zeros(len(pairs))
         ends = np.array(pairs, int).reshape(-1, 2)
-        if len(self.models):
+        if len(self.measured):
             names = (ascii(sorted(self.ids[node] for node in pair)).encode() for pair in pairs)
-            chosen = [zlib.crc32(name) % len(self.models) for name in names]
-            rows, errors = self.models[chosen], self.errors[chosen]
+            chosen = [zlib.crc32(name) % len(self.measured) for name in names]
+            rows, errors = self.measured[chosen], self.errors[chosen]
             rows[:, self.READING] += (self.offsets[ends] - self.offsets[rows[:, :2].astype(int)]).sum(axis=1)
         rows[:, :2] = ends
         self._simulate(rows, errors)

@@ -126,9 +126,6 @@ class _Survey:
                 self.distances[index] = replace(self.distances[index], sigma=math.sqrt(abs(variance)) / 1000)
             place += min(max(int(band), 0) + 1, len(self._cluster) - row)
 
-    def close(self) -> None:
-        pass
-
     def _add_point(self, attributes: dict[str, str]) -> None:
         point = self.points.setdefault(self._id(attributes, "id"), _Point())
         check_limit(self.name, "nodes", len(self.points))

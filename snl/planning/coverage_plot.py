@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from snl.numerics.arrays import Floats
-from snl.planning.coverage import Coverage, box_round
+from snl.planning.coverage import Coverage, box_around
 from snl.plot import is_page, style, written
 from snl.plot.captions import ceiling, plain_text, with_unit
 from snl.plot.floor import FloorPlan, checked_plan
@@ -15,17 +15,17 @@ from snl.plot.floor import FloorPlan, checked_plan
 # Brewer's yellow-orange-red: pale where a tag does well, and in order for the colour-blind too.
 SHADES = ("#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
 UNCOVERED = "#9aa3ae"
-# The shades make a floor plan pale, so under them it has its full strength.
+# The shades make a floor plan pale, so under them the plan is drawn opaque.
 OPACITY = 0.65
 # The darkest shade stands for a radius this many times that of the palest, or more.
 SPAN = 20
 
 
 def plot_coverage(found: Coverage, path: str | os.PathLike[str] | None, plan: FloorPlan | None) -> Any:
-    return written((_page if is_page(path) else _picture)(found, checked_plan(plan)), path)
+    return written((_plotly_figure if is_page(path) else _matplotlib_figure)(found, checked_plan(plan)), path)
 
 
-def conditions(found: Coverage) -> str:
+def assumptions_text(found: Coverage) -> str:
     """What the forecast is for, as words to follow "for"."""
     given, unit = found.assumptions, found.network.unit
 
@@ -46,9 +46,9 @@ def conditions(found: Coverage) -> str:
     return ", ".join([*words, f"a radio range of {length(reach)}" if reach else "every anchor in reach"])
 
 
-def shaded(figure: dict[str, Any], found: Coverage) -> dict[str, Any]:
+def with_coverage(figure: dict[str, Any], found: Coverage) -> dict[str, Any]:
     """The Plotly figure, with the coverage laid under its traces. Plotly has no logarithmic colours."""
-    low, high, ticks = _scale(found)
+    low, high, ticks = _color_scale(found)
     unit, covered = plain_text(found.network.unit), np.isfinite(found.radii)
     texts = [
         [
@@ -79,7 +79,7 @@ def shaded(figure: dict[str, Any], found: Coverage) -> dict[str, Any]:
     return figure
 
 
-def _scale(found: Coverage) -> tuple[float, float, dict[float, str]]:
+def _color_scale(found: Coverage) -> tuple[float, float, dict[float, str]]:
     """The ends of a logarithmic scale, and the labels of round numbers along it.
 
     It starts at the limit on a typical range, whatever the anchors, so that two plans can be compared.
@@ -92,12 +92,12 @@ def _scale(found: Coverage) -> tuple[float, float, dict[float, str]]:
     return low, low * SPAN, ticks | {low * SPAN: f"≥ {low * SPAN:g}"}
 
 
-def _home(found: Coverage) -> Floats:
-    edges, anchors = found.area, box_round(found.network.anchors)
+def _extent(found: Coverage) -> Floats:
+    edges, anchors = found.area, box_around(found.network.anchors)
     return np.column_stack([np.minimum(edges, anchors)[:, 0], np.maximum(edges, anchors)[:, 1]])
 
 
-def _page(found: Coverage, plan: FloorPlan | None) -> Any:
+def _plotly_figure(found: Coverage, plan: FloorPlan | None) -> Any:
     import plotly.graph_objects as go
 
     from snl.plot.interactive import map_layout
@@ -107,18 +107,18 @@ def _page(found: Coverage, plan: FloorPlan | None) -> Any:
     marker = {"color": style.ANCHOR.color, "symbol": style.ANCHOR.symbol, "size": 14}
     anchors = {"x": x, "y": y, "mode": "markers+text", "marker": marker, "textposition": "top right"}
     anchors |= {"text": list(map(plain_text, network.anchor_ids)), "hoverinfo": "text", "showlegend": False}
-    title = plain_text(f"Forecast radius of a tag, for {conditions(found)}")
-    layout = map_layout(_home(found), [title], network.unit, plan)
-    return go.Figure(shaded({"data": [anchors], "layout": layout}, found))
+    title = plain_text(f"Forecast radius of a tag, for {assumptions_text(found)}")
+    layout = map_layout(_extent(found), [title], network.unit, plan)
+    return go.Figure(with_coverage({"data": [anchors], "layout": layout}, found))
 
 
-def _picture(found: Coverage, plan: FloorPlan | None) -> Any:
+def _matplotlib_figure(found: Coverage, plan: FloorPlan | None) -> Any:
     from matplotlib.colors import LinearSegmentedColormap, LogNorm
 
     from snl.plot.canvas import Canvas
     from snl.plot.figures import Figure
 
-    network, home, (low, high, ticks) = found.network, _home(found), _scale(found)
+    network, home, (low, high, ticks) = found.network, _extent(found), _color_scale(found)
     unit, (width, height) = f" ({network.unit})" if network.unit else "", np.ptp(home, axis=1)
     figure = Figure(figsize=(10, float(np.clip(8 * height / width, 2, 10)) + 1.2), layout="compressed")
     canvas = Canvas(figure.add_subplot(), "The radius that a tag would get", home, unit)
@@ -139,5 +139,7 @@ def _picture(found: Coverage, plan: FloorPlan | None) -> Any:
     canvas.dots(network.anchors[:, :2], "anchor", style.ANCHOR.marker, style.ANCHOR.color, 9)
     if len(network.anchors) <= 40:
         canvas.names(network.anchors[:, :2], list(network.anchor_ids))
-    figure.supxlabel(f"A forecast from simulated ranges, for {conditions(found)}", fontsize=9, wrap=True)
+    figure.supxlabel(
+        f"A forecast from simulated ranges, for {assumptions_text(found)}", fontsize=9, wrap=True
+    )
     return figure
