@@ -20,7 +20,7 @@ from snl.parallel.executors import cores
 from . import limits
 from .jobs import Queue
 from .learn.board import warm_up
-from .system import connection_limit
+from .system import connection_limit, return_large_blocks
 
 # Each page with a solve under way holds one thread while it waits for news.
 THREADS = 48
@@ -50,6 +50,7 @@ def serve(
     workers = workers or cores()
     for suffix, kind in MIME_TYPES.items():
         mimetypes.add_type(kind, suffix)
+    return_large_blocks()
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(host, port))
         bound, port = listener.getsockname()[:2]

@@ -12,6 +12,8 @@ from . import limits
 OPEN_FILES = 1_024
 # Files that are not for connections or workers: the listener, logs, fonts, and modules as they load.
 SPARE_FILES = 24
+# The number of an option of mallopt(3).
+M_MMAP_THRESHOLD = -3
 
 
 def family_of(pid: int) -> list[psutil.Process]:
@@ -31,10 +33,13 @@ def memory_of(family: list[psutil.Process]) -> int:
     return total
 
 
-def release_memory() -> None:
-    """Hand freed memory back to the system. The GNU C library would keep it, in a pool for each thread."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+def return_large_blocks() -> None:
+    """Have large blocks of memory go back to the system once they are free.
+
+    By default the GNU C library learns to keep blocks of up to 32 MB, and does so for each thread apart.
+    """
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(M_MMAP_THRESHOLD, 2**17)
 
 
 def connection_limit(workers: int) -> int:

@@ -12,7 +12,6 @@ from snl.model.track import Track
 
 from .. import limits
 from ..jobs import Job, Queue
-from ..system import release_memory
 from .request import Incomplete, Request, Upload, parse
 from .solve import solve
 from .state import State
@@ -215,6 +214,6 @@ class Tabs:
 
     def forget(self, token: str) -> None:
         with self._lock:
-            if token in self._tabs:
-                self.cancel(self._tabs.pop(token))
-        release_memory()
+            tab = self._tabs.pop(token, None)
+        if tab:
+            self.cancel(tab)

@@ -1,3 +1,5 @@
+import threading
+import weakref
 from contextlib import ExitStack, closing
 from importlib import import_module
 from pathlib import Path
@@ -71,6 +73,21 @@ def test_a_job_past_a_limit_is_ended(make_queue, tasks, tmp_path, limit, words):
     job = make_queue(**limit).submit(Job(tasks.hold, tmp_path / "never"))
     assert ended(job) == "failed"
     assert words in job.message
+
+
+def test_the_limit_on_memory_counts_a_workers_children(make_queue, tasks, tmp_path):
+    job = make_queue(warm_up=tasks.launch, memory=2**28).submit(Job(tasks.hold, tmp_path / "never"))
+    assert ended(job) == "failed"
+    assert "256 MB" in job.message
+
+
+def test_an_idle_queue_holds_no_result(make_queue, tasks):
+    held = make_queue().submit(Job(tasks.hold, patience=PATIENCE))
+    gone = threading.Event()
+    weakref.finalize(held, gone.set)
+    assert ended(held) == "done"
+    del held
+    assert gone.wait(PATIENCE)
 
 
 def test_a_job_that_nobody_watches_gives_up_its_core(make_queue, tasks, tmp_path):

@@ -10,6 +10,7 @@ import snl
 import snl.app
 from snl.app import server
 from snl.app.sweeps import find_sweeps
+from snl.app.system import connection_limit
 
 
 def test_only_loopback_goes_without_a_warning():
@@ -58,6 +59,15 @@ def test_a_busy_port_and_a_missing_folder_get_one_line(tmp_path):
         snl.app.serve(port=taken.getsockname()[1], open_browser=False)
     with pytest.raises(snl.InputError, match="no such folder"):
         snl.app.serve(port=0, open_browser=False, lessons=[tmp_path / "absent"])
+
+
+@pytest.mark.parametrize(("most", "raised"), [(-1, 1024), (256, 256)])
+def test_connections_fit_in_the_open_files_that_macos_allows(monkeypatch, most, raised):
+    resource, limit = pytest.importorskip("resource"), [(256, most)]
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: limit[-1])
+    monkeypatch.setattr(resource, "setrlimit", lambda kind, new: limit.append(new))
+    assert raised / 3 < connection_limit(16) < raised / 2 - 16
+    assert limit[-1] == (raised, most)
 
 
 def test_sweeps_of_the_same_name_are_both_found(tmp_path):
