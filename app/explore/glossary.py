@@ -18,7 +18,7 @@ STATUSES = {
     "bounded": "It is in its circle, if the readings keep to the limits.",
     "unbounded": "No chain of ranges joins it to an anchor.",
     "estimated": "It has a best guess, and no circle.",
-    "conflict": "Its ranges, or those of sensors joined to it, contradict the limits, so it has no circle.",
+    "conflict": "Ranges that it depends on contradict the limits, so it has no circle.",
     "not fixed": "Its ranges leave it free: the marker is only one place of many.",
 }
 MEANINGS = STATUSES | {

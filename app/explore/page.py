@@ -138,7 +138,7 @@ def _intro() -> html.Div:
         html.B("ranges"),
         ", in grey) to others and to ",
         html.B("anchors"),
-        " ▲ at known places. A circle holds its sensor if the ranges keep to their limits. New to this? ",
+        " ▲ at known places. A circle holds its sensor if the error limits hold. New? ",
         dcc.Link("Start with Learn", href="/learn"),
         ".",
     ]

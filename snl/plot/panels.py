@@ -163,7 +163,7 @@ def _statistical(canvas: Canvas, result: Result, likely: Floats, unfixed: Bools)
     drawn, basis = np.isfinite(likely), captions.likely_basis(result)
     if drawn.any():
         label = captions.with_unit(
-            f"{basis.words}: median {np.median(likely[drawn]):.2g}", result.network.unit
+            f"{basis.words}: median {np.median(likely[drawn]):.3g}", result.network.unit
         )
         semiaxes = likely[drawn, None, None] * np.eye(result.network.dimension)
         canvas.ellipses(result.estimates[drawn], semiaxes, label, style.ELLIPSE, False, basis.linestyle)

@@ -192,8 +192,8 @@ def test_uploads_good_and_bad_stay_in_their_browser(visit):
     assert other.evaluate("document.documentElement.scrollWidth") == 390
 
 
-def test_stop_ends_the_worker_and_keeps_the_circles_and_all_downloads_say_so(visit, server):
-    page = visit("?scenario=noisy&sensors=400&radio_range=0.14&effort=full")
+def test_stop_ends_the_worker_and_keeps_the_circles_with_their_warnings(visit, server):
+    page = visit("?scenario=figure2&noise=0.002&error=0.0017&effort=full")
     expect(page.locator("#summary")).to_contain_text("median radius")
     family = server.process.children(recursive=True)
     page.get_by_role("button", name="Stop").click()
@@ -202,8 +202,8 @@ def test_stop_ends_the_worker_and_keeps_the_circles_and_all_downloads_say_so(vis
         if gone := psutil.wait_procs(family, timeout=0.1)[0]:
             break
     assert len(gone) == 1
-    expect(page.locator("#doubts")).to_contain_text("stopped early")
-    expect(page.locator("#summary")).to_contain_text("outside their circles0")
+    expect(page.locator("#doubts")).to_contain_text(re.compile("limits look too small.*stopped early"))
+    expect(page.locator("#summary")).to_contain_text("median radius, which may miss")
     for label, name in (
         ("result as JSON", "stopped-result.json"),
         ("picture as HTML", "stopped-picture.html"),
