@@ -82,11 +82,11 @@ def loose_sensor(situation: Situation, diagnosis: Diagnosis, sensor: int, best: 
                 "cover that: calibrate, and state the offsets."
             )
         case "gap" if situation.exact:
-            text = f"No second place was found for {name}, but no radius below {size} could be proven."
+            text = f"No second place was found for {name}, but no radius below {size} could be derived."
         case "gap":
             text = (
                 f"The circle of {name} is wider than the data seem to need: errors move it by about "
-                f"{doubt}, but no radius below {size} could be proven."
+                f"{doubt}, but no radius below {size} could be derived."
             )
         case _:
             text = (

@@ -7,12 +7,21 @@ import numpy as np
 
 from snl.errors import plural
 
-SOURCES = {"stated": "stated limits", "learned": "LEARNED limits", "sigma": "the sigmas"}
+BASES = {
+    "stated": "proven from stated limits",
+    "learned": "that hold if the LEARNED limits do",
+    "sigma": "proven from the sigmas",
+}
 
 
-def source_of(assumptions: Mapping[str, Any]) -> str:
-    """Where the limits behind the circles came from."""
-    return SOURCES[assumptions.get("limits") or "stated"]
+def basis_of(assumptions: Mapping[str, Any]) -> str:
+    """What the circles rest on."""
+    return BASES[assumptions.get("limits") or "stated"]
+
+
+def as_earned(words: str, assumptions: Mapping[str, Any]) -> str:
+    """The words, without "proven" if the limits were only learned."""
+    return words.replace("proven ", "") if assumptions.get("limits") == "learned" else words
 
 
 def assumed(stated: Mapping[str, Any], ranges: int, limited: int = 0) -> str:

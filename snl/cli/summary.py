@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from snl.cli.assumptions import assumed, source_of
+from snl.cli.assumptions import as_earned, assumed, basis_of
 from snl.cli.terminal import number, print_table, printable
 from snl.errors import listed, plural
 from snl.model.network import Network
@@ -63,7 +63,7 @@ def rounded_up(radius: float) -> str:
 
 def _statuses(result: Result) -> None:
     statuses = np.array(result.statuses)
-    rows = [["status", "", "sensors", "median proven radius", "largest"]]
+    rows = [["status", "", "sensors", as_earned("median proven radius", result.assumptions), "largest"]]
     groups = {status: statuses == status for status, count in result.counts.items() if count}
     proven = np.isfinite(result.radii)
     if len(set(statuses[proven])) > 1:
@@ -71,7 +71,8 @@ def _statuses(result: Result) -> None:
     for name, members in groups.items():
         radii = result.radii[members & proven]
         sizes = [rounded_up(float(size(radii))) if len(radii) else "-" for size in (np.median, np.max)]
-        rows.append([name, MEANINGS.get(name, "with a circle"), f"{members.sum():,}", *sizes])
+        meaning = as_earned(MEANINGS.get(name, "with a circle"), result.assumptions)
+        rows.append([name, meaning, f"{members.sum():,}", *sizes])
     print_table(rows, words=2)
 
 
@@ -116,8 +117,7 @@ def _circles(result: Result) -> None:
     if not len(sensors):
         return
     shown, which = _shown(sensors, result.radii)
-    source = source_of(result.assumptions)
-    print(f"\nCircles proven from {source}{which} (no valid radius is below the floor):")
+    print(f"\nCircles {basis_of(result.assumptions)}{which} (no valid radius is below the floor):")
     rows = [["sensor", "status", "centre", "radius", "floor"]]
     for i in shown.tolist():
         center, moved = _point(result.centers[i], result.radii[i], is_center=True)

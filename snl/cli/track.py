@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import snl
+from snl.cli.assumptions import as_earned
 from snl.cli.flags import Seed, Settings, check_output, option, parameters_of, scenario_keys
 from snl.cli.locate import OUTPUT, Plot
 from snl.cli.plans import Plan, PlanAt, read_plan
@@ -147,16 +148,15 @@ def _summarise(found: "snl.Track", written: list[Path]) -> None:
         ", ".join(plural(n, name) for name, n in counts.items())
         + f"{span}, {log.network.dimension}-D{unit}\n"
     )
-    proven = "proven " * (found.assumptions["limits"] == "stated")
     rows = [["status", "", "fixes", "median radius", "largest", "median likely radius"]]
     for status in (status for status, count in found.counts.items() if count):
         radii, likely = found.radii[statuses == status], found.likely_radii[statuses == status]
         sizes = [rounded_up(float(size)) for size in (np.median(radii), radii.max())]
-        meaning = MEANINGS[status].replace("proven ", proven)
+        meaning = as_earned(MEANINGS[status], found.assumptions)
         rows.append([status, meaning, f"{len(radii):,}", *sizes, number(float(np.median(likely)))])
     print_table(rows, words=2)
     last = sorted({tag: row for row, tag in enumerate(found.tags.tolist())}.values())[-10:]
-    rows = [["tag", "time", "estimate", "likely radius", f"{proven}within"]]
+    rows = [["tag", "time", "estimate", "likely radius", as_earned("proven within", found.assumptions)]]
     for row in last:
         geo, point = log.network.geo, found.estimates[row]
         place = ", ".join(f"{x:.{7 if geo else 3}f}" for x in (geo.to_degrees(point) if geo else point))

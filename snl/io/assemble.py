@@ -71,11 +71,12 @@ def note_unranged(readings: RangeRows, context: Context) -> None:
         )
 
 
-def network_of(nodes: Nodes, readings: RangeRows, context: Context) -> Network:
+def network_of(nodes: Nodes, readings: RangeRows, context: Context, check_scale: bool = True) -> Network:
     """The network that has each of these readings, from `number_nodes`, as a range."""
     _note_units(nodes, readings, context)
     nodes, frame = _in_metres(nodes, context)
-    _check_scale(nodes, readings, context)
+    if check_scale:
+        _check_scale(nodes, readings, context)
     assert nodes.points is not None
     is_anchor, count = nodes.is_anchor, len(readings.ids)
     sensors = count - int(is_anchor.sum())

@@ -229,7 +229,9 @@ class LogReader:
             readings, times, rows = timing.sort(readings, context)
             if not len(times):
                 return None, None
-            network, listed = network_of(nodes, readings, context), int(self._nodes.is_anchor.sum())
+            # A wrong unit shows in the first lines, and looking for one is slow.
+            network = network_of(nodes, readings, context, check_scale=lines[-1][0] < PATIENCE)
+        listed = int(self._nodes.is_anchor.sum())
         return LogPart(network, times, timing.clock.start, timing.clock.timed, None, rows, listed), data
 
 

@@ -15,8 +15,8 @@ from typing import BinaryIO
 
 from snl.errors import InputError
 
-# Seconds between two looks at a file or a pipe. Lines that come meanwhile are cheaper to read together.
-PAUSE = 0.05
+# Seconds between two looks at a file; and for which lines are gathered, as they are cheaper to read together.
+PAUSE, GATHER = 0.05, 0.2
 # Bytes in one read, and the reads that may wait. A longer line than the first is cut: it is no reading.
 CHUNK, BACKLOG = 1 << 15, 8
 # A file is still the same log if so many bytes before the place that was reached are unchanged.
@@ -44,20 +44,20 @@ def arriving(source: str) -> Iterator[Arrival]:
     """The source "-" is standard input. A file is followed for ever, and anew if it is replaced."""
     chunks: Queue[bytes | str | OSError] = Queue(BACKLOG)
     threading.Thread(target=_read, args=(source, chunks), daemon=True).start()
-    text, waited, end, looked = _Lines(), 0.0, None, -PAUSE
+    text, waited, end, looked = _Lines(), 0.0, None, -GATHER
     while end != CLOSED:
         began, end, data = time.monotonic(), None, b""
         if chunks.qsize() < 2:
-            time.sleep(max(looked + PAUSE - began, 0))
+            time.sleep(max(looked + GATHER - began, 0))
         with suppress(Empty):
-            chunk = chunks.get(timeout=PAUSE)
+            chunk = chunks.get(timeout=GATHER)
             while isinstance(chunk, bytes) and len(data := data + chunk) < CHUNK:
                 chunk = chunks.get_nowait()
             if isinstance(chunk, OSError):
                 raise InputError(f"cannot read {source}: {chunk.strerror}")
             end = chunk if isinstance(chunk, str) else None
-        looked = time.monotonic()
-        waited += min(looked - began, 2 * PAUSE)
+        now = time.monotonic()
+        looked, waited = now if data else looked, waited + min(now - began, 2 * GATHER)
         yield Arrival(text.feed(data, final=end is not None), text.rest, end, waited)
         text = _Lines() if end else text
 

@@ -42,7 +42,7 @@ def _circle_words(track: Track) -> str:
     return {
         "stated": "proven circle",
         "sigma": "circle from sigmas",
-        "learned": "circle from learned limits",
+        "learned": "circle, if the learned limits hold",
     }[track.assumptions["limits"]]
 
 
@@ -75,6 +75,7 @@ def _picture(track: Track, plan: FloorPlan | None) -> Any:
         sizes.plot(times, track.radii[rows], **look)
         sizes.plot(times, track.likely_radii[rows], **look, linestyle=":")
     conflicts = np.array(track.statuses) == "conflict"
+    canvas.dots(track.estimates[track.doubtful & ~conflicts, :2], "doubtful", ".", style.SUSPECT, 4)
     canvas.dots(track.estimates[conflicts, :2], "conflict", "X", style.SUSPECT, 8)
     canvas.dots(network.anchors[:, :2], "anchor", style.ANCHOR.marker, style.ANCHOR.color, 9)
     if len(network.anchors) <= 40:
@@ -128,7 +129,7 @@ def track_figure(track: Track, plan: FloorPlan | None = None) -> Any:
         rings = (track.centers[circled, None, :2] + track.radii[circled, None, None] * ring).reshape(-1, 2)
         add(rings, f"{name}: {_circle_words(track)}", "lines", line={"color": color, "width": 0.7}, **quiet)
         notes = [
-            f"{name} at {track.times[row]:.15g}: {statuses[row]}<br>"
+            f"{name} at {track.times[row]:.15g}: {statuses[row]}{', doubtful' * int(track.doubtful[row])}<br>"
             f"likely radius {track.likely_radii[row]:.3g}"
             + (
                 f"<br>{_circle_words(track)} {ceiling(track.radii[row]):g}"
@@ -144,6 +145,8 @@ def track_figure(track: Track, plan: FloorPlan | None = None) -> Any:
             "line": {"color": color},
         }
         add(track.estimates[rows], name, "lines+markers", **look)
+    doubtful = track.estimates[track.doubtful][:: 1 + len(track.tags) // MOST_POINTS]
+    add(doubtful, "doubtful", "markers", marker={"color": style.SUSPECT, "size": 5}, hoverinfo="skip")
     add(
         track.estimates[statuses == "conflict"],
         "conflict",

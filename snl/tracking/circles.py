@@ -126,8 +126,10 @@ def _enclose_stretch(
 def _enclose(track: TrackInstance, fixes: Ints, shells: Shells) -> TagCircles:
     """A window's rings were thinned out, so a fix with many ranges of its own may do better with those."""
     found = enclose_tags(shells)
-    if track.window and (own := anchor_shells(track.instance, fixes)).bounded.any():
-        found.adopt(np.arange(len(fixes)), enclose_tags(own))
+    instance = track.instance
+    rich = np.flatnonzero(np.bincount(instance.pairs[:, 0])[fixes] > instance.outliers + 1)
+    if track.window and len(rich):
+        found.adopt(rich, enclose_tags(anchor_shells(instance, fixes[rich])))
     return found
 
 

@@ -240,7 +240,7 @@ def test_the_summary_keeps_the_kinds_of_radius_apart_and_limits_come_back(run):
     assert "Circles proven from stated limits" in run("locate site --error 0.1").out
     learned = run("locate site --error auto --save-limits limits.csv --out first.json").out
     again = run("locate site/nodes.csv limits.csv --out second.json").out
-    assert all("Circles proven from LEARNED limits" in text for text in (learned, again))
+    assert all("hold if the LEARNED limits do" in text and "proven" not in text for text in (learned, again))
     assert snl.load_result("second.json").radii == pytest.approx(
         snl.load_result("first.json").radii, rel=0.05
     )

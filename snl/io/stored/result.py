@@ -136,7 +136,7 @@ def result_from_dict(document: dict[str, Any]) -> Result:
 
 
 def limits_kind(result: Result) -> str:
-    """What the proven circles rest on: limits that are "stated", "learned" or from "sigma"."""
+    """What the circles rest on: limits that are "stated", "learned" or from "sigma"."""
     return str(result.assumptions.get("limits") or result.network.limits_kind)
 
 
