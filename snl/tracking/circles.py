@@ -81,7 +81,7 @@ def enclose_latest(
 
     found = _enclose(track, fixes, shells := rings(effort))
     errors = node_errors(track.instance)[fixes]
-    ambiguous = _ambiguous(rings(None) if track.window else shells, found, estimate[None], errors)
+    ambiguous = _ambiguous(track, rings(None) if track.window else shells, found, estimate[None], errors)
     return FixCircles(found.circles, found.circles.radii < 0, ambiguous)
 
 
@@ -120,7 +120,7 @@ def _enclose_stretch(
     if track.window:
         shells = rings_for(track, fixes, excluded, None)[0]
     shells = with_circles(track, shells, fixes, found.circles, circle_sources)
-    return FixCircles(found.circles, excluded, unknown & _ambiguous(shells, found, estimates, errors))
+    return FixCircles(found.circles, excluded, unknown & _ambiguous(track, shells, found, estimates, errors))
 
 
 def _enclose(track: TrackInstance, fixes: Ints, shells: Shells) -> TagCircles:
@@ -140,7 +140,9 @@ def _differ(first: Shells, second: Shells) -> Bools:
     return np.asarray(rings.any(axis=1) | (first.spare != second.spare))
 
 
-def _ambiguous(shells: Shells, found: TagCircles, estimates: Floats, errors: Floats) -> Bools:
+def _ambiguous(
+    track: TrackInstance, shells: Shells, found: TagCircles, estimates: Floats, errors: Floats
+) -> Bools:
     """Whether a place that is clearly different from the estimate fits a fix's rings too."""
     apart, radii = np.maximum(APART * errors, LEAST_APART), found.circles.radii
     ambiguous, wide = (
@@ -148,7 +150,7 @@ def _ambiguous(shells: Shells, found: TagCircles, estimates: Floats, errors: Flo
         np.flatnonzero((2 * radii > apart) & np.isfinite(radii)),
     )
     if len(wide):
-        rooms = TagLimits.of(shells.take(wide))
+        rooms = TagLimits.of(shells.take(wide)).without_distortion(track.instance.earth)
         places, held = moved_inside(rooms, found.far[wide])
         homes, placed = nearest_places(rooms, estimates[wide], places, held)
         ambiguous[wide] = placed & other_places(rooms, homes, places, held, apart[wide]).any(axis=1)

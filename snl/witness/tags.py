@@ -1,9 +1,10 @@
 """Places for tags that meet their limits, found from points that nearly do. Many tags are done at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from snl.model.earth import Earth
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.tags import Shells
@@ -42,6 +43,19 @@ class TagLimits:
         return TagLimits(
             shells.centers, lower, upper, shells.sure, shells.spare, shells.box_lower, shells.box_upper
         )
+
+    def without_distortion(self, earth: Earth | None) -> "TagLimits":
+        """With the widening for the whole map taken back, and what holds on the ground kept.
+
+        A ring that is too thin to be sure of, as an exact range's is, keeps the map's stretch near it.
+        """
+        if earth is None:
+            return self
+        least, most = earth.limits(self.lower, self.upper)
+        stretch = earth.stretch(self.centers, np.where(np.isfinite(most), most, least))
+        thin = most / stretch - least * stretch < 100 * earth.rounding
+        lower, upper = np.where(thin, (least, most * stretch), (least * stretch, most / stretch))
+        return replace(self, lower=np.maximum(self.lower, lower), upper=np.minimum(self.upper, upper))
 
     def take(self, rows: Ints | Bools) -> "TagLimits":
         return TagLimits(*(column[rows] for column in vars(self).values()))

@@ -205,3 +205,20 @@ def test_geodesics_on_a_small_site_are_exact():
     result = snl.locate(network, workers=1)
     assert set(result.statuses) == {"pinned"}
     assert holds(result, *network.geo.to_metres(np.array(places)[3:, ::-1]))
+
+
+@pytest.mark.parametrize(
+    ("north", "error", "status"), [(200, 0.05, "bounded"), (0, 0.05, "ambiguous"), (0, 0, "ambiguous")]
+)
+def test_a_fix_in_degrees_is_ambiguous_only_if_its_mirror_image_fits_on_the_ground(north, error, status):
+    """Off the line of the others, anchor A tells the places apart by 3 m. Many tags widen the map more."""
+    geod = Geod(ellps="WGS84")
+    spots = {"A": (10000, north), "B": (-100, 0), "C": (100, 0), "T": (10, 80)}
+    at = {
+        name: geod.fwd(8, 0, np.degrees(np.arctan2(x, y)), np.hypot(x, y))[:2]
+        for name, (x, y) in spots.items()
+    }
+    nodes = "id,lon,lat\n" + "".join(f"{name},{at[name][0]},{at[name][1]}\n" for name in "ABC")
+    rows = [f"0,T{tag},{name},{geod.inv(*at['T'], *at[name])[2]}\n" for tag in range(40) for name in "ABC"]
+    log = snl.load_log(io.StringIO(nodes), io.StringIO("".join(["time,tag,anchor,range\n", *rows])))
+    assert set(snl.track(log, error=error, workers=1).statuses) == {status}
