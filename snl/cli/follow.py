@@ -95,7 +95,7 @@ def outcomes_of(
                 come, last = Arrival([], "", None, come.waited), True
                 break
         if come.end or last:
-            yield from solved(reader.end_file(come.rest, torn=not come.end), come.waited)
+            yield from solved(reader.end_file(come.rest, torn=stopping.is_set()), come.waited)
         if come.end == REPLACED:
             yield f"{name} was overwritten or replaced, and is read from its start"
         if come.end == CLOSED or last:

@@ -85,6 +85,8 @@ class _Lines:
         if new := self._decode(data):
             # The two characters of a line end may come apart.
             self.rest += new.removeprefix("\n" * self._after_return)
+            # A file that is cut short under its writer begins with a long run of zeros.
+            self.rest = self.rest.lstrip("\0")
             self._after_return = new.endswith("\r")
         *lines, rest = re.split(r"\r\n|[\r\n]", self.rest)
         self.rest = rest[:CHUNK]

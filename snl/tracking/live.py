@@ -81,6 +81,7 @@ class _Follower:
         self._past = deque[Floats](maxlen=max(budgets.RECALLED, wanted))
         self._centers: Floats = np.empty((0, dimension))
         self._radii: Floats = np.empty(0)
+        self._conflicts = 0
         # The times of the latest broken ranges, and for how many more fixes the limits are in doubt.
         self._broken, self._doubted = deque[float](maxlen=budgets.MOST_RANGES_IN_WINDOW), 0
 
@@ -127,8 +128,11 @@ class _Follower:
         result = report(
             log, options, track, scaling, fit, noise, found, np.array([self._doubted > 0]), cautions
         )
-        # A conflict is forgotten, so that it costs only itself.
-        if not found.excluded[0]:
+        # A conflict is forgotten, so that it costs only itself. Many in a row outvote what is remembered.
+        self._conflicts = self._conflicts + 1 if found.excluded[0] else 0
+        if self._conflicts > min(len(self._past), budgets.DOUBTED):
+            self._past.clear()
+        if not self._conflicts:
             self._past.append(rows)
             self._centers, self._radii = np.nan_to_num(result.centers), result.radii
         return result

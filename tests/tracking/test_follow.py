@@ -133,7 +133,11 @@ def test_a_file_that_grows_is_renamed_and_is_overwritten_until_ctrl_c(nodes, tmp
 
 
 @pytest.mark.parametrize("size", [1, 1000])
-@pytest.mark.parametrize("start", [b"", b"\xff\xfe", b"\xff\xfe\0\x9c\r\n", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize(
+    "start",
+    [b"", b"\0" * 40_000, b"\xff\xfe", b"\xff\xfe\0\x9c\r\n", "utf-16-le", "utf-16-be"],
+    ids=lambda start: repr(start[:9]),
+)
 def test_noise_that_begins_like_utf_16_is_told_from_utf_16(start, size):
     text = "time,tag,anchor,range\r\n0,Ä,A,1\r\n"
     data = start + text.encode() if isinstance(start, bytes) else ("\ufeff" + text).encode(start)

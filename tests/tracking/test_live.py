@@ -71,6 +71,12 @@ def test_polled_circles_hold_and_a_wild_reading_costs_only_its_fix():
     assert [step for step, each in enumerate(found) if each["doubtful"]] == list(range(30, 51))
 
 
+def test_a_false_first_fix_is_soon_outvoted():
+    found = fixes(printed([line(60, anchor, stamp=0) for anchor in "ABCD"] + rounds(range(1, 6))))
+    assert [each["status"] for each in found[1:3]] == ["conflict"] * 2
+    assert all(holds(each) and each["doubtful"] for each in found[3:])
+
+
 @pytest.mark.parametrize("added", [-0.4, 0.3, 5])
 def test_bursts_within_the_window_cause_no_miss(added):
     lines = [line(step, "ABCD"[step % 4], added=added * (step % 20 in (8, 9))) for step in range(50)]
