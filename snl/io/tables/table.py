@@ -48,6 +48,8 @@ class Table:
 
     def column(self, index: int) -> Texts:
         present = index < self.widths
+        if present.all():
+            return self.cells[self.starts + index]
         return np.where(present, self.cells[np.where(present, self.starts + index, 0)], "")
 
     def factorized(self, columns: Sequence[int]) -> tuple[list[str], Ints]:
@@ -80,6 +82,8 @@ class Table:
         return rows, np.arange(len(rows)) - (np.cumsum(self.widths) - self.widths)[rows]
 
     def take(self, rows: Any) -> "Table":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
 
     def title(self, column: int) -> str:
