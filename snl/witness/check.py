@@ -39,6 +39,10 @@ def confined(instance: Instance, start: Floats) -> Floats:
     """The layout with every node in its box, and anchors that have strayed too far put back."""
     layout = np.minimum(np.maximum(start, instance.box_lower), instance.box_upper)
     anchors = layout[instance.sensors :]
+    # One that is only just too far goes to the rim, as its ranges may need all of its error.
+    shares = norms(anchors - instance.anchors) / (instance.anchor_errors + 1e-100)
+    near = (shares > 1) & (shares < 1.1)
+    anchors[near] += (anchors - instance.anchors)[near] * ((1 - 1e-9) / shares[near, None] - 1)
     astray = ~(norms(anchors - instance.anchors) <= instance.anchor_errors)
     anchors[astray] = instance.anchors[astray]
     return layout

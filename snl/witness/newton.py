@@ -5,7 +5,7 @@ import numpy as np
 from snl.model.instance import Instance
 from snl.numerics.arrays import EPS, Floats, norms
 from snl.parallel.deadline import in_time
-from snl.witness.check import confined, fits, has_place, outliers_of
+from snl.witness.check import fits, has_place, outliers_of
 from snl.witness.earth import flattened
 from snl.witness.patch import THIN
 
@@ -46,6 +46,7 @@ def newton_layout(instance: Instance, start: Floats) -> Floats:
         step = np.linalg.lstsq(weights[:, None] * jacobian[:, movable.ravel()], weights * misfits, 1e-11)[0]
         layout = layout.copy()
         layout[movable] += step
-        if fits(instance, layout := confined(instance, layout)):
+        # An anchor may stray on the way. Put back, it would undo the step.
+        if fits(instance, layout := layout.clip(flat.box_lower, flat.box_upper)):
             return layout
     return start
