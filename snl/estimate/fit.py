@@ -27,8 +27,8 @@ from snl.readings import Readings
 class Errors:
     """What the fit makes of each range: its σ, and what the other ranges predict for it.
 
-    A range's offset is the noise's bias plus the `offsets` of its two ends. Nodes seem moved by `shift` along
-    each axis through errors that their ranges share. σ rests on `spare` degrees of freedom.
+    A range's offset is the noise's bias plus the `offsets` of its two ends. Nodes may seem moved by `shift`
+    along each axis through errors that their ranges share. σ rests on `spare` degrees of freedom.
     """
 
     noise: Noise
@@ -164,6 +164,7 @@ def _errors(whole: Instance, optimum: Optimum, offsets: Offsets | None, shift: f
     values = np.zeros(whole.nodes)
     if offsets and optimum.offsets:
         values[problem.nodes[offsets.devices]] = optimum.offsets.values
+    shift = max(shift, optimum.noise.hidden * optimum.typical)
     return Errors(optimum.noise, values, columns[0], Predictions(*columns[1:]), shift, optimum.spare)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from snl.estimate.noise import MEANS, PLAIN, SPREADS, Noise, cauchy, gaussian
+from snl.estimate.noise import LEVELS, MEANS, PLAIN, SPREADS, Noise, cauchy, gaussian, tilted
 from snl.estimate.posterior import Predictions
 from snl.estimate.problem import FitProblem
 from snl.numerics.arrays import Bools, Floats, Ints
@@ -15,6 +15,8 @@ EVIDENCE = 3.0
 KNEES = (1.5, 0.7, 0.3, 0.1, 0.03)
 # The shares expected of heavy tails before any data, which count as this many ranges.
 HEAVY, HEAVY_WEIGHT = np.array([0.72, 0.03, 0.01, 0.08, 0.07, 0.04, 0.02, 0.03]), 8
+# The tilt expected before any data, its standard deviation, and the most that it can be.
+TILT, TILT_SPREAD, STEEPEST = 1.0, 0.7, 3.0
 # A few parameters need no more ranges than this.
 SAMPLE = 3000
 # The steps of EM. With more ranges than HEAT, only the best models take them all.
@@ -33,12 +35,16 @@ class _Model:
 
 def learn(problem: FitProblem, noise: Noise, distances: Floats, predictions: Predictions) -> Noise:
     """The next guess at everything but the bias. Stated and unstated sigmas get a scale each."""
-    instance = problem.instance
+    instance, readings = problem.instance, problem.instance.readings
     stated = ~np.isnan(instance.sigmas)
     redundancy = float(predictions.freedom[~stated].sum())
-    errors = (instance.readings.upper - instance.readings.values)[~stated]
+    errors = (readings.upper - readings.values)[~stated]
     bounded = len(errors) > 0 and 100 * problem.least_noise < np.median(errors) < np.inf
-    learned = Noise(noise.unit, noise.scale, bias=noise.bias)
+    learned, logs = Noise(noise.unit, noise.scale, bias=noise.bias), noise.log_lengths(instance.measured)
+    # Limits that reach further below the readings than above, as with --nlos, say that paths are blocked.
+    below, above = np.median(readings.values - readings.lower), np.median(readings.upper - readings.values)
+    blocked = 1.1 * above + 100 * problem.least_noise < below
+    tails = -EVIDENCE / 2 if blocked else EVIDENCE
 
     if redundancy > 0.5:
         options = [(learned, 0.0)]
@@ -47,12 +53,11 @@ def learn(problem: FitProblem, noise: Noise, distances: Floats, predictions: Pre
             options.append((replace(learned, by_error=True), -EVIDENCE))
         limits = (problem.least_noise, np.inf)
         models = [_Model(each, each.shapes(instance, distances), cost, limits) for each, cost in options]
-        model, scale, shares = _best(models, ~stated, predictions, noise.scale)
-        learned = replace(model.noise, scale=scale, shares=shares, redundancy=redundancy)
-    elif bounded:
-        learned = replace(
-            learned, scale=float(np.median(errors) / np.sqrt(3)), by_error=True, redundancy=np.inf
-        )
+        best = _best(models, ~stated, predictions, noise.scale, logs, tails)
+        learned = replace(best, redundancy=redundancy)
+    elif bounded or (blocked and not stated.any()):
+        error = np.hypot(above, below - above) if blocked else np.median(errors)
+        learned = replace(learned, scale=float(error / np.sqrt(3)), by_error=bounded, redundancy=np.inf)
     elif stated.any():
         learned = replace(learned, scale=float(np.median(instance.sigmas[stated])), redundancy=np.inf)
 
@@ -62,18 +67,24 @@ def learn(problem: FitProblem, noise: Noise, distances: Floats, predictions: Pre
             _Model(learned, instance.sigmas, 0, (1, 1)),
             _Model(learned, instance.sigmas, EVIDENCE, (1, np.inf)),
         ]
-        _, excess, shares = _best(models, stated, predictions, noise.excess)
-        most = predictions.freedom[stated].sum() > redundancy
-        learned = replace(learned, excess=excess, shares=shares if most else learned.shares)
+        best = _best(models, stated, predictions, noise.excess, logs, tails)
+        most = best if predictions.freedom[stated].sum() > redundancy else learned
+        learned = replace(most, scale=learned.scale, excess=best.scale)
     return learned
 
 
 def _best(
-    models: list[_Model], chosen: Bools, predictions: Predictions, old_scale: float
-) -> tuple[_Model, float, tuple[float, ...]]:
-    """The best model, its scale and its shares: each model with plain and heavy tails, all by one EM.
+    models: list[_Model],
+    chosen: Bools,
+    predictions: Predictions,
+    old_scale: float,
+    logs: Floats,
+    tails: float,
+) -> Noise:
+    """The best model with its scale, shares and tilt: each one with plain and heavy tails, all by one EM.
 
-    A range counts by its freedom, which makes the Gaussian scale the usual unbiased one, Σ r² / redundancy.
+    Heavy tails must show the evidence `tails`. `logs` are the readings' `log_lengths`. A range counts by its
+    freedom, which makes the Gaussian scale the usual unbiased one, Σ r² / redundancy.
     """
     ranges = np.flatnonzero(chosen & (predictions.freedom > 1e-4))
     ranges = ranges[:: 1 + len(ranges) // SAMPLE]
@@ -86,24 +97,33 @@ def _best(
     scaled, reach = misses / spreads, models[0].noise.unit / spreads
     scales = np.median(np.abs(scaled), axis=1) * np.where(heavy, 1, 1.5)
     scales[-len(models) :] = np.sqrt(scaled[-len(models) :] ** 2 @ weights / weights.sum())
-    shares = np.where(heavy[:, None], HEAVY, PLAIN)
-    evidence = -np.tile([model.handicap for model in models], 3) - EVIDENCE * heavy
+    shares, tilts = np.where(heavy[:, None], HEAVY, PLAIN), TILT * heavy
+    evidence = -np.tile([model.handicap for model in models], 3) - tails * heavy
 
     def improve(rows: Ints, some: Ints, steps: int) -> Floats:
-        """Steps of EM for these rows on some ranges; and their log-likelihoods."""
+        """Steps of EM for these rows, the heavy ones first, on some ranges; and their log-likelihoods."""
         values, widths, counted = scaled[rows][:, some], reach[rows][:, some], weights[some]
+        learning, lengths = rows[heavy[rows]], logs[ranges[some]]
+        first, rest = slice(len(learning)), slice(len(learning), None)
+        parts = np.zeros((len(rows), len(HEAVY), len(counted)))
         for _ in range(steps):
             scales[rows] = np.minimum(np.maximum(scales[rows], low[rows]), high[rows])
             z = values / scales[rows, None]
-            parts = np.empty((len(z), len(HEAVY), len(counted)))
-            parts[:, :-1] = gaussian((z[:, None] - MEANS[:, None]) / SPREADS[:, None]) / SPREADS[:, None]
+            priors = tilted(shares[learning], tilts[learning, None] * lengths)
             parts[:, -1] = cauchy(z, widths / scales[rows, None])
-            parts *= shares[rows, :, None]
+            parts[first, :-1] = (
+                gaussian((z[first, None] - MEANS[:, None]) / SPREADS[:, None]) / SPREADS[:, None]
+            )
+            parts[first] *= priors
+            for part in np.flatnonzero(PLAIN[:-1]):
+                parts[rest, part] = PLAIN[part] / SPREADS[part] * gaussian(z[rest] / SPREADS[part])
+            parts[rest, -1] *= PLAIN[-1]
             density = parts.sum(axis=1)
             parts *= (counted / density)[:, None]
             counts = parts.sum(axis=2)
-            learned = (counts + HEAVY_WEIGHT * HEAVY) / (counted.sum() + HEAVY_WEIGHT)
-            shares[rows] = np.where(heavy[rows, None], learned, PLAIN)
+            shares[learning], tilts[learning] = _mixed(
+                shares[learning], tilts[learning], priors, parts[first], counted, lengths
+            )
             # The factor f for the scale solves count·f² + linear·f − square = 0.
             square = ((SPREADS**-2 @ parts[:, :-1]) * z**2).sum(axis=1) + 1e-100
             linear = ((MEANS / SPREADS**2 @ parts[:, :-1]) * z).sum(axis=1)
@@ -120,8 +140,21 @@ def _best(
         order = np.argsort(-evidence - gains * len(ranges) / HEAT, kind="stable")
         rows, steps = np.append(order[heavy[order]][:2], order[~heavy[order]][:2]), STEPS // 2 + 1
     best = int(rows[np.argmax(evidence[rows] + improve(rows, np.arange(len(ranges)), steps))])
-    return (
-        models[best % len(models)],
-        float(scales[best]),
-        tuple(shares[best].tolist()) if heavy[best] else PLAIN,
+    mixture = tuple(shares[best].tolist()) if heavy[best] else PLAIN
+    return replace(
+        models[best % len(models)].noise, scale=float(scales[best]), shares=mixture, tilt=float(tilts[best])
     )
+
+
+def _mixed(
+    shares: Floats, tilts: Floats, priors: Floats, parts: Floats, weights: Floats, logs: Floats
+) -> tuple[Floats, Floats]:
+    """EM's next shares, by iterative scaling, and tilts, by Newton's step. Axes are (model, part, reading).
+
+    `priors` are the chances that the present ones give, and `parts` the posterior ones, times the `weights`.
+    """
+    shares = shares * (parts.sum(axis=2) + HEAVY_WEIGHT * HEAVY) / (priors @ weights + HEAVY_WEIGHT * shares)
+    levels = LEVELS @ priors
+    slopes = (LEVELS @ parts - levels * weights) @ logs + (TILT - tilts) / TILT_SPREAD**2
+    curvatures = (LEVELS**2 @ priors - levels**2) @ (weights * logs**2) + TILT_SPREAD**-2
+    return shares / shares.sum(axis=1, keepdims=True), np.clip(tilts + slopes / curvatures, 0, STEEPEST)

@@ -16,12 +16,18 @@ DOUBT = 0.02
 
 
 def learned_limits(
-    noise: Noise, residuals: Floats, deviations: Floats, predictions: Predictions, spare: float = np.inf
+    noise: Noise,
+    residuals: Floats,
+    deviations: Floats,
+    predictions: Predictions,
+    spare: float = np.inf,
+    readings: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The least and the most that each reading is too long by, beyond the offsets that the fit allowed for.
 
     `residuals` are net of those offsets, and `deviations` are the ranges' σ, learned from `spare` degrees of
-    freedom. Each residual lies inside its limits, so the fitted layout meets them all.
+    freedom. Each residual lies inside its limits, so the fitted layout meets them all. Long `readings`
+    are likelier to be blocked.
     """
     student = -stdtrit(np.clip(spare, 1, 1e9), ndtr(-3)) / 3
     fitted = predictions.variances * predictions.freedom + (noise.hidden * np.nanmedian(deviations)) ** 2 / 2
@@ -29,18 +35,17 @@ def learned_limits(
     usual = student * ORDINARY * deviations
     high = np.maximum(usual, residuals + margins)
     if noise.heavy_tailed:
-        high = np.maximum(high, _delays(noise, deviations, predictions))
+        shares = noise.shares_at(np.array([noise.unit]) if readings is None else readings)
+        high = np.maximum(high, _delays(shares, deviations, predictions))
     return np.minimum(-usual, residuals - margins), high
 
 
-def _delays(noise: Noise, deviations: Floats, predictions: Predictions) -> Floats:
+def _delays(shares: Floats, deviations: Floats, predictions: Predictions) -> Floats:
     """The longest delay that each range may well hide, by Bayes's rule: the others may hardly check it."""
     misses, unseen = predictions.misses / deviations, predictions.variances / deviations**2
     means, variances = MEANS[:, None], SPREADS[:, None] ** 2
     totals = variances + unseen
-    chances = (
-        np.array(noise.shares[:-1])[:, None] * gaussian((misses - means) / np.sqrt(totals)) / np.sqrt(totals)
-    )
+    chances = shares[:-1] * gaussian((misses - means) / np.sqrt(totals)) / np.sqrt(totals)
     ends = means + (misses - means) * variances / totals + LEAST * np.sqrt(variances * unseen / totals)
     return deviations * np.where(chances > DOUBT * chances.sum(axis=0), ends, 0).max(axis=0)
 

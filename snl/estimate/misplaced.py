@@ -20,6 +20,8 @@ from snl.proof.circles import anchor_circles
 EVIDENCE = 10.0
 # A range is off beyond this many standard deviations, and an anchor if this share of its ranges is.
 OFF, MOST = 3.0, 0.6
+# An anchor is often blocked if this share of its ranges is off.
+WALLED = 0.125
 # Up to FEW anchors are examined one by one, and pair by pair.
 FEW, MANY = 12, 100
 ROUNDS = 3
@@ -38,7 +40,6 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
 
     def cost(option: tuple[Optimum, Ints]) -> float:
         optimum, nodes = option
-        costs = optimum.judge.range_costs(optimum.positions) + np.log(optimum.loss.deviations)
         places = optimum.problem.spread(optimum.positions, whole.nodes)
         mistakes = len(nodes) - len(swapped(whole, {node: places[node] for node in nodes}))
         if mistakes < len(nodes) and (image := optimum.mirrored()):
@@ -47,7 +48,7 @@ def release_misplaced(whole: Instance, best: Optimum) -> tuple[Optimum, Ints]:
             mistakes += 2 * int(norms(slips).max() < SLIGHT * optimum.problem.unit)
         # The slips only settle ties between mirror images.
         slips = np.log1p(norms(places[nodes] - whole.anchors[nodes - whole.sensors]))
-        return float(spare * costs.sum() + evidence * mistakes + 0.1 * slips.sum())
+        return float(spare * optimum.cost + evidence * mistakes + 0.1 * slips.sum())
 
     for _ in range(0 if whole.frame or not in_time() else ROUNDS):
         options, tried = [(best, released)], set()
@@ -145,13 +146,18 @@ def _hypotheses(optimum: Optimum) -> Iterator[tuple[Ints, Floats]]:
     # Where blocked paths are common, a few long ranges at one anchor are no surprise.
     surprise = -off * degrees * np.log(np.mean(np.abs(optimum.scores) > OFF) + 1e-3)
     torn = np.flatnonzero(askable & (off >= MOST) & (surprise > 5 + np.log(len(instance.anchors))))
-    if len(torn):
+    # Where most of many anchors are often blocked, walls explain anything but readings that are too short.
+    walled = askable.sum() > FEW / 2 and np.median(off[askable]) > WALLED
+    doubtful = _shares(instance, optimum.scores < -OFF) >= WALLED * walled
+    if len(torn := torn[doubtful[torn]]):
         yield torn, positions
     # Among many anchors a layout cannot bend far to meet one, which is then torn instead.
     pulled = _pulled(optimum, np.flatnonzero(askable)) if len(instance.anchors) <= MANY else torn[:0]
-    if len(pulled):
+    if len(pulled := pulled[doubtful[pulled]]):
         yield pulled, positions
-    if len(instance.anchors) <= FEW and (instance.sensors <= THOROUGH or len(torn) or len(pulled)):
+    if len(instance.anchors) <= FEW and (
+        (instance.sensors <= THOROUGH and not walled) or len(torn) or len(pulled)
+    ):
         yield from _mismatched(optimum)
 
 

@@ -1,15 +1,14 @@
 """Other places that fit the ranges about as well: mirror images, and those that blame another range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from snl.estimate.alignment import best_plane
-from snl.estimate.lateration import laterate
+from snl.estimate.lateration import NEIGHBOURS, laterate
 from snl.estimate.least_squares import descend
 from snl.estimate.likely import widening
-from snl.estimate.noise import Likelihood
 from snl.estimate.optimum import Optimum
 from snl.estimate.posterior import along
 from snl.numerics.arrays import Floats, Ints, norms
@@ -42,7 +41,7 @@ def modes(optimum: Optimum, shift: float, sided: bool) -> Modes:
 
     The layout as a whole has no mirror image if it is known to be `sided` rightly.
     """
-    variances = optimum.loss.deviations**2 * widening(optimum.spare) + shift**2
+    variances = optimum.loss.deviations**2 * widening(optimum.spare) * optimum.noise.design_effect + shift**2
     found = [_alone(optimum, variances, *_places(optimum)), *([] if sided else _mirrored(optimum, variances))]
     nodes, moves, handicaps = (np.concatenate(column) for column in zip(*found, strict=True))
     kept = (handicaps < NEGLIGIBLE) & (norms(moves) > optimum.typical)
@@ -71,7 +70,9 @@ def _places(optimum: Optimum) -> tuple[Ints, Floats]:
         places = positions[sensors] + 2 * np.einsum("ij,ij->i", middles, normals)[:, None] * normals
         found.append((sensors, places))
     doubted = np.bincount(near, np.abs(optimum.scores[ranges]) > 3) > 0
-    few = np.diff(instance.graph.indptr)[sensors] <= 3 * dimension
+    few = np.diff(instance.graph.indptr)[sensors] <= (
+        NEIGHBOURS if optimum.noise.heavy_tailed else 3 * dimension
+    )
     if len(asked := np.flatnonzero(few & (doubted | optimum.noise.heavy_tailed))):
         everyone, tolerances = np.ones(instance.nodes, dtype=bool), 2 * optimum.loss.deviations
         both = laterate(problem, positions, everyone, asked, optimum.loss.targets, tolerances, True).places
@@ -91,7 +92,7 @@ def _alone(optimum: Optimum, variances: Floats, nodes: Ints, places: Floats) -> 
     give = along(posterior.gradients[ranges], blocks[far])
     give /= np.maximum(1 - posterior.weights[ranges] * give, 1e-9)
     deviations = np.sqrt(variances[ranges] + np.minimum(2 * give, problem.unit**2))
-    loss = Likelihood(optimum.loss.targets[ranges], deviations, optimum.noise)
+    loss = replace(optimum.loss.of(ranges), deviations=deviations)
     ends, flipped = (
         np.column_stack([near, far + len(nodes)]),
         instance.readings.pairs[ranges, :1] != nodes[near, None],
@@ -121,7 +122,7 @@ def _mirrored(optimum: Optimum, variances: Floats) -> list[tuple[Ints, Floats, F
     center, normal, _ = best_plane(instance.anchors)
     image: Floats = positions - 2 * (problem.sensors * ((positions - center) @ normal))[:, None] * normal
     image = problem.priors.confine(image) if problem.priors else image
-    loss = Likelihood(optimum.loss.targets, np.sqrt(variances), optimum.noise)
+    loss = replace(optimum.loss, deviations=np.sqrt(variances))
     changes = (instance.readings.predict(image) - optimum.posterior.predicted) / loss.deviations
     if np.mean(changes[~problem.sensors[instance.pairs].all(axis=1)] ** 2) > HOPELESS**2:
         return []

@@ -37,7 +37,8 @@ def surprise(optimum: Optimum) -> float:
     predictions = optimum.predictions
     deviations = np.minimum(np.sqrt(optimum.loss.deviations**2 + predictions.variances), optimum.problem.unit)
     misses = np.where(deviations < optimum.problem.unit, predictions.misses, 0)
-    return float(np.sum(Likelihood(misses, deviations, optimum.noise)(0 * misses)[0] + np.log(deviations)))
+    costs = replace(optimum.loss, targets=misses, deviations=deviations)(0 * misses)[0]
+    return float(np.sum(costs + np.log(deviations)))
 
 
 def learn_offsets(optimum: Optimum) -> Offsets | None:

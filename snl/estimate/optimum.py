@@ -11,7 +11,7 @@ import numpy as np
 from snl.estimate.alignment import best_plane, in_frame
 from snl.estimate.biases import Biases
 from snl.estimate.learning import EVIDENCE, learn
-from snl.estimate.least_squares import descend_jointly
+from snl.estimate.least_squares import descend, descend_jointly
 from snl.estimate.noise import Huber, Likelihood, Noise
 from snl.estimate.posterior import Posterior, Predictions
 from snl.estimate.problem import FitProblem
@@ -88,6 +88,11 @@ class Optimum:
         ignored = np.sum(self.posterior.weights * self.loss.deviations**2 < 0.05)
         return float(max(spare - ignored, min(spare, 1)))
 
+    @cached_property
+    def cost(self) -> float:
+        """Minus the readings' log-likelihood."""
+        return float(np.sum(self.judge.range_costs(self.positions) + np.log(self.loss.deviations)))
+
     def refitted(self, loss: Huber | Likelihood | None = None, **stops: Any) -> "Optimum":
         """After a descent on positions and biases together, under its own loss unless one is given."""
         problem, noise, offsets = self.problem, self.noise, self.offsets
@@ -157,6 +162,8 @@ def search(
         )
     if not instance.frame and (untwisted := untwist(best.judge, best.positions)) is not best.positions:
         best = calibrate(problem, untwisted, best.noise)
+    if best.noise.heavy_tailed and in_time():
+        best = _unblocked(best)
     if others and instance.sensors <= 2 * THOROUGH and is_sparse(loose):
         best = _retried(best)
     tolerance = 1e-10 if instance.sensors <= THOROUGH else 1e-5 * instance.sensors
@@ -167,6 +174,19 @@ def search(
         if astray.any():
             positions = regrow(LayoutCost(problem, best.loss), problem.priors.confine(positions), astray)[0]
     return Optimum(problem, positions, best.noise).refitted(best.loss, tolerance=tolerance)
+
+
+def _unblocked(best: Optimum) -> Optimum:
+    """A wrong basin takes blocked ranges for clear, and clear ones for short. Start where none is short."""
+    problem, loss = best.problem, Huber(best.loss.targets, best.loss.deviations, short=np.inf)
+    readings, stops = problem.instance.readings, {"iterations": 10, "tolerance": 0.1}
+    start = descend(best.positions, readings, loss, problem.free, problem.priors, **stops)
+    if norms(best.judge.settle(start, problem.sensors) - best.positions).max() < best.judge.resolution:
+        return best
+    rival = calibrate(problem, start, best.noise, loss)
+    positions, moved = rival.judge.fuse(rival.positions, best.positions)
+    both = best, calibrate(problem, positions, rival.noise) if moved.any() else rival
+    return min(both, key=lambda each: each.cost)
 
 
 def _retried(best: Optimum) -> Optimum:

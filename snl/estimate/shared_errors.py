@@ -43,7 +43,8 @@ def shared_covariances(optimum: Optimum, posterior: Posterior, least_shift: floa
     shift, offset = max(noise.hidden * optimum.typical, least_shift), 0.0
     if posterior.factor:
         # Only anchors show their shifts. Sensors are taken to be like them.
-        shift = max(shift, _size(optimum, shifts(sample(anchors, most // instance.dimension)), USUAL_SHIFT))
+        asked = shifts(sample(anchors, most // instance.dimension))
+        shift = max(least_shift, _size(optimum, asked, max(USUAL_SHIFT, noise.hidden)))
         offset = _size(optimum, offsets(sample(everyone, most)), USUAL_OFFSET)
     sensors = optimum.problem.sensors[optimum.problem.free]
     added = shift**2 * np.eye(instance.dimension) * sensors[:, None, None]

@@ -61,7 +61,7 @@ def safe_limits(instance: Instance, fit: Fit, errors: Errors) -> tuple[float, fl
     # With fewer spare ranges the limits would be safe, but of no use.
     spare = max(errors.spare, 4)
     low, high = learned_limits(
-        errors.noise, fit.residuals - offsets, errors.deviations, errors.predictions, spare
+        errors.noise, fit.residuals - offsets, errors.deviations, errors.predictions, spare, instance.measured
     )
     return common_limits(offsets + low, offsets + high)
 

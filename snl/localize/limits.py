@@ -93,7 +93,12 @@ def _learned(network: Network, options: Options, solver: Solver) -> DerivedLimit
         return DerivedLimits("learned", np.zeros_like(nothing), options, fit)
     errors, offsets = fit.errors, fit.errors.range_offsets(instance.readings)
     low, high = learned_limits(
-        errors.noise, fit.residuals - offsets, errors.deviations, errors.predictions, errors.spare
+        errors.noise,
+        fit.residuals - offsets,
+        errors.deviations,
+        errors.predictions,
+        errors.spare,
+        instance.measured,
     )
     # The fit takes a reading that its known offsets make negative as 0.
     raised = np.maximum(network.offsets[network.pairs].sum(axis=1) - network.distances, 0)
