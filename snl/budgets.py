@@ -178,10 +178,16 @@ NEARBY_RANGES = 16
 MOST_RANGES_IN_WINDOW, WINDOW_RINGS = 500, {"normal": {2: 12, 3: 8}, "full": {2: 28, 3: 14}}
 # Rounds of blaming the fixes that contradict the speed. All that still do are conflicts.
 BLAMES = 8
-# The noise is learned from this many stretches of so many fixes, in this many rounds. Fits take fewer.
-STRETCHES, STRETCH, LEARNING_ROUNDS, FITTING_ROUNDS = 8, 600, 14, 9
+# A track's noise is learned from this many stretches of so many fixes, in up to so many searches and fits.
+STRETCHES, STRETCH, SEARCHES = 8, 600, 4
+# A fit takes this many sweeps while it learns, and afterwards. So many rounds reconcile it with circles.
+LEARNING_SWEEPS, FITTING_SWEEPS, CONFINING_ROUNDS = 9, 8, 20
 # A live track remembers this many fixes of each tag, for this many tags.
 RECALLED, MOST_RECALLED_TAGS = 40, 5000
+# It learns a tag's noise from its last so many readings, after every so many fixes.
+LEARNED_FROM, LEARNED_EVERY = 2000, 200
+# A lost filter is put right from this many fixes. That costs credit, of which each fix earns 1, up to a most.
+RECOVERED_FROM, RECOVERY_COST, MOST_CREDIT = 100, 10, 60
 # This many fixes on each side of one that speaks against the limits are doubtful too.
 DOUBTED = 20
 # At normal effort, sensors are pushed this many at a time, while most floors rise by this factor. A large

@@ -133,6 +133,17 @@ def _in_metres(nodes: Nodes, context: Context) -> tuple[Nodes, LocalFrame | None
         if nodes.points is None
         else nodes.points
     )
+    if context.options.dimension == 2 and points.shape[1] == 3 and not nodes.in_degrees:
+        heights = np.append(points[:, 2], [] if nodes.heights is None else nodes.heights)
+        if len(np.unique(heights[~np.isnan(heights)])) > 1:
+            raise InputError(
+                f"{nodes.name}: its nodes have 3 coordinates, not 2, and their heights differ: "
+                "leave out --dimension, and give --tag-height if you know it"
+            )
+        context.note(
+            nodes.name, "dropped the height that all anchors share; the rest are taken to be at it too"
+        )
+        nodes, points = replace(nodes, heights=None), points[:, :2]
     flat = points.shape[1] == 2
     if context.options.dimension not in (None, points.shape[1]):
         raise InputError(

@@ -198,11 +198,14 @@ def _reference(source: Any, log: Log, clock: Clock, context: Context) -> Referen
             if unknown := sorted(cell for cell, tag in places.items() if tag < 0):
                 context.note(table.name, f"ignored {some(unknown)}, which the log does not have")
     points = read_coordinates(table, found, context)[0][:, : network.dimension]
+    # A reference on a map has no heights, and gives horizontal errors.
+    if points.shape[1] < network.dimension and not network.geo:
+        points = np.column_stack([points, np.full(len(points), np.nan)])
     if points.shape[1] < network.dimension or ("latitude" in found and not network.geo):
         raise InputError(f"{table.name}: a reference track needs the same kind of coordinates as the anchors")
     if "latitude" in found and network.geo:
         points = network.geo.to_metres(points)
     times = clock.read(table, columns, context)
-    rows = np.flatnonzero((tags >= 0) & np.isfinite(times) & np.isfinite(points).all(axis=1))
+    rows = np.flatnonzero((tags >= 0) & np.isfinite(times) & np.isfinite(points[:, :2]).all(axis=1))
     rows = rows[np.argsort(times[rows], kind="stable")]
     return Reference(times[rows], tags[rows], points[rows])

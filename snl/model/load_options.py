@@ -198,7 +198,7 @@ class LoadOptions:
     )
     dimension: int | None = _detected(
         "N",
-        "2 or 3, where no file has coordinates.",
+        "2 or 3, where no file has coordinates. 2 also drops a height that all anchors share.",
         "Dimensions",
         lambda value: int(_choice("dimension", value, ("2", "3"))),
         int,

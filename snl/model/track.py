@@ -87,8 +87,13 @@ class Track:
 
     @property
     def errors(self) -> Floats:
-        """The distance from each estimate to the reference."""
-        return norms(self.estimates - self.truth)
+        """The distance from each estimate to the reference; the horizontal one if that has no heights."""
+        return self._distances(self.estimates)
+
+    def _distances(self, points: Floats) -> Floats:
+        apart = points - self.truth
+        apart[:, 2:][np.isnan(self.truth[:, 2:])] = 0
+        return norms(apart)
 
     @property
     def rmsd(self) -> float | None:
@@ -99,7 +104,7 @@ class Track:
     @property
     def outside(self) -> tuple[int, ...]:
         """The fixes whose reference lies outside their circle: none, if it and the assumptions are right."""
-        return tuple(np.flatnonzero(norms(self.centers - self.truth) > self.radii).tolist())
+        return tuple(np.flatnonzero(self._distances(self.centers) > self.radii).tolist())
 
     def take(self, rows: Ints) -> "Track":
         """These fixes alone."""

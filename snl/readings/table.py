@@ -61,9 +61,13 @@ class Readings:
         if len(self.pairs) > BLOCK:
             blocks = (self.take(slice(start, start + BLOCK)) for start in range(0, len(self.pairs), BLOCK))
             return np.concatenate([block.predict(layout) for block in blocks])
-        predicted = RANGE.predict(vectors := self.vectors(layout))
+        return self.predict_vectors(self.vectors(layout))
+
+    def predict_vectors(self, vectors: Floats) -> Floats:
+        """The same for vectors of the shape (…, row, axis)."""
+        predicted = RANGE.predict(vectors)
         for kind, rows in self.others:
-            predicted[rows] = kind.predict(vectors[rows], self.values[rows])
+            predicted[..., rows] = kind.predict(vectors[..., rows, :], self.values[rows])
         return predicted
 
     def residuals(self, layout: Floats) -> Floats:

@@ -16,7 +16,7 @@ from snl.model.track_options import TrackOptions
 from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.speed import TrackInstance
 from snl.tracking.circles import FixCircles
-from snl.tracking.smoothing import Smoothed
+from snl.tracking.estimate.offline import Smoothed
 
 # Where bursts of wild readings are found and no window is stated, one of so many seconds is suggested.
 SUGGESTED_WINDOW = 5.0

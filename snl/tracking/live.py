@@ -17,10 +17,10 @@ from snl.proof.speed import at_unit_size
 from snl.tracking.assembly import ANCHOR, DISTANCE, ERROR, LOWER, SIGMA, TIME, UPPER, Assembler, Event, Fix
 from snl.tracking.cautions import cautions_of, evidence_of
 from snl.tracking.circles import enclose_latest
+from snl.tracking.estimate.offline import Smoothed
 from snl.tracking.estimate.online import FixEstimate, TagFilter
 from snl.tracking.limits import checked, prepare_track, wants_circles
 from snl.tracking.report import limits_kind, range_name, report
-from snl.tracking.smoothing import Smoothed
 from snl.tracking.sources import ranges_wanted
 
 # The test of the limits allows for this many readings, as a live log has no length.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from snl.localize.statuses import assumptions_of, pulled_in, statuses_of
+from snl.localize.statuses import assumptions_of, statuses_of
 from snl.localize.tolerance import tolerances
 from snl.model.log import Log
 from snl.model.suitability import states_errors
@@ -16,7 +16,7 @@ from snl.proof.preparation import Scaling
 from snl.proof.speed import TrackInstance
 from snl.tracking.cautions import gaps_of
 from snl.tracking.circles import FixCircles
-from snl.tracking.smoothing import Smoothed
+from snl.tracking.estimate.offline import Smoothed, confined
 
 
 def limits_kind(log: Log, options: TrackOptions) -> str:
@@ -46,7 +46,7 @@ def report(
     if found is not None:
         circles, excluded = found.circles.only(np.arange(count)), found.excluded
         bounded = (circles.radii >= 0) & (circles.radii < np.inf)
-        places = pulled_in(fit.places, circles.centers, circles.radii)
+        places = confined(fit.places, track, circles.centers, circles.radii)
         # A circle caps the likely radius, unless it is in doubt: then the estimate's move into it counts too.
         cap = np.where(bounded, norms(places - circles.centers) + circles.radii, np.inf)
         likely = np.where(

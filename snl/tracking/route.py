@@ -10,19 +10,20 @@ from snl.numerics.arrays import norms
 from snl.parallel import Pool
 from snl.tracking.cautions import cautions_of, doubtful_fixes, evidence_of
 from snl.tracking.circles import FixCircles, enclose_fixes
-from snl.tracking.fit import errors_of, noise_summary, smooth_track
+from snl.tracking.estimate.offline import Smoothed, learn_errors, smooth_track
 from snl.tracking.limits import prepare_track, wants_circles
 from snl.tracking.report import limits_kind, range_name, report
-from snl.tracking.smoothing import Smoothed
 
 
 def solve_track(log: Log, options: TrackOptions, pool: Pool) -> Track:
     """`options` have been `checked`. All work is at unit size, on fixes in order of tag and then of time."""
     # The fit needs no limits. Rounded readings may agree by chance, so it is told their rounding.
     track, scaling, order = prepare_track(log, options)
-    errors = errors_of(track, resolution(log.network.distances) / np.sqrt(12) / scaling.scale)
-    fit = smooth_track(track, errors, options.confidence, None, pool)
-    noise = noise_summary(log.network, errors.scaled(scaling.scale))
+    rounding = resolution(log.network.distances) / np.sqrt(12) / scaling.scale
+    errors = learn_errors(track, rounding, None if options.nlos is None else options.nlos / scaling.scale)
+    fit = smooth_track(track, scaling, errors, options.confidence, None, pool)
+    offsets = zip(log.network.ids, log.network.offsets.tolist(), strict=True)
+    noise = errors.summary(scaling.scale) | {"offsets": {name: size for name, size in offsets if size}}
     if not wants_circles(log, options):
         return report(log, options, track, scaling, fit, noise)
 
@@ -31,7 +32,7 @@ def solve_track(log: Log, options: TrackOptions, pool: Pool) -> Track:
         track, scaling, _ = prepare_track(log, options, scaling.scale * fit.limits[np.argsort(order)])
     found = enclose_fixes(track, fit.places, options.effort, pool.progress)
     if _on_wrong_side(fit, found, errors.sigma):
-        fit = smooth_track(track, errors, options.confidence, found.circles, pool)
+        fit = smooth_track(track, scaling, errors, options.confidence, found.circles, pool)
 
     # The fit then checks the limits.
     def name(index: int) -> str:

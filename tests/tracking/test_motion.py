@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from snl.tracking.motion import Chain, MotionPrior
+from snl.tracking.estimate.motion import Chain, MotionPrior
 
 
 @pytest.mark.parametrize("size", [2, 3])
@@ -26,4 +26,5 @@ def test_the_chain_is_the_dense_normal_matrix(size):
         dense[place, place] += block
     chain, inverse = Chain(motion, blocks), np.linalg.inv(dense)
     assert chain.solve(states).ravel() == pytest.approx(inverse @ states.ravel(), abs=1e-3)
-    assert chain.covariances() == pytest.approx(np.array([inverse[p, p] for p in places]), abs=1e-3)
+    states = [slice(2 * size * i, 2 * size * (i + 1)) for i in range(count)]
+    assert chain.covariances() == pytest.approx(np.array([inverse[s, s] for s in states]), rel=1e-3, abs=1e-3)

@@ -4,24 +4,50 @@ A fix's *state* is its position and its velocity (fix × 2 × axis). The normal 
 tridiagonal, and solving with it is the Rauch-Tung-Striebel smoother.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from snl.numerics.arrays import Floats, Ints
+from snl.numerics.arrays import Floats, Ints, norms
 
 
-def steps_of(tags: Ints, times: Floats) -> Floats:
-    """The time from each fix to the next, in typical steps; 0 where the next is another tag's."""
+def steps_of(tags: Ints, times: Floats) -> tuple[Floats, float]:
+    """The time to each next fix in typical steps, or 0 if it is another tag's; and the typical step."""
     joined, steps = np.diff(tags) == 0, np.diff(times)
     if not joined.any():
-        return np.zeros(len(steps))
+        return np.zeros(len(steps)), 1.0
     # Readings may come in bursts, so a typical step is the mean of a few.
-    typical = np.median(np.convolve(steps[joined], np.ones(min(8, joined.sum())), "valid")) / min(
-        8, joined.sum()
-    )
-    return np.where(joined, np.clip(steps / typical, 1e-4, 1e6), 0)
+    few = min(8, joined.sum())
+    typical = float(np.median(np.convolve(steps[joined], np.ones(few), "valid")) / few)
+    return np.where(joined, np.clip(steps / typical, 1e-4, 1e6), 0), typical
+
+
+def within_speed(places: Floats, tags: Ints, times: Floats, speed: float) -> Floats:
+    """A track near this one that is never faster than `speed`.
+
+    One pursuer chases the track at that speed, and another does so backwards in time. Their midpoint does not
+    lag, and is no faster than they are.
+    """
+    if speed == np.inf:
+        return places
+    reaches = np.where(np.diff(tags) == 0, speed * np.diff(times), np.inf)
+    return (_pursued(places, reaches) + _pursued(places[::-1], reaches[::-1])[::-1]) / 2
+
+
+def _pursued(places: Floats, reaches: Floats) -> Floats:
+    pursuer, row = places.copy(), 0
+    for start in np.flatnonzero(norms(np.diff(places, axis=0)) > reaches * (1 + 1e-9)).tolist():
+        if start < row:
+            continue
+        here = places[start].tolist()
+        for row in range(start + 1, len(places)):
+            there, reach = places[row].tolist(), float(reaches[row - 1])
+            if (gap := math.dist(here, there)) <= reach:
+                break
+            pursuer[row] = here = [a + (b - a) * reach / gap for a, b in zip(here, there, strict=True)]
+    return pursuer
 
 
 @dataclass(frozen=True)
@@ -80,14 +106,14 @@ class Chain:
         return np.reshape(cho_solve_banded((self.factor, True), flat, check_finite=False), forces.shape)
 
     def covariances(self) -> Floats:
-        """Of the positions. What the past and the future know adds up, as in the two-filter smoother."""
+        """Of the states. What the past and the future know adds up, as in the two-filter smoother."""
         backward = np.array([np.roll(row[::-1], -offset) for offset, row in enumerate(self.band)])
         past, future, own = map(
             self._blocks, (self.factor, cholesky_banded(backward, lower=True, check_finite=False), self.band)
         )
         precisions = past @ past.swapaxes(1, 2) + (future @ future.swapaxes(1, 2))[::-1, ::-1, ::-1]
         precisions -= own + np.tril(own, -1).swapaxes(1, 2)
-        return np.linalg.inv(precisions)[:, : self.size, : self.size]
+        return np.linalg.inv(precisions)
 
     def _blocks(self, band: Floats) -> Floats:
         """The lower triangles on a band's diagonal."""
