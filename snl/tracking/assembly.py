@@ -5,7 +5,7 @@ a real clock.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -62,6 +62,8 @@ class _Tag:
     # The incomplete fixes by their times, and the latest readings if they are older than the last fix.
     waiting: dict[float, list[Reading]] = field(default_factory=dict)
     behind: list[Reading] = field(default_factory=list)
+    # The readings since its clock last fell, if it has not yet passed the latest time that it had shown.
+    overtaken: deque[Reading] = field(default_factory=lambda: deque(maxlen=MOST_READINGS))
     # The times of its first and last complete fixes, the last one's size, and the pauses between recent ones.
     first: float = np.inf
     last: float = -np.inf
@@ -69,7 +71,7 @@ class _Tag:
     pauses: deque[float] = field(default_factory=lambda: deque(maxlen=8))
     # Whether readings have come for a fix that had seemed complete, and whether its clock may have stepped.
     repeats: bool = False
-    stepped: bool = False
+    stepped: bool = True
     # When it was last heard, by the real clock and by the log's; and the log's clock at its last fix.
     heard: float = 0.0
     heard_in_log: float = 0.0
@@ -135,6 +137,14 @@ class Assembler:
 
     def _take(self, tag: _Tag, reading: Reading) -> Iterator[Fix | Event]:
         """A reading completes earlier fixes. One that is too old is held until the next say why."""
+        if reading.time > (latest := max(tag.waiting, default=tag.last)):
+            tag.overtaken.clear()
+        elif tag.overtaken or reading.time < latest:
+            tag.overtaken.append(reading)
+            if _runs_on(tag.overtaken):
+                # What is waiting was timed by the old clock, and must not mix with the new one's readings.
+                yield from self._complete(tag, np.inf)
+                tag.stepped = True
         if tag.behind and not tag.behind[-1].time <= reading.time <= tag.last:
             yield from self._skip(tag)
         if reading.time > tag.last:
@@ -155,7 +165,6 @@ class Assembler:
     def _skip(self, tag: _Tag) -> Iterator[Event]:
         late, tag.behind = tag.behind, []
         self.late += len(late)
-        tag.stepped |= _runs_on(late)
         yield from (Event("late", tag.name, time) for time in dict.fromkeys(each.time for each in late))
 
     def _restart_if_far(self, tag: _Tag) -> Iterator[Fix | Event]:
@@ -211,7 +220,7 @@ class Assembler:
             yield from self._fall_silent(oldest) if oldest.name in self._active else ()
 
 
-def _runs_on(readings: list[Reading]) -> bool:
+def _runs_on(readings: Collection[Reading]) -> bool:
     """Whether these look like the log itself, and not like stragglers or one anchor's backlog."""
     times, anchors = len({each.time for each in readings}), len({each.anchor for each in readings})
     return times >= (TIMES_BEHIND if anchors > 1 else LONGEST_BACKLOG)

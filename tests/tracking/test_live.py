@@ -114,11 +114,22 @@ def test_a_clock_that_starts_again_starts_a_new_track(before, after):
     assert all(holds(each, since=4) and not each["doubtful"] for each in fixes(found)[before:])
 
 
-def test_a_clock_that_steps_back_a_little_causes_no_miss():
-    later = [line(step, "ABCD"[step % 4], stamp=step - 5) for step in range(20, 35)]
-    found = fixes(printed([line(step, "ABCD"[step % 4]) for step in range(20)] + later))
-    assert [each["time"] for each in found] == [step / 10 for step in range(30)]
-    assert all(holds(each, since=0.5) for each in found[20:])
+@pytest.mark.parametrize("back", [3, 5, 5.5])
+def test_a_clock_that_steps_back_a_little_causes_no_miss(back):
+    lines = [line(step, "BCDA"[step % 4], stamp=step - back * (step >= 20)) for step in range(30)]
+    found = fixes(printed(lines))
+    assert len(found) == 30 - int(back)
+    assert all(map(holds, found[:20]))
+    assert all(holds(each, since=back / 10) for each in found[20:])
+
+
+def test_a_step_back_is_noticed_though_one_anchor_lags():
+    lines = rounds(range(12))
+    for step in range(12, 22):
+        lines += rounds([step], "ABC", stamp=step - 5) + rounds([step - 1], "D", stamp=step - 6) * (step > 12)
+    found = fixes(printed(lines))
+    assert len(found) == 17
+    assert all(holds(each, since=0.5) for each in found[12:])
 
 
 def test_a_tag_is_silent_once_by_the_other_tags_times_or_its_own_or_the_real_clock():
