@@ -87,7 +87,8 @@ def _lasting(fit: Smoother, shown: float, spare: int) -> float:
     # However long the log, errors that never change give one sample of their size for each spare anchor.
     links = np.unique(fixes.links, return_inverse=True)[1]
     steady = np.mean((np.bincount(links, influences) / np.bincount(links))[links] ** 2)
-    seen = max(slow, float(steady * widening(spare + PRESUMED))) / max(shown, 0.1)
+    slow, steady = slow / max(shown, 0.1), steady / max(shown, 0.1)
+    seen = max(slow, steady + min(steady, USUAL_LASTING**2) * (widening(spare + PRESUMED) - 1))
     # What residuals hide, or a tag that hardly moves cannot sample, is presumed to be of the usual size.
     cells = np.round((fit.states[:, 0] - np.median(fit.states[:, 0], axis=0)) / (CELL * fixes.unit))
     samples = PRESUMED + spare * len(np.unique(cells, axis=0))

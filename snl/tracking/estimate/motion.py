@@ -12,6 +12,9 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from snl.numerics.arrays import Floats, Ints, norms
 
+# A track is checked against the speed this many steps at a time.
+STRETCH = 256
+
 
 def steps_of(tags: Ints, times: Floats) -> tuple[Floats, float]:
     """The time to each next fix in typical steps, or 0 if it is another tag's; and the typical step."""
@@ -37,17 +40,20 @@ def within_speed(places: Floats, tags: Ints, times: Floats, speed: float) -> Flo
 
 
 def _pursued(places: Floats, reaches: Floats) -> Floats:
-    pursuer, row = places.copy(), 0
-    for start in np.flatnonzero(norms(np.diff(places, axis=0)) > reaches * (1 + 1e-9)).tolist():
-        if start < row:
+    """The loop is on plain floats, for speed, and skips the stretches that need none."""
+    pursuer = np.pad(places, [(0, 0), (0, 3 - places.shape[1])])
+    for start in range(0, len(reaches), STRETCH):
+        rows, allowed = pursuer[start : start + STRETCH + 1], reaches[start : start + STRETCH]
+        if (norms(np.diff(rows, axis=0)) <= allowed * (1 + 1e-9)).all():
             continue
-        here = places[start].tolist()
-        for row in range(start + 1, len(places)):
-            there, reach = places[row].tolist(), float(reaches[row - 1])
-            if (gap := math.dist(here, there)) <= reach:
-                break
-            pursuer[row] = here = [a + (b - a) * reach / gap for a, b in zip(here, there, strict=True)]
-    return pursuer
+        (x, y, z), *later = rows.tolist()
+        for row, reach in zip(later, allowed.tolist(), strict=True):
+            a, b, c = row[0] - x, row[1] - y, row[2] - z
+            if (gap := math.hypot(a, b, c)) > reach:
+                row[:] = x + a * reach / gap, y + b * reach / gap, z + c * reach / gap
+            x, y, z = row
+        rows[1:] = later
+    return pursuer[:, : places.shape[1]]
 
 
 @dataclass(frozen=True)

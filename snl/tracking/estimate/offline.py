@@ -82,10 +82,12 @@ def smooth_track(
 
 def confined(places: Floats, track: TrackInstance, centers: Floats, radii: Floats) -> Floats:
     """Places inside their circles that obey the speed as far as they can, by alternating projections."""
+    inside = pulled_in(places, centers, radii)
     for _ in range(budgets.CONFINING_ROUNDS):
-        inside = pulled_in(places, centers, radii)
-        if np.array_equal(places := within_speed(inside, track.tags, track.times, track.speed), inside):
+        if np.array_equal(inside, places):
             break
+        places = within_speed(inside, track.tags, track.times, track.speed)
+        inside = pulled_in(places, centers, radii)
     return inside
 
 
@@ -113,6 +115,7 @@ def _window(
     drifts, lasting = uncertainty.linearized(model, fit, plane)
     own, common = fit.covariances[:, :size, :size], drifts[:, 0].sum(axis=2)
     covariances = uncertainty.full_covariances(model, own, lasting[:, 0], common, fixes.held)
+    covariances += plane.doubts(places) if plane else 0
     limits = uncertainty.learned_limits(model, fit.sizes, values, fit.predicted, fit.along(covariances))
     most = np.minimum.reduceat(uncertainty.farthest(model, fit.sizes, values, fit.predicted), fixes.firsts)
     most = np.minimum(most, uncertainty.box_reach(places, fixes.lower, fixes.upper))

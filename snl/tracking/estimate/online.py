@@ -197,6 +197,7 @@ class TagFilter:
         spread = ahead * uncertainty.full_covariances(
             model, own, drifts[:, :, GROUPS:], common, self._held[None]
         )
+        spread += self._plane.doubts(place) if self._plane else 0
         fitted, units = RANGE.linearize(place - anchors)
         limits = uncertainty.learned_limits(
             model, sizes, ranges, fitted, np.abs(np.vecdot(units @ spread[0], units))

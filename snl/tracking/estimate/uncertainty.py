@@ -48,6 +48,10 @@ class Plane:
             + (np.copysign(np.maximum(self.lift - np.abs(heights), 0), heights))[..., None] * self.normal
         )
 
+    def doubts(self, places: Floats) -> Floats:
+        """To add to each place's covariance: near the plane, its height is only known to be small."""
+        return self.near(places)[..., None, None] * np.outer(self.normal, self.normal) * self.lift**2 / 4
+
     def rivals(self, places: Floats, lower: Floats, upper: Floats) -> Floats:
         """How far off each place's mirror image is, if that fits as well and is in the box; or else 0."""
         heights = self.heights(places)
