@@ -17,6 +17,8 @@ ROUGH, LEAST_DELAY = 3.0, 2.0
 # A link stays blocked by about the same delay, which a search must not count anew in each round: it takes
 # delays to be this many times as long.
 LASTING_DELAY = 3.0
+# Wild readings come in bursts, so a search takes at least this share for wild.
+LASTING_WILD = 0.03
 # Readings are not trusted beyond this share of a typical one: the prior on motion would be lost in rounding.
 FINEST = 1e-5
 
@@ -132,7 +134,7 @@ class ReadingNoise:
         late = np.where(misses > 0, misses / delays, squares) + np.log(delays / (blocked + 1e-30))
         late[misses > self.nlos + 2 * sigmas] = np.inf
         costs = np.minimum(squares + np.log(ROOT * sigmas / (1 - blocked)), late)
-        return np.minimum(costs, float(np.log(np.pi * self.unit / self.wild)))
+        return np.minimum(costs, float(np.log(np.pi * self.unit / max(self.wild, LASTING_WILD))))
 
     def relearned(self, values: Floats, sigmas: Floats, misses: Floats, variances: Floats) -> "ReadingNoise":
         """A step towards the noise that best predicts each reading from the others."""

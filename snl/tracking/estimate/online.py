@@ -87,7 +87,7 @@ class TagFilter:
         self._remember(time, np.column_stack([anchors, groups, ranges, sigmas]))
         self._credit = min(self._credit + 1, budgets.MOST_CREDIT)
         if self._seen >= self._due:
-            self._learn(lost)
+            self._learn()
         elif lost and self._credit >= budgets.RECOVERY_COST:
             self._recover()
         return self._estimate(anchors, ranges, sigmas, (wild > SUSPECT) | (self._surprise > SURPRISE))
@@ -130,7 +130,7 @@ class TagFilter:
         places, groups = anchors[:, :-1], anchors[:, -1].astype(np.intp)
         return Fixes(tags, np.array(times), lower, upper, places, readings, rows[:, -1], self._speed, groups)
 
-    def _learn(self, lost: bool) -> None:
+    def _learn(self) -> None:
         """Whenever the log has grown by half, and then at a steady pace. A young model is not built upon."""
         fixes, young = self._fixes(len(self._recent)), self._seen < budgets.LEARNED_EVERY
         rounding = resolution(fixes.readings.values) / np.sqrt(12)
@@ -144,7 +144,7 @@ class TagFilter:
         self._due = self._seen + min(self._seen // 2 + 1, budgets.LEARNED_EVERY)
         self._usual = float(-np.log(fit.verdict.densities).mean())
         self._plane = plane = uncertainty.plane_of(fixes.anchors, self._held, self._model)
-        self._adopt(fit, path, lost or young)
+        self._adopt(fit, path, self._kept < 3 * KNOWN)
         waits = (fixes.times[fixes.owners] - fixes.times[fixes.owners[fixes.previous]])[fixes.previous >= 0]
         period = max(float(np.median(waits)) if len(waits) else 0, fit.step)
         agility = float(np.median(fit.motion.agility)) / fit.step**3 if self._seen > 1 else 0
@@ -175,7 +175,9 @@ class TagFilter:
             state, covariance = self._bank.merged(self._bank.chances)
             own, fitted = np.trace(covariance[:size, :size]), np.trace(fit.covariances[-1, :size, :size])
             agreed = norms(state[:size] - fit.states[-1, 0]) < 3 * np.sqrt(fitted) and own < 9 * fitted
-            if self._surprise <= SURPRISE and (agreed or path.rivals[-1]):
+            # In a burst of wild readings the fit is as lost as the filter, which had better coast.
+            puzzled = -np.log(fit.verdict.densities[-LATELY:]).mean() - self._usual > SURPRISE / 2
+            if puzzled or (self._surprise <= SURPRISE and (agreed or path.rivals[-1])):
                 return
         rates = np.concatenate([1.0 * ~self._held, ~self._held / fit.step])
         state = (fit.states[-1] / [[1], [fit.step]]).ravel()
@@ -209,6 +211,8 @@ class TagFilter:
         rival = self._rival
         if self._plane and self._plane.thin:
             rival = float(self._plane.rivals(place, self._box[0], self._box[1]))
+        if self._surprise > SURPRISE:
+            rival = np.inf
         radii, spread = uncertainty.capped_radii(model, spread, np.array([rival]), most, self._confidence)
         radius = float(radii[0])
         return FixEstimate(
