@@ -20,6 +20,8 @@ from snl.tracking.estimate.offline import Smoothed
 
 # Where bursts of wild readings are found and no window is stated, one of so many seconds is suggested.
 SUGGESTED_WINDOW = 5.0
+# An estimate is well outside its circle at this many likely radii, which is about five standard deviations.
+ASTRAY = 2
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def evidence_of(track: TrackInstance, fit: Smoothed, found: FixCircles, tested: 
         along = np.einsum("ri,rij,rj->r", directions, fit.covariances[instance.pairs[:, 0]], directions)
     doubts = np.where(np.isfinite(fit.likely_radii)[instance.pairs[:, 0]], np.sqrt(np.abs(along)), np.inf)
     centers, radii = found.circles.centers[:count], found.circles.radii[:count]
-    astray = (radii >= 0) & (norms(fit.places - centers) - radii > fit.likely_radii)
+    astray = (radii >= 0) & (norms(fit.places - centers) - radii > ASTRAY * fit.likely_radii)
     return Evidence(*checks.broken_ranges(instance, fitted, doubts, tested), astray | found.excluded)
 
 
@@ -130,6 +132,10 @@ def gaps_of(
 ) -> list[str]:
     """Why some fixes have no circle, or one that is of little use. They have so many `ranges` in all."""
     warnings, count = [], len(statuses)
+
+    def some(fixes: int) -> str:
+        return f"{fixes:,} of {count:,} fixes" if count > 1 else "this fix"
+
     if not states_errors(options, log.network) and not options.estimate_only:
         unused = ", and --speed is not used" if options.speed is not None else ""
         warnings.append(
@@ -140,7 +146,7 @@ def gaps_of(
     limits += " or --speed" * (options.speed is not None)
     if conflicts := int((statuses == "conflict").sum()):
         warnings.append(
-            f"the ranges of {conflicts:,} of {count:,} fixes contradict {limits}, and give no circle: "
+            f"the ranges of {some(conflicts)} contradict {limits}, and give no circle: "
             + (
                 "so many say that the limits are too tight, and that other circles may miss"
                 if excluded.sum() > max(0.02 * count, 2)
@@ -162,7 +168,9 @@ def gaps_of(
             )
         elif options.error == "auto":
             cause = "no limits were learned for their readings"
-        warnings.append(f"{unbounded:,} of {count:,} fixes have too few sure ranges for a circle: {cause}")
+        warnings.append(
+            f"{some(unbounded)} {'have' if count > 1 else 'has'} too few sure ranges for a circle: {cause}"
+        )
     if (statuses == "ambiguous").mean() > 0.5 and options.speed is None and ranges < 2 * count:
         warnings.append("most fixes have a single range, which leaves a whole ring: give --speed")
     if torn.mean() > 0.5:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ class _Follower:
         self._past = deque[Floats](maxlen=max(budgets.RECALLED, wanted))
         self._centers: Floats = np.empty((0, dimension))
         self._radii: Floats = np.empty(0)
-        self._conflicts = 0
+        self._count = self._conflicts = 0
         # The times of the latest broken ranges, and for how many more fixes the limits are in doubt.
         self._broken, self._doubted = deque[float](maxlen=budgets.MOST_RANGES_IN_WINDOW), 0
 
@@ -92,6 +93,9 @@ class _Follower:
         estimate = self._filter.update(
             time, places, rows[:, DISTANCE] - (fix.offset + rows[:, ANCHOR + 1]), self._sigmas(rows)
         )
+        # A tag's first few readings leave a second place as a matter of course.
+        self._count += 1
+        estimate = replace(estimate, torn=estimate.torn and self._count > budgets.RECALLED)
         rows, noise = np.hstack([rows, estimate.limits]), dict[str, Any](self._filter.noise, offsets={})
         if fix.stepped:
             self._past.clear()

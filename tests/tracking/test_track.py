@@ -51,6 +51,7 @@ def changed(log, kept=slice(None), added=0.0, **more):
 def test_no_miss_with_errors_and_speed_at_their_limits(keys):
     track = tracked(walk(noise_kind="limits", **keys), **LIMITS)
     assert np.isfinite(track.radii).all()
+    assert not track.doubtful.any()
     assert (np.linalg.norm(track.estimates - track.centers, axis=1) <= track.radii).all()
 
 
@@ -207,6 +208,8 @@ def test_outliers_that_pull_together_within_their_window_cause_no_miss(
     log = with_bursts(walk(anchors_per_fix=each, noise_kind="limits"), outliers, window, shift)
     track = tracked(log, outliers=outliers, outliers_window=window, **LIMITS)
     assert track.radii.max() < largest
+    # Far bursts that agree can draw the fit off, which then doubts limits that are true.
+    assert shift > 1 or not track.doubtful.any()
 
 
 def test_a_longer_burst_than_the_window_allows_is_doubtful_only_nearby():
