@@ -39,7 +39,7 @@ def solve(job: Job, fit: Fit | None = None, interim: Interim = lambda _: None) -
             # That no layout fits stated limits is a warning at once, since a caller may stop here.
             found = found if job.stated else replace(found, fits=found.fits or None)
             rest = [Findings.from_fit(_start(part).subset, fit) for part in waiting]
-            interim(lambda: gathered(job.instance, [*done, found, *rest], found.fit))
+            interim(lambda: gathered(job.instance, [*done, found, *rest, *islands], found.fit))
 
     while waiting:
         part = waiting.pop(0)

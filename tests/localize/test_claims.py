@@ -207,6 +207,17 @@ def test_every_interim_result_holds_and_circles_only_shrink(monkeypatch):
     assert (np.diff(radii, axis=0) <= 1e-12).all()
 
 
+def test_an_island_that_has_no_layout_leaves_interim_results_no_floor(monkeypatch):
+    """Five equilateral triangles cannot close round a hub in the plane, so no whole layout exists."""
+    monkeypatch.setattr("snl.localize.interim.PAUSE", 0)
+    monkeypatch.setattr("snl.localize.interim.SHARE", np.inf)
+    wheel = [(2 + i, end) for i in range(5) for end in (1, 2 + (i + 1) % 5)]
+    network, results = snl.Network([(0, 0), (6, 0)], [(0, 7), (0, 8), *wheel], [5, 5] + [1] * 10), []
+    snl.locate(network, error=0, workers=1, interim=results.append)
+    assert {result.statuses[0] for result in results} == {"bounded"}
+    assert np.isnan([result.floors for result in results]).all()
+
+
 def test_outliers_raise_floors_by_moving_many_sensors_at_once():
     """The clique keeps its shape when it is mirrored over two anchors, and each sensor loses one range."""
     truth = np.random.default_rng(3).uniform((2, 4), (8, 8), (6, 2))
