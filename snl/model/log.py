@@ -58,6 +58,8 @@ class Log:
             raise InputError("a log's readings must be in the order of their times")
         if (self.tags >= len(self.tag_ids)).any() or (self.anchor_numbers < 0).any():
             raise InputError("each reading of a log goes from a tag to an anchor")
+        if self.network.outliers_by_pair:
+            raise InputError("a log counts outliers by reading, so its network cannot have outliers_by_pair")
 
     @property
     def tag_ids(self) -> tuple[str, ...]:

@@ -120,6 +120,11 @@ def test_dates_are_not_taken_for_seconds():
         snl.Log(snl.Network([[0, 0]], [[0, 1]], [1]), np.array([5], "timedelta64[ms]"))
 
 
+def test_a_moving_tags_readings_are_not_taken_for_repeats_of_one_range():
+    with pytest.raises(snl.InputError, match="outliers_by_pair"):
+        snl.Log(snl.Network([[0, 0]], [[0, 1], [0, 1]], [1, 2], outliers_by_pair=True), np.array([0, 1]))
+
+
 def test_a_range_that_fails_only_on_the_ground_spends_its_anchors_outlier():
     """P's range to A is 5 m off, which the map's distortion hides. So Q's must hold, and Q cannot flip."""
     geod = Geod(ellps="WGS84")
