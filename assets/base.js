@@ -9,6 +9,14 @@ window.snl = {
     window.dash_clientside.set_props(id, props);
   },
 
+  // As `set`, but only if the props differ from the last: each setting makes Dash look over the whole page.
+  change(id, props) {
+    const text = JSON.stringify(props);
+    if (snl.lastSet.get(id) !== text) snl.set(id, props);
+    snl.lastSet.set(id, text);
+  },
+  lastSet: new Map(),
+
   // Children that are strings become text, so a node's name is never read as markup.
   element(tag, attributes = {}, ...children) {
     const node = tag.startsWith("svg:")

@@ -86,9 +86,9 @@
     for (const [name, placeholder] of Object.entries(implied)) byId(`field-${name}`).placeholder = placeholder;
     if ("plan" in parts) snl.plan.uri = parts.plan;
     if (parts.map) drawing = snl.map.draw(parts.map);
-    if (parts.card) snl.set("inspector", { children: parts.card });
+    if (parts.card) snl.change("inspector", { children: parts.card });
     if (parts.details) {
-      for (const [id, children] of Object.entries(parts.details.contents)) snl.set(id, { children });
+      for (const [id, children] of Object.entries(parts.details.contents)) snl.change(id, { children });
       byId("export").className = parts.details.export;
     }
     snl.details.show(parts.details);

@@ -66,7 +66,7 @@
     // An address that was typed stays as it is, or the Back button would never get past it.
     if (query() !== agreed && onShow()) snl.set("url", { search: (address = query() && `?${query()}`) });
     if (onShow()) agreed = query();
-    snl.set("to-explore", { href: `/${address}` });
+    snl.change("to-explore", { href: `/${address ?? ""}` });
     snl.trials.show();
     snl.explore.follow();
   };

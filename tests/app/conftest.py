@@ -38,7 +38,9 @@ def browser():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("no browser: put chromium on the PATH")
     expect.set_options(timeout=1000 * PATIENCE)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--enable-unsafe-swiftshader"])
+        # With no graphics card, WebGL is emulated. That would be a slow way to paint the rest of a page.
+        flags = ["--enable-unsafe-swiftshader", "--disable-gpu-compositing"]
+        yield playwright.chromium.launch(executable_path=program, args=flags)
 
 
 @contextmanager
@@ -75,4 +77,4 @@ def visit(browser, server):
 def shared_page(browser, server):
     """One Explore page for all tests of a file, since opening a page costs more than most tests do."""
     with visiting(browser, server) as visit:
-        yield visit("?source=files")
+        yield visit("?source=files", 1280, 720, reduced_motion="reduce")

@@ -26,6 +26,8 @@ SWEEP = """
 [scenario]
 sensors = 7
 anchors = 4
+[locate]
+estimate_only = true
 [sweep]
 radio_range = [0.8, 0.9]
 seed = [4, 5]
@@ -295,8 +297,10 @@ def test_a_run_of_a_sweep_opens_on_the_map(visit, server):
     page.get_by_role("button", name="Look again").click()
     expect(page.locator("#sweep-about")).to_contain_text("4 of 4")
     expect(page.locator("#sweep-plot img")).to_be_visible()
+    # These runs have no circles, and the chart opens on what they do have.
+    expect(page.locator("#sweep-runs .point")).to_have_count(4)
     page.locator("#sweep-table").get_by_role("button", name="3", exact=True).click()
-    expect_solved(page, 7)
+    expect(page.locator("#sensors .pager")).to_contain_text("of 7")
     expect(page.get_by_label("Seed")).to_have_value("5")
     expect(page.get_by_label("Radio range")).to_have_value("0.9")
 

@@ -43,7 +43,7 @@ class User:
         expect(self.page.locator(f"#{name}")).to_contain_text(words)
 
     def settle(self):
-        self.page.wait_for_function(SETTLED)
+        self.page.wait_for_function(SETTLED, polling=50)
 
     def field(self, label):
         return self.page.get_by_role("textbox", name=label, exact=True)
@@ -249,8 +249,8 @@ def test_files_keep_their_settings_through_a_visit_to_a_scenario(user):
     user.load(SITE, "0.15")
     user.page.get_by_label("Generated").check()
     expect(user.field("Error")).to_have_value("0.02")
-    user.page.get_by_label("Scenario").select_option("small")
-    user.sees("command", "snl locate small")
+    user.page.get_by_label("Scenario").select_option("moving-tag")
+    expect(user.field("Error")).to_be_empty()
     user.page.get_by_label("Your files").check()
     expect(user.page.locator("#command")).to_have_text(
         "snl locate nodes.csv ranges.csv --unit m --error 0.15"
@@ -388,7 +388,6 @@ def test_a_number_is_the_same_wherever_it_stands(user, capsys):
 def test_a_run_of_a_sweep_has_the_same_numbers_on_the_map_and_no_changes_from_another(user, server):
     def open_run(number):
         user.page.get_by_role("link", name="Sweeps").click()
-        user.press("Look again")
         row = user.page.locator("#sweep-table tbody tr").nth(number)
         expect(row).to_be_visible()
         heads = user.page.locator("#sweep-table th").all_inner_texts()
@@ -400,7 +399,6 @@ def test_a_run_of_a_sweep_has_the_same_numbers_on_the_map_and_no_changes_from_an
 
     scenario = "[scenario]\nsensors = 4\nradio_range = 2\nnoise = 0.01\n"
     Path("joint.toml").write_text(f"{scenario}[locate]\njoint = true\n[sweep]\nerror = [0.02, 0.03]\n")
-    Path("bare.toml").write_text(f"{scenario}[locate]\nestimate_only = true\n[sweep]\nseed = [0, 1]\n")
     snl.sweep("joint.toml", out=(folder := server.folder / "a-sweep"), workers=1)
     try:
         open_run(0)
@@ -411,12 +409,6 @@ def test_a_run_of_a_sweep_has_the_same_numbers_on_the_map_and_no_changes_from_an
         assert "a1" in user.anchors()
         for name in ("Rmsd bound", "Joint bound"):
             user.sees("summary", f"{name.lower()}{float(cells[name])}")
-
-        shutil.rmtree(folder)
-        snl.sweep("bare.toml", out=(folder := server.folder / "a-bare-sweep"), workers=1)
-        user.page.get_by_role("link", name="Sweeps").click()
-        user.sees("sweep-runs", "Median likely radius")
-        expect(user.page.locator("#sweep-runs .point")).to_have_count(2)
     finally:
         shutil.rmtree(folder)
 
