@@ -50,7 +50,13 @@ class TagCircles:
 
 def enclose_tags(shells: Shells) -> TagCircles:
     """Within `budgets.CENTERED` of the smallest circles, unless a tag needs more rings than it may use."""
-    found, dimension = TagCircles.blank(shells), shells.box_lower.shape[1]
+    count, rings, dimension = shells.centers.shape
+    if count == 1 and rings <= budgets.RINGS_AT_ONCE[dimension] and shells.bounded[0] and in_time():
+        # For a live fix, choosing rings and blocks would be a third of the work.
+        found, doubtful = _centered(Boundary(shells))
+        if not doubtful[0]:
+            return found
+    found = TagCircles.blank(shells)
     real = (shells.upper < np.inf) | (shells.lower > 0)
     # The nearest anchors' rings curve most, and are the likeliest to be narrow.
     ranks = np.argsort(np.argsort(shells.upper, axis=1, kind="stable"), axis=1)

@@ -146,9 +146,10 @@ class _Follower:
 
     def _log(self, fix: Fix, rows: Floats) -> Log:
         """Anchors are told apart by their places, which a device may change as it goes."""
-        numbers: dict[bytes, int] = {}
-        heard = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in rows[:, ANCHOR:]])
-        anchors = rows[np.unique(heard, return_index=True)[1], ANCHOR:]
+        order = np.lexsort(rows[:, ANCHOR:].T)
+        places, heard = rows[order, ANCHOR:], np.empty(len(rows), dtype=np.intp)
+        new = np.append(True, (places[1:] != places[:-1]).any(axis=1))
+        anchors, heard[order] = places[new], np.cumsum(new) - 1
         network = Network(
             anchors[:, 2:],
             np.column_stack([np.zeros(len(rows)), 1 + heard]),

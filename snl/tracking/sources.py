@@ -21,7 +21,8 @@ def rings_for(track: TrackInstance, fixes: Ints, excluded: Bools, effort: str | 
         levels = _levels(track, ranges, effort) if effort else np.full(len(fixes), ranges.size + 1)
         shells = window_shells(track, fixes, ranges, levels)
     else:
-        lower, upper = _sharpest(track, fixes, excluded)
+        alone = len(fixes) == 1 and not excluded.any()
+        lower, upper = _sharpest_for_one(track, fixes[0]) if alone else _sharpest(track, fixes, excluded)
         shells, ranges = propagated_shells(track, fixes, lower, upper), np.hstack([lower, upper])
     return shells, np.where(ranges < 0, -1, instance.pairs[ranges, 0])
 
@@ -80,6 +81,21 @@ def _sharpest(track: TrackInstance, fixes: Ints, excluded: Bools) -> tuple[Ints,
     tables = np.full((2, len(fixes), columns[kept].max() + 1), -1)
     tables[:, rows[kept], columns[kept]] = np.array(hints)[:, order[kept]]
     return tables[0], tables[1]
+
+
+def _sharpest_for_one(track: TrackInstance, fix: int) -> tuple[Ints, Ints]:
+    """As `_sharpest`. For a live fix it is quicker to try every range."""
+    instance, (owners, anchors) = track.instance, track.instance.pairs.T
+    way = track.speed * np.abs(track.times[owners] - track.times[fix])
+    lower, upper = way - instance.lower, way + instance.upper
+    by_lower, by_upper = np.lexsort((lower, anchors)), np.lexsort((upper, anchors))
+    firsts = np.flatnonzero(np.diff(anchors[by_lower], prepend=-1))
+    by_lower, by_upper = by_lower[firsts], by_upper[firsts]
+    unheard = np.bincount(anchors[owners == fix], minlength=instance.nodes)[anchors[by_lower]] == 0
+    kept = np.lexsort((lower[by_lower] + upper[by_upper], unheard))[
+        : max((~unheard).sum(), instance.dimension + 3)
+    ]
+    return by_lower[None, kept], by_upper[None, kept]
 
 
 def ranges_wanted(outliers: int, dimension: int) -> int:

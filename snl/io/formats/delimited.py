@@ -47,7 +47,8 @@ def read_text(name: str, text: str, context: Context) -> Table:
     delimiter = context.options.delimiter or (stated[1] if stated else _find_delimiter(text))
     if delimiter != " ":
         check_limit(name, "cells", text.count(delimiter))
-    if not splits_as_bytes(text, delimiter):
+    # The few lines of a live log are quicker to split one by one.
+    if (context.as_log and len(text) < 2000) or not splits_as_bytes(text, delimiter):
         return make_table(name, _rows(name, lines_of(text), delimiter, context), delimiter)
     cells = ByteCells(text, delimiter)
     starts = np.cumsum(cells.counts) - cells.counts
