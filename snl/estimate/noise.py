@@ -60,6 +60,8 @@ class Noise:
     def shapes(self, instance: Instance, distances: Floats) -> Floats:
         if self.by_error:
             errors = instance.readings.upper - instance.readings.values
+            if not 0 < np.median(errors) < np.inf:
+                return np.ones(len(errors))  # Learned offsets can take the readings past their upper limits.
             errors = np.minimum(errors, 1e3 * np.median(errors))
             return np.maximum(errors / np.median(errors), 1e-2)
         # A misplaced node must not make its ranges look far more precise than they are.

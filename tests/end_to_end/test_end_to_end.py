@@ -15,8 +15,9 @@ from snl.cli import main
 
 
 # The later seeds have the rarer kinds: a bad pair with mixed rows, circles that touch, an upper limit below
-# zero, exact ranges in degrees, integer times, and exact ranges that need all of an anchor's error.
-@pytest.mark.parametrize("seed", [*range(40), 71, 98, 63, 600, 1051, 1204])
+# zero, exact ranges in degrees, integer times, exact ranges that need all of an anchor's error, and learned
+# offsets that take readings past their limits.
+@pytest.mark.parametrize("seed", [*range(40), 71, 98, 63, 600, 1051, 1204, 2301])
 def test_every_promise_is_kept(seed):
     case, broken, _ = trial(seed)
     assert not broken, str(case)
