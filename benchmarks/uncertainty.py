@@ -1,7 +1,8 @@
 """How often likely radii and circles from learned limits or sigmas hold, and how often a caution is right.
 
-python benchmarks/uncertainty.py [--quick] [--against COMMIT] [likely gaussian auto sigma cautions cost]
+python benchmarks/uncertainty.py [--quick] [--against COMMIT] [TABLE ...]
 
+The tables are likely, standing, unseen, redrawn, gaussian, auto, sigma, cautions and cost.
 Each real site is run with its own anchors and with other random sets of four. GTSAM's radius is that round
 the 95% ellipse of its marginal, under Huber's loss with sigma 0.2. Outside data is read from SNL_DATA or
 ../shared/data.
@@ -15,14 +16,17 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import gtsam
 import numpy as np
 from estimates import DATA, UWB, gtsam_fit, outside, table
 from scipy import stats
 from scipy.spatial import ConvexHull
+from standing import LOGS, from_log, hall
 from threadpoolctl import threadpool_limits
 
 import snl
@@ -39,6 +43,8 @@ SHAPES: dict[str, dict[str, Any]] = {
     "12 sensors, 3-D": {"sensors": 12, "anchors": "corners", "radio_range": 55, "dimension": 3},
 }
 NOISE, BLOCKED = 0.2, 2.0
+# The values of `snl.estimate.noise.HIDDEN` to choose from.
+HIDDEN = (0.9, 1.75, 3.5)
 
 
 def choices(name: str, count: int) -> Iterator[snl.Network]:
@@ -94,6 +100,52 @@ def likely(count: int) -> Rows:
         yield [name, *score(ours), *score(theirs)]
     means = stats.gmean(ratios).tolist()
     yield ["geometric mean", "", "", means[0], "", "", means[1]]
+
+
+def located(name: str, networks: Iterable[snl.Network]) -> list[tuple[Floats, Floats]]:
+    height = LOGS[name][0] if name in LOGS else None
+    results = (snl.locate(network, tag_height=height, workers=1) for network in networks)
+    return [(result.errors, result.likely_radii) for result in results]
+
+
+def measured(name: str, count: int) -> Iterator[snl.Network]:
+    return from_log(name, [14] * count) if name in LOGS else choices(name, count)
+
+
+def standing(count: int) -> Rows:
+    sites = {name: measured(name, count) for name in LOGS}
+    for share, racks in product((0.3, 0.7), (False, True)):
+        name = f"hall, {share:.0%} blocked {'by racks' if racks else 'at random'}"
+        sites[name] = iter([hall(seed, share, racks=racks) for seed in range(count)])
+    for name, networks in sites.items():
+        runs = located(name, networks)
+        errors = np.concatenate([errors for errors, _ in runs])
+        yield [name, float(np.median(errors)), float(np.sqrt(np.mean(errors**2))), *score(runs)]
+
+
+def unseen(count: int) -> Rows:
+    """Each site with the least HIDDEN at which the other sites hold 95% on average, or else the largest."""
+    names, runs = (*UWB, *LOGS), {}
+    for value, name in product(HIDDEN, names):
+        with patch("snl.estimate.noise.HIDDEN", value):
+            runs[value, name] = located(name, measured(name, count))
+    held = {key: np.mean([errors <= radii for errors, radii in each]) for key, each in runs.items()}
+    for name in names:
+        others = [other for other in names if other.split("-")[0] != name.split("-")[0]]
+        enough = (value for value in HIDDEN if np.mean([held[value, other] for other in others]) >= 0.95)
+        value = next(enough, HIDDEN[-1])
+        yield [name, value, *score(runs[value, name])]
+
+
+def redrawn(seeds: int) -> Rows:
+    """A file's own graph with fresh noise: its sensors hang on 30 ranges to anchors, and miss together."""
+    network = outside("d2n01s1000a4")
+    true = lengths(np.vstack([network.truth, network.anchors]), network.pairs)
+    ranges = true * np.random.default_rng(0).normal(1, 0.1, (seeds, len(true)))
+    runs = located(
+        "", (snl.Network(network.anchors, network.pairs, each, truth=network.truth) for each in ranges)
+    )
+    yield [seeds, *score(runs), sum(np.mean(errors <= radii) < 0.8 for errors, radii in runs)]
 
 
 def auto(count: int) -> Rows:
@@ -190,6 +242,9 @@ def main() -> None:
     scores = "inside | worst choice | radius over error"
     tables = {
         "likely": ("Likely radii at 95%", f"site | {scores} | GTSAM: {scores}", likely(count)),
+        "standing": ("Standing tags", f"site | median error | rmsd | {scores}", standing(count)),
+        "unseen": ("Each site left out", f"site | HIDDEN | {scores}", unseen(count)),
+        "redrawn": ("d2n01s1000a4 redrawn", f"draws | {scores} | draws under 80%", redrawn(seeds // 10)),
         "gaussian": (
             "Likely radii under Gaussian noise",
             "networks | seeds | inside | over the earlier circle round the ellipse",
@@ -209,7 +264,7 @@ def main() -> None:
         ),
     }
     for word in arguments.words or tables:
-        if word in ("likely", "auto") and not DATA.is_dir():
+        if word in ("likely", "standing", "unseen", "redrawn", "auto") and not DATA.is_dir():
             print("\nThe outside data is absent: set SNL_DATA to its folder.")
         else:
             table(*tables[word])

@@ -78,7 +78,6 @@ def _linearised(optimum: Optimum, least_shift: float) -> tuple[Floats, float]:
     else:
         posterior = optimum.posterior
         result[problem.free] = posterior.covariances() / factors[0]
-    result *= noise.design_effect
     added, shift = shared_covariances(optimum, posterior, least_shift)
     result[problem.free] += added * ~posterior.held[:, :, None] * ~posterior.held[:, None]
     return result, shift

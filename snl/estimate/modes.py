@@ -11,6 +11,7 @@ from snl.estimate.least_squares import descend
 from snl.estimate.likely import widening
 from snl.estimate.optimum import Optimum
 from snl.estimate.posterior import along
+from snl.estimate.shared_errors import hidden_shifts
 from snl.numerics.arrays import Floats, Ints, norms
 
 # A mirror image is not refitted if its ranges miss by more than this many σ, in root mean square.
@@ -41,7 +42,8 @@ def modes(optimum: Optimum, shift: float, sided: bool) -> Modes:
 
     The layout as a whole has no mirror image if it is known to be `sided` rightly.
     """
-    variances = optimum.loss.deviations**2 * widening(optimum.spare) * optimum.noise.design_effect + shift**2
+    shifts = np.maximum(hidden_shifts(optimum)[optimum.problem.instance.pairs].max(axis=1), shift)
+    variances = optimum.loss.deviations**2 * widening(optimum.spare) + shifts**2
     found = [_alone(optimum, variances, *_places(optimum)), *([] if sided else _mirrored(optimum, variances))]
     nodes, moves, handicaps = (np.concatenate(column) for column in zip(*found, strict=True))
     kept = (handicaps < NEGLIGIBLE) & (norms(moves) > optimum.typical)

@@ -12,7 +12,7 @@ from snl.numerics.arrays import Floats, Ints
 MEANS = np.array([0, 0, 0, 2, 6, 18, 54.0])
 SPREADS = np.array([1, 3, 12, 1.7, 3.5, 9, 28])
 # The level of each part: how fast its share grows with the reading. Long paths meet more walls, and thicker.
-LEVELS = np.array([0, 0, 0, 1, 1.5, 2, 2.5, 0])
+LEVELS = np.array([0, 0, 0, 0.5, 1.5, 2, 2.5, 0])
 # The mean size of each part that is only a little off, and the shift that goes with a unit of their mean.
 SLIGHT, HIDDEN = np.array([0, 2.4, 0, 2, 6, 0, 0]), 1.75
 # Least squares in effect, but for a reading that is off by about 5 σ or more.
@@ -45,17 +45,12 @@ class Noise:
 
     @property
     def hidden(self) -> float:
-        """How far, in σ along each axis, walls are expected to shift a node, unseen in its own residuals.
+        """How far, in σ along each axis, walls are expected to shift a node with few clear ranges.
 
         Paths that are a little off are off together, the more so the commoner they are. Paths that are far
         off stand alone, and the fit ignores them.
         """
         return float(HIDDEN * (np.array(self.shares[:-1]) @ SLIGHT)) if self.heavy_tailed else 0.0
-
-    @property
-    def design_effect(self) -> float:
-        """The factor that variances grow by because neighbouring paths are blocked together (Kish)."""
-        return 1 + self.hidden / 2
 
     def shapes(self, instance: Instance, distances: Floats) -> Floats:
         if self.by_error:

@@ -46,13 +46,25 @@ def shared_covariances(optimum: Optimum, posterior: Posterior, least_shift: floa
         asked = shifts(sample(anchors, most // instance.dimension))
         shift = max(least_shift, _size(optimum, asked, max(USUAL_SHIFT, noise.hidden)))
         offset = _size(optimum, offsets(sample(everyone, most)), USUAL_OFFSET)
-    sensors = optimum.problem.sensors[optimum.problem.free]
-    added = shift**2 * np.eye(instance.dimension) * sensors[:, None, None]
+    own = np.hypot(shift * optimum.problem.sensors, hidden_shifts(optimum))[optimum.problem.free]
+    added = own[:, None, None] ** 2 * np.eye(instance.dimension)
     if shift and posterior.factor:
         added += shift**2 * spread(posterior, shifts(anchors))
     if offset:
         added += offset**2 * spread(posterior, offsets(everyone))
     return added, shift
+
+
+def hidden_shifts(optimum: Optimum) -> Floats:
+    """The shift along one axis that blocked paths may give each sensor. Clear ranges leave less room for it.
+
+    With two clear ranges for each unknown coordinate it is the noise's `hidden`. The power is empirical.
+    """
+    problem, posterior = optimum.problem, optimum.posterior
+    clear = posterior.normal.totals(posterior.weights * optimum.loss.deviations**2)
+    unknowns, shifts = (~posterior.held).sum(axis=1), np.zeros(problem.instance.nodes)
+    shifts[problem.free] = (2 * unknowns / np.maximum(clear, np.maximum(unknowns, 1))) ** 1.5
+    return optimum.noise.hidden * optimum.typical * shifts * problem.sensors
 
 
 def _size(optimum: Optimum, columns: sparse.csr_array, usual: float) -> float:
