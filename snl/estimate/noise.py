@@ -12,7 +12,7 @@ from snl.numerics.arrays import Floats, Ints
 MEANS = np.array([0, 0, 0, 2, 6, 18, 54.0])
 SPREADS = np.array([1, 3, 12, 1.7, 3.5, 9, 28])
 # The level of each part: how fast its share grows with the reading. Long paths meet more walls, and thicker.
-LEVELS = np.array([0, 0, 0, 0.5, 1.5, 2, 2.5, 0])
+LEVELS = np.array([0, 0, 0, 0.5, 1.5, 2, 2.5, 2.5])
 # The mean size of each part that is only a little off, and the shift that goes with a unit of their mean.
 SLIGHT, HIDDEN = np.array([0, 2.4, 0, 2, 6, 0, 0]), 1.75
 # Least squares in effect, but for a reading that is off by about 5 σ or more.

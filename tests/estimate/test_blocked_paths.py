@@ -35,7 +35,7 @@ def test_whether_long_readings_are_blocked_more_often_is_learned(fitted, delays,
 
 
 def test_likely_radii_shrink_with_many_spare_ranges_and_still_hold():
-    results = [snl.locate(hall(seed, at_random), workers=1) for seed in range(3)]
+    results = [snl.locate(hall(seed, at_random, anchors=30), workers=1) for seed in range(3)]
     errors, radii = np.hstack([(result.errors, result.likely_radii) for result in results])
     assert np.mean(errors <= radii) >= 0.93
     assert np.median(radii) < 4.5 * np.median(errors)
