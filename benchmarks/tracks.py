@@ -1,6 +1,6 @@
 """Tags and tracks: speed beside GTSAM, accuracy on real logs, containment, scale, and following a pipe.
 
-python benchmarks/tracks.py [--quick] [tags] [real] [limits] [scale] [follow]
+python benchmarks/tracks.py [--quick] [tags] [real] [bursts] [limits] [scale] [follow]
 
 Times are CPU seconds with one worker. Outside data is read from SNL_DATA or ../shared/data.
 """
@@ -108,6 +108,24 @@ def real(quick):
             )
 
 
+def bursts(quick):
+    """Polled logs with bursts of wild readings. The limits were read off their reference tracks."""
+    table("log", "outliers in 2 s", "fixes", "median radius", "no circle", "doubtful", "outside")
+    for name, outliers in (("yard-3", 5), ("yard-1", 7))[: 1 if quick else 2] if DATA.is_dir() else ():
+        stated = {"error": 0.7, "speed": 2.1, "tag_height": 1, "outliers": outliers, "outliers_window": 2}
+        track = snl.track(DATA / "tracks" / name, workers=1, **stated)
+        radii, doubtful = track.radii, track.doubtful.sum()
+        row(
+            name,
+            outliers,
+            len(radii),
+            np.median(radii),
+            (~np.isfinite(radii)).sum(),
+            doubtful,
+            len(track.outside),
+        )
+
+
 def limits(quick):
     """Every error is at its limit, and every tag at its speed."""
     table("dimension", "anchors a fix", "outliers", "fixes", "median radius", "no circle", "outside")
@@ -139,10 +157,15 @@ def measured(command, **streams):
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
-def written(folder, seconds, anchors):
+def written(folder, seconds, anchors, tags=10):
     settings = [
         f"--set={each}"
-        for each in ("sensors=10", f"duration={seconds}", f"anchors={anchors}", "anchor_layout=perimeter")
+        for each in (
+            f"sensors={tags}",
+            f"duration={seconds}",
+            f"anchors={anchors}",
+            "anchor_layout=perimeter",
+        )
     ]
     subprocess.run(
         [*SNL, "generate", "moving-tag", *settings, "--out", folder], check=True, stdout=subprocess.DEVNULL
@@ -167,28 +190,28 @@ def scale(quick):
 
 
 def follow(quick):
-    """Ten tags at 10 Hz are written to a pipe in real time. A delay is from reading to fix."""
+    """Tags at 10 Hz are written to a pipe in real time. A delay is from reading to fix."""
     table(
-        "--follow, 100 fixes a second",
+        "--follow",
         "fixes",
         "median delay, s",
         "99th percentile",
         "share of a core",
         "peak MB",
     )
-    for seconds in (8,) if quick else (30, 120):
+    for count, seconds in ((10, 8),) if quick else ((1, 120), (10, 120)):
         with tempfile.TemporaryDirectory() as folder:
-            command = [*SNL, "track", *written(folder, seconds, 8), "-", "--follow"]
+            command = [*SNL, "track", *written(folder, seconds, 8, count), "-", "--follow"]
             header, *lines = Path(folder, "log.csv").read_bytes().splitlines(keepends=True)
             (source, sink), (answers, out), sent, came = os.pipe(), os.pipe(), [], []
 
-            def write(sink=sink, header=header, lines=lines, sent=sent):
+            def write(sink=sink, header=header, lines=lines, sent=sent, rate=10 * count):
                 with open(sink, "wb", 0) as pipe:
                     pipe.write(header)
                     began = time.monotonic() + 3
                     for fix in range(len(lines) // 8):
-                        time.sleep(max(began + fix / 100 - time.monotonic(), 0))
-                        sent.append(began + fix / 100)
+                        time.sleep(max(began + fix / rate - time.monotonic(), 0))
+                        sent.append(began + fix / rate)
                         pipe.write(b"".join(lines[8 * fix : 8 * fix + 8]))
 
             def read(answers=answers, came=came):
@@ -204,11 +227,17 @@ def follow(quick):
             for thread in threads:
                 thread.join()
             delays = np.array(came) - sent
-            row(f"{seconds} s", len(came), *np.quantile(delays, [0.5, 0.99]), cpu / seconds, round(peak))
+            row(
+                f"{count} at 10 Hz, {seconds} s",
+                len(came),
+                *np.quantile(delays, [0.5, 0.99]),
+                cpu / seconds,
+                round(peak),
+            )
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (tags, real, limits, scale, follow)}
+    parts = {part.__name__: part for part in (tags, real, bursts, limits, scale, follow)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--quick", action="store_true")

@@ -22,6 +22,8 @@ from snl.tracking.estimate.offline import Smoothed
 SUGGESTED_WINDOW = 5.0
 # An estimate is well outside its circle at this many likely radii, which is about five standard deviations.
 ASTRAY = 2
+# A fit cuts sharp corners by more than its covariance says, by a few times this share of the noise.
+LAG = 0.5
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,19 @@ class Evidence:
     astray: Bools
 
 
-def evidence_of(track: TrackInstance, fit: Smoothed, found: FixCircles, tested: int) -> Evidence:
-    """The same test as `locate`'s, on the distances from the likeliest track."""
-    instance, count = track.instance, len(track.tags)
+def evidence_of(
+    track: TrackInstance, fit: Smoothed, found: FixCircles, sigma: float, tested: int
+) -> Evidence:
+    """The same test as `locate`'s, on the distances from the likeliest track. `sigma` is the noise."""
+    instance, count, lag = track.instance, len(track.tags), LAG * sigma
     fitted, directions = instance.readings.linearize(np.vstack([fit.places, instance.anchors]))
     with np.errstate(invalid="ignore"):
         along = np.einsum("ri,rij,rj->r", directions, fit.covariances[instance.pairs[:, 0]], directions)
-    doubts = np.where(np.isfinite(fit.likely_radii)[instance.pairs[:, 0]], np.sqrt(np.abs(along)), np.inf)
+    doubts = np.where(
+        np.isfinite(fit.likely_radii)[instance.pairs[:, 0]], np.sqrt(np.abs(along) + lag**2), np.inf
+    )
     centers, radii = found.circles.centers[:count], found.circles.radii[:count]
-    astray = (radii >= 0) & (norms(fit.places - centers) - radii > ASTRAY * fit.likely_radii)
+    astray = (radii >= 0) & (norms(fit.places - centers) - radii > ASTRAY * (fit.likely_radii + lag))
     return Evidence(*checks.broken_ranges(instance, fitted, doubts, tested), astray | found.excluded)
 
 

@@ -111,7 +111,7 @@ class _Follower:
         previous = at_unit_size(scaling, before, self._centers[: len(before)], self._radii[: len(before)])
         found = enclose_latest(recent, fit.places[0], previous, options.effort)
 
-        evidence = evidence_of(track, fit, found, TESTED)
+        evidence = evidence_of(track, fit, found, noise["sigma"] / scaling.scale, TESTED)
         self._broken.extend([time] * len(evidence.broken))
         bad = (
             sum(each == time or each > time - track.window for each in self._broken)

@@ -38,7 +38,7 @@ def solve_track(log: Log, options: TrackOptions, pool: Pool) -> Track:
     def name(index: int) -> str:
         return range_name(log, log.network.anchor_ids[log.anchor_numbers[order[index]]], order[index])
 
-    evidence = evidence_of(track, fit, found, len(order))
+    evidence = evidence_of(track, fit, found, errors.sigma, len(order))
     cautions = cautions_of(track, fit, evidence, scaling.scale, noise, limits_kind(log, options), name)
     return report(log, options, track, scaling, fit, noise, found, doubtful_fixes(track, evidence), cautions)
 
