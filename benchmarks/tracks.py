@@ -1,6 +1,6 @@
-"""Tags and tracks: speed beside GTSAM, accuracy on real logs, containment, scale, and following a pipe.
+"""Tags and tracks: speed beside GTSAM, accuracy beside Kalman's, containment, scale, and following a pipe.
 
-python benchmarks/tracks.py [--quick] [tags] [real] [bursts] [limits] [scale] [follow]
+python benchmarks/tracks.py [--quick] [--against PYTHON] [PART ...]
 
 Times are CPU seconds with one worker. Outside data is read from SNL_DATA or ../shared/data.
 """
@@ -13,15 +13,22 @@ import sys
 import tempfile
 import threading
 import time
+import tracemalloc
 from importlib.util import find_spec
 from pathlib import Path
+from unittest import mock
 
+import kalman_baseline
 import numpy as np
+import track_sites as sites
 
 import snl
+from snl.tracking.estimate import uncertainty
+from snl.tracking.estimate.online import TagFilter
 
-DATA = Path(os.environ.get("SNL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SNL = [sys.executable, "-m", "snl"]
+# Other installations of snl, whose time on a long log is shown too.
+RIVALS = []
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 # Anchors, and the error of the ranges.
 TAGS = {
@@ -29,7 +36,8 @@ TAGS = {
     "3-D, 6 anchors": ([[0, 0, 0], [1, 0, 1], [1, 1, 0], [0, 1, 1], [0.5, 0, 0], [0.5, 1, 1]], 0.005),
     "exact, 4 ceiling anchors": ([[*corner, 1.2] for corner in SQUARE], 0.0),
 }
-REAL = {
+# Limits that hold on these logs.
+STATED = {
     "robot": {"error": 0.25, "nlos": 0.45, "speed": 0.6},
     "trolley": {"error": 0.15, "nlos": 0.6, "outliers": 1, "speed": 3.5},
 }
@@ -93,27 +101,122 @@ def tags(quick):
             row(name, count, *1e3 * np.median(runs, axis=0)[:2] / count, f"{worst[2]:.4f}", *worst[3:])
 
 
+def scores(errors, radii):
+    """The rmsd, the worst error, the share that likely radii hold, and their median over the errors'."""
+    rmsd, size = np.sqrt(np.mean(errors**2)), np.median(radii) / np.median(errors)
+    return rmsd, errors.max(), np.mean(errors <= radii), size
+
+
+def compared(log, options):
+    """Errors and likely radii of the file's track, Kalman's smoother, the live track and Kalman's filter."""
+    track, network, height = snl.track(log, workers=1, **options), log.network, options["tag_height"]
+    box = np.outer([-np.inf, np.inf], np.ones(network.dimension))
+    truth, free = track.truth.copy(), network.dimension - bool(height)
+    if height:
+        box[:, 2] = truth[:, 2] = height
+    found = []
+    for tag in range(len(log.tag_ids)):
+        rows, own = log.tags == tag, track.tags == tag
+        times, anchors, ranges = (
+            log.times[rows],
+            network.anchors[log.anchor_numbers[rows]],
+            network.distances[rows],
+        )
+        places = truth[own][np.searchsorted(track.times[own], times)]
+        live, began = TagFilter(*box), time.process_time()
+        fixes = np.split(np.arange(len(times)), 1 + np.flatnonzero(np.diff(times)))
+        given = [live.update(times[fix[0]], anchors[fix], ranges[fix], np.nan * fix) for fix in fixes]
+        cost = 1e3 * (time.process_time() - began) / len(fixes)
+        errors = np.linalg.norm([each.position for each in given] - truth[own], axis=1)
+        filtered, smoothed = kalman_baseline.tuned(times, anchors, ranges, places, free)
+        radii = [each.likely_radius for each in given]
+        found.append([(track.errors[own], track.likely_radii[own]), smoothed, (errors, radii), filtered])
+    return np.concatenate(found, axis=2), cost
+
+
+def accuracy(name, logs):
+    runs, costs = zip(*(compared(*each) for each in logs), strict=True)
+    ours, smoothed, live, filtered = (scores(*each) for each in np.concatenate(runs, axis=2))
+    least = min(scores(*run[0])[2] for run in runs)
+    row(name, *ours, least, *smoothed[:3], live[0], *live[2:], max(costs), filtered[0])
+
+
+ACCURACY = (
+    *("rmsd", "worst", "radii hold", "radius / error", "least held in a log"),
+    *("smoother: rmsd", "worst", "radii hold"),
+    *("live: rmsd", "radii hold", "radius / error", "ms a fix", "filter: rmsd"),
+)
+
+
+def real_logs(quick):
+    names = list(sites.REAL)[: 1 if quick else None] if sites.DATA.is_dir() else []
+    return {name: sites.real(name) for name in names}
+
+
 def real(quick):
-    table("log", "options", "rmsd", "likely radii hold", "median radius", "no circle", "outside")
-    for name, limits in REAL.items() if DATA.is_dir() else ():
-        log = snl.load_log(DATA / "tracks" / name)
-        for options in ({}, limits, {"error": "auto", "speed": limits["speed"]})[: 2 if quick else 3]:
-            track = snl.track(log, workers=1, **options)
-            held, finite = np.mean(track.errors <= track.likely_radii), np.isfinite(track.radii)
-            circles = (
-                (np.median(track.radii[finite]), (~finite).sum(), len(track.outside)) if options else "---"
+    table("log", *ACCURACY)
+    for name, log in real_logs(quick).items():
+        accuracy(name, [log])
+
+
+def simulated(quick):
+    """These seeds were not used in designing the model."""
+    table("site", *ACCURACY)
+    for name, keys in list(sites.SIMULATED.items())[: 1 if quick else None]:
+        accuracy(name, [sites.simulated(seed, **keys) for seed in range(100, 101 if quick else 103)])
+
+
+def constants(quick):
+    """Choose the radii's two constants on all sites but one, and score them on that one."""
+    logs, found = real_logs(quick), {}
+    for lasting, hidden in itertools.product((0.6, 0.8, 1.0), (1.5, 3, 6)):
+        with mock.patch.multiple(uncertainty, LASTING=lasting, HIDDEN=hidden):
+            tracks = {name: snl.track(log, workers=1, **options) for name, (log, options) in logs.items()}
+        found[lasting, hidden] = {name: scores(t.errors, t.likely_radii)[2:] for name, t in tracks.items()}
+    table("log", "LASTING", "HIDDEN", "radii hold", "radius / error")
+    for name in logs:
+        others = [other for other in logs if other.split("-")[0] != name.split("-")[0]]
+        # The smallest radii that hold 93% on every other log; failing that, those that come nearest.
+        chosen = min(
+            found,
+            key=lambda pair: (
+                sum(max(0.93 - found[pair][other][0], 0) for other in others),
+                sum(found[pair][other][1] for other in others),
+            ),
+        )
+        row(name, *chosen, *found[chosen][name])
+
+
+def circles(quick):
+    table("log", "limits", "median radius", "no circle", "outside")
+    for name, (log, options) in real_logs(quick).items():
+        for given in filter(None, (STATED.get(name), {"error": "auto", "speed": 3.5})):
+            track = snl.track(log, workers=1, **options, **given)
+            finite, words = (
+                np.isfinite(track.radii),
+                " ".join(f"--{key} {value}" for key, value in given.items()),
             )
-            row(
-                name, " ".join(f"{key} {value}" for key, value in options.items()), track.rmsd, held, *circles
-            )
+            row(name, words, np.median(track.radii[finite]), (~finite).sum(), len(track.outside))
+
+
+def memory(quick):
+    """A tag hears about eight anchors at a time, however many the hall has."""
+    table("anchors", "readings", "peak MB of the fit")
+    for side in (10, 32):
+        keys = {"size": 16 * side, "anchors": side**2, "reach": 26, "speed": 10, "rate": 5}
+        log = sites.simulated(0, rounds=300 if quick else 4000, **keys)[0]
+        tracemalloc.start()
+        snl.track(log, workers=1)
+        row(side**2, len(log.times), round(tracemalloc.get_traced_memory()[1] / 2**20))
+        tracemalloc.stop()
 
 
 def bursts(quick):
     """Polled logs with bursts of wild readings. The limits were read off their reference tracks."""
     table("log", "outliers in 2 s", "fixes", "median radius", "no circle", "doubtful", "outside")
-    for name, outliers in (("yard-3", 5), ("yard-1", 7))[: 1 if quick else 2] if DATA.is_dir() else ():
+    for name, outliers in (("yard-3", 5), ("yard-1", 7))[: 1 if quick else 2] if sites.DATA.is_dir() else ():
         stated = {"error": 0.7, "speed": 2.1, "tag_height": 1, "outliers": outliers, "outliers_window": 2}
-        track = snl.track(DATA / "tracks" / name, workers=1, **stated)
+        track = snl.track(sites.DATA / "tracks" / name, workers=1, **stated)
         radii, doubtful = track.radii, track.doubtful.sum()
         row(
             name,
@@ -174,19 +277,14 @@ def written(folder, seconds, anchors, tags=10):
 
 
 def scale(quick):
-    table("ten tags at 10 Hz, files to JSON", "anchors", "fixes", "CPU s", "peak MB")
-    for anchors, seconds in itertools.product((8,) if quick else (4, 8), (10, 100) if quick else (360, 3600)):
+    table("ten tags at 10 Hz, eight anchors, files to JSON", "fixes", "Python", "CPU s", "peak MB")
+    for seconds in (10, 100) if quick else (360, 3600):
         with tempfile.TemporaryDirectory() as folder:
-            command = [
-                *SNL,
-                "track",
-                *written(folder, seconds, anchors),
-                f"{folder}/log.csv",
-                "--out",
-                f"{folder}/t.json",
-            ]
-            cpu, peak = measured(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-            row(f"{seconds} s", anchors, 100 * seconds, cpu, round(peak))
+            words = ["track", *written(folder, seconds, 8), f"{folder}/log.csv", "--out", f"{folder}/t.json"]
+            for python in (sys.executable, *RIVALS):
+                quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+                cpu, peak = measured([python, "-m", "snl", *words], cwd=folder, **quiet)
+                row(f"{seconds} s", 100 * seconds, python, cpu, round(peak))
 
 
 def follow(quick):
@@ -237,10 +335,17 @@ def follow(quick):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (tags, real, bursts, limits, scale, follow)}
+    parts = {
+        part.__name__: part
+        for part in (tags, real, simulated, constants, circles, bursts, limits, scale, memory, follow)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--quick", action="store_true")
+    parser.add_argument(
+        "--against", metavar="PYTHON", help="a Python with another version of snl, for `scale`"
+    )
     arguments = parser.parse_args()
+    RIVALS += [arguments.against] if arguments.against else []
     for name in arguments.parts or parts:
         parts[name](arguments.quick)

@@ -181,7 +181,7 @@ BLAMES = 8
 # A track's noise is learned from this many stretches of so many fixes, in up to so many searches and fits.
 STRETCHES, STRETCH, SEARCHES = 8, 600, 4
 # A fit takes this many sweeps while it learns, and afterwards. So many rounds reconcile it with circles.
-LEARNING_SWEEPS, FITTING_SWEEPS, CONFINING_ROUNDS = 9, 6, 10
+LEARNING_SWEEPS, FITTING_SWEEPS, CONFINING_ROUNDS = 9, 6, 20
 # A live track remembers this many fixes of each tag, for this many tags.
 RECALLED, MOST_RECALLED_TAGS = 40, 5000
 # It learns a tag's noise from its last so many readings, after every so many fixes.

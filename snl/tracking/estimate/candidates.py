@@ -53,22 +53,17 @@ def rounds_of(fixes: Fixes) -> Rounds:
         if latest >= found[-1]:
             found.append(head)
     starts, stops = np.array(found), np.append(found, len(kept))[1:]
-    if (stride := _stride(fixes, len(starts))) > 1 and 0 < period < np.inf:
-        # The fullest round of each block of time, and each tag's first and last.
-        times, tags = times[starts], tags[starts]
-        others = np.append(True, np.diff(tags) != 0)
-        blocks = np.cumsum(others | (np.diff((times - times[0]) // (stride * period), prepend=0) != 0))
-        chosen = others | np.roll(others, -1)
-        chosen[np.lexsort((starts - stops, blocks))[np.diff(blocks, prepend=0) > 0]] = True
+    if (stride := min(THINNED, len(starts) // ENOUGH)) > 1 and 0 < period < np.inf:
+        earlier, values = fixes.earlier(THINNED)[kept], fixes.readings.values
+        changes = np.maximum.reduceat(np.abs(values[kept] - values[earlier]) * (earlier >= 0), starts)
+        waits = np.abs(np.diff(times[starts], prepend=times[0])) / (stride * period)
+        # A block ends after so much time or so much travel. Keep its fullest round, and each tag's ends.
+        lengths = np.maximum(waits, changes / (THINNED * TRAVEL * fixes.unit))
+        others = np.diff(tags[starts], prepend=-1) != 0
+        blocks, chosen = np.floor(np.cumsum(lengths + others) + 1e-6), others | np.roll(others, -1)
+        chosen[np.lexsort((starts - stops, blocks))[np.diff(blocks, prepend=-1) > 0]] = True
         starts, stops = starts[chosen], stops[chosen]
     return Rounds(kept, starts, stops, owners[(starts + stops) // 2])
-
-
-def _stride(fixes: Fixes, rounds: int) -> int:
-    earlier, values = fixes.earlier(THINNED), fixes.readings.values
-    changes = np.abs(values - values[earlier])[earlier >= 0]
-    travel = np.quantile(changes, 0.9) / fixes.unit if len(changes) else np.inf
-    return int(min(THINNED * TRAVEL / max(travel, TRAVEL), rounds / ENOUGH))
 
 
 def candidates(fixes: Fixes, rounds: Rounds, offset: float) -> Floats:

@@ -56,6 +56,11 @@ class Fixes:
         return self.upper - self.lower < 1e-9 * self.unit
 
     @cached_property
+    def pairs_of_axes(self) -> list[tuple[int, int]]:
+        """The lower triangle of a place's covariance. Long columns, one at a time, are quickest."""
+        return [(i, j) for i in range(self.anchors.shape[1]) for j in range(i + 1)]
+
+    @cached_property
     def groups(self) -> Ints:
         """Readings of one group have the same lasting error."""
         return self.heard % GROUPS if self.anchor_groups is None else self.anchor_groups[self.heard]

@@ -12,9 +12,6 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from snl.numerics.arrays import Floats, Ints, norms
 
-# A track is checked against the speed this many steps at a time.
-STRETCH = 256
-
 
 def steps_of(tags: Ints, times: Floats) -> tuple[Floats, float]:
     """The time to each next fix in typical steps, or 0 if it is another tag's; and the typical step."""
@@ -40,20 +37,24 @@ def within_speed(places: Floats, tags: Ints, times: Floats, speed: float) -> Flo
 
 
 def _pursued(places: Floats, reaches: Floats) -> Floats:
-    """The loop is on plain floats, for speed, and skips the stretches that need none."""
-    pursuer = np.pad(places, [(0, 0), (0, 3 - places.shape[1])])
-    for start in range(0, len(reaches), STRETCH):
-        rows, allowed = pursuer[start : start + STRETCH + 1], reaches[start : start + STRETCH]
-        if (norms(np.diff(rows, axis=0)) <= allowed * (1 + 1e-9)).all():
-            continue
-        (x, y, z), *later = rows.tolist()
-        for row, reach in zip(later, allowed.tolist(), strict=True):
-            a, b, c = row[0] - x, row[1] - y, row[2] - z
-            if (gap := math.hypot(a, b, c)) > reach:
-                row[:] = x + a * reach / gap, y + b * reach / gap, z + c * reach / gap
-            x, y, z = row
-        rows[1:] = later
-    return pursuer[:, : places.shape[1]]
+    """All stretches are chased at once, for speed, and again until each starts where the last ends."""
+    length, size = math.isqrt(len(places)), places.shape[1]
+    more = -len(places) % length
+    targets = np.pad(places, [(0, more), (0, 0)]).reshape(-1, length, size)
+    allowed = np.pad(reaches, (1, more), constant_values=np.inf).reshape(-1, length) * (1 + 1e-12)
+    pursuers, starts = targets.copy(), np.roll(targets[:, -1], 1, axis=0)
+    rows = np.flatnonzero((norms(np.diff(targets, axis=1, prepend=starts[:, None])) > allowed).any(axis=1))
+    while len(rows):
+        here, chased = starts[rows], targets[rows].swapaxes(0, 1).copy()
+        for there, reach in zip(chased, allowed[rows].T, strict=True):
+            gaps = there - here
+            there -= gaps * np.maximum(1 - reach / (norms(gaps) + 1e-100), 0)[:, None]
+            here = there
+        pursuers[rows] = chased.swapaxes(0, 1)
+        ends = np.roll(pursuers[:, -1], 1, axis=0)
+        rows = np.flatnonzero(norms(ends - starts) > 1e-10 * allowed[:, 0])
+        starts[rows] = ends[rows]
+    return pursuers.reshape(-1, size)[: len(places)]
 
 
 @dataclass(frozen=True)

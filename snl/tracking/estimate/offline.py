@@ -21,6 +21,8 @@ from snl.tracking.estimate.noise import ReadingNoise
 from snl.tracking.estimate.search import best_path
 from snl.tracking.estimate.smoother import Smoother
 
+TOO_FAST = "the readings ask for more than --speed, so the estimates lag behind them: check it and its unit"
+
 
 @dataclass(frozen=True)
 class Smoothed:
@@ -71,12 +73,15 @@ def smooth_track(
     joined: list[Any] = list(map(np.concatenate, columns))
     fit = Smoothed(*joined)
     places = within_speed(fit.places, track.tags, track.times, track.speed)
+    moves = places - fit.places
+    hurried = bool(np.mean(norms(moves) > fit.likely_radii) > 0.1)
     return replace(
         fit,
         places=places,
-        likely_radii=np.hypot(fit.likely_radii, norms(places - fit.places)),
+        likely_radii=fit.likely_radii + norms(moves),
+        covariances=fit.covariances + moves[:, :, None] * moves[:, None],
         velocities=fit.velocities * np.minimum(track.speed / (norms(fit.velocities) + 1e-100), 1)[:, None],
-        warnings=(*uncertainty.warnings_of(model), *sum(warnings, ())[:1]),
+        warnings=(*uncertainty.warnings_of(model), *sum(warnings, ())[:1], *(TOO_FAST,) * hurried),
     )
 
 
@@ -115,6 +120,7 @@ def _window(
     drifts, lasting = uncertainty.linearized(model, fit, plane)
     own, common = fit.covariances[:, :size, :size], drifts[:, 0].sum(axis=2)
     covariances = uncertainty.full_covariances(model, own, lasting[:, 0], common, fixes.held)
+    covariances += uncertainty.corners(fit)
     covariances += plane.doubts(places) if plane else 0
     limits = uncertainty.learned_limits(model, fit.sizes, values, fit.predicted, fit.along(covariances))
     most = np.minimum.reduceat(uncertainty.farthest(model, fit.sizes, values, fit.predicted), fixes.firsts)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter, median_filter
 
 from snl.estimate.alignment import best_plane
-from snl.numerics.arrays import Floats, Ints, norms
+from snl.numerics.arrays import Bools, Floats, Ints, norms
 from snl.proof.circles import PartialCircles
 from snl.tracking.estimate.candidates import SUBSETS, candidates, rounds_of
 from snl.tracking.estimate.fixes import Fixes
@@ -13,6 +14,8 @@ from snl.tracking.estimate.noise import ReadingNoise
 
 # A round also tries the best places of the rounds that are so far away, so that a path can sit out a burst.
 BORROWED = (-6, -1, 1, 6)
+# A move of so many usual ones, or beyond the stated speed, is a leap, and costs this much more from there on.
+LEAP, STEEPER = 4, 5
 # A rival path is ruled out if it costs this much more: odds of about twenty to one.
 DECISIVE = 3.0
 # Tags are more often among their anchors than far outside. This settles only what the readings leave open.
@@ -31,7 +34,7 @@ class Path:
     places: Floats
     doubts: Floats
     rivals: Floats
-    agility: float
+    agility: Floats
 
 
 def best_path(fixes: Fixes, noise: ReadingNoise, circles: PartialCircles | None = None) -> Path:
@@ -65,27 +68,46 @@ def best_path(fixes: Fixes, noise: ReadingNoise, circles: PartialCircles | None 
 
     joined, waits = np.diff(tags) == 0, np.maximum(np.diff(times), 1e-100)
     period = float(np.median(waits[joined])) if joined.any() else 1.0
-    # A move costs its length over that of a usual one, and more for what the speed cannot explain.
-    usual = sigma + (
-        np.quantile(norms(best[1:, :1] - best[:-1]).min(axis=1)[joined], 0.25) if joined.any() else 0
-    )
-    moves = np.sqrt(sum((axis[1:, None] - axis[:-1, :, None]) ** 2 for axis in np.moveaxis(places, 2, 0)))
-    if fixes.speed < np.inf:
-        moves += 3 * np.maximum(moves - (fixes.speed * waits + usual)[:, None, None], 0)
-    moves *= (joined / (usual * np.maximum(waits / period, 1)))[:, None, None]
+    usual = sigma + _usual_moves(norms(best[1:, :1] - best[:-1]).min(axis=1), joined)
+    moves = _move_costs(places, usual * np.maximum(waits / period, 1), fixes.speed * waits + usual)
+    moves *= joined[:, None, None]
     chosen, totals = _through(np.stack([costs + prior, costs], axis=1), moves).swapaxes(0, 1)
     path = places[each, chosen.argmin(axis=1)]
     rivals = (norms(places - path[:, None]) * (totals < totals.min(axis=1)[:, None] + DECISIVE)).max(axis=1)
-    rivals *= rivals > 4 * usual
+    # Nearer than a leap, a rival is only the same place as other readings give it.
+    leaps = LEAP * np.append(usual, usual[-1:] if len(usual) else sigma)
+    rivals *= rivals > leaps
 
     before, after, shares = _between(fixes, keys, ends)
     strides, ahead = path[after] - path[before], np.clip(each + 5, *ends)
     pace = np.quantile(norms(path[ahead] - path) / np.maximum(times[ahead] - times, period), 0.75)
-    agility = float(min(pace, fixes.speed) + 0.1 * sigma / period) ** 2 / (10 * period)
-    doubts = np.minimum(norms(strides), 4 * usual) / 4
+    pace = min(pace, fixes.speed) + 0.1 * sigma / period
+    # A tag's velocity takes about ten rounds to change, but only about two in a dash.
+    dashes = maximum_filter(_sustained(np.append(norms(np.diff(path, axis=0)) / waits * joined, 0)), 3)
+    agility = np.where(dashes > LEAP * (pace + sigma / period), dashes**2 / 2, pace**2 / 10)[before] / period
+    doubts = np.minimum(norms(strides), leaps[before]) / 4
     return Path(
         path[before] + shares[:, None] * strides, doubts, np.maximum(rivals[before], rivals[after]), agility
     )
+
+
+def _sustained(moves: Floats) -> Floats:
+    """A burst of wild readings makes two jumps, out and back, but a tag that dashes off makes more."""
+    return np.asarray(median_filter(moves, 5, mode="constant"))
+
+
+def _usual_moves(moves: Floats, joined: Bools) -> Floats:
+    """The lower quartile of the whole log's moves between rounds, or half of those nearby if that is more."""
+    if not joined.any():
+        return np.zeros(len(moves))
+    return np.maximum(_sustained(moves * joined) / 2, np.quantile(moves[joined], 0.25))
+
+
+def _move_costs(places: Floats, usual: Floats, reaches: Floats) -> Floats:
+    """From each place to each of the next round: the length over the `usual`, and more if that is a leap."""
+    moves = np.sqrt(sum((axis[1:, None] - axis[:-1, :, None]) ** 2 for axis in np.moveaxis(places, 2, 0)))
+    moves += STEEPER * np.maximum(moves - np.minimum(LEAP * usual, reaches)[:, None, None], 0)
+    return np.asarray(moves / usual[:, None, None])
 
 
 def _between(fixes: Fixes, keys: Ints, ends: tuple[Ints, Ints]) -> tuple[Ints, Ints, Floats]:

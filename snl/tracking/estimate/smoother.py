@@ -15,7 +15,7 @@ from snl.tracking.estimate.noise import ReadingNoise, Verdict
 from snl.tracking.estimate.search import Path
 
 # The agility at a step is learned from this many degrees of freedom of the track on each side, for each axis.
-NEARBY = 8
+NEARBY = 3
 # An offset is learned only if moving the tag cannot mimic this share of it.
 TELLING = 0.03
 # A spring moves this share of the way to its new value.
@@ -38,20 +38,18 @@ class Smoother:
 
     def __init__(self, fixes: Fixes, noise: ReadingNoise, path: Path) -> None:
         self.fixes, self.noise = fixes, noise
-        self.sizes = noise.sizes(fixes.readings.values, fixes.sigmas)
+        self._resize()
         steps, self.step = steps_of(fixes.tags, fixes.times)
-        self.motion = MotionPrior(
-            steps, np.full(len(steps), path.agility * self.step**3), 1e-6 * self.sigma**2
-        )
+        self.motion = MotionPrior(steps, path.agility[:-1] * self.step**3, 1e-6 * self.sigma**2)
         self.states = np.stack([path.places, np.zeros(path.places.shape)], axis=1)
         self.predicted, self.units = fixes.linearize(path.places)
         self.misses, self.doubts = self.residuals, self.sizes[0] ** 2 + path.doubts[fixes.owners] ** 2
         self.weights = self.pulls = np.zeros(len(self.misses))
         self._renew(1, self.doubts)
 
-    @property
-    def sigma(self) -> float:
-        return float(np.median(self.sizes[0]))
+    def _resize(self) -> None:
+        self.sizes = self.noise.sizes(self.fixes.readings.values, self.fixes.sigmas)
+        self.sigma = float(np.median(self.sizes[0]))
 
     @property
     def residuals(self) -> Floats:
@@ -79,7 +77,7 @@ class Smoother:
         self.misses = self.residuals + self.doubts * self.pulls
         for _ in range(2 * learn):
             self.noise = self.noise.relearned(fixes.readings.values, fixes.sigmas, self.misses, self.doubts)
-            self.sizes = self.noise.sizes(fixes.readings.values, fixes.sigmas)
+            self._resize()
         # While a place still moves, a reading that misses it is not yet to blame.
         self._renew(DAMPING, self.doubts + (0.3 * moves[fixes.owners]) ** 2)
 
@@ -95,7 +93,9 @@ class Smoother:
         fixes, places, sigma = self.fixes, self.states[:, 0], self.sigma
         self.motion = replace(self.motion, jitter=1e-6 * sigma**2)
         self.gradient = self.motion.strain(self.states)[1] - self.forces(self.pulls)
-        blocks = fixes.summed((self.weights[:, None] * self.units)[:, :, None] * self.units[:, None])
+        blocks = np.zeros(places.shape + places.shape[1:])
+        for i, j in fixes.pairs_of_axes:
+            blocks[:, i, j] = fixes.summed(self.weights * self.units[:, i] * self.units[:, j])
         diagonal, downhill, axes = 1e-9 + 1e8 * fixes.held, -self.gradient[:, 0], np.arange(places.shape[1])
         if moving:
             diagonal += 1e8 * np.where(downhill < 0, places <= fixes.lower, places >= fixes.upper)
@@ -109,17 +109,23 @@ class Smoother:
 
     def forces(self, sizes: Floats) -> Floats:
         """On the states, from a force along each reading's gradient."""
-        forces = self.fixes.summed(sizes[:, None] * self.units)
-        return np.stack([forces, np.zeros(forces.shape)], axis=1)
+        forces = np.zeros(self.states.shape)
+        for axis, unit in enumerate(self.units.T):
+            forces[:, 0, axis] = self.fixes.summed(sizes * unit)
+        return forces
 
     def along(self, covariances: Floats) -> Floats:
         """The variance of each predicted reading, from these covariances of the places."""
-        turned = np.einsum("ijk,ik->ij", covariances[self.fixes.owners], self.units)
-        return np.abs(np.einsum("ij,ij->i", turned, self.units))
+        fixes, units = self.fixes, self.units.T
+        terms = (
+            (2 - (i == j)) * covariances[:, i, j].take(fixes.owners) * units[i] * units[j]
+            for i, j in fixes.pairs_of_axes
+        )
+        return np.abs(sum(terms))
 
     def stretches(self, moves: Floats) -> Floats:
         """How these moves of the states change each predicted reading."""
-        return np.einsum("ij,ij->i", self.units, moves[self.fixes.owners, 0])
+        return np.einsum("ij,ij->i", self.units, moves[:, 0].take(self.fixes.owners, axis=0))
 
     def drifts(self, errors: Floats | float) -> Floats:
         """How the states would move if one group of readings had these errors: fix × 2 × axis × group."""

@@ -109,6 +109,16 @@ def linearized(model: ErrorModel, fit: Smoother, plane: Plane | None) -> tuple[F
     return drifts, fit.drifts(lasting_errors(model, fit.sizes, fit.leverages(drifts)))
 
 
+def corners(fit: Smoother) -> Floats:
+    """To add to each place's covariance: smoothing cuts a sharp corner, by about half of a step's turn."""
+    steps = fit.motion.steps[:, None]
+    turns = np.pad(np.diff(fit.states[:, 1], axis=0) * steps, [(1, 1), (0, 0)])
+    turns = (turns[1:] + turns[:-1]) / 4
+    # Where steps are long, each fix's own readings hold it.
+    turns *= np.minimum(fit.sigma / (2 * norms(turns) + 1e-100), 1)[:, None]
+    return turns[:, :, None] * turns[:, None]
+
+
 def full_covariances(
     model: ErrorModel, own: Floats, drifts: Floats, offset_drift: Floats, held: Bools
 ) -> Floats:
