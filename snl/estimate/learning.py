@@ -57,7 +57,7 @@ def learn(problem: FitProblem, noise: Noise, distances: Floats, predictions: Pre
         learned = replace(best, redundancy=redundancy)
     elif bounded or (blocked and not stated.any()):
         error = np.hypot(above, below - above) if blocked else np.median(errors)
-        learned = replace(learned, scale=float(error / np.sqrt(3)), by_error=bounded, redundancy=np.inf)
+        learned = replace(learned, scale=float(error / np.sqrt(3)), by_error=bool(bounded), redundancy=np.inf)
     elif stated.any():
         learned = replace(learned, scale=float(np.median(instance.sigmas[stated])), redundancy=np.inf)
 
@@ -99,6 +99,7 @@ def _best(
     scales[-len(models) :] = np.sqrt(scaled[-len(models) :] ** 2 @ weights / weights.sum())
     shares, tilts = np.where(heavy[:, None], HEAVY, PLAIN), TILT * heavy
     evidence = -np.tile([model.handicap for model in models], 3) - tails * heavy
+    untilted = np.zeros(len(spreads))
 
     def improve(rows: Ints, some: Ints, steps: int) -> Floats:
         """Steps of EM for these rows, the heavy ones first, on some ranges; and their log-likelihoods."""
@@ -131,6 +132,12 @@ def _best(
             fitted = scales[rows]
             scales[rows] *= (np.sqrt(linear**2 + 4 * count * square) - linear) / (2 * count)
         scales[rows] = fitted
+        # A long reading tells of its own error, which would favour heavy tails unfairly. So they are judged
+        # against plain ones by their mean shares, without the tilt.
+        means = priors @ counted / counted.sum()
+        untilted[learning] = (
+            np.log((parts[first] * means[..., None] / priors).sum(axis=1) / counted) @ counted
+        )
         return np.log(density / (spreads[rows][:, some] * fitted[:, None])) @ counted
 
     rows, steps = np.arange(len(spreads)), STEPS
@@ -139,7 +146,9 @@ def _best(
         gains = improve(rows, np.random.default_rng(0).permutation(len(ranges))[:HEAT], STEPS // 2)
         order = np.argsort(-evidence - gains * len(ranges) / HEAT, kind="stable")
         rows, steps = np.append(order[heavy[order]][:2], order[~heavy[order]][:2]), STEPS // 2 + 1
-    best = int(rows[np.argmax(evidence[rows] + improve(rows, np.arange(len(ranges)), steps))])
+    evidence[rows] += improve(rows, np.arange(len(ranges)), steps)
+    finalists = (max(rows[heavy[rows] == kind], key=lambda row: evidence[row]) for kind in (True, False))
+    best = int(max(finalists, key=lambda row: evidence[row] + untilted[row]))
     mixture = tuple(shares[best].tolist()) if heavy[best] else PLAIN
     return replace(
         models[best % len(models)].noise, scale=float(scales[best]), shares=mixture, tilt=float(tilts[best])

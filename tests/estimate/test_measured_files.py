@@ -13,6 +13,7 @@ import snl
         ("measured/torgau-blocked", 0.611),
         ("measured/michigan", 0.266),
         ("sfsdp/d2n01s500a100.mat", 7.76e-3),
+        ("sfsdp/d3n01s1000a8.mat", 1.58e-2),
     ],
 )
 def test_estimates_are_no_worse_than_gtsam(fitted, data, name, limit):
