@@ -27,6 +27,8 @@ def uniform(
 
 # Each row, and what it aims at.
 ROWS: dict[str, tuple[Row, str]] = {
+    "50 sensors, 8 anchors": (uniform(50, 8, 0.3, 5e-3), ""),
+    "100 sensors, 10 anchors": (uniform(100, 10, 0.25, 5e-3), ""),
     "bern": (("measured/bern", {}, {"error": 1.7, "nlos": 2.7}), "10 times as fast, within 1%"),
     "1,000 sensors, 100 anchors": (uniform(1000, 100, 0.1, 1e-3), "5 times as fast, within 3%"),
     "200 sensors, 4 corners": (uniform(200, "corners", 0.18, 5e-3), "10 times as fast, 7 ε"),

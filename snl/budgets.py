@@ -8,6 +8,8 @@ clock. So a run without a time limit ends by itself, and gives the same result o
 BATCH = 2000
 # Up to this many sensors, whole layouts are few enough to keep, and floors cheap enough to seek first.
 SMALL_NETWORK = 200
+# Up to this many, even normal effort seeks all floors first, and goes on for the last percent of a radius.
+THOROUGH = 30
 # Under a time limit, those floors may take this share of what is left.
 FLOORS_SHARE = 1 / 3
 
@@ -53,9 +55,11 @@ PLACED_AT_ONCE = 4096
 MOST_IN_BODIES = 20_000
 # At normal effort they are not tried on limits wider than this share of a range, where they seldom grow.
 BODIES_WIDTH = 0.06
-# Each has this many nodes, about three hops. They share this work per 1,000 nodes, and
-# stop after so many that add nothing.
-BODY, BODIES_WORK, BODIES_PATIENCE = 130, 40.0, 5
+# Each has this many nodes, about three hops. They stop after so many that add nothing.
+BODY, BODIES_PATIENCE = 130, 5
+# By effort: the work that all share, for 1,000 nodes; and that of each one's sweeps, rings and programs.
+BODIES_WORK = {"normal": 4.0, "full": 40.0}
+BODY_WORK = {"normal": (0.15, 0.12, 0.1), "full": (1.5, 1.5, 1.5)}
 
 # --- Regions
 
@@ -75,10 +79,12 @@ NEAR_EXACT_FLOOR = 1.05
 FAR_FROM_FLOOR = 1.3
 # Exact ranges arrive with the relaxation's own circles, and leave so little to gain that they get this share.
 EXACT_SHARE = 0.1
-# The most nodes in a patch: where the simplex method is still quick, and in the two sizes for splitting.
-SIMPLEX_PATCH, NEAR_PATCH, WIDE_PATCH = 36, 64, 2500
+# The most nodes in a patch, for the two sizes of linear program.
+NEAR_PATCH, WIDE_PATCH = 64, 2500
 # Chords are flattened in patches up to this size, whose multipliers are kept, and so many numbers at most.
 BENT_PATCH, MOST_DUALS = 260, 5e7
+# In larger networks, one pass over all patches does this much work for each node and step of splitting.
+PASS_WORK = 1.8e-4
 # By effort, the steps of splitting for a node's face; and a factor on the allowance of wide patches.
 SPLITTING_STEPS, WIDE_SHARE = {"normal": 10, "full": 30}, {"normal": 1, "full": 5}
 # A node uses its sharpest rings only. Subdivision is even up to so many cubes, by dimension, and this depth;
@@ -86,7 +92,7 @@ SPLITTING_STEPS, WIDE_SHARE = {"normal": 10, "full": 30}, {"normal": 1, "full": 
 MOST_RINGS, CUBES, DEEPEST, POLISHES, COVER_BALLS = 40, {2: 100, 3: 300}, 9, 5, {2: 48, 3: 96}
 # One cut uses a node's deepest half-spaces, and so many pivots; a later cut finishes what it leaves.
 MOST_ROWS, PIVOTS = 64, 14
-# With more loose nodes than this, some may be far from any anchor, and marching helps.
+# Marching helps with more loose nodes than this, if most hear no anchor.
 DEEP = 40
 # So many anchors are used from afar, unless there are more, and one to this many sensors: then near ones do.
 FAR_ANCHORS, SENSORS_PER_ANCHOR = 12, 25
@@ -94,8 +100,6 @@ FAR_ANCHORS, SENSORS_PER_ANCHOR = 12, 25
 MOST_TRIANGLES, MOST_MARCHES = 2_000_000, 300
 # Each case is a copy of all the regions, so there are few of them, on few nodes and ranges.
 MOST_CASES, MOST_IN_CASES, MOST_RANGES_IN_CASES = 40, 60, 50_000
-# With outliers: the sizes of the groups in which a cut is sought, and the steps of one search and of all.
-GROUPS, STEPS_PER_GROUP, SEARCH_STEPS = (8, 16, 32, 64), 1500, 30_000
 # Programs in which ranges may fail have up to so many nodes, and about so many ranges.
 LENIENT_PATCH, LENIENT_RANGES = 160, 2400
 # By effort, their rounds go on up to this work for each node, and while they narrow the ranges by this share.
@@ -113,9 +117,7 @@ def allowances(count: int) -> dict[str, float]:
         "rings": min(12 + 0.025 * count, 600),
         "wide": min(5 + 0.0027 * count, 400),
         "near": min(8 + 0.004 * count, 100),
-        "simplex": 8,
         # These grow with the pairs of nodes that may hold each other, and stay small as they seldom pay.
-        "cuts": min(0.01 * count**2, 6 if count <= NEAR_PATCH else 2),
         "cases": min(0.2 + 0.02 * count**2, 6),
         "exact cases": min(0.2 + 0.002 * count**2, 1),
     }
@@ -193,12 +195,10 @@ DOUBTED = 20
 # At normal effort, sensors are pushed this many at a time, while most floors rise by this factor. A large
 # network stops at this many: its loosest.
 PROBES, RAISED, FEW_TARGETS = 12, 1.05, 36
-# Clusters that may flip together are sought round this many sensors, and this many are tried.
-FOLD_SEEDS, FOLDS = 80, 30
 # With outliers, a small network is jumbled this many times, or for this many rows, in at most these rounds.
 SCATTERS, SCATTERED_ROWS, SCATTER_ROUNDS = 800, 50_000, 6
-# With outliers, this many sensors are pushed from one linear model, of a patch of this size.
-PRIED, PRIED_PATCH = 7, 120
+# So many sensors are pushed in one patch of so many nodes: at their regions' far corners, and with outliers.
+AIMED, WITH_OUTLIERS = (8, 40), (7, 120)
 # Whether the limits only just fit is asked of this many sensors, those with the smallest circles.
 TIGHTEST = 150
 # With outliers, a range is tested on this many common neighbours, and four more for each outlier; and only up

@@ -3,6 +3,8 @@
 import ast
 import inspect
 import pickle
+import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -148,6 +150,24 @@ def test_radii_cannot_be_halved_by_an_alias_or_by_replace(shipped):
         circles.radii = circles.radii / 2
     with pytest.raises(TypeError):
         regions.adopt(SimpleNamespace(nodes=np.arange(1), centers=circles.centers[:1], radii=np.zeros(1)))
+
+
+def test_the_list_of_trusted_code_holds_all_that_the_rules_import():
+    page = (
+        (ROOT / "docs" / "development.md").read_text(encoding="utf-8").split("## What a circle rests on")[1]
+    )
+    rows = [line.split("|")[1] for line in page.split("##")[0].splitlines() if line.startswith("| `")]
+    trusted = tuple(re.findall("`(.*?)`", "".join(rows)))
+    assert all((ROOT / "snl" / name).exists() for name in trusted)
+    for path, node in nodes(ast.ImportFrom, "proof"):
+        name = node.module.removeprefix("snl.").replace(".", "/")
+        assert not node.module.startswith("snl") or any(
+            f"{name}{end}".startswith(trusted) for end in (".py", "/")
+        ), path
+
+
+def test_no_folder_has_many_more_than_25_files():
+    assert max(Counter(path.parent for path in TREES).values()) <= 27
 
 
 def test_rules_have_no_clocks_or_random_numbers():

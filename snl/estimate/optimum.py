@@ -160,7 +160,7 @@ def search(
         return Optimum(
             problem, problem.priors.confine(positions) if problem.priors else positions, best.noise
         )
-    if not instance.frame and (untwisted := untwist(best.judge, best.positions)) is not best.positions:
+    if is_sparse(problem) and (untwisted := untwist(best.judge, best.positions)) is not best.positions:
         best = calibrate(problem, untwisted, best.noise)
     if best.noise.heavy_tailed and in_time():
         best = _unblocked(best)

@@ -63,7 +63,11 @@ def relaxed_point(problem: FitProblem, solver: Solver) -> Floats | None:
         np.full(size + count, np.inf),
         0 * b,
     )
-    found = solve(slackened, np.concatenate([np.zeros(size), prices]), replace(solver, tolerance=1e-6))
+    # Under noise the point is off by far more than either tolerance.
+    solver = replace(
+        solver, tolerance=1e-6 if instance.exact or instance.sensors <= budgets.THOROUGH else 1e-4
+    )
+    found = solve(slackened, np.concatenate([np.zeros(size), prices]), solver)
     if found.status not in ("solved", "inaccurate"):
         return None
     return substitution.positions(found.x[relaxation.lifting.v])

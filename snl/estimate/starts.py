@@ -23,10 +23,7 @@ LANDMARKS = 30
 def starts(problem: FitProblem) -> Iterator[Floats]:
     """The likeliest to succeed first. Each is made only when it is asked for."""
     instance = problem.instance
-    anchors_heard = np.bincount(
-        instance.pairs[instance.pairs[:, 1] >= instance.sensors, 0], minlength=instance.nodes
-    )
-    well_anchored = np.mean(anchors_heard[: instance.sensors] > instance.dimension)
+    well_anchored = np.mean(instance.anchors_heard > instance.dimension)
     if well_anchored > 0.02:
         yield grow(problem, problem.homes, ~problem.sensors)
     yield from aligned(problem, _scaled(problem))
@@ -60,8 +57,8 @@ def roughly_fit(
 def is_sparse(problem: FitProblem) -> bool:
     """Whether most sensors hear no anchor, in a network small enough to unfold."""
     instance = problem.instance
-    hearing = np.unique(instance.pairs[instance.pairs[:, 1] >= instance.sensors, 0])
-    return not instance.frame and max(2 * len(hearing), 20) < instance.sensors <= budgets.UNFOLDED
+    hearing = int(np.count_nonzero(instance.anchors_heard))
+    return not instance.frame and max(2 * hearing, 20) < instance.sensors <= budgets.UNFOLDED
 
 
 def aligned(problem: FitProblem, layout: Floats) -> Iterator[Floats]:

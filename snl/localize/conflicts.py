@@ -31,7 +31,7 @@ def refuted(job: Job, instance: Instance, start: Floats) -> bool:
         circles = path_circles(instance, anchor_circles(instance))
         if job.rigid and len(instance.anchors):
             circles = reduce_exact(instance, True, job.pool, job.solver).circles
-        tighten(instance, circles, job.pool, job.solver, layout=start)
+        tighten(instance, circles, job.pool, layout=start)
     except Contradiction:
         return True
     return False

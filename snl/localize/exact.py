@@ -179,11 +179,10 @@ def _tightened(job: Job, found: Findings, problems: Sequence[SdpProblem], show: 
     nodes, few = subset.nodes, subset.instance.sensors <= budgets.SMALL_NETWORK
 
     try:
-        circles = tighten(
+        circles, _ = tighten(
             subset.instance,
             start.inside(subset),
             job.pool,
-            job.solver,
             layout=found.estimates[nodes],
             floors=goals[nodes],
             effort="full" if few else job.options.effort,

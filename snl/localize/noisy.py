@@ -10,7 +10,7 @@ from snl.localize.layouts import contradicted, fitting_layout, promising
 from snl.localize.relaxations import last_solves, problems_of, solve_each
 from snl.localize.tags import with_tag_circles
 from snl.model.instance import Subset
-from snl.numerics.arrays import norms
+from snl.numerics.arrays import Floats, norms
 from snl.parallel.deadline import in_time
 from snl.proof.circles import Contradiction, anchor_circles, path_circles
 from snl.tighten.rigid.nearly_exact import nearly_exact_circles
@@ -35,44 +35,48 @@ def noisy_route(job: Job, subset: Subset, fit: Fit | None, show: Show) -> Findin
             return last_solves(job, found, problems, solved=True)
 
         if job.pool.remaining:
-            circles = nearly_exact_circles(instance, circles, job.pool, job.solver)
+            circles = nearly_exact_circles(instance, circles, job.pool, job.solver, options.effort)
         show(found := replace(found, circles=with_tag_circles(job, instance, circles)))
         # Floors tell the tight method when to stop. On a large network, its circles first tell whom to push.
-        whole = instance.sensors <= budgets.WHOLE or options.effort == "full"
+        first = instance.sensors <= (budgets.WHOLE if instance.outliers else budgets.THOROUGH)
+        first = instance.sensors <= budgets.SMALL_NETWORK if options.effort == "full" else first
         if instance.sensors <= budgets.SMALL_NETWORK:
             with job.pool.within(budgets.FLOORS_SHARE):
-                found = _with_witnesses(job, found, None if whole else "lean")
-        found = _refitted(job, _tightened(job, found, show))
-        if found.witnesses is None or (not whole and job.pool.remaining):
-            found = _with_witnesses(job, found)
+                found = _with_witnesses(job, found, None if first else "lean")
+        found, aims = _tightened(job, found, show)
+        found = _refitted(job, found)
+        if found.witnesses is None or (not first and job.pool.remaining):
+            found = _with_witnesses(job, found, aims=aims)
         return last_solves(job, found, problems, solved=False)
     except Contradiction as proof:
         return contradicted(found, proof.ranges)
 
 
-def _tightened(job: Job, found: Findings, show: Show) -> Findings:
+def _tightened(job: Job, found: Findings, show: Show) -> tuple[Findings, Floats | None]:
     assert found.circles
     if not len(found.instance.reachable):
-        return found
-    circles = tighten(
+        return found, None
+    circles, aims = tighten(
         found.instance,
         found.circles,
         job.pool,
-        job.solver,
         layout=found.estimates,
         floors=found.floors,
         effort=job.options.effort,
         callback=lambda circles: show(replace(found, circles=circles)),
     )
-    return replace(found, circles=circles)
+    return replace(found, circles=circles), aims
 
 
-def _with_witnesses(job: Job, found: Findings, effort: str | None = None) -> Findings:
+def _with_witnesses(
+    job: Job, found: Findings, effort: str | None = None, aims: Floats | None = None
+) -> Findings:
     if not (found.fits and found.circles):
         return found
     effort = effort or job.options.effort
     return replace(
-        found, witnesses=find_witnesses(found.instance, found.estimates, found.circles, job.pool, effort)
+        found,
+        witnesses=find_witnesses(found.instance, found.estimates, found.circles, job.pool, effort, aims),
     )
 
 

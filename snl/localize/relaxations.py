@@ -9,7 +9,7 @@ from snl import budgets
 from snl.localize.findings import Findings
 from snl.localize.job import Job
 from snl.model.instance import Instance
-from snl.numerics.arrays import Bools, Floats
+from snl.numerics.arrays import Bools
 from snl.proof.circles import Circles
 from snl.tighten.sdp.paper import neighbourhood_circles, paper_circles
 from snl.tighten.sdp.problems import SdpProblem, central_point, joint_bound, relax_part
@@ -36,13 +36,16 @@ def last_solves(job: Job, found: Findings, problems: Sequence[SdpProblem], solve
     options, radii, floors = job.options, found.circles.radii, np.nan_to_num(found.floors)
     problems = [each for each in problems if options.joint or options.method == "paper" or each.affordable]
     # No circle is smaller than a floor, so a solve cannot gain much near one. Few solves are made anyway.
-    few = sum(problem.seconds * len(problem.part.sensors) for problem in problems) <= budgets.LAST_SOLVES
+    works = [problem.seconds * len(problem.part.sensors) for problem in problems]
+    few = sum(works) <= budgets.LAST_SOLVES
     wanted = radii > np.maximum(FINEST, (1 if few else budgets.NEAR_FLOOR) * floors)
-    hasty = not solved and options.effort == "normal"
-    if hasty and not options.joint:
-        problems = _within(problems, [problem.seconds for problem in problems])
+    cheap = unplaced = problems
+    if not (solved or few or options.effort == "full"):
+        # The fit has found a point of its own relaxation where that was cheap.
+        unplaced = [each for each in problems if np.isnan(found.sdp_estimates[each.part.sensors]).any()]
+        cheap, unplaced = _within(problems, works), _within(unplaced, [each.seconds for each in unplaced])
     if options.joint or not solved:
-        open_ = [problem for problem in problems if options.joint or wanted[problem.part.sensors].any()]
+        open_ = problems if options.joint else [each for each in cheap if wanted[each.part.sensors].any()]
         answers = job.pool.map(joint_bound, job.solver, open_, "joint bound")
         for bound, variances in filter(None, answers):
             # The paper's radius is at least the deviation at any point of the relaxation.
@@ -50,11 +53,9 @@ def last_solves(job: Job, found: Findings, problems: Sequence[SdpProblem], solve
         warnings = found.warnings + (NOT_JOINT,) * (options.joint and not all(answers))
         found = replace(found, joint=tuple(bound for bound, _ in filter(None, answers)), warnings=warnings)
         if not solved:
-            open_ = [problem for problem in open_ if problem.affordable]
-            wanted = _likeliest(open_, wanted, radii / np.maximum(floors, FINEST)) if hasty else wanted
-            found = solve_each(job, found, open_, wanted)
+            found = solve_each(job, found, [problem for problem in cheap if problem.affordable], wanted)
     points = found.sdp_estimates.copy()
-    for problem in () if found.bodies else problems:
+    for problem in () if found.bodies else unplaced:
         if job.pool.remaining and (center := central_point(problem, job.solver)):
             points[problem.part.sensors] = center[0]
     return replace(found, sdp_estimates=points)
@@ -64,16 +65,6 @@ def _within(problems: Sequence[SdpProblem], works: Sequence[float]) -> list[SdpP
     """The cheapest of these problems, for the work that normal effort allows."""
     order = np.argsort(works, kind="stable")
     return [problems[i] for i in np.sort(order[np.cumsum(np.array(works)[order]) <= budgets.LAST_SOLVES])]
-
-
-def _likeliest(problems: Sequence[SdpProblem], wanted: Bools, looseness: Floats) -> Bools:
-    """The loosest of the wanted sensors, for the work that normal effort allows."""
-    works = np.full(len(wanted), np.inf)
-    for problem in problems:
-        works[problem.part.sensors] = problem.seconds
-    order = np.flatnonzero(wanted & np.isfinite(works))
-    order = order[np.argsort(-looseness[order], kind="stable")]
-    return np.isin(np.arange(len(wanted)), order[np.cumsum(works[order]) <= budgets.LAST_SOLVES])
 
 
 def solve_each(

@@ -148,6 +148,12 @@ class Instance:
         far, labels = self.incidence[1][self.incidence[0][self.sensors] :], self._part_labels
         return np.flatnonzero(np.isin(labels, labels[far[far < self.sensors]]))
 
+    @cached_property
+    def anchors_heard(self) -> Ints:
+        """For each sensor, how many of its ranges lead to anchors."""
+        far = self.incidence[1][self.incidence[0][self.sensors] :]
+        return np.bincount(far[far < self.sensors], minlength=self.sensors)
+
     @property
     def adrift(self) -> Bools:
         """Which ranges join sensors that are not `reachable`."""

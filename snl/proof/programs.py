@@ -1,46 +1,21 @@
-"""Problems over many nodes at once, so that errors cannot be counted twice.
+"""Linear programs over many nodes at once, so that errors cannot be counted twice.
 
-In all of them the j-th of the sorted `free` nodes is at centre + radius·y_j, so that |y| ≤ 1. Other nodes
+The j-th of the sorted `free` nodes is at centre + radius·y_j, so that |y| ≤ 1. Other nodes
 count through their regions. A row is scaled to unit size, and then MARGIN covers its few roundings.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from snl.conic.certificate import weak_duality
-from snl.conic.sets import ConicSet, Solution
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats, Ints, norms, rows_in
-from snl.proof.biswas_ye import Relaxation, relax
-from snl.proof.chords import Inequalities, RangeBoxes, chords_along, gaps_of
-from snl.proof.circles import Contradiction
-from snl.proof.ellipsoids import leaned_on, support
+from snl.proof.chords import RangeBoxes, chords_along, gaps_of
 from snl.proof.facts import Fact, ReadOnly, writable
 from snl.proof.regions import HalfSpaces, Regions
 from snl.proof.rounding import EPS, MARGIN, ROUNDING
-from snl.proof.substitution import within_circles
-
-
-class Program(Fact):
-    """Every layout has `a`·y ≤ `b`. Row r comes from the range `sources[r]`, or −1."""
-
-    a: sparse.csr_array
-    b: Floats
-    sources: Ints
-
-    def bounds(self, costs: sparse.csr_array, duals: Floats) -> Floats:
-        """Upper bounds on each cost·y, by weak duality from hinted multipliers."""
-        duals = np.where(np.abs(duals) < 1e100, np.maximum(duals, 0), 0)
-        return weak_duality(self.a, self.b, np.ones(self.a.shape[1]), costs.toarray(), duals)
-
-    def refute(self, ray: Floats) -> None:
-        """Raise if the hinted multipliers prove 0 < 0 (Farkas' lemma)."""
-        if self.bounds(sparse.csr_array((1, self.a.shape[1])), ray[None])[0] < 0:
-            raise Contradiction(leaned_on(self.sources, ray))
 
 
 class Slabs(Fact):
@@ -123,25 +98,6 @@ def _end_extents(regions: Regions, ends: Ints, normals: Floats) -> tuple[Floats,
     return np.hstack([terms[0][0], terms[1][0]]), np.hstack([terms[0][1], terms[1][1]])
 
 
-def program_of(regions: Regions, free: Ints, rows: Inequalities) -> Program:
-    """Those of the rows that can bind, with the free nodes' boxes and polytopes."""
-    ends = regions.instance.pairs[rows.ranges]
-    least, most = _end_extents(regions, ends, rows.normals)
-    limits = rows.limits - (least * ~np.isin(ends, free)).sum(axis=1)
-    binds = np.flatnonzero(rows.limits < most.sum(axis=1) + 1e-3 * regions.radii[ends].max(axis=1))
-    own = HalfSpaces.join([regions.walls(free), regions.faces(free)])
-    a = _forms(
-        regions,
-        free,
-        np.vstack([ends[binds], _alone(own.nodes)]),
-        np.vstack([rows.normals[binds], own.normals]),
-    )
-    size = np.sqrt((a * a).sum(axis=1)) + 1e-100
-    b = np.concatenate([limits[binds], own.limits]) / size
-    sources = np.concatenate([rows.ranges[binds], np.full(len(own.nodes), -1)])
-    return Program(sparse.csr_array(sparse.diags_array(1 / size) @ a), b + MARGIN * (1 + np.abs(b)), sources)
-
-
 def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> RangeSlabs:
     """A slab for each range, between its chord and the tangent parallel to it, and for each free node's own
     extent along each axis. No slab is narrower than the hinted share of its ends' radii.
@@ -173,22 +129,6 @@ def slabs_of(regions: Regions, free: Ints, ranges: Ints, narrowest: float) -> Ra
     chords = side + held + length + 2 * slack + ROUNDING * (np.abs(side) + np.abs(held))
     rows = sparse.csr_array(sparse.diags_array(1 / half) @ rows)
     return RangeSlabs(rows, middle / half, ranges, axes, chords, half[: len(ranges)])
-
-
-def relaxation_of(regions: Regions, free: Ints, rows: Inequalities, cliques: Sequence[Ints]) -> Relaxation:
-    """The Biswas-Ye relaxation of the rows' ranges, with circles in lifted form and the rows on top."""
-    ranges, program = np.unique(rows.ranges), program_of(regions, free, rows)
-    substitution = within_circles(regions.circles, free, np.setdiff1d(regions.instance.pairs[ranges], free))
-    # Only ranges that hold have rows.
-    plain = relax(replace(regions.instance, outliers=0), substitution, ranges, cliques, cuts=True)
-    region, count = plain.lifting.region, len(program.b)
-    top = sparse.hstack([program.a, sparse.csr_array((count, len(region.bound) - program.a.shape[1]))])
-    a, b = sparse.csc_array(sparse.vstack([top, region.a])), np.append(program.b, region.b)
-    cones = replace(region.cones, nonnegative=region.cones.nonnegative + count)
-    region = ConicSet(a, b, cones, region.bound, np.append(np.zeros(count), region.slack))
-    return Relaxation(
-        replace(plain.lifting, region=region), substitution, np.append(program.sources, plain.sources)
-    )
 
 
 class Objectives(ReadOnly):
@@ -230,13 +170,6 @@ class Objectives(ReadOnly):
         for certificate in certificates:
             found = certificate.lifted(lifts[id(certificate.slabs)])
             writable(self._bounds)[certificate.chosen] = np.fmin(self._bounds[certificate.chosen], found)
-
-    def by_program(self, program: Program, duals: Floats) -> None:
-        self._bounds = np.fmin(self._bounds, program.bounds(self.costs, duals))
-
-    def by_relaxation(self, relaxation: Relaxation, solutions: Sequence[Solution]) -> None:
-        pairs = zip(self.costs.toarray(), solutions, strict=True)
-        self._bounds = np.fmin(self._bounds, [support(relaxation, *pair) for pair in pairs])
 
     def answers(self) -> tuple[HalfSpaces, RangeBoxes]:
         bounds, boxes = np.maximum(self._bounds, -2), self.boxes

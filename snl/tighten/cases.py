@@ -13,7 +13,7 @@ from snl.proof.regions import HalfSpaces
 from snl.tighten.polytopes import cut, normals_around, principal_axes
 from snl.tighten.schedule import Schedule
 from snl.tighten.steps import Context
-from snl.tighten.tactics import NodeScales, cheap_tactics
+from snl.tighten.tactics import NodeScales, tactics_for
 
 # A case is not split further once its regions are this share of the whole ones.
 SMALL = 0.15
@@ -59,7 +59,7 @@ def _suppose(
     context: Context, cases: Cases, side: HalfSpaces, goals: Floats, scales: NodeScales, allowance: float
 ) -> float:
     """Shrink a case to match what it supposes, or close it if no layout is left. Returns the work done."""
-    case, tactics = context.regions, cheap_tactics(scales, 0, "normal", min(allowance / 40, 0.08))
+    case, tactics = context.regions, tactics_for(scales, 0, "normal", min(allowance / 40, 0.08))
     tactics = {name: replace(each, threshold=2.5 * each.threshold) for name, each in tactics.items()}
     schedule = Schedule(context, goals, tactics, shrinkage=0.0)
     before = case.sizes.copy()

@@ -5,6 +5,7 @@ from there needs no anchor. What a body hands on is mainly its ranges' direction
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +29,7 @@ from snl.tighten.tactics import NodeScales
 PLACED = 0.3
 
 
-def grow_bodies(context: Context, stalled: Bools) -> None:
+def grow_bodies(context: Context, stalled: Bools, effort: str) -> None:
     """Shrink the regions by way of bodies among the stalled nodes. All ranges must hold."""
     regions, count = context.regions, len(context.regions.instance.pairs)
     # Ranges between the best-connected anchors are all that a free frame sees of them.
@@ -41,7 +42,7 @@ def grow_bodies(context: Context, stalled: Bools) -> None:
     ground = regions_within(instance, regions.circles)
     linearise(ground, np.flatnonzero(np.isfinite(ground.radii)))
     try:
-        whole = _joined_bodies(context, instance, stalled)
+        whole = _joined_bodies(context, instance, stalled, effort)
     except Contradiction as proof:
         raise proof.among(np.arange(count)) from None
     if whole is not None and _carried(whole, ground):
@@ -64,7 +65,7 @@ def _carried(source: Regions, target: Regions) -> bool:
     return found is not None
 
 
-def _joined_bodies(context: Context, instance: Instance, stalled: Bools) -> Regions | None:
+def _joined_bodies(context: Context, instance: Instance, stalled: Bools, effort: str) -> Regions | None:
     """Bodies spread out from the middle of the stalled nodes, all carried into the first one's frame."""
     scales, graph = NodeScales.of(context.regions.instance), context.regions.instance.graph
     closed = sparse.csr_array(graph + sparse.eye_array(instance.nodes), dtype=np.float32)
@@ -77,7 +78,7 @@ def _joined_bodies(context: Context, instance: Instance, stalled: Bools) -> Regi
     anchors = np.arange(instance.nodes) >= instance.sensors
     whole, work, fruitless = None, 0.0, 0
     placed, untried = np.zeros(instance.nodes, dtype=bool), stalled.copy()
-    allowance = budgets.BODIES_WORK * max(instance.nodes / 1000, 1)
+    allowance = budgets.BODIES_WORK[effort] * max(instance.nodes / 1000, 1)
     while work < allowance and fruitless < budgets.BODIES_PATIENCE and context.pool.remaining:
         if whole is None:
             merits = degrees / (1 + depths) ** 3
@@ -88,7 +89,9 @@ def _joined_bodies(context: Context, instance: Instance, stalled: Bools) -> Regi
             break
         seed = int((merits * untried).argmax())
         hops = hops_from(seed)
-        body, spent = _grow(context, instance, scales, seed, np.argsort(hops, kind="stable")[: budgets.BODY])
+        body, spent = _grow(
+            context, instance, scales, seed, np.argsort(hops, kind="stable")[: budgets.BODY], effort
+        )
         work += spent
         fruitless += 1
         found = np.zeros_like(placed) if body is None else body.radii < PLACED * scales.length
@@ -98,7 +101,7 @@ def _joined_bodies(context: Context, instance: Instance, stalled: Bools) -> Regi
             whole, placed = whole or body, placed | found
         untried &= hops > (2 if fruitless else 1)
     if whole is not None:
-        _place_anchors(context, whole, anchors)
+        _place_anchors(context, whole, anchors, effort)
     return whole
 
 
@@ -119,7 +122,7 @@ def _frame(instance: Instance, seed: int) -> list[int] | None:
 
 
 def _grow(
-    context: Context, instance: Instance, scales: NodeScales, seed: int, members: Ints
+    context: Context, instance: Instance, scales: NodeScales, seed: int, members: Ints, effort: str
 ) -> tuple[Regions | None, float]:
     """The regions in a frame at the seed, shrunk for these members, and the work done."""
     frame = _frame(instance, seed)
@@ -136,20 +139,29 @@ def _grow(
         return np.asarray(instance.graph @ nodes.astype(float) > 0)
 
     joint = LinearStep(budgets.BODY, budgets.BODY, 4, budgets.WORTH["normal"] / 4)
+    (sweeps, rings, programs), hasty = budgets.BODY_WORK[effort], effort == "normal"
     tactics = {
-        "sweeps": Tactic(sweep_step, lambda _: beside(placed(1)), 0.15, 1.5),
-        "rings": Tactic(ring_step, lambda _: beside(placed(PLACED)) & ~placed(PLACED), 0.4, 1.5),
-        "programs": Tactic(joint, lambda _: placed(1), 0.6, 1.5),
+        "sweeps": Tactic(sweep_step, lambda _: beside(placed(1)), 0.3 if hasty else 0.15, sweeps),
+        "rings": Tactic(
+            partial(ring_step, rough=hasty),
+            lambda _: beside(placed(PLACED)) & ~placed(PLACED),
+            0.6 if hasty else 0.4,
+            rings,
+        ),
+        "programs": Tactic(joint, lambda _: placed(1), 0.6, programs),
     }
     schedule = Schedule(replace(context, regions=body, movable=movable), np.zeros(instance.nodes), tactics)
     schedule.run()
     return body, schedule.work + 0.1 + 5e-6 * len(instance.pairs)
 
 
-def _place_anchors(context: Context, whole: Regions, anchors: Bools) -> None:
+def _place_anchors(context: Context, whole: Regions, anchors: Bools, effort: str) -> None:
     """Only the anchors need be sharp in the bodies' frame, so only they are asked about."""
     joint = LinearStep(len(anchors), len(anchors), 30)
     steps: dict[str, Step] = {"sweeps": sweep_step, "rings": ring_step, "programs": joint}
-    tactics = {name: Tactic(step, lambda _: anchors, 0.1, 2) for name, step in steps.items()}
+    tactics = {
+        name: Tactic(step, lambda _: anchors, 0.1, 0.5 if effort == "normal" else 2)
+        for name, step in steps.items()
+    }
     movable = np.isfinite(whole.radii) & (whole.radii > 1e-20)
     Schedule(replace(context, regions=whole, movable=movable), np.zeros(len(anchors)), tactics).run()

@@ -27,14 +27,17 @@ def confine(regions: Regions, nodes: Ints, pool: Pool) -> bool:
     instance = regions.instance
     near = len(instance.anchors) > max(budgets.FAR_ANCHORS, instance.sensors / budgets.SENSORS_PER_ANCHOR)
     many = np.sum(np.diff(instance.incidence[0]) ** 2) > 4 * budgets.MOST_TRIANGLES
-    if instance.outliers or near or many or not len(instance.anchors):
+    if instance.outliers or near or many or not len(instance.reachable):
         return False
     load = np.cumsum(np.diff(instance.incidence[0]) ** 2) // CHUNK
     chunks = np.split(np.arange(instance.nodes), np.flatnonzero(np.diff(load)) + 1)
     if not (found := in_threads(pool, partial(triangles_of, instance), chunks, "triangles")):
         return False
     triangles = Simplices.join(found)
-    anchors = np.sort(instance.sensors + spread_out(instance.anchors, budgets.FAR_ANCHORS)).tolist()
+    heard = np.flatnonzero(np.diff(instance.incidence[0])[instance.sensors :])
+    anchors = np.sort(
+        instance.sensors + heard[spread_out(instance.anchors[heard], budgets.FAR_ANCHORS)]
+    ).tolist()
     reaches = in_threads(
         pool, lambda anchor: _marched(instance, anchor, triangles, pool), anchors, "marching"
     )
@@ -70,6 +73,7 @@ def _marched(instance: Instance, anchor: int, triangles: Simplices, pool: Pool) 
     return bounds
 
 
+@np.errstate(invalid="ignore")
 def _crossing(sides: list[Floats], base: Floats) -> Floats:
     """Where the straight line crosses from q to r when the two triangles are unfolded."""
     base = np.maximum(base, 1e-100)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from snl import budgets
-from snl.conic.sets import Solver
 from snl.model.instance import Instance
-from snl.numerics.arrays import Bools, Floats, Ints, pair_keys
+from snl.numerics.arrays import Bools, Floats, Ints, norms, pair_keys
+from snl.numerics.smallest_ball import smallest_balls
 from snl.parallel import Pool
 from snl.proof.circles import Circles, Contradiction, path_circles
 from snl.proof.regions import Regions
@@ -17,11 +17,11 @@ from snl.tighten.local_frames import grow_bodies
 from snl.tighten.marching import confine
 from snl.tighten.outliers.counting import bound_by_counting
 from snl.tighten.outliers.programs import tighten_with_failures
-from snl.tighten.outliers.quadrangles import few_anchors_heard, without_outliers
+from snl.tighten.outliers.quadrangles import without_outliers
 from snl.tighten.polytopes import regions_within
 from snl.tighten.schedule import Schedule
 from snl.tighten.steps import Context
-from snl.tighten.tactics import NodeScales, all_tactics
+from snl.tighten.tactics import NodeScales, tactics_for
 
 # The tactics that cost little for each node.
 PROPAGATION = ("sweeps", "wide programs", "rings")
@@ -31,21 +31,20 @@ def tighten(
     instance: Instance,
     circles: Circles,
     pool: Pool,
-    solver: Solver,
     *,
     layout: Floats | None = None,
     floors: Floats | None = None,
     effort: str = "normal",
     callback: Callable[[Circles], None] = lambda _: None,
-) -> Circles:
-    """Circles that hold every layout, as the given ones do, and are no larger.
+) -> tuple[Circles, Floats | None]:
+    """Circles that hold every layout, as the given ones do, and are no larger; and aims for witnesses.
 
     Raises `Contradiction` on proof that there is no layout. Nothing proven rests on the hints: `floors` say
     where work is of use, and `layout` which ranges to name first. The `callback` gets the circles so far,
     whenever they have shrunk.
     """
     if not pool.remaining:
-        return circles
+        return circles, None
     subset, sensors = instance.take(_binding_ranges(instance)), np.arange(instance.sensors)
     floors = np.full(instance.nodes, np.nan) if floors is None else floors
 
@@ -57,7 +56,7 @@ def tighten(
 
         try:
             bound_by_counting(regions, pool)
-            _shrink(regions, floors, pool, solver, effort, show, sure, layout)
+            _shrink(regions, floors, pool, effort, show, sure, layout)
         except Contradiction as proof:
             if proof.node is None:
                 raise proof.among(subset.ranges) from None
@@ -65,15 +64,26 @@ def tighten(
         return regions
 
     sure = None
-    # Limits that are widened until all hold let the steps that take many ranges at once run.
-    few = few_anchors_heard(instance)
+    # Where sensors hear too few anchors to outvote failures, limits are first widened until all hold. The
+    # steps that take many ranges at once can then run.
+    heard = instance.anchors_heard[instance.reachable]
+    few = instance.outliers and len(heard) and np.median(heard) <= instance.outliers
     if few and layout is not None and (widened := without_outliers(subset.instance, np.nan_to_num(layout))):
         with pool.within(0.5):
             sure = shrunk(widened, path_circles(widened, circles), None)
         circles = circles.best(sure.circles.only(sensors))
     if not pool.remaining:
-        return circles
-    return circles.best(shrunk(subset.instance, circles, sure).circles.only(sensors))
+        return circles, None
+    regions = shrunk(subset.instance, circles, sure)
+    aims = _aims(regions) if instance.sensors <= budgets.SMALL_NETWORK else None
+    return circles.best(regions.circles.only(sensors)), aims
+
+
+def _aims(regions: Regions) -> Floats:
+    """Towards the corners that keep each node's circle from being smaller; 0 in place of any other."""
+    far, weights = smallest_balls(regions.corners)
+    arms = far - weights[:, None] @ far
+    return arms * ((weights > 0.1) / (norms(arms) + 1e-100))[:, :, None]
 
 
 def _binding_ranges(instance: Instance) -> Ints:
@@ -112,7 +122,6 @@ def _shrink(
     regions: Regions,
     floors: Floats,
     pool: Pool,
-    solver: Solver,
     effort: str,
     shrunk: Callable[[], None],
     sure: Regions | None = None,
@@ -131,8 +140,8 @@ def _shrink(
     movable = np.isfinite(regions.radii) & (regions.radii > small)
     goals = np.fmax(small, (budgets.NEAR_EXACT_FLOOR if exact else budgets.NEAR_FLOOR) * floors)
     goals[instance.sensors :] = np.inf
-    context, count = Context(regions, movable, pool, solver), int(movable.sum())
-    tactics = all_tactics(scales, count, instance, effort)
+    context, count = Context(regions, movable, pool), int(movable.sum())
+    tactics = tactics_for(scales, count, effort, budgets.EXACT_SHARE if exact else 1.0, instance.outliers)
     schedule = Schedule(context, goals, tactics, effort=effort, shrunk=shrunk)
 
     def doubtful() -> Bools:
@@ -141,7 +150,7 @@ def _shrink(
         )
         return schedule.wanted() & above
 
-    if count > budgets.DEEP and not exact:
+    if count > budgets.DEEP and not exact and np.median(instance.anchors_heard) == 0:
         marched = confine(regions, np.flatnonzero(movable), pool)
         if marched and count > budgets.NEAR_PATCH:
             # The wide programs will overtake whatever the last sweeps would gain.
@@ -157,13 +166,15 @@ def _shrink(
     tied = bool(instance.frame) or len(instance.anchors) > instance.dimension
     fitting = tied and not (exact or instance.outliers) and instance.nodes <= budgets.MOST_IN_BODIES
     if fitting and stalled.sum() > max(count / 4, 10) and pool.remaining:
-        grow_bodies(context, stalled)
+        grow_bodies(context, stalled, effort)
         schedule.notify()
     schedule.run()
 
     allowance = budgets.allowances(count)["exact cases" if exact else "cases"]
     while allowance > 0 and len(instance.pairs) <= budgets.MOST_RANGES_IN_CASES:
-        nodes, before = np.flatnonzero(doubtful()), regions.sizes.copy()
+        # Beyond a small network, cases only pay for regions that are wide enough to hide a flip.
+        suited = scales.stalled(context) | (count <= budgets.THOROUGH or effort == "full" or exact)
+        nodes, before = np.flatnonzero(doubtful() & suited), regions.sizes.copy()
         if not 0 < len(nodes) <= budgets.MOST_IN_CASES:
             break
         work = split_cases(context, nodes, goals, scales, min(allowance, schedule.free))

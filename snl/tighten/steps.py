@@ -3,14 +3,12 @@
 Each step counts its work by a fixed cost and one for each node or range, which were fitted to timings.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
-from snl.conic.sets import Solver
 from snl.numerics.arrays import Bools, Ints
 from snl.parallel import Pool
 from snl.proof.circles import Contradiction
@@ -27,24 +25,14 @@ class Context:
     regions: Regions
     movable: Bools
     pool: Pool
-    solver: Solver
 
 
-Answer = TypeVar("Answer")
 # Takes the nodes to work on and the allowance, and returns the work done.
 Step = Callable[[Context, Ints, float], float]
 
 
 def loosest(regions: Regions, nodes: Ints, count: float) -> Ints:
     return np.sort(nodes[np.argsort(-regions.radii[nodes], kind="stable")[: int(count) + 1]])
-
-
-def answers(results: Sequence[Answer | Contradiction | None]) -> list[Answer]:
-    """What a round's tasks proved. The first contradiction that they handed back is raised."""
-    for result in results:
-        if isinstance(result, Contradiction):
-            raise result
-    return [result for result in results if result is not None and not isinstance(result, Contradiction)]
 
 
 def sweep_step(context: Context, nodes: Ints, allowance: float) -> float:
@@ -62,7 +50,9 @@ def ring_step(context: Context, nodes: Ints, allowance: float, rough: bool = Fal
     turns = min(1 + len(nodes) // 16, 6) if regions.instance.outliers else 1
     for turn in np.array_split(nodes[np.argsort(regions.radii[nodes], kind="stable")], turns):
         paved = context.pool.map(partial(pave, rough=rough), regions, sorted(turn.tolist()), "rings")
-        if found := answers(paved):
+        for proof in (answer for answer in paved if isinstance(answer, Contradiction)):
+            raise proof
+        if found := [answer for answer in paved if isinstance(answer, tuple)]:
             cut(regions, HalfSpaces.join([spaces for spaces, _ in found]))
             regions.adopt([cover for _, cover in found])
     return 3e-3 * turns + each * len(nodes)

@@ -8,7 +8,6 @@ import numpy as np
 from snl import budgets
 from snl.model.instance import Instance
 from snl.numerics.arrays import Bools, Floats
-from snl.tighten.linear.joint import JointStep
 from snl.tighten.linear.programs import LinearStep
 from snl.tighten.schedule import Tactic
 from snl.tighten.steps import Context, ring_step, sweep_step
@@ -61,62 +60,35 @@ class NodeScales:
         """Nodes too loose for linearisation, and not for the width of their ranges alone."""
         return context.regions.radii > np.maximum(0.5 * self.length, 2 * self.width)
 
-    def linear(self, context: Context) -> Bools:
-        return self.sure(context) & ~self.loose(context)
-
     def stalled(self, context: Context) -> Bools:
         return self.sure(context) & self.loose(context)
 
 
-def cheap_tactics(
+def tactics_for(
     scales: NodeScales, count: int, effort: str, share: float = 1.0, outliers: int = 0
 ) -> dict[str, Tactic]:
-    """Propagation and splitting for `count` loose nodes, with this share of the usual allowances.
+    """Sweeps, rings and linear programs for `count` loose nodes, with this share of the usual allowances.
 
     The dearer a step, the more shrinkage it waits for.
     """
-    work, few = (
-        {step: share * work for step, work in budgets.allowances(count).items()},
-        count <= budgets.NEAR_PATCH,
-    )
-    worth, steps = budgets.WORTH[effort], budgets.SPLITTING_STEPS[effort]
-    near = LinearStep(
-        budgets.NEAR_PATCH,
-        24,
-        (4 if few else 2) * steps,
-        np.inf if few else worth,
-        outer=0.0 if few else 0.87,
-    )
-    hasty = not few and effort == "normal"
-    rough = hasty and not outliers
-    rings = partial(ring_step, rough=rough)
-    tactics = {"sweeps": Tactic(sweep_step, scales.sure, 0.006, work["sweep"])}
-    joint = hasty and count <= budgets.BENT_PATCH
+    work = {step: share * work for step, work in budgets.allowances(count).items()}
+    worth, steps, few = budgets.WORTH[effort], budgets.SPLITTING_STEPS[effort], count <= budgets.NEAR_PATCH
+    # On a small network nobody minds the work for the last percent.
+    hasty = effort == "normal" and count > budgets.THOROUGH
+    tactics = {"sweeps": Tactic(sweep_step, scales.sure, 0.04 if hasty else 0.006, work["sweep"])}
+    joint = hasty and not few and count <= budgets.BENT_PATCH
     if not few:
         wide = LinearStep(budgets.WIDE_PATCH, budgets.WIDE_PATCH * 2 // 5, steps, worth, rounded=True)
         allowance = budgets.WIDE_SHARE[effort] * work["wide"]
         tactics["wide programs"] = Tactic(wide, scales.adrift, 0.2 if joint else 0.1, allowance, joint=joint)
+    rough = hasty and not outliers
+    rings = partial(ring_step, rough=rough)
     tactics["rings"] = Tactic(rings, scales.curved, 0.06 if few or rough else 0.15, work["rings"], 64)
-    # Small patches add nothing to one of the whole.
-    if not joint:
-        suits = scales.adrift if hasty else scales.sure
-        tactics["near programs"] = Tactic(near, suits, 0.02, work["near"], np.inf if few else 8)
-    return tactics
-
-
-def all_tactics(scales: NodeScales, count: int, instance: Instance, effort: str) -> dict[str, Tactic]:
-    share, work, size = (
-        budgets.EXACT_SHARE if instance.exact else 1.0,
-        budgets.allowances(count),
-        budgets.SIMPLEX_PATCH,
-    )
-    tactics = cheap_tactics(scales, count, effort, share, instance.outliers)
-    # The simplex method sees tangents and polytopes that slabs leave out, which counts where rings bend.
-    if count * instance.dimension**3 <= 8 * size:
-        simplex = JointStep("simplex", size, core=size, share=8)
-        allowance = work["simplex"] * (0.4 * share if instance.exact else 1)
-        tactics["simplex"] = Tactic(simplex, scales.linear, 0.05, allowance, 1)
-    if not instance.exact and (count <= budgets.NEAR_PATCH or effort == "full"):
-        cuts = JointStep("relaxation", 28, core=8, share=1, stride=4)
-        tactics["support cuts"] = Tactic(cuts, scales.stalled, 0.2, work["cuts"], 1)
+    if few and not hasty:
+        near = LinearStep(budgets.NEAR_PATCH, 24, 4 * steps)
+        tactics["near programs"] = Tactic(near, scales.sure, 0.02, work["near"])
+    elif not joint:  # Small patches add nothing to one of the whole.
+        near = LinearStep(budgets.NEAR_PATCH, 24, 2 * steps, np.inf if few else worth, outer=0.87)
+        suits, threshold = scales.adrift if hasty and not few else scales.sure, 0.1 if few else 0.02
+        tactics["near programs"] = Tactic(near, suits, threshold, work["near"], np.inf if few else 8)
     return tactics

@@ -31,7 +31,8 @@ PLAY = 2e-3
 class SearchContext:
     """What all searches share. `instance` is the `stated` one, flattened.
 
-    `leaning` holds a layout that leans along each of `axis_directions`.
+    `leaning` holds a layout that leans along each of `axis_directions`. `aims` may hold, for each node,
+    the few directions in which its proven region reaches farthest; an unused one is 0.
     """
 
     stated: Instance
@@ -41,6 +42,7 @@ class SearchContext:
     broken: Bools
     apart: Floats
     leaning: Floats
+    aims: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -113,22 +115,21 @@ def _finds(context: SearchContext, patch: Patch, found: Floats) -> FoundLayouts:
 def _pushes(
     context: SearchContext, patch: Patch, site: SearchTask, found: Floats, in_time: Callable[[], bool]
 ) -> Floats:
-    """The layouts found, and those from pushing each target along the axes and then outwards."""
+    """The layouts found, and those from pushing each target along its aims or the axes, and then outwards."""
     dimension, rows = context.instance.dimension, patch.rows(site.targets)
-    directions = axis_directions(dimension)
+    directions = axes = axis_directions(dimension)
     if site.thorough:
         # The farthest place along a diagonal may lie in another basin than those along the axes.
         diagonals = compass(dimension)[-(2 ** (dimension - 1)) :]
-        directions = np.vstack([directions, diagonals, -diagonals])
-    starts = np.repeat(patch.home[None], len(directions), axis=0)
-    starts[: 2 * dimension, : len(patch.nodes)] = context.leaning[:, patch.nodes]
-    pushes = (
-        np.tile(starts, (len(rows), 1, 1)),
-        np.repeat(rows, len(starts)),
-        np.tile(directions, (len(rows), 1)),
-    )
+        directions = np.vstack([axes, diagonals, -diagonals])
+    aims = np.broadcast_to(directions, (len(rows), *directions.shape))
+    aims = aims if site.thorough or context.aims is None else context.aims[site.targets]
+    target, aim = np.nonzero(aims.any(axis=2))
+    # Each push starts from the layout that leans most nearly its way.
+    starts, directions = np.repeat(patch.home[None], len(target), axis=0), aims[target, aim]
+    starts[:, : len(patch.nodes)] = context.leaning[:, patch.nodes][(directions @ axes.T).argmax(axis=1)]
     swing = patch.error < PLAY * patch.length and _has_mechanism(patch, rows)
-    found = np.concatenate([found, _push(patch, *pushes, swing, in_time)])
+    found = np.concatenate([found, _push(patch, starts, rows[target], directions, swing, in_time)])
     for _ in range(3 if site.thorough else int(clearly_moved(patch, found, context.apart)[:, rows].any())):
         more = np.concatenate([found, _push(patch, *_outwards(found, rows), swing, in_time)])
         before, after = (enclosing_radii(_moves(some, rows)) for some in (found, more))

@@ -1,5 +1,6 @@
 """Witnesses for a whole network: whom to push, and in how large a patch."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,6 @@ from snl.tighten.linear.splitting import groups_of
 from snl.witness.check import failed, node_errors, range_errors
 from snl.witness.earth import fitted_on_earth, flattened
 from snl.witness.floors import APART, LEAST_APART, Places, clearly_moved, enclosing_radii
-from snl.witness.folds import folding_groups
 from snl.witness.patch import THIN, cut_patch, mobile_nodes, nodes_near
 from snl.witness.patch_search import (
     FoundLayouts,
@@ -49,16 +49,21 @@ class Witnesses:
 
 
 def find_witnesses(
-    instance: Instance, layout: Floats, circles: Circles, pool: Pool, effort: str = "normal"
+    instance: Instance,
+    layout: Floats,
+    circles: Circles,
+    pool: Pool,
+    effort: str = "normal",
+    aims: Floats | None = None,
 ) -> Witnesses:
-    """Search from a layout that fits. The circles only say where searching is of use.
+    """Search from a layout that fits. The circles and `aims` only say where searching is of use.
 
     At the `effort` "lean", all sensors are only pushed at once.
     """
     apart = np.maximum(APART * node_errors(instance), LEAST_APART)
     places, sought = Places(layout, apart), np.zeros(instance.nodes, dtype=bool)
     kept: list[FoundLayouts] = []
-    for finds, targets in search(instance, layout, circles, apart, pool, effort):
+    for finds, targets in search(instance, layout, circles, apart, pool, effort, aims):
         places.add(finds.nodes, finds.places, finds.clear)
         sought[targets] = True
         if instance.sensors <= budgets.SMALL_NETWORK:
@@ -73,7 +78,13 @@ def find_witnesses(
 
 
 def search(
-    instance: Instance, layout: Floats, circles: Circles, apart: Floats, pool: Pool, effort: str = "full"
+    instance: Instance,
+    layout: Floats,
+    circles: Circles,
+    apart: Floats,
+    pool: Pool,
+    effort: str = "full",
+    aims: Floats | None = None,
 ) -> list[tuple[FoundLayouts, Ints]]:
     """The finds of each site, with the sensors that it pushed."""
     mobile = mobile_nodes(instance, layout)
@@ -85,30 +96,42 @@ def search(
     flat = flattened(instance, layout)
     context = SearchContext(instance, flat, layout, circles, failed(instance, layout), apart, upright)
     restless = sensors[2 * circles.radii[sensors] > apart[sensors]]
-    if mobile.sum() <= budgets.WHOLE:
+    small, found = instance.sensors <= budgets.SMALL_NETWORK, list[tuple[FoundLayouts, Ints]]()
+    # The region of a sensor that cannot jump is nearly convex, so a few pushes at its far corners will do.
+    aimed = aims is not None and small and effort == "normal" and not instance.outliers
+    calm = np.setdiff1d(roomy, restless) if aimed else roomy[:0]
+    roomy = np.setdiff1d(roomy, calm)
+    whole = mobile.sum() <= budgets.WHOLE and effort != "lean"
+    if whole and len(roomy):
         site = SearchTask(
             np.flatnonzero(mobile), roomy, restless, _groups(context, sensors, restless), thorough=True
         )
-        finds = explore(context, site, lambda: pool.remaining > 0)
-        return [(finds, roomy), *_outlier_pushes(context, mobile, roomy, pool)]
+        found = [(explore(context, site, lambda: pool.remaining > 0), roomy)]
+        found += _outlier_pushes(context, mobile, roomy, pool)
+    if whole and not len(calm):
+        return found
 
     leant: list[tuple[FoundLayouts, Ints]] = []
     reached: Floats = np.zeros(instance.nodes)
-    if len(sensors) <= min(budgets.LEAN, 2 * len(roomy)) and (effort == "full" or _sways(instance)):
+    # Pushing all at once is cheap on a small network, and pays on one whose sensors mostly hear no anchor.
+    together = effort == "full" or small or np.median(instance.anchors_heard) == 0
+    if together and len(sensors) <= min(budgets.LEAN, 2 * (len(roomy) + len(calm))):
         farthest, backgrounds = _lean(context, np.flatnonzero(mobile), pool)
         leant, leaning = [(farthest, roomy), (backgrounds, roomy)], upright.copy()
         leaning[:, backgrounds.nodes] = backgrounds.places
         context, reached = replace(context, leaning=leaning), _spreads(context, farthest, farthest.nodes)
     if effort == "lean":
         return leant
+    found += _grouped(explore, replace(context, aims=aims), mobile, calm, budgets.AIMED, pool)
+    if whole or not len(roomy):
+        return found + leant
     jumps, pushes = _sites(context, mobile, roomy, restless, reached)
-    small = instance.sensors <= budgets.SMALL_NETWORK
     most = budgets.TARGETS + len(sensors) // 10 if small or effort == "full" else budgets.FEW_TARGETS
-    found, pushes = list[tuple[FoundLayouts, Ints]](), pushes[:most]
+    pushes = pushes[:most]
     if small or effort == "full":
         targets = [subject for subject, _ in jumps + pushes if not isinstance(subject, Group)]
-        found = _outlier_pushes(context, mobile, np.array(targets, dtype=np.intp), pool)
-        pushes = [] if found and small and effort == "normal" else pushes
+        found += (spent := _outlier_pushes(context, mobile, np.array(targets, dtype=np.intp), pool))
+        pushes = [] if spent and small and effort == "normal" else pushes
     while jumps or pushes:
         count = len(pushes) if effort == "full" else budgets.PROBES
         sites = [_site(context, mobile, *site) for site in jumps + pushes[:count]]
@@ -126,22 +149,25 @@ def _outlier_pushes(
     context: SearchContext, mobile: Bools, sensors: Ints, pool: Pool
 ) -> list[tuple[FoundLayouts, Ints]]:
     """With outliers, sensors are pushed a few at a time in wide patches, as far nodes' outliers count too."""
-    instance, none = context.instance, sensors[:0]
-    if not instance.outliers or np.median(range_errors(instance)) < THIN:
+    if not context.instance.outliers or np.median(range_errors(context.instance)) < THIN:
         return []
-    groups = [sensors[group] for group in groups_of(context.layout[sensors], budgets.PRIED)]
-    sites = [
-        SearchTask(nodes_near(instance, context.layout, group, mobile, budgets.PRIED_PATCH), group, none, [])
-        for group in groups
-    ]
-    answers = zip(pool.map(push_with_outliers, context, sites, "witnesses"), groups, strict=True)
+    return _grouped(push_with_outliers, context, mobile, sensors, budgets.WITH_OUTLIERS, pool)
+
+
+def _grouped(
+    push: Callable[[SearchContext, SearchTask], FoundLayouts],
+    context: SearchContext,
+    mobile: Bools,
+    sensors: Ints,
+    sizes: tuple[int, int],
+    pool: Pool,
+) -> list[tuple[FoundLayouts, Ints]]:
+    """Push sensors that stand close together in one patch. `sizes` are those of a group and of its patch."""
+    groups = [sensors[group] for group in groups_of(context.layout[sensors], sizes[0])]
+    patches = [nodes_near(context.instance, context.layout, group, mobile, sizes[1]) for group in groups]
+    tasks = [SearchTask(nodes, group, group[:0], []) for nodes, group in zip(patches, groups, strict=True)]
+    answers = zip(pool.map(push, context, tasks, "witnesses"), groups, strict=True)
     return [(finds, group) for finds, group in answers if finds is not None]
-
-
-def _sways(instance: Instance) -> bool:
-    """Whether pushing all at once is cheap, or most sensors hear no anchor and so move together."""
-    hearing = np.unique(instance.around(np.arange(instance.sensors, instance.nodes))[1])
-    return instance.sensors <= budgets.SMALL_NETWORK or 2 * len(hearing) < instance.sensors
 
 
 def _spreads(context: SearchContext, finds: FoundLayouts, nodes: Ints) -> Floats:
@@ -166,7 +192,6 @@ def _groups(context: SearchContext, sensors: Ints, restless: Ints) -> list[Group
             joints, members = (np.abs((layout[n] - center) @ normals[0]) for n in (part.joints, part.members))
             if instance.outliers or joints.max() < members.max() / 2:
                 groups.append(part)
-    groups += folding_groups(instance, layout, restless, context.apart, context.circles)
     wanted = np.zeros(instance.nodes, dtype=bool)
     wanted[restless] = True
     return [group for group in groups if wanted[group.members].any()]

@@ -9,20 +9,12 @@ from rational import PYTHAGOREAN, exact, inside, narrowest, square
 from scipy.sparse.csgraph import dijkstra
 
 from snl.proof.circles import anchor_circles
-from snl.proof.outliers.counting import by_count, by_cuts, by_two_steps
+from snl.proof.outliers.counting import by_count, by_two_steps
 from snl.proof.regions import Regions
 
 
 def regions_of(instance):
     return Regions.within(instance, anchor_circles(instance), np.tile(np.eye(2), (instance.nodes, 1, 1)))
-
-
-def circles_of(regions, node, group):
-    return (
-        by_count(regions, node),
-        by_two_steps(regions, node),
-        by_cuts(regions, np.append(node, group), 99)[0],
-    )
 
 
 def farthest(instance):
@@ -42,8 +34,8 @@ def farthest(instance):
 
 
 @pytest.mark.parametrize(("outliers", "at_anchors"), [(1, True), (1, False), (2, True)])
-def test_circles_reach_as_far_as_any_failures_allow_for_any_group(outliers, at_anchors):
-    rng, proven = np.random.default_rng(0), np.zeros(3)
+def test_circles_reach_as_far_as_any_failures_allow(outliers, at_anchors):
+    rng, proven = np.random.default_rng(0), np.zeros(2)
     pairs = np.array(list(combinations(range(5), 2))[:-1])
     for _ in range(15):
         instance = narrowest(
@@ -51,12 +43,12 @@ def test_circles_reach_as_far_as_any_failures_allow_for_any_group(outliers, at_a
         )
         instance = replace(instance, upper=rng.choice([1, 2, 3, 5, 8, 13, np.inf], 11))
         regions, reach = regions_of(instance), farthest(instance)
-        for node, group in product(range(3), (np.arange(3), rng.integers(5, size=2))):
-            for rule, placed in enumerate(circles_of(regions, node, group)):
+        for node in range(3):
+            for rule, placed in enumerate((by_count(regions, node), by_two_steps(regions, node))):
                 proven[rule] += placed is not None
                 assert placed is None or (placed.nodes == [node] and placed.radii[0] >= reach[node])
     # An anchor whose failures are not counted can break every path of two steps.
-    assert (proven > 0).tolist() == [True, at_anchors, True]
+    assert (proven > 0).tolist() == [True, at_anchors]
 
 
 def test_a_sensor_straight_behind_an_anchor_is_inside_to_the_last_bit():
@@ -66,8 +58,8 @@ def test_a_sensor_straight_behind_an_anchor_is_inside_to_the_last_bit():
         points = np.array([exact(arm) * (1 + exact(step)), exact(arm), -exact(arm)])
         instance = narrowest(points, 1, [(0, 1), (0, 2)], outliers=1)
         instance = replace(instance, lower=0 * instance.lower, upper=instance.upper[[0, 0]])
-        for placed in circles_of(regions_of(instance), 0, [0])[::2]:
-            assert inside(points[0], placed.centers[0], placed.radii[0])
+        placed = by_count(regions_of(instance), 0)
+        assert inside(points[0], placed.centers[0], placed.radii[0])
 
 
 def test_two_steps_in_a_line_are_no_shorter_than_their_exact_sum():

@@ -30,10 +30,9 @@ from snl.proof.chords import (
     inequalities_of,
 )
 from snl.proof.polytopes import normals_of
-from snl.proof.programs import DualCertificate, Objectives, Slabs, program_of, slabs_of
-from snl.tighten.linear.highs import simplex_duals
+from snl.proof.programs import DualCertificate, Objectives, Slabs, slabs_of
 from snl.tighten.linear.splitting import NARROWEST, Splitting
-from snl.tighten.linear.tangents import boxes_along, inequalities_around, linearise
+from snl.tighten.linear.tangents import boxes_along, linearise
 
 pytestmark = [
     pytest.mark.parametrize("dimension", [2, 3]),
@@ -132,14 +131,13 @@ def test_rows_and_their_ends_hold_for_any_tangents(dimension, radius):
 
 
 @SIZES
-def test_the_layout_meets_its_slabs_and_its_program(dimension, radius):
+def test_the_layout_meets_its_slabs(dimension, radius):
     regions, points = pinched(dimension, radius)
-    boxes, y = linearise(regions, NODES), unknowns(regions, points)
+    linearise(regions, NODES)
+    y = unknowns(regions, points)
     for narrowest in (0, NARROWEST, -1, np.nan):
         slabs = slabs_of(regions, FREE, RANGES, narrowest)
         assert np.abs(exact(slabs.rows.toarray()) @ y - exact(slabs.middle)).max() <= 1
-    program = program_of(regions, FREE, inequalities_around(regions, boxes))
-    assert at_most(exact(program.a.toarray()) @ y, program.b)
 
 
 def test_a_bound_is_no_less_than_its_exact_sum(dimension):
@@ -155,10 +153,7 @@ def test_a_bound_is_no_less_than_its_exact_sum(dimension):
 def test_answers_hold_whatever_the_multipliers(dimension, radius):
     (regions, points), rng = encircled(dimension, radius), np.random.default_rng(0)
     boxes = linearise(regions, FREE)
-    slabs, program = (
-        slabs_of(regions, FREE, boxes.ranges, NARROWEST),
-        program_of(regions, FREE, inequalities_around(regions, boxes)),
-    )
+    slabs = slabs_of(regions, FREE, boxes.ranges, NARROWEST)
     arms = (points - regions.centers)[FREE, None]
     normals = np.hstack(
         [arms / radius, normals_of(regions.shapes[FREE])[:, :2], turned(rng, 4, dimension)[:, :1]]
@@ -173,14 +168,10 @@ def test_answers_hold_whatever_the_multipliers(dimension, radius):
 
     costs = asked().costs
     chosen, best = np.arange(costs.shape[0]), Splitting(slabs).duals(costs.toarray().T, 30)[0].astype(float)
-    for duals, others in zip(
-        spoilt(rng, best), spoilt(rng, simplex_duals(program, costs, np.inf)), strict=True
-    ):
+    for duals in spoilt(rng, best):
         objectives = asked()
         certificate = objectives.by_slabs(slabs, chosen, duals)
-        objectives.by_program(program, others)
         assert true(objectives)
         for _ in range(2):
             objectives.by_certificates([certificate])
         assert true(objectives)
-        program.refute(others[0])

@@ -96,6 +96,6 @@ def test_a_floating_body_leaves_few_unknowns_and_keeps_the_truth():
 def test_six_decimals_give_circles_within_100_errors():
     instance, truth = instance_of(scattered(1, 500, "corners", 0.09, error=1e-6, at_limits=True), error=1e-6)
     start = path_circles(instance, anchor_circles(instance))
-    circles = nearly_exact_circles(instance, start, Pool(), Solver())
+    circles = nearly_exact_circles(instance, start, Pool(), Solver(), "full")
     assert np.all(norms(circles.centers - truth) <= circles.radii)
     assert np.median(circles.radii) * np.sqrt(2) <= 100e-6

@@ -5,14 +5,11 @@ import pytest
 from networks import instance_of, measured, scattered
 
 import snl
-from snl.conic.sets import Solver
 from snl.parallel import Pool
-from snl.proof.circles import Circles, Contradiction, anchor_circles, path_circles
+from snl.proof.circles import anchor_circles, path_circles
 from snl.proof.polytopes import normals_of
 from snl.tighten.cases import split_cases
-from snl.tighten.linear.joint import JointStep
 from snl.tighten.linear.programs import LinearStep
-from snl.tighten.linear.tangents import linearise
 from snl.tighten.local_frames import grow_bodies
 from snl.tighten.marching import confine
 from snl.tighten.outliers.counting import bound_by_counting
@@ -59,7 +56,7 @@ def started(instance):
     regions = regions_within(instance, path_circles(instance, anchor_circles(instance)))
     bound_by_counting(regions, Pool(1))
     movable = np.isfinite(regions.radii) & (regions.radii > 1e-9)
-    return Context(regions, movable, Pool(1), Solver()), np.flatnonzero(movable)
+    return Context(regions, movable, Pool(1)), np.flatnonzero(movable)
 
 
 def assert_holds(regions, truth):
@@ -90,15 +87,12 @@ def test_every_step_keeps_the_true_layout(seed):
     steps = [
         sweep_step,
         ring_step,
-        JointStep("relaxation", 3, core=2, share=2, stride=8),
         ring_step,
         sweep_step,
         LinearStep(4, core=2, steps=10),
-        JointStep("simplex", 4, core=3, share=3),
         sweep_step,
         LinearStep(20, core=20, steps=10, rounded=True),
         LinearStep(20, core=20, steps=10),
-        JointStep("simplex", 20, core=20, share=20),
     ]
     for step in steps if len(nodes) else []:
         step(context, nodes, 1.0)
@@ -114,14 +108,14 @@ def test_bodies_place_sensors_without_propagation_from_the_anchors(dimension, se
     instance, truth = instance_of(network, error=1e-4)
     context, _ = started(instance)
     before = np.median(context.regions.radii[:sensors])
-    grow_bodies(context, context.movable)
+    grow_bodies(context, context.movable, "full")
     assert_holds(context.regions, truth)
     assert np.median(context.regions.radii[:sensors]) < before / 20
 
 
 def test_a_large_network_at_its_limits_closes_in_on_the_truth():
     instance, truth = instance_of(scattered(0, 500, 75, 0.14, error=1e-3, at_limits=True), error=1e-3)
-    circles = tighten(instance, path_circles(instance, anchor_circles(instance)), Pool(1), Solver())
+    circles, _ = tighten(instance, path_circles(instance, anchor_circles(instance)), Pool(1))
     assert np.all(np.linalg.norm(circles.centers - truth, axis=1) <= circles.radii)
     assert np.median(circles.radii) < 1e-4
 
@@ -133,18 +127,6 @@ def test_marching_confines_sensors_far_from_every_anchor():
     confine(context.regions, nodes, context.pool)
     assert_holds(context.regions, truth)
     assert np.median(context.regions.radii[nodes]) < before / 20
-
-
-@pytest.mark.parametrize("method", ["simplex", "relaxation"])
-def test_a_joint_step_refutes_ranges_that_all_fall_short(method):
-    network = measured([[30, 40]], [[0, 0], [100, 0], [0, 100]], [(0, 1), (0, 2), (0, 3)], -0.3)
-    instance, truth = instance_of(network, error=0.05)
-    regions = regions_within(instance, Circles(truth, np.append(0.01, instance.anchor_errors)))
-    linearise(regions, np.array([0]))
-    context = Context(regions, np.arange(4) < 1, Pool(1), Solver())
-    with pytest.raises(Contradiction) as caught:
-        JointStep(method, 2, core=2, share=2)(context, np.array([0]), 1.0)
-    assert set(caught.value.ranges) == {0, 1, 2}
 
 
 @pytest.mark.parametrize(

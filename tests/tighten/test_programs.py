@@ -8,8 +8,7 @@ from snl.conic.certificate import weak_duality
 from snl.numerics.block_tridiagonal import LayeredFactor, Layers
 from snl.numerics.geometry import middles
 from snl.proof.polytopes import corners_of, fan, normals_of, shapes_along
-from snl.proof.programs import Program, Slabs
-from snl.tighten.linear.highs import simplex_duals
+from snl.proof.programs import Slabs
 from snl.tighten.linear.simplex import best_duals
 from snl.tighten.linear.splitting import Splitting
 from snl.tighten.polytopes import principal_axes
@@ -86,12 +85,7 @@ def test_large_programs_are_bounded_from_above():
         sparse.csr_array(rng.normal(size=(6, 8))),
     )
     rows, limits = np.vstack([slabs, -slabs]), np.concatenate([1 + middle, 1 - middle])
-    program, best = (
-        Program(sparse.csr_array(rows), limits, np.arange(76)),
-        optima(rows, limits, costs.toarray()),
-    )
-    assert program.bounds(costs, simplex_duals(program, costs, np.inf)) == pytest.approx(best, abs=1e-7)
-    assert np.all(program.bounds(costs, rng.normal(size=(6, 76))) >= best)
+    best = optima(rows, limits, costs.toarray())
     banded = Slabs(sparse.csr_array(slabs), middle)
     for stages in ([1], [10], [60], [4, 4, 4]):
         assert np.all(split_bounds(banded, costs, *stages) >= best)

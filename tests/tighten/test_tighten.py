@@ -5,7 +5,6 @@ import pytest
 from networks import instance_of, measured, scattered, star
 
 import snl
-from snl.conic.sets import Solver
 from snl.parallel import Pool
 from snl.proof.circles import Contradiction, anchor_circles, path_circles
 from snl.tighten.shrink import tighten
@@ -15,7 +14,7 @@ def tightened(network, pool=None, **options):
     """The sensors' radii in the network's unit, once it is checked that the circles hold the truth."""
     instance, truth = instance_of(network, **options)
     start = path_circles(instance, anchor_circles(instance))
-    circles = tighten(instance, start, pool or Pool(1), Solver())
+    circles, _ = tighten(instance, start, pool or Pool(1))
     assert np.all(circles.radii <= start.radii)
     if not instance.frame:
         inside = np.linalg.norm(circles.centers - truth, axis=1) <= circles.radii

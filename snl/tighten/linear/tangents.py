@@ -60,12 +60,12 @@ def linearise(regions: Regions, nodes: Ints) -> RangeBoxes:
     return boxes
 
 
-def inequalities_around(regions: Regions, boxes: RangeBoxes, flat: Ints | None = None) -> Inequalities:
+def inequalities_around(regions: Regions, boxes: RangeBoxes, flat: Ints) -> Inequalities:
     """Each range's chord, and tangents: one, or several where the outer sphere curves markedly in its box.
 
     More ranges, which are `flat`, get one tangent.
     """
-    instance, chorded, flat = regions.instance, boxes.ranges, boxes.ranges[:0] if flat is None else flat
+    instance, chorded = regions.instance, boxes.ranges
     boxes = boxes.take(np.flatnonzero(np.isfinite(instance.upper[chorded])))
     ranges, upper = boxes.ranges, instance.upper[boxes.ranges]
     parts, width = [(ranges, boxes.bases[:, 0])], upper - instance.lower[ranges]

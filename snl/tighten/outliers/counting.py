@@ -1,15 +1,12 @@
 """First circles when some ranges may fail: which count to try on which sensor."""
 
-from functools import partial
-
 import numpy as np
 
 from snl import budgets
 from snl.numerics.arrays import Ints
-from snl.numerics.graphs import neighbourhood
 from snl.parallel import Pool
-from snl.proof.circles import PartialCircles, anchor_circles
-from snl.proof.outliers.counting import by_count, by_cuts, by_two_steps, ties
+from snl.proof.circles import anchor_circles
+from snl.proof.outliers.counting import by_count, by_two_steps, ties
 from snl.proof.regions import Regions
 from snl.tighten.polytopes import regions_within
 
@@ -27,7 +24,7 @@ def bound_by_counting(regions: Regions, pool: Pool) -> None:
 
 def _count_outward(regions: Regions, pool: Pool) -> None:
     regions.condemn_misfits()
-    fresh, steps, stalls = np.flatnonzero(np.isfinite(regions.radii)), budgets.SEARCH_STEPS, 0
+    fresh, stalls = np.flatnonzero(np.isfinite(regions.radii)), 0
     while regions.instance.outliers and len(fresh) and pool.remaining:
         found = [placed for node in _front(regions, fresh) if (placed := by_count(regions, node))]
         if not found:
@@ -38,9 +35,6 @@ def _count_outward(regions: Regions, pool: Pool) -> None:
             found = [
                 placed for node in front[: budgets.MOST_TRIED] if (placed := by_two_steps(regions, node))
             ]
-        for node in () if found else front:
-            placed, steps = _by_groups(regions, node, steps)
-            found += [placed] if placed else []
         fresh = np.array([placed.nodes[0] for placed in found], dtype=np.intp)
         regions.adopt(regions.circles.best(*found).only(fresh))
 
@@ -48,21 +42,3 @@ def _count_outward(regions: Regions, pool: Pool) -> None:
 def _front(regions: Regions, nodes: Ints) -> Ints:
     far = ties(regions, nodes)[1]
     return np.unique(far[np.isinf(regions.radii[far])])
-
-
-def _by_groups(regions: Regions, node: int, steps: int) -> tuple[PartialCircles | None, int]:
-    """Search ever larger groups around the node, while the steps last. Returns those that are left."""
-    group = np.array([node])
-    for size in budgets.GROUPS if steps > 0 else ():
-        before = len(group)
-        group = neighbourhood(
-            partial(ties, regions), group, np.isinf(regions.radii), size, lambda _, far, count: [-count, far]
-        )
-        if steps <= 0 or (len(group) == before and size > budgets.GROUPS[0]):
-            break
-        placed, spent = by_cuts(regions, group, budgets.STEPS_PER_GROUP)
-        # Setting a search up costs about ten steps.
-        steps -= spent + 10
-        if placed:
-            return placed, steps
-    return None, steps

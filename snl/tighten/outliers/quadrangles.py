@@ -12,16 +12,6 @@ from snl.proof.outliers.quadrangles import QuadrangleHints, widened_instance
 CHUNK = 150
 
 
-def few_anchors_heard(instance: Instance) -> bool:
-    """Whether most sensors hear too few anchors to outvote the ranges that may fail."""
-    if not (instance.outliers and len(instance.reachable)):
-        return False
-    heard = instance.around(np.arange(instance.sensors, instance.nodes))[1]
-    return bool(
-        np.median(np.bincount(heard, minlength=instance.nodes)[instance.reachable]) <= instance.outliers
-    )
-
-
 def without_outliers(instance: Instance, layout: Floats) -> Instance | None:
     """An instance with wider limits that all hold; None unless most of them are narrow enough to help."""
     count, starts = len(instance.pairs), instance.incidence[0]

@@ -22,14 +22,22 @@ from snl.tighten.sdp.paper import paper_circles
 NARROW = 2e-3
 FRONT = 0.02
 MEMBER = 0.1
+# On a large network, linear programs do as well for far less work unless the limits are as narrow as this.
+VERY_NARROW = 1e-4
 
 
-def nearly_exact_circles(instance: Instance, circles: Circles, pool: Pool, solver: Solver) -> Circles:
+def nearly_exact_circles(
+    instance: Instance, circles: Circles, pool: Pool, solver: Solver, effort: str
+) -> Circles:
     """The circles, improved where bodies reach the anchors."""
     if not len(instance.pairs):
         return circles
     typical, widths = float(np.median(instance.measured)), instance.upper - instance.lower
-    narrow = np.median(widths) <= NARROW * typical and instance.anchor_errors.max() <= NARROW * typical
+    hasty = effort == "normal" and instance.sensors > budgets.SMALL_NETWORK
+    narrow = (
+        np.median(widths) <= (VERY_NARROW if hasty else NARROW) * typical
+        and instance.anchor_errors.max() <= NARROW * typical
+    )
     if instance.outliers or not narrow or not np.isfinite(widths).all():
         return circles
     work = 0

@@ -52,19 +52,15 @@ class SdpProblem:
         return self.seconds * len(self.part.sensors) <= budgets.AFFORDABLE
 
 
-def cliques_of(substitution: Substitution, pairs: Ints) -> list[Ints]:
-    """The cliques of a chordal extension. Raises `TooLarge` if a solve on them would not fit in memory."""
-    groups = _supports(substitution.between(pairs)[1]) | _supports(substitution.weights)
-    cliques = chordal_cliques(substitution.weights.shape[1], groups, LARGEST_BLOCK)
-    if not fits_in_memory(Cones(semidefinite=tuple(substitution.offsets.shape[1] + len(c) for c in cliques))):
-        raise TooLarge
-    return cliques
-
-
 def chordal_relaxation(
     instance: Instance, substitution: Substitution, ranges: Ints, **kind: bool
 ) -> Relaxation:
-    return relax(instance, substitution, ranges, cliques_of(substitution, instance.pairs[ranges]), **kind)
+    """On the cliques of a chordal extension. Raises `TooLarge` if a solve would not fit in memory."""
+    groups = _supports(substitution.between(instance.pairs[ranges])[1]) | _supports(substitution.weights)
+    cliques = chordal_cliques(substitution.weights.shape[1], groups, LARGEST_BLOCK)
+    if not fits_in_memory(Cones(semidefinite=tuple(instance.dimension + len(c) for c in cliques))):
+        raise TooLarge
+    return relax(instance, substitution, ranges, cliques, **kind)
 
 
 def relax_part(instance: Instance, part: Part, equalities: bool, cuts: bool = False) -> SdpProblem:
