@@ -8,6 +8,7 @@ it faces every seed. The figure is the geometric mean of the errors, radii or fl
 """
 
 import argparse
+import re
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -17,10 +18,8 @@ from unittest.mock import patch
 
 import numpy as np
 from collapse import KINDS
-from compare import DATA, ROWS, Row
+from compare import DATA, ROWS, Row, uniform
 from threadpoolctl import threadpool_limits
-from tight import ROWS as TIGHT
-from tight import uniform
 
 import snl
 from snl.tighten.tactics import tactics_for
@@ -86,15 +85,14 @@ SMALL: dict[str, Row] = {
     "25 sparse sensors, outliers 1": uniform(25, 6, 0.4, 0.005, outliers=1),
     "80 sparse sensors": uniform(80, 8, 0.19, 0.002),
 }
-CIRCLES = SMALL | {name: row for name, row in ROWS.items() if "100,000" not in name and "paper" not in name}
-CIRCLES |= {name: row for name, (row, _) in TIGHT.items() if "2,000" not in name}
+CIRCLES = SMALL | {name: row for name, row in ROWS.items() if not re.search("100,000|2,000|paper", name)}
 FITS: dict[str, Row] = {
     name: (None, {"noise": 0.04 * keys["radio_range"], **keys}, {"estimate_only": True})
     for name, keys in KINDS.items()
 } | {
     name: (*row[:2], {"estimate_only": True})
     for name, row in (SMALL | ROWS).items()
-    if "exact" not in name and "ε" not in name
+    if not re.search("exact|ε|2,000", name)
 }
 
 

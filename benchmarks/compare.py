@@ -23,6 +23,31 @@ ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("SNL_DATA", ROOT.parent / "shared" / "data"))
 # A folder of measured ranges or a scenario, the scenario's keys, and the options of `locate`.
 Row = tuple[str | None, dict[str, Any], dict[str, Any]]
+
+
+def uniform(
+    sensors: int, anchors: int | str, reach: float, error: float, dimension: int = 2, **options: Any
+) -> Row:
+    keys = {"sensors": sensors, "anchors": anchors, "radio_range": reach, "dimension": dimension}
+    return None, keys | {"noise": error}, options | {"error": error}
+
+
+MEASURED: dict[str, Row] = {
+    "bern": ("measured/bern", {}, {"error": 1.7, "nlos": 2.7}),
+    "torgau-blocked, outliers 5": ("measured/torgau-blocked", {}, {"error": 1, "outliers": 5}),
+    "50 sensors, 8 anchors": uniform(50, 8, 0.3, 5e-3),
+    "100 sensors, 10 anchors": uniform(100, 10, 0.25, 5e-3),
+    "1,000 sensors, 100 anchors": uniform(1000, 100, 0.1, 1e-3),
+    "200 sensors, 4 corners": uniform(200, "corners", 0.18, 5e-3),
+    "150 in 3-D, 8 corners": uniform(150, "corners", 0.42, 2e-3, 3),
+    "2,000 sensors, 4 corners": uniform(2000, "corners", 0.055, 1e-4),
+    **{
+        f"Figure 2, ε = {error:g}": ("figure2", {"noise": error}, {"error": error})
+        for error in (1e-5, 1e-4, 1e-3, 5e-3, 1e-2)
+    },
+    "outliers 1, 10 anchors": uniform(100, 10, 0.3, 2e-3, outliers=1),
+    "outliers 2, 4 corners": uniform(100, "corners", 0.35, 2e-3, outliers=2),
+}
 ROWS: dict[str, Row] = {
     "exact, Figure 2, paper": ("figure2", {}, {"method": "paper"}),
     "exact, Figure 2": ("figure2", {}, {}),
@@ -31,13 +56,11 @@ ROWS: dict[str, Row] = {
     "exact, 100,000 sensors": (None, {"sensors": 100_000, "anchors": 10_000, "radio_range": 0.007}, {}),
     "survey-hoepke": ("measured/survey-hoepke", {}, {"error": 0.02}),
     "michigan": ("measured/michigan", {}, {"error": 0.75}),
-    "bern": ("measured/bern", {}, {"error": 1.7, "nlos": 2.7}),
-    "torgau-blocked": ("measured/torgau-blocked", {}, {"error": 1, "outliers": 5}),
     "25 sensors, ε = 0.001": ("noisy", {"radio_range": 0.45, "noise": 0.001}, {"error": 0.001}),
     "25 sensors, ε = 0.02": ("noisy", {"radio_range": 0.45, "noise": 0.02}, {"error": 0.02}),
-    "1,000 sensors, ε = 0.001": ("noisy-large", {"noise": 0.001}, {"error": 0.001}),
     "Figure 2, ε = 1e-6": ("figure2", {"noise": 1e-6}, {"error": 1e-6}),
     "Figure 2, ε = 0.0005": ("figure2", {"noise": 5e-4}, {"error": 5e-4}),
+    **MEASURED,
 }
 
 
@@ -62,23 +85,26 @@ def in_tree(tree: Path, row: Row, seed: int) -> list[float]:
     return json.loads(subprocess.run(command, env=settings, check=True, stdout=subprocess.PIPE).stdout)
 
 
+def chosen(rows: dict[str, Row], words: list[str], seeds: int) -> Iterator[tuple[str, Row, range]]:
+    """The rows whose names hold a word, and their seeds. Outside data has one, if it is there."""
+    for name, row in rows.items():
+        outside = "/" in (row[0] or "")
+        if (not words or any(word in name for word in words)) and (DATA.is_dir() or not outside):
+            yield name, row, range(1 if outside else seeds)
+
+
 def compared(
-    commit: str, rows: dict[str, Row], words: list[str], seeds: int, **today: Any
+    commit: str, rows: dict[str, Row], words: list[str], seeds: int
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """Each chosen row's figures from `run`, by seed and by tree. Only this tree gets the options `today`."""
+    """Each chosen row's figures from `run`, by seed and by tree."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
         subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
-        for name, (source, keys, options) in rows.items():
-            measured = source is not None and "/" in source
-            if (words and not any(word in name for word in words)) or (measured and not DATA.is_dir()):
-                continue
-            trees = (Path(folder), options), (ROOT, options | today)
-            runs = [
-                [in_tree(tree, (source, keys, given), seed) for tree, given in trees]
-                for seed in range(1 if measured else seeds)
-            ]
-            yield name, np.array(runs)
+        for name, row, its in chosen(rows, words, seeds):
+            yield (
+                name,
+                np.array([[in_tree(tree, row, seed) for tree in (Path(folder), ROOT)] for seed in its]),
+            )
 
 
 def main() -> None:
