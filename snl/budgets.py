@@ -83,8 +83,9 @@ EXACT_SHARE = 0.1
 NEAR_PATCH, WIDE_PATCH = 64, 2500
 # Chords are flattened in patches up to this size, whose multipliers are kept, and so many numbers at most.
 BENT_PATCH, MOST_DUALS = 260, 5e7
-# In larger networks, one pass over all patches does this much work for each node and step of splitting.
-PASS_WORK = 1.8e-4
+# From there up to so many nodes, a pass over all patches does this much work for each node and step of
+# splitting. In still larger networks such short passes stall far from the anchors.
+SHORT_PASSES, PASS_WORK = 1000, 1.8e-4
 # By effort, the steps of splitting for a node's face; and a factor on the allowance of wide patches.
 SPLITTING_STEPS, WIDE_SHARE = {"normal": 10, "full": 30}, {"normal": 1, "full": 5}
 # A node uses its sharpest rings only. Subdivision is even up to so many cubes, by dimension, and this depth;

@@ -7,7 +7,6 @@ import pytest
 from networks import instance_of, measured
 from rational import PYTHAGOREAN, all_inside, exact
 
-from snl.conic.sets import Solver
 from snl.numerics.arrays import norms
 from snl.parallel import Pool
 from snl.proof.circles import Circles
@@ -79,7 +78,7 @@ def test_circles_hold_the_truth_with_the_worst_outliers_of_every_size(shape, out
     regions = regions_around(instance, truth, 0.01, rng)
     layout = truth + rng.normal(size=truth.shape) / 300 if outliers == 1 else None
     regions.condemn_misfits()
-    tighten_with_failures(Context(regions, sensors, Pool(1), Solver()), sensors, None, layout, "normal")
+    tighten_with_failures(Context(regions, sensors, Pool(1)), sensors, None, layout, "normal")
     assert all_inside(truth, regions.circles)
     if shape in ("random", "lattice") and sizes[1] == 0:
         assert np.median(regions.radii[sensors]) < 0.007

@@ -6,7 +6,6 @@ from networks import instance_of, scattered
 from scipy import optimize
 
 import snl
-from snl.conic.sets import Solver
 from snl.numerics.normal import Normal
 from snl.parallel import Pool
 from snl.proof.circles import Circles
@@ -27,7 +26,7 @@ def roughly_placed(network, workers=1):
     shifts = np.random.default_rng(0).uniform(-0.5, 0.5, truth.shape) * radii[:, None]
     regions = regions_within(instance, Circles(truth + shifts, radii))
     linearise(regions, np.arange(instance.sensors))
-    return Context(regions, np.arange(instance.nodes) < instance.sensors, Pool(workers), Solver()), truth
+    return Context(regions, np.arange(instance.nodes) < instance.sensors, Pool(workers)), truth
 
 
 def holds(regions, truth):

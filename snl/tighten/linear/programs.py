@@ -54,7 +54,7 @@ class LinearStep:
         movable = context.movable & chorded(regions)
         nodes, size = nodes[movable[nodes]], min(self.size, budgets.BENT_PATCH)
         wanted = np.zeros_like(movable)
-        if len(nodes) > budgets.BENT_PATCH:
+        if len(nodes) > budgets.BENT_PATCH and movable.sum() <= budgets.SHORT_PASSES:
             # The regions round a patch hold its chords back, so several short passes beat one long one.
             allowance = min(allowance, budgets.PASS_WORK * self.steps * len(nodes))
         for patch in patches(regions, nodes, movable, self.core * size // self.size, size):
