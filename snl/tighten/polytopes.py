@@ -45,8 +45,12 @@ def normals_around(points: Floats) -> Floats:
 def cut(regions: Regions, spaces: HalfSpaces) -> None:
     """Intersect the regions with the deepest of these half-spaces. Raises if nothing is left of one."""
     spaces = HalfSpaces.join([spaces.about(regions.centers), regions.walls(np.unique(spaces.nodes))])
-    size = norms(spaces.normals) * regions.radii[spaces.nodes] + 1e-300
-    depth = (regions.extents(spaces.nodes, spaces.normals[:, None])[1][:, 0] - spaces.limits) / size
+    low, high = (side[:, 0] for side in regions.extents(spaces.nodes, spaces.normals[:, None]))
+    size = norms(spaces.normals) * regions.radii[spaces.nodes]
+    if regions.instance.exact:
+        # Where two spheres touch, the region is a sliver. A cut that barely thins it may halve its length.
+        size = np.minimum(size, 100 * np.abs(high - low))
+    depth = (high - spaces.limits) / (size + 1e-100)
     order = np.flatnonzero((depth > 1e-4) & np.isin(spaces.nodes, spaces.nodes[depth > SHALLOW]))
     order = order[np.argsort(spaces.nodes[order] - np.minimum(depth[order], 4) / 8, kind="stable")]
     _, starts, counts = np.unique(spaces.nodes[order], return_index=True, return_counts=True)
