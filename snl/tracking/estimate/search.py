@@ -81,7 +81,7 @@ def best_path(fixes: Fixes, noise: ReadingNoise, circles: PartialCircles | None 
     before, after, shares = _between(fixes, keys, ends)
     strides, ahead = path[after] - path[before], np.clip(each + 5, *ends)
     pace = np.quantile(norms(path[ahead] - path) / np.maximum(times[ahead] - times, period), 0.75)
-    pace = min(pace, fixes.speed) + 0.1 * sigma / period
+    pace = np.minimum(pace, fixes.speed) + 0.1 * sigma / period
     # A tag's velocity takes about ten rounds to change, but only about two in a dash.
     dashes = maximum_filter(_sustained(np.append(norms(np.diff(path, axis=0)) / waits * joined, 0)), 3)
     agility = np.where(dashes > LEAP * (pace + sigma / period), dashes**2 / 2, pace**2 / 10)[before] / period
