@@ -157,6 +157,9 @@ def _shrink(
             schedule.run(("sweeps", "wide programs"), budgets.PATIENCE)
     if instance.outliers:
         _with_failures(schedule, scales, sure, layout, effort)
+    elif effort == "normal" and budgets.BENT_PATCH < count <= budgets.SHORT_PASSES:
+        # If these stall, local frames gain more than rings do in the same time.
+        schedule.run(("sweeps", "wide programs"))
     else:
         schedule.run(PROPAGATION)
 
@@ -167,7 +170,8 @@ def _shrink(
     fitting = tied and not (exact or instance.outliers) and instance.nodes <= budgets.MOST_IN_BODIES
     if fitting and stalled.sum() > max(count / 4, 10) and pool.remaining:
         grow_bodies(context, stalled, effort)
-        schedule.notify()
+        # What did not pay before may pay now.
+        schedule = Schedule(context, goals, tactics, effort=effort, shrunk=shrunk)
     schedule.run()
 
     allowance = budgets.allowances(count)["exact cases" if exact else "cases"]

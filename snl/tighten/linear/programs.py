@@ -54,9 +54,9 @@ class LinearStep:
         movable = context.movable & chorded(regions)
         nodes, size = nodes[movable[nodes]], min(self.size, budgets.BENT_PATCH)
         wanted = np.zeros_like(movable)
-        if len(nodes) > budgets.BENT_PATCH and movable.sum() <= budgets.SHORT_PASSES:
+        if budgets.BENT_PATCH < context.movable.sum() <= budgets.SHORT_PASSES:
             # The regions round a patch hold its chords back, so several short passes beat one long one.
-            allowance = min(allowance, budgets.PASS_WORK * self.steps * len(nodes))
+            allowance = min(allowance, budgets.PASS_WORK * self.steps * max(len(nodes), budgets.BENT_PATCH))
         for patch in patches(regions, nodes, movable, self.core * size // self.size, size):
             if work > allowance or not context.pool.remaining:
                 break
