@@ -1,9 +1,8 @@
 """What a result rests on, in words."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
 
 from snl.errors import plural
 
@@ -61,5 +60,5 @@ def _errors(stated: Mapping[str, Any], ranges: int, limited: int) -> str:
         text = text if terms else "the ranges are exact, up to rounding"
         text += f" ({own:,} have their own error)" * (own > 0)
     if nlos := stated.get("nlos"):
-        text += ", or too long by " + (f"up to {nlos:g} more" if np.isfinite(float(nlos)) else "any amount")
+        text += ", or too long by " + (f"up to {nlos:g} more" if math.isfinite(float(nlos)) else "any amount")
     return text

@@ -47,7 +47,10 @@ def nodes(tmp_path):
 @contextmanager
 def following(*arguments, limits=LIMITS):
     """The process, and a function that waits for its next line; None once it has ended."""
-    command, fixes = [sys.executable, "-m", "snl", "track", *arguments, "--follow", *limits], queue.Queue()
+    # A job in a shell's background inherits a Ctrl-C that is ignored.
+    start = "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    start += "runpy.run_module('snl', run_name='__main__')"
+    command, fixes = [sys.executable, "-c", start, "track", *arguments, "--follow", *limits], queue.Queue()
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1
     ) as process:
