@@ -69,6 +69,7 @@ PARTS: dict[str, dict[str, Any]] = {
     },
     "floors": {
         "reflections": ("snl.witness.search.hanging_groups", lambda _: []),
+        "folds": ("snl.witness.search.folding_groups", lambda *_: []),
         "kicks": ("snl.witness.patch_search.kick_targets", lambda _, layout, *__: layout[:0]),
         "flips of flips": ("snl.witness.patch_search._most_different", lambda *_: []),
         "jumbling": ("snl.witness.patch_search._scattered", lambda _, __, found, *___: found[:0]),

@@ -196,6 +196,8 @@ DOUBTED = 20
 # At normal effort, sensors are pushed this many at a time, while most floors rise by this factor. A large
 # network stops at this many: its loosest.
 PROBES, RAISED, FEW_TARGETS = 12, 1.05, 36
+# Clusters that may flip together are sought round this many sensors, and this many are tried.
+FOLD_SEEDS, FOLDS = 80, 30
 # With outliers, a small network is jumbled this many times, or for this many rows, in at most these rounds.
 SCATTERS, SCATTERED_ROWS, SCATTER_ROUNDS = 800, 50_000, 6
 # So many sensors are pushed in one patch of so many nodes: at their regions' far corners, and with outliers.

@@ -15,6 +15,7 @@ from snl.tighten.linear.splitting import groups_of
 from snl.witness.check import failed, node_errors, range_errors
 from snl.witness.earth import fitted_on_earth, flattened
 from snl.witness.floors import APART, LEAST_APART, Places, clearly_moved, enclosing_radii
+from snl.witness.folds import folding_groups
 from snl.witness.patch import THIN, cut_patch, mobile_nodes, nodes_near
 from snl.witness.patch_search import (
     FoundLayouts,
@@ -192,6 +193,7 @@ def _groups(context: SearchContext, sensors: Ints, restless: Ints) -> list[Group
             joints, members = (np.abs((layout[n] - center) @ normals[0]) for n in (part.joints, part.members))
             if instance.outliers or joints.max() < members.max() / 2:
                 groups.append(part)
+    groups += folding_groups(instance, layout, restless, context.apart, context.circles)
     wanted = np.zeros(instance.nodes, dtype=bool)
     wanted[restless] = True
     return [group for group in groups if wanted[group.members].any()]
