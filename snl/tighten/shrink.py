@@ -179,7 +179,7 @@ def _shrink(
         # Beyond a small network, cases only pay for regions that are wide enough to hide a flip.
         suited = scales.stalled(context) | (count <= budgets.THOROUGH or effort == "full" or exact)
         nodes, before = np.flatnonzero(doubtful() & suited), regions.sizes.copy()
-        if not 0 < len(nodes) <= budgets.MOST_IN_CASES:
+        if not len(nodes) or doubtful().sum() > budgets.MOST_IN_CASES:
             break
         work = split_cases(context, nodes, goals, scales, min(allowance, schedule.free))
         allowance, schedule.work = allowance - work, schedule.work + work
