@@ -9,6 +9,7 @@ from plotly.io.json import to_json_plotly
 import snl
 
 from ..jobs import Job
+from ..limits import ONE_FILE_AT_A_TIME
 from . import charts, downloads, uploads
 from .glossary import in_page_words
 from .parts import changed_parts
@@ -91,6 +92,21 @@ def blueprint(tabs: Tabs) -> flask.Blueprint:
                 raise snl.InputError(job.message)
             files = job.outputs["files"]
         return {"files": [{"id": tab.keep(file), "name": file.name, "kind": file.kind} for file in files]}
+
+    @routes.post("/_plan")
+    def place_plan() -> dict[str, Any]:
+        """A picture, placed by two points. The page has no use for this route, but it was released."""
+        form, file = flask.request.form, flask.request.files.get("picture")
+        shown = tabs[form.get("token")].shown
+        if file is None:
+            return {}
+        picture = Upload(uploads.label(file.filename), file.read())
+        with ONE_FILE_AT_A_TIME:
+            return {
+                "uri": snl.floor_plan(
+                    picture.open(), form.getlist("at"), shown.network if shown else None
+                ).uri
+            }
 
     @routes.post("/_leave")
     def leave() -> tuple[str, int]:

@@ -1,14 +1,18 @@
 """Starting the server. The one that runs is tried in test_browser.py."""
 
+import io
 import mimetypes
 import socket
 from unittest.mock import Mock
 
+import flask
 import pytest
+from PIL import Image
 
 import snl
 import snl.app
 from snl.app import server
+from snl.app.explore.routes import blueprint
 from snl.app.sweeps import find_sweeps
 from snl.app.system import connection_limit
 
@@ -31,6 +35,19 @@ def test_serve_prints_the_warning_before_it_serves(monkeypatch, capsys):
     with pytest.raises(KeyboardInterrupt):
         snl.app.serve("0.0.0.0", open_browser=False)
     assert "warning: --host 0.0.0.0" in capsys.readouterr().err
+
+
+def test_the_released_route_still_places_a_floor_plan():
+    application, picture = flask.Flask(__name__), io.BytesIO()
+    application.register_blueprint(blueprint({"mine": Mock(shown=None)}))
+    Image.new("RGB", (40, 20)).save(picture, "png")
+
+    def placed(*at):
+        form = {"token": "mine", "at": list(at), "picture": (io.BytesIO(picture.getvalue()), "hall.png")}
+        return application.test_client().post("/_plan", data=form).json
+
+    assert placed("0,20=0,0", "40,20=4,0")["uri"].startswith("data:image/")
+    assert "two" in placed("0,20=0,0")["problem"]
 
 
 def test_scripts_and_styles_get_their_types_whatever_the_system_says(monkeypatch):
