@@ -9,7 +9,7 @@ from snl.localize.job import Job
 from snl.localize.layouts import contradicted, fitting_layout, promising
 from snl.localize.relaxations import last_solves, problems_of, solve_each
 from snl.localize.tags import with_tag_circles
-from snl.model.instance import Subset
+from snl.model.instance import Instance, Subset
 from snl.numerics.arrays import Floats, norms
 from snl.parallel.deadline import in_time
 from snl.proof.circles import Contradiction, anchor_circles, path_circles
@@ -38,18 +38,24 @@ def noisy_route(job: Job, subset: Subset, fit: Fit | None, show: Show) -> Findin
             circles = nearly_exact_circles(instance, circles, job.pool, job.solver, options.effort)
         show(found := replace(found, circles=with_tag_circles(job, instance, circles)))
         # Floors tell the tight method when to stop. On a large network, its circles first tell whom to push.
-        first = instance.sensors <= (budgets.WHOLE if instance.outliers else budgets.THOROUGH)
-        first = instance.sensors <= budgets.SMALL_NETWORK if options.effort == "full" else first
+        floors_first = instance.sensors <= _most_for_floors_first(instance, options.effort)
         if instance.sensors <= budgets.SMALL_NETWORK:
             with job.pool.within(budgets.FLOORS_SHARE):
-                found = _with_witnesses(job, found, None if first else "lean")
+                found = _with_witnesses(job, found, None if floors_first else "lean")
         found, aims = _tightened(job, found, show)
         found = _refitted(job, found)
-        if found.witnesses is None or (not first and job.pool.remaining):
+        if found.witnesses is None or (not floors_first and job.pool.remaining):
             found = _with_witnesses(job, found, aims=aims)
         return last_solves(job, found, problems, solved=False)
     except Contradiction as proof:
         return contradicted(found, proof.ranges)
+
+
+def _most_for_floors_first(instance: Instance, effort: str) -> int:
+    """Up to this many sensors, the whole search for floors comes before the tight method."""
+    if effort == "full":
+        return budgets.SMALL_NETWORK
+    return budgets.WHOLE if instance.outliers else budgets.THOROUGH
 
 
 def _tightened(job: Job, found: Findings, show: Show) -> tuple[Findings, Floats | None]:
